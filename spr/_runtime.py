@@ -1,0 +1,43 @@
+"""JAX settings, applied only on request: importing `spr` changes none."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a whole call in double precision and restore the caller's setting."""
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        import jax
+
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def enable_cache() -> Path | None:
+    """Keep compiled models between runs, in `SPR_CACHE_DIR` or the user's cache folder.
+
+    Returns the folder, or None if it cannot be used; fits then compile each time.
+    """
+    import jax
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("SPR_CACHE_DIR") or user_cache_path("wildlife-spr"))
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return None
+    if not os.access(folder, os.W_OK):
+        return None
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    return folder

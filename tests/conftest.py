@@ -1,0 +1,27 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# One cache for the run, shared by its workers and subprocesses, and never the user's own.
+if "SPR_CACHE_DIR" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="spr-tests-")
+    os.environ["SPR_CACHE_DIR"] = _cache.name
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compilation_cache():
+    from spr._runtime import enable_cache
+
+    enable_cache()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Files that may not be redistributed. Tests that need them skip without them."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("../shared is absent")
+    return folder
