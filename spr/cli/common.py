@@ -1,0 +1,88 @@
+"""What every command shares: options, messages, JSON, tables and exit codes.
+
+A command goes like this. It need not catch InputError, OSError or Ctrl-C: the application does.
+
+    def weather(table: Path, out: Out = None, as_json: AsJson = False) -> None:
+        folder = output_folder(out, "weather", tables=["models"], inputs=[table])
+        enable_cache()
+        with working("Fitting"):
+            result = ...
+        if folder:
+            folder.write(result.to_dict(), tables={"models": ...}, report=..., figures={...})
+        print_json(result.to_dict()) if as_json else print_table(result.models)
+        finish(trusted=result.converged)
+"""
+
+import errno
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spr._runtime import enable_cache
+from spr.cli.output import OutputFolder, json_text, output_folder
+from spr.cli.terminal import note, print_table, say, tolerate_any_text, warn, working
+from spr.errors import InputError
+
+__all__ = [
+    "AsJson",
+    "Out",
+    "OutputFolder",
+    "enable_cache",
+    "finish",
+    "json_text",
+    "note",
+    "output_folder",
+    "plain_errors",
+    "print_json",
+    "print_table",
+    "say",
+    "tolerate_any_text",
+    "warn",
+    "working",
+]
+
+BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Write tables, JSON, figures and report.html to this folder."
+    ),
+]
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document instead of the tables.")
+]
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print the command's one JSON document."""
+    sys.stdout.write(json_text(document))
+
+
+def finish(*, trusted: bool) -> None:
+    """End with exit code 3 unless every fit can be trusted. Call it after writing the results."""
+    if not trusted:
+        raise typer.Exit(UNTRUSTED)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn what a user can mend, and Ctrl-C, into one line and an exit code."""
+    try:
+        yield
+    except InputError as error:
+        note(f"Error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+    except OSError as error:
+        if error.errno == errno.EPIPE:  # as in `spr ... | head`; Typer leaves quietly
+            raise
+        where = f"{error.filename}: " if error.filename else ""
+        note(f"Error: {where}{error.strerror or error}")
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        note("Interrupted.")
+        raise typer.Exit(INTERRUPTED) from None

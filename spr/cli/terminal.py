@@ -1,0 +1,90 @@
+"""Text for the terminal: results on standard output, everything else on standard error."""
+
+import io
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TextIO
+
+from spr.report.formats import Formats, format_table, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def tolerate_any_text() -> None:
+    """Escape, instead of failing on, a name that the console's code page lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _write(text: str, stream: TextIO) -> None:
+    lines = [printable(line) for line in text.split("\n")]
+    # Logs keep one message to a line, so that they can be searched.
+    if stream.isatty():
+        width = min(shutil.get_terminal_size().columns, 100)
+        lines = [
+            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+            for line in lines
+        ]
+    print(*lines, sep="\n", file=stream, flush=True)
+
+
+def say(text: str = "") -> None:
+    """Print part of the result."""
+    _write(text, sys.stdout)
+
+
+def note(text: str) -> None:
+    """Print a message on standard error."""
+    _write(text, sys.stderr)
+
+
+def warn(text: str) -> None:
+    """Print a warning on standard error."""
+    note(f"Warning: {text}")
+
+
+@contextmanager
+def working(text: str) -> Iterator[None]:
+    """Show a spinner on standard error while the block runs, if someone is watching."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+    from rich.text import Text
+
+    spinner = Spinner("line", Text(printable(text)))
+    with Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False):
+        yield
+
+
+def print_table(frame: "pd.DataFrame", *, title: str = "", formats: Formats | None = None) -> None:
+    """Print a table without its index. `formats` is as in `spr.report.formats.format_table`."""
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    columns = format_table(frame, formats)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    width = 0
+    for column in columns:
+        widest = max(map(cell_len, [column.name, *column.cells]))
+        widest = widest if column.numeric else min(widest, 48)
+        table.add_column(Text(column.name), justify="right" if column.numeric else "left")
+        table.columns[-1].width, table.columns[-1].overflow = widest, "fold"
+        width += widest + 3
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+    if title:
+        say(title)
+    # Rich would cut digits off to fit a narrow terminal, so the table sets the width.
+    Console(width=max(width, 20), height=25, highlight=False).print(table)
+    say()

@@ -1,0 +1,1 @@
+"""Plots and HTML reports, from result objects. Importing this package loads nothing heavy."""

@@ -1,0 +1,116 @@
+"""One look for every plot, through Matplotlib's objects and without pyplot or global settings.
+
+    @styled
+    def plot(result) -> Figure:
+        figure = new_figure()
+        axes = figure.subplots()
+
+Text is never read as mathtext, so a logarithmic axis needs `plain_numbers`.
+"""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+INK, MUTED, GRID = "#1f2933", "#5f6b76", "#e3e7ea"
+BAND_ALPHA = 0.18
+
+_SETTINGS: Any = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": MUTED,
+    "axes.facecolor": "white",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": cycler(color=COLORS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "figure.facecolor": "white",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9.5,
+    "grid.color": GRID,
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "lines.markersize": 4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "spr",
+    "text.color": INK,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+}
+
+
+def styled(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function that builds or draws a figure under our settings."""
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+            # A name in a script that the font lacks is still right in the SVG and the tables.
+            warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does")
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+class _Figure(Figure):
+    """Keeps its look when the caller draws it, and shows in a notebook without pyplot."""
+
+    @styled
+    def draw(self, renderer: Any) -> None:
+        super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def new_figure(width: float = 7.5, height: float = 3.8) -> Figure:
+    """An empty figure, in inches. The default fills the width of a page."""
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def plain_numbers(axis: Axis) -> None:
+    """Label an axis as 12,000 or 0.25."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 10) + 0.0:,.12g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def whole_years(axis: Axis) -> None:
+    """Put ticks on whole years only."""
+    axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+@styled
+def png(figure: Figure, *, dpi: int = 150) -> bytes:
+    out = io.BytesIO()
+    figure.savefig(out, format="png", dpi=dpi, metadata={"Software": None})
+    return out.getvalue()
+
+
+@styled
+def svg(figure: Figure) -> str:
+    """The figure as an SVG document; the same figure gives the same text."""
+    out = io.StringIO()
+    blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(out, format="svg", metadata=blank)
+    return out.getvalue()
