@@ -69,7 +69,6 @@ class OutputFolder:
         `spr.tables.safe_names`. A failure or Ctrl-C while the files are made leaves the folder as
         it was.
         """
-        from spr.report.style import png, svg
         from spr.tables import sha256, write_bytes, write_csv, write_text, write_workbook
 
         self.path.mkdir(parents=True, exist_ok=True)
@@ -79,6 +78,8 @@ class OutputFolder:
             if tables:
                 made.append(write_workbook(draft / f"{self.command}.xlsx", tables))
             for name, figure in (figures or {}).items():
+                from spr.report.style import png, svg
+
                 made.append(write_bytes(draft / f"figures/{name}.png", png(figure)))
                 made.append(write_text(draft / f"figures/{name}.svg", svg(figure)))
             made += [write_bytes(draft / name, data) for name, data in files]

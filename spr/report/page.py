@@ -105,7 +105,7 @@ class Page:
         self.drawings([_inline(svg(figure), f"f{len(self._blocks)}-")], caption=caption)
 
     def drawings(self, drawings: Iterable[Markup], *, caption: str = "") -> None:
-        """SVG elements made by this package: one across the page, or several two abreast."""
+        """SVG elements made by this package: one across the page, or several three abreast."""
         self._add("figure", list(drawings), caption)
 
     def cards(self, cards: Iterable[tuple[str, str, Markup | str]]) -> None:

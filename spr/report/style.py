@@ -20,13 +20,24 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from spr.report.palette import BAND_ALPHA, COLORS, GRID, INK, MUTED
+
+__all__ = [
+    "BAND_ALPHA",
+    "COLORS",
+    "GRID",
+    "INK",
+    "MUTED",
+    "new_figure",
+    "plain_numbers",
+    "png",
+    "styled",
+    "svg",
+    "whole_years",
+]
+
 P = ParamSpec("P")
 T = TypeVar("T")
-
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
-INK, MUTED, GRID = "#1f2933", "#5f6b76", "#e3e7ea"
-BAND_ALPHA = 0.18
 
 _SETTINGS: Any = {
     "axes.axisbelow": True,

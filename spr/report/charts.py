@@ -1,0 +1,192 @@
+"""A chart described once, then laid out as plain shapes.
+
+A Matplotlib figure takes a tenth of a second and a report on 200 regions has over a thousand
+charts, so `shapes` draws those. `figures` turns the same description into Matplotlib axes.
+"""
+
+import math
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spr.report.formats import printable
+from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED
+from spr.report.shapes import Area, Dots, Drawing, Label, Line, Shape
+
+WIDE, THIRD, SMALL = (820, 300), (268, 210), (200, 120)
+_GUTTER = (WIDE[0] - 3 * THIRD[0]) / 2
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values with gaps where they are NaN. Only a series with a `label` is in the legend."""
+
+    x: np.ndarray
+    y: np.ndarray
+    color: str
+    label: str = ""
+    lower: np.ndarray | None = None
+    upper: np.ndarray | None = None
+    joined: bool = True
+
+    def runs(self) -> list[np.ndarray]:
+        """Positions of each stretch of consecutive years with values: no line bridges a gap."""
+        known = np.flatnonzero(np.isfinite(self.y))
+        breaks = np.flatnonzero(np.diff(self.x[known]) > 1) + 1
+        return np.split(known, breaks) if len(known) else []
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Series by year. The value axis always includes zero, and `guides` are levels to mark."""
+
+    title: str
+    series: Sequence[Series]
+    percent: bool = False
+    guides: Sequence[float] = ()
+
+    def year_span(self) -> tuple[float, float]:
+        years = np.concatenate([series.x for series in self.series])
+        margin = max(0.02 * np.ptp(years), 0.3)
+        return years.min() - margin, years.max() + margin
+
+    def year_ticks(self, most: int) -> list[int]:
+        first, last = self.year_span()
+        step = int(max(_round_step((last - first) / most), 1))
+        return list(range(math.ceil(first / step) * step, math.floor(last) + 1, step))
+
+    def value_ticks(self, most: int) -> dict[float, str]:
+        """Round values that enclose everything drawn, with their labels."""
+        parts = [v for s in self.series for v in (s.y, s.lower, s.upper) if v is not None]
+        values = np.concatenate([*parts, [0.0, *self.guides]])
+        values = values[np.isfinite(values)]
+        low, high = values.min(), values.max()
+        high = high if high > low else 1.0
+        step = _round_step((high - low) / most)
+        ticks = step * np.arange(math.floor(low / step), math.ceil(high / step - 1e-9) + 1)
+        scale, unit = (100, "%") if self.percent else (1, "")
+        return {float(tick): f"{tick * scale:,.10g}{unit}" for tick in ticks}
+
+
+def _round_step(least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= least * (1 - 1e-9))
+
+
+def _width(text: str, size: float) -> float:
+    """An estimate, since the browser chooses the font."""
+    return 0.6 * size * sum(1 + (unicodedata.east_asian_width(c) in "WF") * 0.7 for c in text)
+
+
+def shorten(text: str, room: float, size: float) -> str:
+    """As much of a text as fits in `room` at this font size."""
+    text = printable(text)
+    if _width(text, size) <= room:
+        return text
+    text = text[: int(room / (0.6 * size))]
+    while text and _width(text + "\u2026", size) > room:
+        text = text[:-1]
+    return text + "\u2026"
+
+
+def lay_out(chart: Chart, size: tuple[int, int]) -> Drawing:
+    """One chart at `WIDE`, `THIRD` or `SMALL` size. A small one has no title or legend."""
+    width, height = size
+    small = size == SMALL
+    font = 9.5 if small else 11.0
+    shapes: list[Shape] = []
+    top = 8.0
+    if not small:
+        shapes.append(Label(2, 15, shorten(chart.title, width, 12), 12.5, INK, bold=True))
+        top = _legend(chart, width, shapes) + 14
+
+    ticks = chart.value_ticks(3 if small else 6)
+    left = max(_width(text, font) for text in ticks.values()) + 10
+    right, bottom = width - 12.0, height - font - 11
+    (first, last), low, high = chart.year_span(), min(ticks), max(ticks)
+
+    def across(years: np.ndarray | float) -> np.ndarray:
+        return left + (np.asarray(years) - first) / (last - first) * (right - left)
+
+    def up(values: np.ndarray | float) -> np.ndarray:
+        return bottom - (np.asarray(values) - low) / (high - low) * (bottom - top)
+
+    for value, text in ticks.items():
+        y = float(up(value))
+        shapes.append(Line([left, right], [y, y], MUTED if value == 0 else GRID, 1))
+        shapes.append(Label(left - 5, y + font / 3, text, font, MUTED, "end"))
+    for value in chart.guides:
+        shapes.append(Line([left, right], [float(up(value))] * 2, MUTED, 1, dashed=True))
+    for year in chart.year_ticks(max(width // 50, 5) - small):
+        x = float(across(year))
+        shapes.append(Line([x, x], [bottom, bottom + 4], MUTED, 1))
+        shapes.append(Label(x, height - 5, str(year), font, MUTED, "middle"))
+
+    marks: list[Shape] = []
+    for series in chart.series:
+        limits = None
+        if series.lower is not None and series.upper is not None:
+            limits = up(series.lower), up(series.upper)
+        marks += _marks(series, across(series.x), up(series.y), limits, dotted=size == WIDE)
+    # Bands first, so that none tints another series' line.
+    shapes += sorted(marks, key=lambda shape: not isinstance(shape, Area))
+    return Drawing(width, height, shapes, chart.title)
+
+
+def _marks(
+    series: Series,
+    x: np.ndarray,
+    y: np.ndarray,
+    limits: tuple[np.ndarray, np.ndarray] | None,
+    *,
+    dotted: bool,
+) -> Iterator[Shape]:
+    if not series.joined:
+        known = np.isfinite(y)
+        yield Dots(x[known].tolist(), y[known].tolist(), series.color, 2.6, 0.8)
+        return
+    for run in series.runs():
+        alone = len(run) == 1
+        if limits is not None and np.isfinite(limits[0][run] + limits[1][run]).all():
+            # A year on its own gets a bar, since its band would have no width.
+            at, edge = (run[[0, 0]], x[run] + [-3, 3]) if alone else (run, x[run])
+            outline = [*limits[0][at].tolist(), *limits[1][at][::-1].tolist()]
+            yield Area([*edge.tolist(), *edge[::-1].tolist()], outline, series.color, BAND_ALPHA)
+        if not alone:
+            yield Line(x[run].tolist(), y[run].tolist(), series.color, 1.8)
+        if alone or dotted:
+            yield Dots(x[run].tolist(), y[run].tolist(), series.color, 2.6, 1)
+
+
+def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
+    """Add the legend under the title, and return where it ends."""
+    x, y = math.inf, 17.0
+    for series in chart.series:
+        if not series.label:
+            continue
+        text = shorten(series.label, width / 2 - 30, 10.5)
+        room = _width(text, 10.5) + 26
+        if x + room > width:
+            x, y = 3.0, y + 14
+        if series.joined:
+            shapes.append(Line([x, x + 12], [y - 3.5] * 2, series.color, 2.5))
+        else:
+            shapes.append(Dots([x + 7], [y - 3.5], series.color, 3, 1))
+        shapes.append(Label(x + 16, y, text, 10.5, INK))
+        x += room
+    return y
+
+
+def sheet(title: str, main: Drawing, others: Sequence[Drawing]) -> Drawing:
+    """A titled picture of one wide drawing above narrower ones, three abreast."""
+    margin, top = 12, 44
+    shapes: list[Shape] = [Label(margin + 2, 28, shorten(title, WIDE[0], 18), 17, INK, bold=True)]
+    shapes += main.moved(margin, top)
+    top += main.height + 8
+    for place, drawing in enumerate(others):
+        row, column = divmod(place, 3)
+        shapes += drawing.moved(margin + column * (THIRD[0] + _GUTTER), top + row * (THIRD[1] + 8))
+    height = top + math.ceil(len(others) / 3) * (THIRD[1] + 8)
+    return Drawing(WIDE[0] + 2 * margin, height, shapes, title)

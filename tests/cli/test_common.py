@@ -1,0 +1,68 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import spr
+from spr.cli.app import app
+from spr.cli.common import json_text, plain_errors, print_table, warn
+from spr.errors import InputError
+
+
+def test_version():
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"spr {spr.__version__}\n"
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "spr", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "typer" in loaded and "Usage: spr" in run.stdout
+    assert not loaded & {"jax", "numpy", "pandas", "matplotlib", "scipy"}
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "message"),
+    [
+        (InputError("is [red]", "a.csv", 3, "n"), 2, "Error: a.csv, row 3, column 'n': is [red]"),
+        (PermissionError(13, "Permission denied", "a.csv"), 2, "Error: a.csv: Permission denied"),
+        (KeyboardInterrupt(), 130, "Interrupted."),
+    ],
+)
+def test_errors_become_one_line(error, code, message, capsys):
+    with pytest.raises(typer.Exit) as ended, plain_errors():
+        raise error
+    assert ended.value.exit_code == code
+    assert capsys.readouterr() == ("", message + "\n")
+
+
+def test_a_bug_is_not_passed_off_as_bad_input():
+    with pytest.raises(ZeroDivisionError), plain_errors():
+        raise ZeroDivisionError
+
+
+def test_json_is_strict():
+    table = pd.DataFrame({"x": [1.5, np.nan], "n": pd.array([None, 2], dtype="Int64")})
+    text = json_text({"a": np.array([np.inf, 1]), "b": np.float32("nan"), "table": table})
+    assert json.loads(text, parse_constant=pytest.fail) == {
+        "format": 1,
+        "a": [None, 1],
+        "b": None,
+        "table": [{"x": 1.5, "n": None}, {"x": None, "n": 2}],
+    }
+
+
+def test_a_narrow_terminal_loses_no_digits_and_text_stays_text(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")
+    numbers = {f"n{place}": [123456789 + place] for place in range(9)}
+    print_table(pd.DataFrame({"[b]": ["[/red] :smile: \x1b[2J"], **numbers}))
+    warn("\x1b]0;title\x07")
+    out, err = capsys.readouterr()
+    assert all(f"{value:,}" in out for (value,) in numbers.values())
+    assert "[b]" in out and "[/red] :smile:" in out
+    assert "\x1b" not in out + err

@@ -1,0 +1,110 @@
+import json
+
+import pandas as pd
+import pytest
+
+from spr.cli.common import output_folder
+from spr.errors import InputError
+from spr.report.style import new_figure
+
+TABLE = pd.DataFrame({"year": [2001], "n": [3]})
+
+
+def write(path, *names, command="fit", inputs=(), report="page", **more):
+    folder = output_folder(path, command, tables=names, inputs=inputs)
+    folder.write({"a": 1}, tables=dict.fromkeys(names, TABLE), report=report, **more)
+
+
+def contents(path):
+    files = (file for file in path.rglob("*") if file.is_file())
+    return {file.relative_to(path).as_posix(): file.read_bytes() for file in files}
+
+
+def test_everything_is_written(tmp_path):
+    write(tmp_path / "a/b", "counts", figures={"plot": new_figure(1, 1)})
+    found = contents(tmp_path / "a/b")
+    assert set(found) == {
+        *("counts.csv", "fit.json", "fit.xlsx", "report.html", ".spr-files.json"),
+        *("figures/plot.png", "figures/plot.svg"),
+    }
+    assert json.loads(found["fit.json"]) == {"format": 1, "a": 1}
+    assert found["counts.csv"] == b"year,n\n2001,3\n"
+
+
+def test_the_check_creates_nothing(tmp_path):
+    assert output_folder(tmp_path / "new", "fit").path == tmp_path / "new"
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("out", [".", "new/..", "link"])
+def test_an_input_is_refused_before_computing(tmp_path, out):
+    (tmp_path / "survival.csv").write_text("mine")
+    (tmp_path / "link").symlink_to(tmp_path)
+    with pytest.raises(InputError, match="overwrite the input"):
+        output_folder(
+            tmp_path / out, "fit", tables=["survival"], inputs=[tmp_path / "survival.csv"]
+        )
+
+
+def test_an_input_is_safe_from_a_file_not_announced(tmp_path):
+    (tmp_path / "extra.txt").write_text("mine")
+    with pytest.raises(InputError, match="overwrite the input"):
+        write(tmp_path, inputs=[tmp_path / "extra.txt"], files=[("extra.txt", b"ours")])
+    assert contents(tmp_path) == {"extra.txt": b"mine"}
+
+
+def test_a_file_or_folder_in_the_way_is_refused(tmp_path):
+    (tmp_path / "file").write_text("")
+    with pytest.raises(InputError, match="needs a folder"):
+        output_folder(tmp_path / "file/below", "fit")
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(InputError, match="cannot be replaced"):
+        output_folder(tmp_path, "fit")
+
+
+def test_an_interrupted_run_leaves_the_earlier_one_whole(tmp_path):
+    def interrupted():
+        yield "figures/a.svg", b"new"
+        raise KeyboardInterrupt
+
+    write(tmp_path, "counts")
+    before = contents(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path, "other", report="new", files=interrupted())
+    assert contents(tmp_path) == before
+
+
+def test_stale_files_go_but_the_users_own_stay(tmp_path, capsys):
+    write(tmp_path, "stale", "edited", "reused", files=[("figures/regions/North.svg", b"old")])
+    (tmp_path / "edited.csv").write_text("my work")
+    (tmp_path / "notes.csv").write_text("my notes")
+    write(tmp_path, "counts", inputs=[tmp_path / "reused.csv"])
+    left = {name for name in contents(tmp_path) if name.endswith((".csv", ".svg"))}
+    assert left == {"counts.csv", "edited.csv", "notes.csv", "reused.csv"}
+    assert capsys.readouterr().err.count("is from an earlier run") == 2
+
+
+def test_another_commands_files_are_kept_and_pointed_out(tmp_path, capsys):
+    write(tmp_path, "counts")
+    write(tmp_path, "rates", command="policy")
+    assert {"fit.json", "counts.csv", "policy.json"} <= set(contents(tmp_path))
+    assert "also holds files from `spr fit`" in capsys.readouterr().err
+
+
+def test_a_format_1_list_of_files_is_read_but_never_leads_outside(tmp_path):
+    empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "old.csv").touch()
+    (tmp_path / "outside.csv").touch()
+    listed = {"old.csv": empty, "../outside.csv": empty}
+    (out / ".spr-files.json").write_text(json.dumps({"format": 1, "commands": {"fit": listed}}))
+    write(out)
+    assert not (out / "old.csv").exists() and (tmp_path / "outside.csv").exists()
+
+
+@pytest.mark.parametrize(("text", "cause"), [('{"format": 2}', "newer spr"), ("[", "damaged")])
+def test_an_unreadable_list_of_files_is_refused(tmp_path, text, cause):
+    (tmp_path / ".spr-files.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        output_folder(tmp_path, "fit")
