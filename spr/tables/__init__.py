@@ -1,6 +1,9 @@
 """Users' files to checked, tidy tables, and tables back to files."""
 
+from spr.tables.options import ReadOptions, Source
+from spr.tables.reader import read_table
 from spr.tables.settings import Settings, read_toml
+from spr.tables.table import Table
 from spr.tables.writing import (
     csv_text,
     refuse_overwrite,
@@ -13,8 +16,12 @@ from spr.tables.writing import (
 )
 
 __all__ = [
+    "ReadOptions",
     "Settings",
+    "Source",
+    "Table",
     "csv_text",
+    "read_table",
     "read_toml",
     "refuse_overwrite",
     "safe_names",

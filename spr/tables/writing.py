@@ -103,7 +103,7 @@ def _csv_cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else str(value)
+        return str(int(value)) if value.is_integer() and -1e15 < value < 1e15 else str(value)
     if isinstance(value, numbers.Real):
         return str(value)
     if _is_missing(value):
