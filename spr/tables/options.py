@@ -92,6 +92,8 @@ class ReadOptions:
         """These options, with `shared` filling in whatever they leave unsaid."""
         if shared is None:
             return self
+        if not isinstance(shared, ReadOptions):
+            raise InputError(f"options must be ReadOptions, not {type(shared).__name__}.")
         own = self._given()
         for name in ("columns", "values", "keep", "drop"):
             own[name] = {**getattr(shared, name), **getattr(self, name)}

@@ -2,18 +2,27 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError, suggest
+from spr.errors import InputError
 from spr.tables import excel, files
 from spr.tables.layout import MAX_ROWS, TOTAL, Grid, check_names, find_grid
 from spr.tables.names import SYNONYMS
 from spr.tables.options import ReadOptions, Source, TableLike
 from spr.tables.table import Table
-from spr.tables.text import column_key, counted, label_key, listing, natural_order, show, to_cell
+from spr.tables.text import (
+    column_key,
+    counted,
+    label_key,
+    listing,
+    natural_order,
+    nearest,
+    show,
+    to_cell,
+)
 
 
 def _keys(*names: str) -> set[str]:
@@ -23,7 +32,6 @@ def _keys(*names: str) -> set[str]:
 _WHEN = _keys("year", "date", "season")
 _WHO = _keys("region", "sex")
 _AGE = _keys("age")
-_DEFAULTS = ReadOptions()
 
 
 def read_table(
@@ -33,7 +41,7 @@ def read_table(
     name: str = "input",
     expect: Iterable[str] = (),
     only: Callable[[str], bool] | None = None,
-    optional: Collection[str] = (),
+    lenient: bool = False,
 ) -> Table:
     """Read a CSV, TSV or Excel file, or a DataFrame, which is left unchanged.
 
@@ -42,12 +50,12 @@ def read_table(
         name: What the table is. It names a DataFrame in messages, and picks a sheet so named.
         expect: Column names that help to find the header under a title.
         only: Says by its heading whether to keep a column, to save memory on large files.
-        optional: Columns that the options name but that this table need not have.
+        lenient: `options` serve several tables, so this one may lack columns that they name.
+            Call `refuse_absent` once all are read.
     """
-    if not isinstance(source, Source):
-        source = Source(source, options or _DEFAULTS)
-        options = None
+    source = source if isinstance(source, Source) else Source(source)
     options = source.options.over(options)
+    optional = options.named_columns() - source.options.named_columns()
     notes: list[str] = []
     delimiter = None
     named = _keys(*options.named_columns())
@@ -78,8 +86,16 @@ def read_table(
         table.note(note)
     if not len(table):
         raise table.error("there are no rows under the column names.")
-    _apply_options(table, optional)
+    _apply_options(table, optional if lenient else ())
     return table
+
+
+def refuse_absent(tables: Sequence[Table]) -> None:
+    """Refuse a column that shared options name but that none of the tables has."""
+    for name in sorted(set.intersection(*(table.absent for table in tables))):
+        known = dict.fromkeys(c for table in tables for c in (*table.cells, *table.unread))
+        file = tables[0].file if len(tables) == 1 else None
+        raise InputError(f"there is no column '{name}'. {nearest(name, known)}", file)
 
 
 def _frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None) -> Grid:
@@ -128,7 +144,7 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
         found = found or table.find(name)
         if found is None and name not in optional:
             known = [*table.cells, *table.unread]
-            raise table.error(f"there is no column '{name}'. {suggest(name, known)}")
+            raise table.error(f"there is no column '{name}'. {nearest(name, known)}")
         if found is None:
             table.absent.add(name)
         return found
@@ -203,7 +219,7 @@ def _filter(table: Table, column: str, values: Iterable[str], keep: bool) -> Non
         known = sorted({show(cell) for cell in cells[:-1]}, key=natural_order)
         if keep and not matches.any():
             raise table.error(
-                f"no row has '{unseen[0]}'. {suggest(unseen[0], known)}", None, column
+                f"no row has '{unseen[0]}'. {nearest(unseen[0], known)}", None, column
             )
         table.note(f"no row has {listing(unseen)} in '{heading}'.")
     verb = "is not" if keep else "is"

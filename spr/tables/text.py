@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from datetime import date
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
@@ -90,3 +91,11 @@ def quoted(cell: Cell) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 row', '1,200 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Like `suggest`, for users' own labels, of which there may be thousands."""
+    choices = list(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f"Did you mean {quoted(close[0])}?"
+    return f"There are: {listing(choices, most=12)}."

@@ -1,0 +1,145 @@
+"""The words that agencies use for age and sex."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+# An age's rank is its completed years; the two open-ended words sort after every number.
+YOUNG, YEARLING, SUBADULT, ADULT = 0.0, 1.0, 1000.0, 2000.0
+STANDARD_NAMES = {YOUNG: "juvenile", YEARLING: "yearling", SUBADULT: "subadult", ADULT: "adult"}
+UNKNOWN = "unknown"
+
+AGE_WORDS = {
+    **dict.fromkeys(["juvenile", "juv", "young", "yoy", "hy", "immature", "imm", "poult"], YOUNG),
+    **dict.fromkeys(["fawn", "calf", "cub", "kit", "kitten", "pup", "chick", "lamb", "kid"], YOUNG),
+    **dict.fromkeys(["jake", "jenny", "jennie", "button"], YOUNG),
+    **dict.fromkeys(["yearling", "yrlg", "ylg", "sy"], YEARLING),
+    "subadult": SUBADULT,
+    **dict.fromkeys(["adult", "ad", "ahy", "asy", "longbeard"], ADULT),
+}
+# Adults, unless the label says otherwise, as in "juvenile hen".
+ADULT_BY_DEFAULT = frozenset({"tom", "gobbler", "hen"})
+_SEX_WORDS = {
+    **dict.fromkeys(["male", "m", "buck", "bull", "boar", "ram", "drake", "rooster"], "male"),
+    **dict.fromkeys(["cock", "jake", "tom", "gobbler", "longbeard", "button"], "male"),
+    **dict.fromkeys(["female", "f", "doe", "cow", "sow", "ewe", "hen"], "female"),
+    **dict.fromkeys(["jenny", "jennie"], "female"),
+}
+_UNKNOWN_WORDS = frozenset({"unknown", "unk", "unkn", "u", "undetermined", "unclassified", "?"})
+_FILLERS = frozenset(
+    {"age", "aged", "class", "sex", "year", "yr", "old", "bearded", "harvest", "harvested"}
+    | {"kill", "killed", "count", "n", "number", "of", "wing"}
+)
+_PHRASES = {
+    r"after hatch(ing)? year": "ahy",
+    r"after second year": "asy",
+    r"hatch(ing)? year": "hy",
+    r"second year": "sy",
+    r"young of (the )?year": "yoy",
+    r"sub adult": "subadult",
+    r"(not|un|no) ?aged?|not (recorded|known|determined)|unsexed": "unknown",
+    r"calves": "calf",
+}
+_KNOWN = frozenset({*AGE_WORDS, *_SEX_WORDS, *_UNKNOWN_WORDS, *_FILLERS})
+POOLED = frozenset({"all", "both", "pooled", "combined", "either", "any", "all ages", "both sexes"})
+WHOLE_AREA = frozenset({"all", "state", "statewide", "state-wide", "all regions", "all units"})
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a label such as 'Juvenile Male (Jake)' says.
+
+    Attributes:
+        word: The user's word for the age, in lower case; None if the label gives no age.
+        rank: Its place among the ages.
+        number: The age itself, if the label is a number.
+        plus: Whether it is an open class, such as 3+.
+        sex: "male", "female" or None.
+        sex_stated: Whether a word of its own gives the sex: 'HY male', but not 'jake'.
+        unknown: Whether the label has a word like 'unknown'.
+    """
+
+    word: str | None = None
+    rank: float | None = None
+    number: float | None = None
+    plus: bool = False
+    sex: str | None = None
+    sex_stated: bool = False
+    unknown: bool = False
+
+
+def _tokens(label: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", label)).lower()
+    text = re.sub(r"(?<=\d),(?=\d)", ".", text).replace("1\u20442", ".5")
+    text = re.sub(r"^x(?=\d)", "", text)  # R puts an X before a heading that is a number
+    text = re.sub(r"(?<=\d)[ _]?(plus|(and|or) (older|over|up))\b", "+", text)
+    text = re.sub(r"(?<=\d) (?=\+)", "", text)
+    text = " ".join(re.sub(r"[_/(),:;\[\]]|(?<=[a-z])-|-(?=[a-z])|\.(?!\d)", " ", text).split())
+    for phrase, word in _PHRASES.items():
+        text = re.sub(rf"\b({phrase})\b", word, text)
+    return re.findall(r"[0-9]*\.?[0-9]+\+?|[a-z]+|\S", text)
+
+
+@lru_cache(maxsize=4096)
+def meaning(label: str) -> Meaning | None:
+    """None if any part of the label is not understood, or its parts contradict each other."""
+    ages: list[tuple[str, float]] = []
+    numbers, defaults, sexes = [], [], set()
+    stated = unknown = False
+    for token in _tokens(label[:200]):
+        word = token if token in _KNOWN or len(token) < 3 else token.removesuffix("s")
+        if re.fullmatch(r"([0-9]{1,2}(\.[0-9]+)?|\.[0-9]+)\+?", token):
+            numbers.append(token)
+        elif word not in _KNOWN:
+            return None
+        if word in AGE_WORDS:
+            ages.append((token, AGE_WORDS[word]))
+        elif word in ADULT_BY_DEFAULT:
+            defaults.append(token)
+        if word in _SEX_WORDS:
+            sexes.add(_SEX_WORDS[word])
+            stated |= word not in AGE_WORDS and word not in ADULT_BY_DEFAULT
+        unknown |= word in _UNKNOWN_WORDS
+    ranks = {rank for _, rank in ages}
+    if len(sexes) > 1 or len(ranks) > 1 or len(numbers) > 1:
+        return None
+    sex = next(iter(sexes), None)
+    stated |= bool(defaults and (ages or numbers or unknown))
+    if numbers:
+        number = float(numbers[0].rstrip("+"))
+        if ranks - {math.floor(number), SUBADULT, ADULT} or (ranks == {ADULT} and number < 1):
+            return None
+        word = numbers[0] if sex else label.lower()
+        plus = numbers[0].endswith("+")
+        return Meaning(word, math.floor(number), number, plus, sex, stated, unknown)
+    if not ages and defaults and not unknown:
+        ages = [(defaults[0], ADULT)]
+    if ages:
+        word, rank = ages[0]
+        # Keep a phrase such as "hatch year" whole, where it is all that the label says.
+        whole = word not in label.lower() and sex is None
+        return Meaning(label.lower() if whole else word, rank, None, False, sex, stated, unknown)
+    return Meaning(sex=sex, sex_stated=stated, unknown=unknown) if sex or unknown else None
+
+
+def sex_of(label: str) -> str:
+    """'male', 'female', 'unknown', or else the label in lower case."""
+    found = meaning(label)
+    if found and found.sex:
+        return found.sex
+    return UNKNOWN if found and found.unknown else label.lower()
+
+
+def is_unknown(label: str) -> bool:
+    """Whether the label only says 'unknown'. A lone U may well be a real unit."""
+    return len(label) > 1 and label.casefold() in _UNKNOWN_WORDS
+
+
+def without_sex(label: str) -> tuple[str, str | None]:
+    """('spike', 'male') for 'Spike Male': for ages that only the user's own list knows."""
+    match = re.fullmatch(r"(?:((?:fe)?male)s?[ _.-]+(.+)|(.+?)[ _.-]+((?:fe)?male)s?)", label, re.I)
+    if match is None:
+        return label, None
+    return match[2] or match[3], (match[1] or match[4]).lower()
