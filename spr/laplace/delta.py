@@ -1,0 +1,78 @@
+"""Delta-method uncertainty of derived quantities, as in TMB's `sdreport`.
+
+Var(g) = g_u' H⁻¹ g_u + G' V G, where G is the derivative in the fixed effects through the mode.
+It is kept as loadings, from which any variance or covariance follows.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spr.laplace.inner import curvature
+from spr.laplace.lanes import map_rows
+from spr.laplace.problem import Function, Problem
+from spr.laplace.solution import Solution
+
+
+class Loadings(NamedTuple):
+    """Derived quantities as sums of independent standard normals; axes (row, block, ..., q)."""
+
+    value: np.ndarray
+    own: np.ndarray  # on normals that belong to the block
+    shared: np.ndarray  # on normals that all blocks share, the fixed effects' among them
+    extras: dict[str, np.ndarray]
+
+    @property
+    def variance(self) -> np.ndarray:
+        return sum(np.einsum("...iq,...iq->...q", part, part) for part in (self.own, self.shared))
+
+
+@dataclass(frozen=True)
+class _Linearized:
+    problem: Problem
+    derived: Function
+
+    def __call__(self, row: tuple) -> dict[str, jax.Array]:
+        fixed, mode, mode_slope, data = row
+        structure = self.problem.structure
+        value, product, extras = jax.linearize(
+            lambda theta, u: self.derived(theta, u, data), fixed, mode, has_aux=True
+        )
+        by_fixed = jax.vmap(product, out_axes=1)(jnp.eye(fixed.size), mode_slope)
+        own = shared = by_fixed[:, :0]
+        if structure.size:
+
+            def by_random(direction: jax.Array) -> jax.Array:
+                return product(jnp.zeros_like(fixed), direction)
+
+            if structure.blocks == 1 and 4 * value.size < structure.size:
+                jacobian = jax.jacrev(by_random)(mode).mT
+            else:
+                jacobian = jax.vmap(by_random, out_axes=1)(structure.directions())
+            hessian = curvature(self.problem, fixed, mode, data)[2]
+            own, shared = structure.whiten(structure.factor(hessian, jnp.zeros(())), jacobian)
+        return {"_value": value, "_own": own, "_shared": shared, "_fixed": by_fixed, **extras}
+
+
+def propagate(
+    problem: Problem, derived: Function, solution: Solution, data: Any, *, lanes: int = 1
+) -> Loadings:
+    """`derived` returns (blocks, q) quantities, and a dict of extras that need no errors.
+
+    A block's quantities may depend on its own random effects and the border's only.
+    """
+    best = solution.best
+    key = problem.key and f"{problem.key} {derived}"
+    rows = (best.fixed, best.mode, best.mode_slope, data)
+    parts = map_rows(_Linearized(problem, derived), key, rows, lanes)
+    values, vectors = np.linalg.eigh(np.nan_to_num(solution.covariance))
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    root[~solution.stationary] = np.nan
+    with np.errstate(invalid="ignore", over="ignore"):
+        through_fixed = root.mT[:, None] @ parts["_fixed"]
+    shared = np.concatenate([parts.pop("_shared"), through_fixed], axis=2)
+    parts["slope"] = parts.pop("_fixed")
+    return Loadings(parts.pop("_value"), parts.pop("_own"), shared, parts)

@@ -1,0 +1,48 @@
+"""A model as the engine sees it: a function of two flat vectors and the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from spr.laplace.banded import WIDEST, Banded
+from spr.laplace.blocks import Blocks
+
+Function = Callable[[jax.Array, jax.Array, Any], Any]
+Structure = Banded | Blocks
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything that decides the compiled program. Equal problems share one.
+
+    Attributes:
+        nll: The joint negative log-likelihood of (fixed, random, data).
+        central: Take central differences for the log determinant's curvature. They cost twice
+            as much, and tell a flat direction from a merely weak one.
+        key: Names the model in the cache on disk; only models inside this package have one.
+    """
+
+    nll: Function
+    structure: Structure
+    central: bool = True
+    key: str | None = None
+
+
+class Setup(NamedTuple):
+    """Start values and constraints, with a row for each data set."""
+
+    fixed: np.ndarray
+    random: np.ndarray
+    free: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    typical: np.ndarray  # the size of a large but not absurd change in each parameter
+
+
+def structure_for(size: int, bandwidth: int | None) -> Structure:
+    if bandwidth is None or bandwidth > WIDEST or 2 * bandwidth + 1 >= size:
+        return Blocks(size)
+    return Banded(size, bandwidth)

@@ -1,0 +1,74 @@
+"""Compiles a function once for each shape, and keeps its traced form on disk.
+
+JAX's own cache saves the compilation but not the tracing, which for third derivatives takes
+seconds in every new process.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax import export
+
+
+def compile_program(function: Callable, key: str | None) -> Callable:
+    """`jax.jit(function)`, for arrays of one shape in and a tuple or dict of arrays out."""
+
+    @functools.cache
+    def build(shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable:
+        folder = jax.config.jax_compilation_cache_dir
+        if key is None or not folder or not Path(folder).is_dir():
+            return jax.jit(function)
+        identity = f"{key} {shapes} {jax.__version__} {jax.default_backend()} {_source_digest()}"
+        path = Path(folder) / f"traced-{hashlib.sha256(identity.encode()).hexdigest()}"
+        stored = _read(path)
+        if stored is None:
+            stored = bytes(export.export(jax.jit(function))(*shapes).serialize())
+            _write(path, stored)
+        _load_lapack()
+        return jax.jit(export.deserialize(bytearray(stored)).call)
+
+    def call(*arguments: Any) -> Any:
+        return build(tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in arguments))(*arguments)
+
+    return call
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Any edit to the engine or to a model makes the stored programs stale."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for folder in ("laplace", "reconstruction"):
+        for path in sorted((package / folder).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _load_lapack() -> None:
+    # JAX binds LAPACK while it lowers a factorization, which a stored program has been through.
+    jax.jit(jax.numpy.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, program = content[:32], content[32:]
+    return program if hashlib.sha256(program).digest() == checksum else None
+
+
+def _write(path: Path, program: bytes) -> None:
+    # A cache that cannot be written only costs time.
+    with contextlib.suppress(OSError):
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(hashlib.sha256(program).digest() + program)
+        os.replace(file.name, path)
