@@ -78,6 +78,11 @@ class Page:
         if listed := list(items):
             self._add("bullets", listed)
 
+    def notes(self, items: Iterable[str], *, title: str = "Notes on the data") -> None:
+        """A box of caveats, if there are any."""
+        if listed := list(items):
+            self._add("notes", listed, title)
+
     def facts(self, facts: Mapping[str, object]) -> None:
         """Names with their values, as for settings."""
         self._add("facts", facts)

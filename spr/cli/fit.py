@@ -1,0 +1,164 @@
+"""`spr demo`, `spr fit` and `spr init`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spr.cli.common import (
+    AsJson,
+    Out,
+    enable_cache,
+    finish,
+    note,
+    output_folder,
+    print_json,
+    print_table,
+    say,
+    warn,
+    working,
+)
+from spr.cli.inputs import Job, resolve, with_inputs
+from spr.errors import InputError
+
+if TYPE_CHECKING:
+    from spr.reconstruction.result import Reconstruction
+
+DEMO_FOLDER = Path("spr-demo")
+# Beyond this many regions, the terminal shows only each one's latest year.
+MOST_TABLES = 6
+
+
+def register(app: typer.Typer) -> None:
+    for command in (demo, fit, init):
+        app.command()(command)
+
+
+def demo(
+    variance: Annotated[
+        str, typer.Option(metavar="penalized|ml", help="How variances are estimated.")
+    ] = "penalized",
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Reconstruct a Missouri turkey population, 1996-2010.
+
+    The report, figures and tables go to ./spr-demo, unless you give --out or --json.
+    """
+    from spr.datasets import missouri
+
+    data = missouri()
+    job = resolve(data.study, variance=variance)
+    out = DEMO_FOLDER if out is None and not as_json else out
+    _run(job, out, as_json, caveats=(*data.caveats, data.citation))
+
+
+@with_inputs
+def fit(job: Job, out: Out = None, as_json: AsJson = False) -> None:
+    """Reconstruct abundance from age-at-harvest data.
+
+    HARVEST has a year column, a column for each age class, effort, and perhaps a region. Add
+    --telemetry or --harvest-rate: harvest alone cannot fix the size of a population.
+
+    A study file can say all that the flags can, and more; `spr init` writes one. Flags override it.
+    """
+    _run(job, out, as_json)
+
+
+def init(
+    path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]")] = Path("study.toml"),
+) -> None:
+    """Write a study file to fill in, with every key explained."""
+    from spr.tables import write_text
+
+    path = path / "study.toml" if path.is_dir() else path
+    # Resolved, since 'new/../study.toml' names nothing until 'new' exists.
+    if path.is_symlink() or path.resolve().exists():
+        raise InputError("exists already, and was left as it is. Give another name.", str(path))
+    if path.suffix.lower() != ".toml":
+        raise InputError("the name of a study file must end in .toml.", str(path))
+    write_text(path, (Path(__file__).parent / "study.toml").read_text(encoding="utf-8"))
+    note(f"Wrote {path}. Name your tables in it, then run: spr fit {path} --out results")
+
+
+def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
+    from spr.report import reconstruction as report
+
+    folder = output_folder(out, "fit", tables=report.TABLE_NAMES, inputs=job.paths)
+    inputs = job.read()
+    with working("Fitting (the first fit of a new model also compiles it)"):
+        # Only now, so that bad input is refused without waiting for JAX to load.
+        from spr.api import reconstruct_inputs
+
+        enable_cache()
+        result = reconstruct_inputs(inputs, job.model, title=job.title, notes=tuple(caveats))
+
+    # Printed before the files are written, so that a full disk does not lose the answer.
+    document = result.to_dict() if as_json or folder else {}
+    try:
+        if as_json:
+            print_json(document)
+        else:
+            print_result(result)
+            for text in caveats:
+                say(text + "\n")
+    finally:  # and a reader that stops early, as `head` does, does not lose the files
+        for text in result.notes:
+            if as_json or text not in caveats:
+                note(f"Note: {text}")
+        print_warnings(result)
+        if folder:
+            with working("Writing the report"):
+                folder.write(
+                    document,
+                    tables=report.tables(result),
+                    report=report.html(result),
+                    files=report.figure_files(result),
+                )
+    finish(trusted=result.converged)
+
+
+def print_result(result: "Reconstruction") -> None:
+    """Print the abundance of every fit that can be trusted."""
+    import pandas as pd
+
+    from spr.report import wording
+    from spr.report.panels import has_estimates
+
+    def print_abundance(table: pd.DataFrame, title: str) -> None:
+        print_table(wording.abundance_table(table), title=title, formats=wording.COUNTS)
+        for text in wording.year_notes(table):
+            say(text + "\n")
+
+    if result.title:
+        say(result.title)
+    say(wording.model_words(result.model) + "\n")
+    for one in result.fits if len(result.fits) <= MOST_TABLES else ():
+        name = "" if one.region is None else f"{one.region}: "
+        if not one.converged:
+            say(f"{name}No estimates (status: {one.status}). {wording.status_words(one)}\n")
+            continue
+        print_abundance(one.abundance, f"{name}Abundance before the hunt (status: converged)")
+        if len(result.fits) == 1:
+            print_table(wording.headed(one.parameters), title="Parameters")
+    if len(result.fits) > 1:
+        title = "Latest estimate in each region"
+        print_table(wording.regions_table(result), title=title, formats=wording.COUNTS)
+        if result.total is not None and has_estimates(result.total):
+            print_abundance(result.total, "Total of all regions")
+        else:
+            say("No total: it needs an estimate from every region in the same year.")
+
+
+def print_warnings(result: "Reconstruction") -> None:
+    """Print each distinct warning once, with the regions that it is about."""
+    regions: dict[str, list[str | None]] = {}
+    for one in result.fits:
+        verdict = [] if one.converged else [f"not to be trusted ({one.status}). {one.advice}"]
+        for text in (*verdict, *one.warnings):
+            regions.setdefault(text, []).append(one.region)
+    for text, found in regions.items():
+        names = [name for name in found if name is not None]
+        more = f" and {len(names) - 10} more" if len(names) > 10 else ""
+        warn(f"{', '.join(names[:10])}{more}: {text}" if names else text)

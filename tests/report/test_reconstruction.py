@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+from spr.errors import InputError
+from spr.report import reconstruction as report
+from spr.report.style import png
+from tests.report.made_up import HOSTILE, make_fit, make_result
+from tests.report.parsed import Parsed
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    return make_result(make_fit("North"), make_fit("South", status="unidentified"))
+
+
+def test_one_region():
+    result = make_result(
+        make_fit(gaps=(2004,), warnings=["Few radios."]),
+        notes=("A caveat.",),
+        sources=({"table": "harvest", "file": "h.csv", "sha256": "ab" * 32, "rows": 10},),
+        version="0.0.7",
+    )
+    page = Parsed(report.html(result))
+    assert ["2010", "20,000", "2,000", "10%", "16,440", "24,331"] in page.rows
+    assert ["2004", *"–––––"] in page.rows
+    for text in (
+        *("20,000 animals before the hunt (95% interval 16,440 to 24,331)", "Few radios."),
+        *("2004: No harvest record.", "A caveat.", "spr 0.0.7", "ab" * 32, "penalized"),
+        *("Recruitment", "Harvest rate", "Natural survival", "Residuals"),
+    ):
+        assert text in page.text
+
+
+def test_the_page_needs_nothing_outside_itself(mixed):
+    html = report.html(mixed)
+    page = Parsed(html)
+    assert page.links and set(page.links) <= {f"#{anchor}" for anchor in page.ids}
+    assert not {"script", "link", "img"} & set(page.tags)
+    assert "url(" not in html and "@import" not in html
+
+
+def test_the_total_comes_first():
+    page = Parsed(report.html(make_result(make_fit("North"), make_fit("South"))))
+    assert page.text.index("40,000 animals") < page.text.index("North")
+    assert ["2010", "40,000", "2,000", "5%", "36,266", "44,119"] in page.rows
+
+
+def test_an_untrusted_region_has_no_number_no_figure_and_stops_the_total(mixed):
+    page = Parsed(report.html(mixed))
+    assert ["South", *"––––––", "unidentified"] in page.rows
+    assert "No estimates for 1 of 2 regions." in page.text and "Add telemetry." in page.text
+    assert "Total abundance" not in page.text
+    names = [name for name, _ in report.figure_files(mixed)]
+    assert names == ["figures/regions/North.png", "figures/regions/North.svg"]
+    parameters = report.tables(mixed)["parameters"]
+    assert set(parameters.loc[parameters["region"] == "South", "status"]) == {"unidentified"}
+
+
+def test_region_names_stay_text():
+    plain = make_result(*(make_fit(f"Unit {place}") for place in range(len(HOSTILE))))
+    hostile = make_result(*map(make_fit, HOSTILE), title=HOSTILE[0], notes=())
+    assert Parsed(report.html(hostile)).tags == Parsed(report.html(plain)).tags
+    names = [name.removeprefix("figures/regions/") for name, _ in report.figure_files(hostile)][2:]
+    assert len(set(names)) == 2 * len(HOSTILE)
+    assert all(name.isascii() and "/" not in name and ".." not in name for name in names)
+    assert png(report.plot(hostile), dpi=20).startswith(b"\x89PNG")
+
+
+def test_callers_can_add_sections(mixed):
+    text = Parsed(report.html(mixed, sections=[lambda page: page.heading("Added")])).text
+    assert text.rindex("South") < text.index("Added") < text.rindex("Settings and inputs")
+
+
+def test_plot_draws_the_estimates(mixed):
+    axes = report.plot(mixed, region="North").axes
+    np.testing.assert_array_equal(axes[0].lines[0].get_ydata(), np.arange(11, 21) * 1000)
+    assert [a.get_title("left") for a in axes[1:]] == [
+        *("Recruitment", "Harvest rate", "Natural survival")
+    ]
+    (untrusted,) = report.plot(mixed, region="South").axes
+    assert not untrusted.lines and "No estimates" in untrusted.texts[0].get_text()
+    with pytest.raises(InputError, match="Did you mean 'North'"):
+        report.plot(mixed, region="Nort")
+
+
+def test_notebook_shows_the_warnings_with_the_numbers(mixed):
+    page = Parsed(report.notebook(mixed))
+    assert "html" not in page.tags and "svg" in page.tags
+    assert "No estimates for 1 of 2 regions." in page.text
