@@ -6,6 +6,7 @@ from spr.tables.reader import read_table
 from spr.tables.settings import Settings, read_toml
 from spr.tables.study import Study, read_study
 from spr.tables.table import Table
+from spr.tables.tallying import Tally, tally
 from spr.tables.writing import (
     csv_text,
     refuse_overwrite,
@@ -24,6 +25,7 @@ __all__ = [
     "Source",
     "Study",
     "Table",
+    "Tally",
     "csv_text",
     "read_inputs",
     "read_study",
@@ -32,6 +34,7 @@ __all__ = [
     "refuse_overwrite",
     "safe_names",
     "sha256",
+    "tally",
     "write_bytes",
     "write_csv",
     "write_text",

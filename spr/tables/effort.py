@@ -170,9 +170,8 @@ def _totals(harvest: Harvest, seen: np.ndarray) -> Columns:
     if harvest.unaged is not None:
         none_aged = np.isnan(harvest.aged).all(axis=1) & (harvest.unaged > 0)
         total = np.where(none_aged, 0, total) + harvest.unaged
-        harvest.table.note(
-            f"{np.nansum(harvest.unaged):,.0f} animals of unknown age count in the total harvest."
-        )
+        if unaged := np.nansum(harvest.unaged):
+            harvest.table.note(f"{unaged:,.0f} animals of unknown age count in the total harvest.")
     if harvest.unsexed:
         extra = np.array([harvest.unsexed.get((key[0], None, key[2]), 0) for key in harvest.keys])
         extra = np.where(extra > 0, extra * np.nan_to_num(_shares(harvest.keys, seen)), 0)

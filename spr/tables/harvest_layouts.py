@@ -1,5 +1,6 @@
 """Ages across the top, ages down the side, or years across the top: each to one list of counts."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,6 +109,13 @@ def read_counts(table: Table) -> Counts:
 
 def note_other_columns(table: Table, counts: Counts) -> None:
     """Call once every wanted column is read: the rest are ignored, unless one looks misspelt."""
+    for column in table.unused() if not table.options.ages else ():
+        if re.match(r"(age)?\W*\d", column, re.IGNORECASE) and table.is_numeric(column):
+            raise table.error(
+                "this may be an age class, but is not one that is understood. List the classes, "
+                "youngest first, in the 'ages' option, or leave it out with 'ignore'.",
+                column=column,
+            )
     present = {*counts.extras, *(["region"] if table.find("region") else [])}
     table.note_unused(near=[word for word in _MISSPELT if word not in present])
 

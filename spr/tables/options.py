@@ -36,7 +36,8 @@ class ReadOptions:
         missing: More words or codes that mean missing, such as "-9999".
         blank_is_zero: A blank count means none, and so does a count with no row.
         fractional_counts: Accept harvests and removals that are not whole numbers.
-        columns: Our name for a column -> the file's, such as {"effort": "H.Days"}.
+        columns: Our name for a column -> the file's, such as {"effort": "H.Days"}; or a
+            list, of which the first that the file has is used.
         ignore: Columns to leave out.
         values: Column -> {the file's value: the one to use}.
         keep: Column -> values. Only rows that have one of them are read; "" is a blank.
@@ -57,7 +58,7 @@ class ReadOptions:
     missing: Sequence[str] = ()
     blank_is_zero: bool = False
     fractional_counts: bool = False
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     ignore: Sequence[str] = ()
     values: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
     keep: Mapping[str, Any] = field(default_factory=dict)
@@ -103,7 +104,8 @@ class ReadOptions:
 
     def named_columns(self) -> set[str]:
         """Every column that these options expect to find."""
-        return {*self.columns.values(), *self.ignore, *self.values, *self.keep, *self.drop}
+        theirs = (name for names in self.columns.values() for name in names)
+        return {*theirs, *self.ignore, *self.values, *self.keep, *self.drop}
 
     @classmethod
     def from_settings(cls, settings: Settings, *, besides: Sequence[str] = ()) -> "ReadOptions":
@@ -123,7 +125,7 @@ def _normalized(given: Settings) -> dict[str, Any]:
         if name in given:
             result[name] = _words(given, name)
     columns, values = given.table("columns"), given.table("values")
-    result["columns"] = {str(ours): _word(columns, ours) for ours in columns.values}
+    result["columns"] = {str(ours): _words(columns, ours) for ours in columns.values}
     result["values"] = {
         str(column): {
             show(to_cell(old)): _word(values.table(column), old)

@@ -25,13 +25,14 @@ from spr.tables.text import (
 )
 
 
-def _keys(*names: str) -> set[str]:
+def known_as(*names: str) -> set[str]:
+    """The keys of these column names and of their synonyms."""
     return {column_key(word) for name in names for word in (name, *SYNONYMS.get(name, ()))}
 
 
-_WHEN = _keys("year", "date", "season")
-_WHO = _keys("region", "sex")
-_AGE = _keys("age")
+_WHEN = known_as("year", "date", "season")
+_WHO = known_as("region", "sex")
+_AGE = known_as("age")
 
 
 def read_table(
@@ -58,7 +59,7 @@ def read_table(
     optional = options.named_columns() - source.options.named_columns()
     notes: list[str] = []
     delimiter = None
-    named = _keys(*options.named_columns())
+    named = known_as(*options.named_columns())
     wanted = None if only is None else lambda c: only(c) or column_key(c) in named
     if isinstance(source.path, pd.DataFrame):
         file = f"the {name} table"
@@ -76,7 +77,7 @@ def read_table(
             rows,
             file,
             notes,
-            expected=_keys(*SYNONYMS, *expect) | named,
+            expected=known_as(*SYNONYMS, *expect) | named,
             header_row=options.header_row,
             delimited=delimiter is not None,
             wanted=wanted,
@@ -138,18 +139,25 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
     """Rename, map values, drop total rows, filter, then leave columns out."""
     options = table.options
 
-    def locate(name: str) -> str | None:
+    def locate(name: str, *, needed: bool = True) -> str | None:
         key = column_key(name)
         found = next((c for c, old in table.headings.items() if column_key(old) == key), None)
         found = found or table.find(name)
-        if found is None and name not in optional:
+        if found is None and needed and name not in optional:
             known = [*table.cells, *table.unread]
             raise table.error(f"there is no column '{name}'. {nearest(name, known)}")
         if found is None:
             table.absent.add(name)
         return found
 
-    _rename(table, {ours: c for ours, theirs in options.columns.items() if (c := locate(theirs))})
+    chosen = {}
+    for ours, theirs in options.columns.items():
+        found = [column for name in theirs if (column := locate(name, needed=False))]
+        if found:
+            chosen[ours] = found[0]
+        elif theirs:
+            locate(theirs[0])
+    _rename(table, chosen)
     for name, mapping in options.values.items():
         if column := locate(name):
             _map_values(table, column, {label_key(old): new for old, new in mapping.items()})
@@ -169,7 +177,12 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
 
 
 def find_year(table: Table) -> str | None:
-    """The year column; failing that, seasons written as years; failing that, dates."""
+    """The year column; failing that, seasons written as years; failing that, dates.
+
+    Dates come first if the user has said when the hunting year starts.
+    """
+    if table.options.year_start and (column := table.find("date")):
+        return column
     column = table.find("year")
     if column is None and (season := table.find("season", "hunting season")):
         cells = [show(cell) for cell in pd.unique(table.cells[season])]

@@ -1,6 +1,5 @@
 """A table's cells with their row numbers, and typed columns whose errors say where and why."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -15,7 +14,7 @@ from spr.tables import dates
 from spr.tables.names import SYNONYMS
 from spr.tables.numerals import is_number, marks_shown, to_number
 from spr.tables.options import ReadOptions
-from spr.tables.text import Cell, column_key, label_key, listing, quoted, show
+from spr.tables.text import Cell, bare_key, column_key, label_key, listing, quoted, show
 
 _MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "<na>", "."})
 _DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
@@ -85,7 +84,7 @@ class Table:
         """The column called `name` in any spelling, or else the one with a synonym for a name."""
         wanted = column_key(name)
         others = {column_key(word) for word in (*synonyms, *SYNONYMS.get(name, ()))}
-        bare = {column: column_key(re.sub(r"[(\[].*[)\]]$", "", column)) for column in self.cells}
+        bare = {column: bare_key(column) for column in self.cells}
         found = (
             [column for column in self.cells if column == name]
             or [column for column in self.cells if column_key(column) == wanted]
@@ -97,7 +96,7 @@ class Table:
                 f"the columns {listing(found)} could each be the {name}. "
                 "Choose one with the 'columns' option."
             )
-        if found and bare[found[0]] != wanted != column_key(found[0]):
+        if found and wanted not in column_key(found[0]):
             self.note(f"read the column '{found[0]}' as the {name}.")
         return found[0] if found else None
 
@@ -291,6 +290,14 @@ class Table:
         if required:
             self.refuse(np.isnat(days), "a date is needed here.", column)
         return days
+
+    def months(self, column: str) -> set[int]:
+        """The months that certainly occur, even if the order of day and month is not settled."""
+        both = [dates.readings(cell) for cell in self._distinct_dates(column)[1] if cell]
+        order = self.options.date_order
+        sides = [order == "dmy"] if order else [s for s in (0, 1) if all(p[s] for p in both)]
+        months = [{day.month for pair in both if (day := pair[side])} for side in sides]
+        return set.intersection(*months) if months else set()
 
     def _distinct_dates(self, column: str) -> tuple[np.ndarray, list[Cell]]:
         codes, cells = self.distinct(column)

@@ -20,7 +20,7 @@ _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f"
     r"\u202a-\u202e\u2066-\u2069\ufeff\ud800-\udfff]"
 )
-_SEPARATORS = re.compile(r"(?<!\d)[\s_.:-]+|[\s_.:-]+(?!\d)")
+_SEPARATORS = re.compile(r"(?<!\d)[\s_./:-]+|[\s_./:-]+(?!\d)")
 
 
 def tidy(text: str) -> str | None:
@@ -59,6 +59,12 @@ def show(cell: Cell) -> str:
 def column_key(name: str) -> str:
     """'Kill Date', 'KillDate' and 'kill_date' are one column; '1.5' and '15' are not."""
     return _SEPARATORS.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def bare_key(name: str) -> str:
+    """The `column_key` without the unit, as in 'Effort (days)'."""
+    return column_key(re.sub(r"[(\[].*[)\]]$", "", name))
 
 
 @lru_cache(maxsize=8192)

@@ -14,10 +14,10 @@ UNKNOWN = "unknown"
 AGE_WORDS = {
     **dict.fromkeys(["juvenile", "juv", "young", "yoy", "hy", "immature", "imm", "poult"], YOUNG),
     **dict.fromkeys(["fawn", "calf", "cub", "kit", "kitten", "pup", "chick", "lamb", "kid"], YOUNG),
-    **dict.fromkeys(["jake", "jenny", "jennie", "button"], YOUNG),
+    **dict.fromkeys(["jake", "jenny", "jennie", "button", "j"], YOUNG),
     **dict.fromkeys(["yearling", "yrlg", "ylg", "sy"], YEARLING),
     "subadult": SUBADULT,
-    **dict.fromkeys(["adult", "ad", "ahy", "asy", "longbeard"], ADULT),
+    **dict.fromkeys(["adult", "ad", "a", "ahy", "asy", "longbeard"], ADULT),
 }
 # Adults, unless the label says otherwise, as in "juvenile hen".
 ADULT_BY_DEFAULT = frozenset({"tom", "gobbler", "hen"})
@@ -59,6 +59,7 @@ class Meaning:
         sex: "male", "female" or None.
         sex_stated: Whether a word of its own gives the sex: 'HY male', but not 'jake'.
         unknown: Whether the label has a word like 'unknown'.
+        presumed: Whether the age is only the usual sense of a word for the sex, as with 'hen'.
     """
 
     word: str | None = None
@@ -68,12 +69,13 @@ class Meaning:
     sex: str | None = None
     sex_stated: bool = False
     unknown: bool = False
+    presumed: bool = False
 
 
 def _tokens(label: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", label)).lower()
     text = re.sub(r"(?<=\d),(?=\d)", ".", text).replace("1\u20442", ".5")
-    text = re.sub(r"^x(?=\d)", "", text)  # R puts an X before a heading that is a number
+    text = re.sub(r"^[ax]_?(?=\d)", "", text)  # A0, A1; and R's X before a heading that is a number
     text = re.sub(r"(?<=\d)[ _]?(plus|(and|or) (older|over|up))\b", "+", text)
     text = re.sub(r"(?<=\d) (?=\+)", "", text)
     text = " ".join(re.sub(r"[_/(),:;\[\]]|(?<=[a-z])-|-(?=[a-z])|\.(?!\d)", " ", text).split())
@@ -115,7 +117,7 @@ def meaning(label: str) -> Meaning | None:
         plus = numbers[0].endswith("+")
         return Meaning(word, math.floor(number), number, plus, sex, stated, unknown)
     if not ages and defaults and not unknown:
-        ages = [(defaults[0], ADULT)]
+        return Meaning(defaults[0], ADULT, sex=sex, sex_stated=stated, presumed=True)
     if ages:
         word, rank = ages[0]
         # Keep a phrase such as "hatch year" whole, where it is all that the label says.
