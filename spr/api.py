@@ -1,0 +1,111 @@
+"""The Python entry points that take users' tables: they read and check, then hand over."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spr.errors import InputError, suggest
+from spr.reconstruction.assemble import Evidence
+from spr.reconstruction.fitting import fit_study
+from spr.reconstruction.model import Model
+from spr.reconstruction.result import Reconstruction
+from spr.tables import Inputs, ReadOptions, Source, read_inputs, read_study
+
+# Arguments, and the reader's names for those tables. `survival` itself is the model's formula.
+_TABLES = {
+    "telemetry": "telemetry",
+    "harvest_rate": "harvest_rate",
+    "removals": "removals",
+    "effort": "effort",
+    "totals": "totals",
+    "reporting": "reporting",
+    "survival_estimates": "survival",
+    "abundance_estimates": "abundance",
+    "index": "index",
+    "covariates": "covariates",
+}
+
+
+def reconstruct(
+    harvest: Any,
+    *,
+    telemetry: Any = None,
+    harvest_rate: Any = None,
+    removals: Any = None,
+    model: str | Model | None = None,
+    options: ReadOptions | None = None,
+    title: str | None = None,
+    **more: Any,
+) -> Reconstruction:
+    """Reconstruct abundance from age-at-harvest data. Each table is a DataFrame or a file.
+
+    Check `result.converged`: a fit that cannot be trusted has advice in place of abundance.
+
+    Args:
+        harvest: `year`, a column for each age class, `effort`, and perhaps `region` and `sex`.
+            Or a study file, or an earlier `Reconstruction`, whose model the rest then amends.
+        telemetry: `year`, `at_risk`, `harvested`, and perhaps `died`, `age`, `sex` and `region`.
+        harvest_rate: Outside estimates: `estimate`, `se`, and perhaps `year` and `age`.
+        removals: Known removals: `year`, `spring_<age>`, `fall_<age>`.
+        model: `ht-re` (the default), `ht-fe`, `aa-re`, `aa-fe`, or a `Model`.
+        options: How to read the tables.
+        title: For the report.
+        **more: Any field of `Model`, such as `variance="ml"` or `vulnerability="age"`, and the
+            tables `effort`, `totals`, `reporting`, `survival_estimates`, `abundance_estimates`,
+            `index` and `covariates`.
+    """
+    tables = {"telemetry": telemetry, "harvest_rate": harvest_rate, "removals": removals}
+    return fit_study(
+        *_resolve(harvest, model=model, options=options, title=title, **tables, **more)
+    )
+
+
+def evidence_of(inputs: Inputs, *, title: str = "", notes: Sequence[str] = ()) -> Evidence:
+    return Evidence(inputs.tables, inputs.ages, inputs.sources, (*notes, *inputs.notes), title)
+
+
+def reconstruct_inputs(
+    inputs: Inputs, model: Model, *, title: str = "", notes: Sequence[str] = ()
+) -> Reconstruction:
+    """`reconstruct` for tables that have been read already."""
+    return fit_study(evidence_of(inputs, title=title, notes=notes), model)
+
+
+def _resolve(
+    harvest: Any,
+    *,
+    model: str | Model | None = None,
+    options: ReadOptions | None = None,
+    title: str | None = None,
+    **more: Any,
+) -> tuple[Evidence, Model]:
+    known = [*_TABLES, *Model().to_dict()]
+    for name in more.keys() - set(known):
+        raise InputError(f"there is no argument '{name}'. {suggest(name, known)}")
+    if not isinstance(more.get("survival", ""), str):
+        raise InputError("survival is the model's formula; pass a table as survival_estimates.")
+    tables = {_TABLES[n]: table for n, table in more.items() if n in _TABLES and table is not None}
+    settings = {name: value for name, value in more.items() if name not in _TABLES}
+
+    def amended(base: Model) -> Model:
+        if isinstance(model, Model):
+            return replace(model, **settings)
+        return replace(base, **settings | ({} if model is None else {"name": model}))
+
+    if isinstance(harvest, Reconstruction):
+        if tables or options:
+            raise InputError("an earlier fit brings its own tables; only its model can change.")
+        named = harvest.title if title is None else title
+        evidence = Evidence(harvest.tables, harvest.ages, harvest.sources, harvest.notes, named)
+        return evidence, amended(harvest.model)
+    if isinstance(harvest, str | Path) and Path(harvest).suffix.lower() == ".toml":
+        study = read_study(harvest)
+        chosen = amended(Model.from_dict(study.model, file=str(harvest)))
+        added = {n: t if isinstance(t, Source) else Source(t) for n, t in tables.items()}
+        tables, title = study.data | added, title or study.title
+        options = options.over(study.options) if options else study.options
+    else:
+        chosen, tables = amended(Model()), {"harvest": harvest, **tables}
+    inputs = read_inputs(**tables, age_groups=chosen.age_groups, options=options)
+    return evidence_of(inputs, title=title or ""), chosen

@@ -1,0 +1,55 @@
+"""Log densities whose third derivatives are cheap."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+_SHIFT = 8
+# Stirling's series: the coefficients of z^-1, z^-3, ...
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def log_gamma(x: jax.Array, order: int = 0) -> jax.Array:
+    """log Γ(x) or a derivative of it, NaN unless x > 0.
+
+    JAX's own higher derivatives go through a zeta function that is far slower.
+    """
+    z = x + _SHIFT
+    inverse = 1 / z
+    series: Any = 0.0
+    for index in reversed(range(len(_STIRLING))):
+        power = 2 * index + 1
+        series = series * inverse**2 + _STIRLING[index] * math.perm(power + order - 1, order)
+    series = series * inverse * (-inverse) ** order
+    if order == 0:
+        steps = jnp.log(math.prod(x + step for step in range(_SHIFT)))
+        leading = (z - 0.5) * jnp.log(z) - z + 0.5 * math.log(2 * math.pi)
+    else:
+        factor = -math.factorial(order - 1)
+        steps = factor * sum((-1 / (x + step)) ** order for step in range(_SHIFT))
+        leading = -0.5 * factor * (-inverse) ** order
+        if order == 1:
+            leading += jnp.log(z)
+        else:
+            leading -= math.factorial(order - 2) * (-inverse) ** (order - 1)
+    return jnp.where(x > 0, leading + series - steps, jnp.nan)
+
+
+@log_gamma.defjvp
+def _log_gamma_jvp(order: int, primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    return log_gamma(primals[0], order), log_gamma(primals[0], order + 1) * tangents[0]
+
+
+def times_log(count: jax.Array, chance: jax.Array) -> jax.Array:
+    """count * log(chance), which is 0 for no count whatever the chance."""
+    return count * jnp.log(jnp.where(count > 0, chance, 1.0))
+
+
+def binomial_in_size(count: jax.Array, size: jax.Array, chance: jax.Array) -> jax.Array:
+    """The binomial log density for a size that is estimated, and so not a whole number."""
+    ways = log_gamma(size + 1, 0) - log_gamma(size - count + 1, 0) - log_gamma(count + 1, 0)
+    return ways + times_log(count, chance) + (size - count) * jnp.log(1 - chance)

@@ -1,0 +1,142 @@
+"""Runs the engine on prepared data, and reads estimates and errors off its solution."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from spr.laplace.delta import propagate
+from spr.laplace.named import Layout
+from spr.laplace.optimizer import Limits
+from spr.laplace.solution import Solution, solve, take
+from spr.reconstruction.arrays import countable
+from spr.reconstruction.intervals import Interval, for_count
+from spr.reconstruction.likelihood import Quantities, problem_for
+from spr.reconstruction.prepare import Prepared, prepare
+
+LIMITS = Limits(iterations=200, tolerance=1e-9)
+
+
+def has_level(prepared: Prepared) -> np.ndarray:
+    """For each fit, whether anything could fix its level of abundance."""
+    anchored, survey = prepared.anchored, prepared.arrays.reporting
+    surveyed = np.ones_like(anchored) if survey is None else survey.trials.any(axis=1)
+    if prepared.plan.regions:
+        return np.array([anchored.any() and surveyed.any()])
+    return anchored & surveyed
+
+
+def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solution:
+    problem, given = problem_for(prepared.plan), prepared.given
+    # With nothing to fix the level, an optimizer would only find a spurious optimum.
+    wanted = has_level(prepared)
+    setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
+    options: dict[str, Any] = {"limits": LIMITS, "lanes": lanes, "retry": retry}
+    options["optimizer"] = prepared.model.optimizer
+    solution = solve(problem, setup, given, **options)
+    for caution in (0.5, 0.1) if retry else ():
+        rows = np.flatnonzero(wanted & ~solution.started)
+        if not len(rows):
+            break
+        again = prepare(
+            prepared.observations, prepared.model, years=prepared.plan.years, caution=caution
+        )
+        second = solve(problem, take(again.setup, rows), take(given, rows), **options)
+        for kept, new in zip(jax.tree.leaves(solution), jax.tree.leaves(second), strict=True):
+            kept[rows] = new
+    return solution
+
+
+class Quantity(NamedTuple):
+    """Values (R, ...) and their loadings (R, normals, ...) on independent standard normals."""
+
+    value: np.ndarray
+    loadings: np.ndarray
+
+    @property
+    def variance(self) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.einsum("ri...,ri...->r...", self.loadings, self.loadings)
+
+
+class Estimated:
+    """A solution with its derived quantities, whose leading axis is always the R regions."""
+
+    def __init__(self, prepared: Prepared, solution: Solution, *, detail: bool, lanes: int = 1):
+        self.prepared, self.solution = prepared, solution
+        plan = prepared.plan
+        found = propagate(
+            problem_for(plan), Quantities(plan, detail), solution, prepared.given, lanes=lanes
+        )
+
+        def by_region(array: np.ndarray) -> np.ndarray:
+            return array.reshape(len(prepared.observations), *array.shape[2:])
+
+        self.extras = {name: by_region(part) for name, part in found.extras.items()}
+        shapes = sorted(name for name in self.extras if name.startswith("shape:"))
+        self._layout = Layout(
+            tuple(name.removeprefix("shape:") for name in shapes),
+            tuple(self.extras[name].shape[1:-1] for name in shapes),
+        )
+        self._positions = self._layout.split(np.arange(found.value.shape[-1]))
+        self._value = by_region(found.value)
+        self._loadings = by_region(np.concatenate([found.own, found.shared], axis=2))
+        self._own = found.own.shape[2]
+
+        best = solution.best
+        fitted = solution.started & has_level(prepared)
+        self.objective = np.where(fitted, best.value, np.nan)
+        self.params = np.where(plan.scales, np.abs(best.fixed), best.fixed)
+        self.params[~fitted] = np.nan
+        determined = prepared.setup.free & fitted[:, None] & ~solution.flat & ~solution.at_bound
+        self.bse = np.where(determined, np.sqrt(np.einsum("rii->ri", solution.covariance)), np.nan)
+
+    def __getitem__(self, name: str) -> Quantity:
+        positions = self._positions[name]
+        return Quantity(self._value[:, positions], self._loadings[:, :, positions])
+
+    def quantity(self, name: str, region: int) -> tuple[np.ndarray, np.ndarray]:
+        """One region's values and loadings."""
+        positions = self._positions[name]
+        return self._value[region, positions], self._loadings[region][:, positions]
+
+    def slope(self, name: str) -> np.ndarray:
+        """Derivatives (R, parameters, ...) in the fixed parameters, through the mode."""
+        return self.extras["slope"][:, :, self._positions[name]]
+
+    @functools.cached_property
+    def known_by_sex(self) -> np.ndarray:
+        """(R, G, Y): a Horvitz-Thompson estimate also needs some harvest to scale up."""
+        prepared = self.prepared
+        known = countable(prepared.plan, prepared.harvest, prepared.lineage).all(axis=2)
+        return known & (prepared.plan.absolute | (prepared.harvest.total > 0))
+
+    @functools.cached_property
+    def seen(self) -> np.ndarray:
+        """(R, G, A, Y) animals that certainly existed."""
+        arrays = self.prepared.arrays
+        return arrays.aged + (0 if arrays.spring_removals is None else arrays.spring_removals)
+
+    @functools.cached_property
+    def abundance(self) -> Interval:
+        """(R, Y), without the padding."""
+        total = self["total"]
+        variance = total.variance + self.extras["sex_variance"].sum(axis=1)
+        least = self.seen.sum(axis=(1, 2))
+        interval = for_count(total.value, variance, self.prepared.model.interval, least)
+        return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
+
+    def joint_total(self) -> Interval:
+        """Abundance summed over the regions of a joint fit, with their covariance."""
+        value, loadings = self["total"]
+        variance = (
+            np.sum(loadings[:, : self._own] ** 2, axis=(0, 1))
+            + np.sum(loadings[:, self._own :].sum(axis=0) ** 2, axis=0)
+            + self.extras["sex_variance"].sum(axis=(0, 1))
+        )
+        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval)
+        return self.unpadded(interval.where(self.known_by_sex.all(axis=(0, 1))))
+
+    def unpadded(self, interval: Interval) -> Interval:
+        return interval.map(lambda part: part[..., : len(self.prepared.observations.years)])

@@ -1,0 +1,120 @@
+"""Fits every region of a study. One that cannot be fitted does not stop the rest."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from spr._runtime import float64
+from spr.errors import InputError
+from spr.reconstruction.assemble import Evidence, Label, assemble, region_names, similar_regions
+from spr.reconstruction.batch import lanes_for
+from spr.reconstruction.estimation import Estimated, optimize
+from spr.reconstruction.intervals import Interval, for_count
+from spr.reconstruction.model import Model
+from spr.reconstruction.prepare import Prepared, prepare
+from spr.reconstruction.result import Fit, Reconstruction
+from spr.reconstruction.tabulate import empty, fits_of, frame
+
+# Fewer regions than this do not repay the compilation of a wider program.
+_FEWEST_FOR_LANES = 24
+# Bounds the memory that the loadings of a batch take.
+_MOST_CELLS = 20_000
+
+
+def estimate(prepared: Prepared) -> Estimated:
+    lanes = lanes_for(prepared.plan) if len(prepared.setup.fixed) >= _FEWEST_FOR_LANES else 1
+    return Estimated(prepared, optimize(prepared, lanes), detail=True)
+
+
+def prepare_regions(
+    evidence: Evidence, model: Model
+) -> Iterator[tuple[Sequence[Label], Prepared | InputError]]:
+    """Batches of regions that are ready to fit, and single ones with the reason why not."""
+    if model.joint:
+        regions = region_names(evidence)
+        yield regions, prepare(assemble(evidence, model, regions), model)
+        return
+    cells = len(evidence.tables["harvest"]) * len(evidence.ages) / len(region_names(evidence))
+    size = max(int(_MOST_CELLS / cells), 1)
+    pending = [s[i : i + size] for s in similar_regions(evidence) for i in range(0, len(s), size)]
+    while pending:
+        regions = pending.pop(0)
+        try:
+            prepared: Prepared | InputError = prepare(assemble(evidence, model, regions), model)
+        except InputError as error:
+            if len(regions) > 1:
+                pending += [regions[: len(regions) // 2], regions[len(regions) // 2 :]]
+                continue
+            prepared = error
+        yield regions, prepared
+
+
+@float64
+def fit_study(evidence: Evidence, model: Model) -> Reconstruction:
+    fits: dict[Label, Fit] = {}
+    errors: dict[Label, InputError] = {}
+    joint_total = None
+    for regions, prepared in prepare_regions(evidence, model):
+        if isinstance(prepared, InputError):
+            errors[regions[0]] = prepared
+            continue
+        estimated = estimate(prepared)
+        fits |= zip(regions, fits_of(estimated), strict=True)
+        joint_total = estimated.joint_total() if model.joint else None
+    if not fits:
+        raise next(iter(errors.values()))
+    fits |= {region: _refused(evidence, region, error) for region, error in errors.items()}
+    ordered = tuple(fits[region] for region in region_names(evidence))
+    return Reconstruction(
+        fits=ordered,
+        model=model,
+        ages=evidence.ages,
+        total=_total(ordered, model, joint_total) if len(ordered) > 1 else None,
+        tables=dict(evidence.tables),
+        sources=evidence.sources,
+        notes=evidence.notes,
+        title=evidence.title,
+    )
+
+
+def _refused(evidence: Evidence, region: Label, error: InputError) -> Fit:
+    harvest = evidence.tables["harvest"]
+    years = harvest.loc[harvest["region"] == region, "year"]
+    nothing = Interval(*[np.array(np.nan)] * 4)
+    abundance = frame({"year": np.arange(years.min(), years.max() + 1)}, nothing)
+    sex = ["sex"] if "sex" in harvest else []
+    fitted = empty("source", "year", *sex, "age").drop(columns="upper")
+    return Fit(
+        region=region,
+        status="failed",
+        advice=f"This region could not be fitted. {error}",
+        warnings=(),
+        objective=np.nan,
+        llf=np.nan,
+        n_parameters=0,
+        parameters=empty("name"),
+        abundance=abundance.assign(note="the region could not be fitted"),
+        abundance_by_sex=empty("year", "sex"),
+        abundance_by_age=empty("year", *sex, "age"),
+        recruitment=empty("year", *sex),
+        harvest_rate=empty("year", *sex, "age"),
+        survival=empty("year", *sex, "age"),
+        sampling=empty("rate", "year"),
+        fitted=fitted.set_axis([*fitted.columns[:-3], "observed", "expected", "residual"], axis=1),
+        components={},
+    )
+
+
+def _total(fits: Sequence[Fit], model: Model, joint: Interval | None) -> pd.DataFrame:
+    first = min(fit.abundance["year"].iloc[0] for fit in fits)
+    years = np.arange(first, max(fit.abundance["year"].iloc[-1] for fit in fits) + 1)
+    estimates, se = np.full((2, len(fits), len(years)), np.nan)
+    for row, fit in enumerate(fits):
+        place = fit.abundance["year"].to_numpy() - first
+        estimates[row, place], se[row, place] = fit.abundance["estimate"], fit.abundance["se"]
+    lacking = np.isnan(estimates).sum(axis=0)
+    # Regions that were fitted apart are independent.
+    total = joint or for_count(estimates.sum(axis=0), np.sum(se**2, axis=0), model.interval)
+    notes = [f"no estimate for {n} of the {len(fits)} regions" if n else "" for n in lacking]
+    return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)
