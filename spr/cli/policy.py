@@ -1,0 +1,172 @@
+"""`spr policy`: project a population under alternative harvests."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spr.cli.common import (
+    AsJson,
+    Out,
+    enable_cache,
+    finish,
+    note,
+    output_folder,
+    print_json,
+    print_table,
+    say,
+    warn,
+)
+from spr.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spr.policy import Projection
+
+_MOST_ROWS = 60
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(policy)
+
+
+def policy(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[PRESET|POLICY.toml]", help="Leave it out to list the presets."),
+    ] = None,
+    rates: Annotated[
+        str | None, typer.Option(metavar="0.1,0.2", help="Harvest rates to compare, as fractions.")
+    ] = None,
+    efforts: Annotated[
+        str | None, typer.Option(metavar="5,7.5", help="Efforts to compare, in the fit's units.")
+    ] = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Start from what `spr fit --out` saved here."),
+    ] = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One region of the fit; by default each.")
+    ] = None,
+    below: Annotated[
+        float | None, typer.Option(metavar="N", help="Give the chance of falling to this level.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(metavar="N", help="Years to project.")] = None,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Runs of each alternative.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Random seed.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes; by default all for a large grid.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the preset out to edit, and stop.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare harvest rates, rules or regulations by projecting the population.
+
+    Run a published model (`spr policy sands2022`), a policy file of your own, or the next years
+    of a reconstruction (`spr policy outlook --fit DIR --below 10000`).
+    """
+    from spr.policy import presets, project
+    from spr.policy.result import TABLES
+
+    options = (rates, efforts, fit, region, below, years, runs, seed, workers, scheduler, out)
+    asked = any(option is not None for option in options)
+    if name is None and fit is None:
+        if asked or write:
+            raise InputError("name a preset or a policy file. `spr policy` lists the presets.")
+        return _list(presets(), as_json)
+    if write:
+        if asked or as_json or name is None:
+            raise InputError("--write takes a preset and no other option. Edit the file instead.")
+        return _write(name, write)
+
+    output_folder(out, "policy", tables=TABLES, inputs=[name, fit])
+    enable_cache()
+    result = project(
+        name or "outlook",
+        fit=fit,
+        region=region,
+        rates=_numbers(rates, "--rates"),
+        efforts=_numbers(efforts, "--efforts"),
+        below=below,
+        years=years,
+        runs=runs,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+    )
+    # Again, now that every input is known: a policy file may name a fit of its own.
+    if folder := output_folder(out, "policy", inputs=[s["file"] for s in result.sources]):
+        from spr.report.policy import page
+
+        figures = result.plots()
+        tables = {table: getattr(result, table) for table in TABLES if len(getattr(result, table))}
+        report = page(result, figures).html()
+        folder.write(result.to_dict(), tables=tables, report=report, figures=figures)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
+    for warning in result.warnings:
+        warn(warning)
+    finish(trusted=result.trusted)
+
+
+def _numbers(text: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        cause = f"{flag} must be numbers with commas between them, as 0.1,0.2, not '{text}'."
+        raise InputError(cause) from None
+
+
+def _list(titles: dict[str, str], as_json: bool) -> None:
+    if as_json:
+        print_json({"presets": [{"name": name, "title": titles[name]} for name in titles]})
+        return
+    for name, title in titles.items():
+        say(f"{name:23}{title}")
+
+
+def _write(name: str, path: Path) -> None:
+    from spr.policy.api import preset_text
+    from spr.tables import write_text
+
+    text = preset_text(name)
+    if path.exists():
+        raise InputError("already exists. Choose another name, or delete it first.", str(path))
+    write_text(path, text, inputs=[path])
+    note(f"Wrote {path}. Edit it, then run: spr policy {path}")
+
+
+def _print(result: "Projection") -> None:
+    from spr.report.policy_words import extent, formats, headline, words
+
+    def show(frame: "pd.DataFrame", title: str) -> None:
+        if len(frame) > _MOST_ROWS:
+            say(f"{title}: {len(frame):,} rows. Use --out or --json to get them.\n")
+        elif len(frame):
+            print_table(frame.rename(columns=words), title=title, formats=formats(result, frame))
+
+    say(f"{result.title}\n{extent(result)}\n")
+    show(headline(result), "Alternatives")
+    show(result.best, "Best")
+    if len(result.near_optimal):
+        robust = result.near_optimal.query("most_robust").drop(columns="most_robust")
+        show(robust, "Near the best in the most scenarios")
+    show(result.ranks, "Ranks")
+    show(result.sensitivity, "Sensitivity")
+    if "risk" in result.by_year or result.years <= 10:
+        wanted = ["year", "population_median", "population_lower", "population_upper"]
+        wanted = [*result.scenarios, *result.alternatives, *wanted, "mean_yield", "chance_below"]
+        if len(result.by_year) <= _MOST_ROWS:
+            show(result.by_year.filter(wanted), "By year (lower to upper holds 95% of runs)")
+    for line in [*result.notes, *([f"Source: {result.source}"] if result.source else [])]:
+        say(line)

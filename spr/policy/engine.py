@@ -1,0 +1,194 @@
+"""The projection: one compiled loop over the years, for a block of cells by a block of runs.
+
+Measures are totted up as the years pass, so memory does not grow with their number.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from spr.policy.models import Hunt, Values, Year
+from spr.policy.parameters import Parameter
+from spr.policy.rules import RULES
+from spr.policy.surface import Surface
+from spr.policy.uncertainty import perturb
+
+_SETTLED = 1e-6
+
+
+@dataclass(frozen=True)
+class Program:
+    """Everything that changes the compiled code; the numbers are arguments.
+
+    Attributes:
+        once, yearly: For each source of noise: its name, its parameter's name, and its action.
+        closures: Whether to count the years in which the rule allows no harvest.
+        final_only: Whether only the last year is wanted, which halves the time of a search.
+    """
+
+    step: Callable[..., Year]
+    start: Callable[[Values], Values]
+    rule: str
+    ranges: tuple[tuple[str, Parameter], ...]
+    once: tuple[tuple[str, str, str], ...]
+    yearly: tuple[tuple[str, str, str], ...]
+    outputs: tuple[str, ...]
+    spring_hunt: bool
+    surface: Surface | None
+    closures: bool
+    final_only: bool
+    by_year: bool
+    years: int
+
+
+@functools.lru_cache(maxsize=64)
+def compiled(program: Program) -> Callable[[Values, Values, Values], Values]:
+    """A function from values (cells, 1) and draws (..., runs) to results (..., cells, runs)."""
+    return jax.jit(functools.partial(_project, program), compiler_options=_wide_vectors())
+
+
+@functools.cache
+def _wide_vectors() -> dict[str, Any]:
+    """Ask for the CPU's widest instructions, unless this XLA does not know the option."""
+    options = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(jnp.negative, compiler_options=options)(1.0)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+def _project(program: Program, values: Values, once: Values, yearly: Values) -> Values:
+    ranges = dict(program.ranges)
+    shape = jnp.broadcast_shapes(
+        *(value.shape for value in values.values()),
+        *(draw.shape[-1:] for draw in [*once.values(), *yearly.values()]),
+    )
+    fixed = {**values, **once}
+    for source, name, action in program.once:
+        fixed[name] = perturb(fixed[name], once[source], action, ranges[name])
+
+    def fill(array: Any) -> Any:
+        return jnp.broadcast_to(array, (*jnp.shape(array)[:-2], *shape)).astype(float)
+
+    def one_year(state: Values, draws: Values, number: Any) -> tuple[Values, Values, Values]:
+        p = _this_year(program, fixed, draws)
+        year, closed = _advance(program, state, p)
+        outputs = _outputs(program, state, year)
+        terms = {} if program.final_only else _terms(program, p, year, outputs, closed, number)
+        return jax.tree.map(fill, (dict(year.state), terms, outputs))
+
+    def loop(carry: tuple, ahead: tuple) -> tuple[tuple, Values]:
+        # This year's draws were carried in: slicing them here would stop XLA vectorizing.
+        state, totals, draws = carry
+        state, terms, outputs = one_year(state, draws, ahead[0])
+        return (state, _add(totals, terms), ahead[1]), _course(program, outputs)
+
+    state = jax.tree.map(fill, dict(program.start(fixed)))
+    draws = {name: draw[0] for name, draw in yearly.items()}
+    names = jax.eval_shape(one_year, state, draws, 1.0)[1]
+    totals = {name: fill(jnp.inf if name == "time_to_quasi_extinction" else 0.0) for name in names}
+    ahead = (jnp.arange(1.0, program.years), {name: draw[1:] for name, draw in yearly.items()})
+    (state, totals, draws), course = lax.scan(loop, (state, totals, draws), ahead)
+
+    # The last year stands apart, so that the loop need not carry every output.
+    after, terms, outputs = one_year(state, draws, float(program.years))
+    change = _census({name: jnp.abs(after[name] - state[name]) for name in state})
+    return {
+        **_add(totals, terms),
+        **{f"final_{name}": outputs[name] for name in outputs if name != "lowest"},
+        **{
+            f"yearly_{name}": jnp.concatenate([course[name], outputs[name][None]])
+            for name in course
+        },
+        "next_population": _census(after),
+        "settled": change <= _SETTLED * jnp.maximum(outputs["population"], 1),
+    }
+
+
+def _this_year(program: Program, fixed: Values, draws: Values) -> Values:
+    ranges = dict(program.ranges)
+    seasons = {name: [fixed[name]] * parameter.seasons for name, parameter in program.ranges}
+    for source, name, action in program.yearly:
+        seasons[name] = [
+            perturb(value, draws[source][season], action, ranges[name])
+            for season, value in enumerate(seasons[name])
+        ]
+    varied = {name: each[0] if len(each) == 1 else tuple(each) for name, each in seasons.items()}
+    return {**fixed, **draws, **varied}
+
+
+def _advance(program: Program, state: Values, p: Values) -> tuple[Year, Any]:
+    """The model's year under the rule, and whether the rule closed the hunt."""
+    shares: list[Any] = []
+
+    def allow(hunt: Hunt) -> tuple[Any, ...]:
+        shares.extend(RULES[program.rule].shares(hunt, p))
+        return tuple(shares)
+
+    year = program.step(state, p, allow)
+    return year, sum(shares) == 0
+
+
+def _census(state: Values) -> Any:
+    """All animals. A class may have leading axes of its own, such as sex and age."""
+    return sum(jnp.sum(n, axis=tuple(range(jnp.ndim(n) - 2))) for n in state.values())
+
+
+def _outputs(program: Program, state: Values, year: Year) -> Values:
+    population = _census(state)
+    outputs = {
+        "population": population,
+        "yield": year.spring_yield + year.ruled_yield,
+        "lowest": functools.reduce(jnp.minimum, year.later_seasons, population),
+    }
+    if program.spring_hunt:
+        outputs |= {"spring_yield": year.spring_yield, "fall_yield": year.ruled_yield}
+    return outputs | {name: {**state, **year.outputs}[name] for name in program.outputs}
+
+
+def _course(program: Program, outputs: Values) -> Values:
+    return {name: outputs[name] for name in ("population", "yield", "lowest") if program.by_year}
+
+
+def _terms(
+    program: Program, p: Values, year: Year, outputs: Values, closed: Any, number: Any
+) -> Values:
+    """What year `number` (from 1) adds to each total."""
+    counted = number >= p["from_year"]
+    harvest = outputs["yield"]
+    terms = {"total_yield": harvest}
+    window = {"yield": harvest, "squared_yield": harvest**2}
+    if "goal" in p:
+        window["share_above_goal"] = outputs["population"] > p["goal"]
+    if program.surface:
+        window["value"], window["share_off_surface"] = program.surface(outputs)
+    terms |= {f"window_{name}": jnp.where(counted, term, 0.0) for name, term in window.items()}
+    if "poor_year" in p:
+        terms["poor_years"] = year.before_hunt <= p["poor_year"]
+    if program.closures:
+        terms["closed_years"] = closed
+    if "utility_threshold" in p:
+        left = _census(year.state) / p["utility_threshold"]
+        terms["step_utility"] = year.spring_yield + jnp.where(left >= 1, year.ruled_yield, 0)
+        terms["linear_utility"] = year.spring_yield + jnp.minimum(left, 1) * year.ruled_yield
+    if "quasi_extinction" in p:
+        seasons = (outputs["population"], *year.later_seasons)
+        time: Any = jnp.inf
+        for season in reversed(range(len(seasons))):
+            elapsed = number - 1 + season / len(seasons)
+            time = jnp.where(seasons[season] <= p["quasi_extinction"], elapsed, time)
+        terms["time_to_quasi_extinction"] = time
+    return terms
+
+
+def _add(totals: Values, terms: Values) -> Values:
+    return {
+        name: (jnp.minimum if name == "time_to_quasi_extinction" else jnp.add)(totals[name], term)
+        for name, term in terms.items()
+    }

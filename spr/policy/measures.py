@@ -1,0 +1,128 @@
+"""From the results of each run to the measures of each alternative."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy import special
+
+from spr.policy.models import Model
+from spr.policy.parameters import Parameter, positive
+
+Arrays = Mapping[str, np.ndarray]
+
+# A measure is computed only if its level is given.
+LEVELS = {
+    "goal": Parameter(),
+    "quasi_extinction": Parameter(),
+    "poor_year": Parameter(),
+    "utility_threshold": positive(),
+}
+_MEASURES_OF_LEVEL = {
+    "goal": ("mean_share_above_goal", "median_share_above_goal"),
+    "quasi_extinction": ("persistence", "risk", "years_to_quasi_extinction"),
+    "poor_year": ("poor_years", "share_with_poor_year"),
+    "utility_threshold": ("step_utility", "linear_utility"),
+    "closures": ("closed_years", "share_with_closure"),
+    "value": ("mean_value", "share_off_surface"),
+    "deterministic": ("equilibrium_yield", "equilibrium_population"),
+}
+# These say nothing of a single run, so runs cannot be ranked by them.
+NOT_PER_RUN = ("yield_sd", "yield_cv", "years_to_quasi_extinction")
+_WITH_STANDARD_ERROR = ("mean_yield", "mean_total_yield", "step_utility", "linear_utility")
+# No population of any model means anything this large. NaN counts as larger.
+OVERFLOW = 1e30
+_BAND = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+
+
+def output_names(model: Model) -> tuple[str, ...]:
+    """What can be read from a year of this model."""
+    hunts = ("spring_yield", "fall_yield") if model.spring_hunt else ()
+    return ("population", "yield", *hunts, *model.outputs)
+
+
+def measure_names(models: Iterable[Model], asked: Iterable[str]) -> list[str]:
+    """The measures of a policy, given the keys of `_MEASURES_OF_LEVEL` that apply to it."""
+    outputs = dict.fromkeys(name for model in models for name in output_names(model))
+    wanted = set(asked)
+    return [
+        *("mean_yield", "yield_sd", "yield_cv", "mean_total_yield", "median_final_yield"),
+        *(name for key, names in _MEASURES_OF_LEVEL.items() if key in wanted for name in names),
+        *(f"mean_final_{name}" for name in outputs),
+    ]
+
+
+def per_run(results: Arrays, window: int) -> dict[str, np.ndarray]:
+    """For each measure, the (cells, runs) values whose mean or median it is."""
+    values = {f"mean_{name}": results[name] for name in results if name.startswith("final_")}
+    values["median_final_yield"] = results["final_yield"]
+    if "total_yield" in results:
+        values["mean_yield"] = results["window_yield"] / window
+        values["mean_total_yield"] = results["total_yield"]
+    for name in ("yield", "population"):
+        settled = np.where(results["settled"], results[f"final_{name}"], np.nan)
+        values[f"equilibrium_{name}"] = settled
+    if "window_share_above_goal" in results:
+        share = results["window_share_above_goal"] / window
+        values["mean_share_above_goal"] = values["median_share_above_goal"] = share
+    if "time_to_quasi_extinction" in results:
+        values["risk"] = np.isfinite(results["time_to_quasi_extinction"])
+        values["persistence"] = ~values["risk"]
+    for count, name in (("poor_years", "poor_year"), ("closed_years", "closure")):
+        if count in results:
+            values[count], values[f"share_with_{name}"] = results[count], results[count] > 0
+    if "window_value" in results:
+        values["mean_value"] = results["window_value"] / window
+        values["share_off_surface"] = results["window_share_off_surface"] / window
+    utilities = _MEASURES_OF_LEVEL["utility_threshold"]
+    return values | {name: results[name] for name in utilities if name in results}
+
+
+def summarize(results: Arrays, window: int, *, sampled: bool) -> dict[str, np.ndarray]:
+    """Each measure by cell. Monte Carlo errors come only with `sampled` runs."""
+    values = per_run(results, window)
+    runs = results["final_yield"].shape[1]
+    measures = {
+        name: (np.median if name.startswith("median_") else np.mean)(value, axis=1)
+        for name, value in values.items()
+    }
+    if "mean_yield" in measures:
+        mean = measures["mean_yield"]
+        variance = results["window_squared_yield"].mean(axis=1) / window - mean**2
+        # What is left of a steady yield after this subtraction is rounding.
+        measures["yield_sd"] = np.sqrt(np.where(variance < 1e-12 * mean**2, 0, variance))
+        measures["yield_cv"] = _ratio(measures["yield_sd"], mean)
+    if "risk" in values:
+        lost = values["risk"].sum(axis=1)
+        times = np.sum(results["time_to_quasi_extinction"], axis=1, where=values["risk"])
+        measures["years_to_quasi_extinction"] = _ratio(times, lost)
+        if sampled:
+            # Clopper-Pearson: no losses in a few runs is not a risk of zero.
+            limit = special.betaincinv(lost + 1, np.maximum(runs - lost, 1), 0.975)
+            measures["risk_upper"] = np.where(lost < runs, limit, 1.0)
+    if sampled and runs > 1:
+        for name in _WITH_STANDARD_ERROR:
+            if name in values:
+                measures[f"{name}_se"] = values[name].std(axis=1, ddof=1) / np.sqrt(runs)
+    overflowed = ~(results["final_population"] + results["next_population"] < OVERFLOW)
+    share = overflowed.mean(axis=1)
+    sound = {name: np.where(share > 0, np.nan, value) for name, value in measures.items()}
+    return sound | {"overflowed": share}
+
+
+def by_year(results: Arrays, level: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The course of the population and the yield, each (cells, years)."""
+    course = {}
+    for name in ("population", "yield"):
+        values = results[f"yearly_{name}"]
+        course[f"mean_{name}"] = values.mean(axis=-1).T
+        for key, band in zip(_BAND, np.quantile(values, [*_BAND.values()], axis=-1), strict=True):
+            course[f"{name}_{key}"] = band.T
+    if level is not None:
+        below = results["yearly_lowest"] <= level[:, None]
+        course["chance_below"] = below.mean(axis=-1).T
+        course["risk"] = np.logical_or.accumulate(below, axis=0).mean(axis=-1).T
+    return course
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)

@@ -1,0 +1,84 @@
+"""What the projection asks of a population model.
+
+Parameters and states are arrays whose last two axes are the cell (a scenario with an alternative)
+and the run. A model is written as if they were plain numbers.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from spr.policy.parameters import Parameter
+
+Values = Mapping[str, Any]
+START = "start_"
+
+
+class Hunt(NamedTuple):
+    """What a rule may look at. `available` and `planned` have one entry for each sex."""
+
+    available: tuple[Any, ...]  # animals just before the hunt
+    planned: tuple[Any, ...]  # what the harvest rate alone would take
+    spring_yield: Any = 0.0
+
+
+# The share of each sex's planned harvest that the rule lets hunters take.
+Allow = Callable[[Hunt], tuple[Any, ...]]
+
+
+class Year(NamedTuple):
+    """One year of a model.
+
+    Attributes:
+        state: The classes at the start of the next year.
+        before_hunt: The animals open to the hunt that the rule governs, just before it.
+        ruled_yield: The harvest of that hunt.
+        spring_yield: The harvest of an earlier hunt that the rule does not govern.
+        outputs: Whatever else users may read, by name.
+        later_seasons: The population at the start of each season but the first.
+    """
+
+    state: Values
+    before_hunt: Any
+    ruled_yield: Any
+    spring_yield: Any = 0.0
+    outputs: Values = {}
+    later_seasons: tuple[Any, ...] = ()
+
+
+class Sampler(Protocol):
+    def __call__(self, seed: int, block: int, runs: int, years: int) -> tuple[Values, Values]:
+        """A model's own random inputs for a block of runs: fixed ones, and ones by year."""
+
+
+def start_from_parameters(p: Values) -> Values:
+    """The parameter `start_males` starts the class `males`, and so on."""
+    return {name.removeprefix(START): p[name] for name in p if name.startswith(START)}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A population model.
+
+    Attributes:
+        step: One year, from the state, the parameters and the rule.
+        parameters: The biology, set under `[model]`.
+        controls: What managers set, under `[rule]`.
+        outputs: The names in `Year.outputs`, and those of the classes worth reporting.
+        spring_hunt: Whether a spring hunt comes before the one that the rule governs.
+        rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
+        notes: What a reader of any result from this model should know.
+        warnings: Reasons to doubt such a result.
+    """
+
+    step: Callable[[Values, Values, Allow], Year]
+    parameters: Mapping[str, Parameter]
+    controls: Mapping[str, Parameter]
+    outputs: tuple[str, ...]
+    start: Callable[[Values], Values] = start_from_parameters
+    spring_hunt: bool = False
+    rate_is_output: bool = False
+    sampler: Sampler | None = None
+    first_year: int = 1
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,41 @@
+"""Every number in a policy is a named parameter with a range outside which it is refused."""
+
+from dataclasses import dataclass
+
+from spr.tables import Settings
+
+# Far above any population, and far enough below overflow that squares and sums are safe.
+LARGEST = 1e15
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A default (None if the user must give a value) and an inclusive range.
+
+    A parameter with several `seasons` reaches its model as a tuple, each with noise of its own.
+    Random draws are held within the range too, unless `clip_draws` is off.
+    """
+
+    default: float | None = None
+    low: float = 0.0
+    high: float = LARGEST
+    seasons: int = 1
+    clip_draws: bool = True
+
+    def check(self, value: float, table: Settings, key: str) -> float:
+        """Return `value`, or refuse it under the name `key`."""
+        if self.low <= value <= self.high:
+            return value
+        if self.high == LARGEST and value < self.low:
+            raise table.error(key, f"must be at least {self.low:g}, not {value:g}.")
+        hint = " It is a fraction: 20% is 0.2." if self.high == 1 < value <= 100 else ""
+        raise table.error(key, f"must be from {self.low:g} to {self.high:g}, not {value:g}.{hint}")
+
+
+def fraction(default: float | None = None, *, seasons: int = 1) -> Parameter:
+    return Parameter(default, 0.0, 1.0, seasons)
+
+
+def positive(default: float | None = None) -> Parameter:
+    """For a parameter that a model divides by."""
+    return Parameter(default, 1e-6)

@@ -1,0 +1,87 @@
+"""What a projection returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spr._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+JSON_FORMAT = 1
+TABLES = ("rows", "best", "by_year", "near_optimal", "ranks", "sensitivity")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """The results of a policy. A table that the policy did not ask for is empty.
+
+    Attributes:
+        rows: The measures of each alternative in each scenario.
+        best: For each scenario and objective, the winning alternative and its `value`.
+        by_year: The course of the population and the yield, with the middle 95% of runs.
+        near_optimal: The share of scenarios in which each alternative is nearly the best.
+        ranks: How each alternative places within runs or starting states.
+        sensitivity: A measure with each parameter raised and lowered in turn.
+        scenarios, alternatives: The columns that identify a row.
+        runs: For each row, counting every starting state.
+        notes: What the results assume.
+        warnings: Reasons to doubt them.
+        trusted: False if any run overflowed. Its row then has no measures.
+        settings: The policy as it was run; `project` takes it back.
+        sources: The name and SHA-256 of each file that was read.
+    """
+
+    title: str
+    source: str
+    rows: pd.DataFrame
+    best: pd.DataFrame
+    by_year: pd.DataFrame
+    near_optimal: pd.DataFrame
+    ranks: pd.DataFrame
+    sensitivity: pd.DataFrame
+    scenarios: tuple[str, ...]
+    alternatives: tuple[str, ...]
+    years: int
+    runs: int
+    seed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    trusted: bool
+    settings: Mapping[str, Any]
+    sources: tuple[Mapping[str, str], ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document of `spr policy --json`, with None for what is missing."""
+        facts = (
+            *("title", "source", "years", "runs", "seed", "trusted", "notes", "warnings"),
+            *("scenarios", "alternatives", "settings", "sources"),
+        )
+        tables = {name: getattr(self, name) for name in TABLES}
+        return {
+            "format": JSON_FORMAT,
+            "spr": __version__,
+            **{name: getattr(self, name) for name in facts},
+            **{
+                name: table.astype(object).where(table.notna(), None).to_dict("records")
+                for name, table in tables.items()
+            },
+        }
+
+    def plots(self) -> "dict[str, Figure]":
+        """The Matplotlib figures that suit these results, by name."""
+        from spr.report.policy_plots import figures
+
+        return figures(self)
+
+    def report(self) -> str:
+        """The report, as one HTML document."""
+        from spr.report.policy import page
+
+        return page(self, self.plots()).html()
+
+    def __repr__(self) -> str:
+        return f"Projection({self.title!r}, {len(self.rows):,} rows of {self.runs:,} runs)"

@@ -1,0 +1,105 @@
+"""How a projection's columns are named and written, in the terminal, on pages and in plots."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from spr.policy import Projection
+from spr.report.formats import number, printable
+
+MEANINGS = {
+    "mean_yield": "Harvest in a year, averaged over the runs and the counted years.",
+    "yield_cv": "Standard deviation of that harvest over years and runs, as a share of its mean.",
+    "mean_total_yield": "Harvest of all years together, averaged over the runs.",
+    "median_final_yield": "Harvest in the last year: the median run.",
+    "mean_final_population": "Population at the start of the last year, averaged over the runs.",
+    "equilibrium_yield": "Harvest in the last year; blank if the population had not settled.",
+    "median_share_above_goal": "Share of the counted years above the goal: the median run.",
+    "persistence": "Share of runs that never fell to the quasi-extinction level.",
+    "risk": "Share of runs that did.",
+    "years_to_quasi_extinction": "Mean time to that level, among the runs that reached it.",
+    "poor_years": "Years in a run with no more animals before the hunt than the poor-year level.",
+    "closed_years": "Years in a run in which the rule allowed no harvest.",
+    "step_utility": "Total harvest, less each ruled hunt that left too few animals next year.",
+    "linear_utility": "The same, but such a hunt counts in proportion to the animals left.",
+    "mean_value": "Value of a year on the value surface, averaged over runs and counted years.",
+    "loss": "Share of the first objective given up against the scenario's best alternative.",
+    "meets_limits": "Whether the alternative meets the policy's limits, and so may be chosen.",
+}
+_SHARES = ("share", "risk", "persistence", "loss", "chance", "difference", "change", "_cv")
+
+
+def objectives(result: Projection) -> list[str]:
+    return list(result.settings.get("decision", {}).get("maximize", []))
+
+
+def words(column: str) -> str:
+    return printable(column.replace("_", " ").capitalize())
+
+
+def label(values: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> str:
+    """A scenario or an alternative: "rate 0.1, permits 600", or a package's own name."""
+    return ", ".join(
+        printable(value) if isinstance(value, str) else f"{key.replace('_', ' ')} {exact(value)}"
+        for key, value in dict(values).items()
+    )
+
+
+def exact(value: Any) -> str:
+    """A value that the user chose, unrounded: 0.9975 must not read as 0.998."""
+    return printable(value) if isinstance(value, str) else f"{value:,.10g}"
+
+
+def percent(share: float) -> str:
+    """Never 0% for what happened, nor 100% for what did not always."""
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
+def formats(result: Projection, table: pd.DataFrame) -> dict[str, Callable[[Any], str]]:
+    """Formats for `table` once its columns have been through `words`."""
+    chosen: dict[str, Callable[[Any], str]] = {}
+    for name in table:
+        if name in (*result.scenarios, *result.alternatives, "fraction"):
+            chosen[words(name)] = exact
+        elif any(part in name for part in _SHARES):
+            chosen[words(name)] = percent
+        elif name != "year" and table[name].dtype.kind == "f":
+            chosen[words(name)] = _amount
+    return chosen
+
+
+def _amount(value: float) -> str:
+    return number(value if abs(value) >= 0.005 else 0)
+
+
+def headline(result: Projection) -> pd.DataFrame:
+    """The rows, with the few measures that a reader wants first."""
+    rows = result.rows
+    steady = "equilibrium_yield" in rows and rows["equilibrium_yield"].notna().any()
+    wanted = [
+        *objectives(result)[:1],
+        *(["equilibrium_yield"] if steady else ["mean_yield", "yield_cv"]),
+        *("mean_final_population", "median_share_above_goal", "risk", "poor_years"),
+        *("closed_years", "mean_value", "loss", "meets_limits"),
+    ]
+    shown = [name for name in dict.fromkeys(wanted) if name in rows]
+    return rows[[*result.scenarios, *result.alternatives, *shown]]
+
+
+def level(result: Projection) -> float | None:
+    """The level that `risk` refers to, if it is the same in every scenario."""
+    if "quasi_extinction" in result.scenarios:
+        return None
+    return result.settings.get("measures", {}).get("quasi_extinction")
+
+
+def extent(result: Projection) -> str:
+    """One line on how much was projected, and on what `risk` means."""
+    runs = "one run" if result.runs == 1 else f"{result.runs:,} runs"
+    text = f"{result.years:,} year{'s' * (result.years > 1)}, {runs} of each alternative."
+    if (low := level(result)) is not None:
+        text += f" Risk is the chance of falling to {exact(low)} or fewer at any time in them."
+    return text
