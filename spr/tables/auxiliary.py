@@ -22,7 +22,7 @@ from spr.tables.keys import (
 from spr.tables.reader import leave_out
 from spr.tables.table import Table
 from spr.tables.text import column_key, listing, show
-from spr.tables.vocabulary import POOLED, meaning, without_sex
+from spr.tables.vocabulary import POOLED, sex_in
 
 _AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
 _HARVESTED = ("hunted", "shot", "harvest", "harvests", "n harvested")
@@ -73,8 +73,7 @@ class Context:
         self, table: Table, column: str, keys: Columns, rows: np.ndarray, label: str
     ) -> None:
         """A jake is a male, so its row says nothing about females."""
-        said = meaning(label)
-        sex = said.sex if said else without_sex(label)[1]
+        sex = sex_in(label)
         if sex is None:
             return
         if sex not in (self.coverage.sexes or [self.implied_sex or sex]):
@@ -219,7 +218,7 @@ def read_removals(table: Table, context: Context) -> Columns:
     if len(coverage.sexes) > 1:
         column = table.require("sex")
         table.refuse(pd.isna(keys["sex"]), "the harvest is by sex, so a sex is needed.", column)
-    columns = _removal_columns(table, context.ages)
+    columns = _removal_columns(table, context)
     whole = not table.options.fractional_counts
     values = {}
     for season in ("spring", "fall"):
@@ -257,10 +256,14 @@ def read_removals(table: Table, context: Context) -> Columns:
     return {name: column[order] for name, column in result.items()}
 
 
-def _removal_columns(table: Table, ages: Sequence[str]) -> dict[str, str]:
+def _removal_columns(table: Table, context: Context) -> dict[str, str]:
+    ages, sexes = context.ages, context.coverage.sexes
     columns: dict[str, str] = {}
     for column in table.unused():
         season = re.search(r"^(spring|fall|autumn)[\W_]*|[\W_]*(spring|fall|autumn)$", column, re.I)
+        if season is None and re.search("winter|summer", column, re.IGNORECASE):
+            cause = "removals are before the hunt or after it: call the column spring_ or fall_."
+            raise table.error(cause, column=column)
         if season is None or not table.is_numeric(column):
             continue
         label = column.replace(season[0], "", 1)
@@ -269,6 +272,11 @@ def _removal_columns(table: Table, ages: Sequence[str]) -> dict[str, str]:
         age = match_age(label, ages)
         if age is None:
             cause = f"this names none of the harvest's ages ({listing(ages, most=20)})."
+            raise table.error(cause, column=column)
+        if (sex := sex_in(label)) and set(sexes or [context.implied_sex or sex]) != {sex}:
+            cause = (
+                f"this is a {sex}, but not all of the harvest is. Give the sex in a 'sex' column."
+            )
             raise table.error(cause, column=column)
         name = f"{'spring' if 'spring' in season[0].lower() else 'fall'}_{age}"
         if name in columns:

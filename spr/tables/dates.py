@@ -13,10 +13,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 )
-_TIME = re.compile(
-    r"(?:T|,? )\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
-    r"(?: ?(?:[A-Z]{1,4}|[+-]\d\d:?(?:\d\d)?))?$"
-)
+_TIME = re.compile(r"[T ,] ?[0-9][0-9]?:[0-9][0-9].*")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _SEASON = re.compile(r"(\d{4}) ?[-/_\u2010-\u2015] ?(\d{2}|\d{4})")
 # Day numbers for 1927 to 2118. Smaller ones are more likely to be years or mistakes.
@@ -28,6 +25,17 @@ def without_time(cell: Cell) -> Cell:
     if isinstance(cell, str):
         return _TIME.sub("", cell) if ":" in cell else cell
     return cell
+
+
+def without_times(cells: list[str]) -> list[str]:
+    """`without_time` for a column of text, at the speed that a million records need."""
+    days = _TIME.sub("", "\n".join(cells)).split("\n")
+    return days if len(days) == len(cells) else cells
+
+
+def is_time_stamp(text: str) -> bool:
+    """Whether this is a date followed by a time of day."""
+    return ":" in text and any(readings(without_time(text.strip())))
 
 
 def serial_number(cell: Cell) -> float | None:
@@ -51,7 +59,7 @@ def readings(cell: Cell) -> tuple[date | None, date | None]:
     if match := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", text):
         first, second, year = match.groups()
         return _date(year, first, second), _date(year, second, first)
-    text = _WEEKDAY.sub("", text)
+    text = re.sub(r":\d\d:\d\d.*", "", _WEEKDAY.sub("", text))  # SAS writes 27MAY2018:10:00:00
     if match := re.fullmatch(
         r"(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)",
         text,

@@ -142,16 +142,20 @@ def _align(series: Series, keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.
     if (source < 0).all():
         raise series.table.error("has none of the years of the harvest.")
     if (blank := np.isnan(values)).any():
-        years = listing(sorted({keys[place][2] for place in np.flatnonzero(blank)}), quote=False)
-        series.table.note(f"'{series.column}' is missing in {years}.")
+        heading = series.table.headings.get(series.column or "", series.column)
+        series.table.note(
+            f"'{heading}' is missing for {blank.sum():,} of the harvest's {len(keys):,} rows, "
+            f"starting with {describe_key(keys[blank.argmax()])}."
+        )
     return values, source, pooled
 
 
-def _shares(keys: list[Key], seen: np.ndarray) -> np.ndarray:
-    """Each sex's share of its region's sample that year, or over all years if there is none."""
-    region, sex, year = _key_columns(keys)
+def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
+    """Each sex's share of its region's sample that year, or over all years if that has blanks."""
+    region, sex, year = _key_columns(harvest.keys)
     together = group_rows([region, year])[0]
-    weights = seen.copy()
+    incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
+    weights = np.where(incomplete, 0, seen)
     for level in (group_rows([region, sex])[0], group_rows([sex])[0]):
         unsampled = np.bincount(together, weights)[together] == 0
         weights[unsampled] = np.bincount(level, seen)[level][unsampled]
@@ -174,7 +178,7 @@ def _totals(harvest: Harvest, seen: np.ndarray) -> Columns:
             harvest.table.note(f"{unaged:,.0f} animals of unknown age count in the total harvest.")
     if harvest.unsexed:
         extra = np.array([harvest.unsexed.get((key[0], None, key[2]), 0) for key in harvest.keys])
-        extra = np.where(extra > 0, extra * np.nan_to_num(_shares(harvest.keys, seen)), 0)
+        extra = np.where(extra > 0, extra * np.nan_to_num(_shares(harvest, seen)), 0)
         total = total + extra
         given = sum(harvest.unsexed.values())
         lost = given - extra.sum()
@@ -217,7 +221,7 @@ def _stated_totals(harvest: Harvest, seen: np.ndarray) -> Columns:
         )
     share = np.ones(len(total))
     if pooled.any():
-        share[pooled] = _shares(harvest.keys, seen)[pooled]
+        share[pooled] = _shares(harvest, seen)[pooled]
         table.note("shared the total harvest between the sexes in proportion to the aged sample.")
     if harvest.unaged is not None or harvest.unsexed:
         harvest.table.note("took the total harvest to include those of unknown age or sex.")

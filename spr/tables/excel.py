@@ -8,10 +8,12 @@ from typing import Any
 from xml.etree import ElementTree
 
 from spr.errors import InputError, suggest
+from spr.tables.names import known_as
 from spr.tables.text import column_key, listing
 
 MAX_UNPACKED_BYTES = 600_000_000
 MAX_SHEET_CELLS = 20_000_000
+_LABELS = known_as("year", "date", "season", "region", "sex", "age")
 _DAMAGED = "is not a workbook that can be read. It may be damaged or have a password."
 _FAR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 # Error values, and formulas with no stored result: the Excel library returns both as blanks.
@@ -58,7 +60,9 @@ def sheet_rows(
                 notes.append(f"read the sheet '{name}'.")
         else:
             name = _find_sheet(book.sheet_names, sheet, file)
-        rows = load(name).to_python(skip_empty_area=False)
+        chosen = load(name)
+        rows = chosen.to_python(skip_empty_area=False)
+        _fill_merged_labels(rows, chosen.merged_cell_ranges or [])
     except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, OSError):
         raise InputError(_DAMAGED, file) from None
     _restore_errors(rows, markup.get(name, b""))
@@ -123,6 +127,20 @@ def _check_extent(markup: bytes, file: str, name: str) -> None:
             f"{MAX_SHEET_CELLS:,} cells. Clear any stray cells, or save it as CSV.",
             file,
         )
+
+
+def _fill_merged_labels(rows: list[list[Any]], merged: list[Any]) -> None:
+    """A year, region or sex merged down several rows belongs to each. A merged count does not."""
+    labels = {
+        place
+        for row in rows[:60]
+        for place, cell in enumerate(row)
+        if isinstance(cell, str) and column_key(cell) in _LABELS
+    }
+    for (top, left), (bottom, right) in merged:
+        if left == right and left in labels:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
 
 
 def _restore_errors(rows: list[list[Any]], markup: bytes) -> None:

@@ -11,7 +11,7 @@ from spr.tables.keys import Columns, objects, year_column
 from spr.tables.reader import find_year
 from spr.tables.table import Table
 from spr.tables.text import column_key, listing, nearest
-from spr.tables.vocabulary import AGE_WORDS, Meaning, meaning, without_sex
+from spr.tables.vocabulary import AGE_WORDS, Meaning, meaning, sex_in
 
 # What a count is, besides the place of an age class in the list of ages.
 UNAGED, ROW_TOTAL = -1, -2
@@ -127,7 +127,16 @@ def _years_across(table: Table) -> dict[str, int]:
         year = int(text) if text.isdecimal() and len(text) == 4 else dates.season_year(text)
         if year and dates.FIRST_YEAR <= year <= dates.LAST_YEAR:
             years[column] = year
-    return years if len(years) > 1 else {}
+    if len(years) < 2:
+        return {}
+    first, last = table.options.years or (dates.FIRST_YEAR, dates.LAST_YEAR)
+    if outside := [column for column, year in years.items() if not first <= year <= last]:
+        if len(outside) == len(years):
+            raise table.error("no year is left after the 'years' option.")
+        table.note(f"left out {listing(outside)}, outside {first}-{last}.")
+        for column in outside:
+            del table.cells[column], years[column]
+    return years
 
 
 def _count_column(table: Table) -> str:
@@ -198,7 +207,7 @@ def _sexes(
     stated = False
     for label in labels:
         said = meaning(label)
-        sexes[label] = said.sex if said else without_sex(label)[1]
+        sexes[label] = sex_in(label)
         stated |= said.sex_stated if said else sexes[label] is not None
         if said and said.unknown and said.word:  # as in 'HY Unknown'
             sexes[label] = said.sex or "unknown"

@@ -53,7 +53,7 @@ def describe(columns: Mapping[str, Any], index: int | None = None) -> str:
     """'year 2019, region North', for a message."""
     values = {name: v if index is None else v[index] for name, v in columns.items()}
     return ", ".join(
-        f"{name} '{value}'" if isinstance(value, str) else f"{name} {value:.0f}"
+        f"{name} '{value}'" if isinstance(value, str) else f"{name} {value:g}"
         for name, value in values.items()
         if not pd.isna(value)
     )
@@ -72,9 +72,9 @@ def group_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         key = natural_order if values.dtype == object else float
         order = sorted(range(len(distinct)), key=lambda place: key(distinct[place]))
         ranks = np.append(np.argsort(order) + 1, 0).astype(np.int64)
-        _, first, groups = np.unique(
-            groups * len(ranks) + ranks[codes], return_index=True, return_inverse=True
-        )
+        groups = pd.factorize(groups * len(ranks) + ranks[codes], sort=True)[0]
+    first = np.empty(groups.max(initial=-1) + 1, dtype=np.int64)
+    first[groups[::-1]] = np.arange(len(groups))[::-1]  # the last assignment wins
     return groups, first
 
 

@@ -1,15 +1,18 @@
 """Find the table in a file's rows: past titles, blank rows, repeated headers and footnotes."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, zip_longest
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from spr.errors import InputError
+from spr.tables.dates import is_time_stamp, readings, without_time, without_times
+from spr.tables.names import known_as
 from spr.tables.numerals import is_number
 from spr.tables.text import Cell, column_key, counted, listing, show, to_cell
 
@@ -19,8 +22,14 @@ TOTAL = re.compile(
     r"|.+ (sub-?)?totals?:?",
     re.IGNORECASE,
 )
+_UNIT = re.compile(
+    r"[(\[]\D*[)\]]|[-%#]|no\.?|number|count|animals|birds|(hunter.)?(days|trips)|kg|lbs?|mm",
+    re.IGNORECASE,
+)
+_AFTER_FIRST = itemgetter(slice(1, None))
+_LABELS = known_as("year", "date", "region")
 _HEADER_SEARCH = 60
-_CHUNK = 5_000
+_CHUNK = 250  # small, so that rows die young and the garbage collector has little to do
 
 
 @dataclass(frozen=True)
@@ -65,21 +74,28 @@ def find_grid(
     named = [place for place, name in enumerate(names) if name]
     kept = [place for place in named if wanted is None or wanted(names[place])]
     unnamed = [place for place, name in enumerate(names) if not name and wanted is None]
-    body = _body(
-        chain(start[first:], rows), first + 1, start[at], named[-1] + 1, delimited, file, notes
-    )
+    body = _Body(start[at], named[-1] + 1, delimited, file, last=first)
+    rows = chain(start[first:], rows)
     columns: dict[int, list[Cell]] = {place: [] for place in (*kept, *unnamed)}
     tidied = _Tidied()
-    numbers: list[int] = []
-    while chunk := list(islice(body, _CHUNK)):
-        numbers.extend(map(itemgetter(0), chunk))
-        if len(numbers) > MAX_ROWS:
+    numbers = array("q")
+    while chunk := list(islice(rows, _CHUNK)):
+        found, records = body.data(chunk, first + 1)
+        numbers.extend(found)
+        first += len(chunk)
+        if first > MAX_ROWS + _HEADER_SEARCH:
             raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
-        records = [row for _, row in chunk]
         # A workbook's TRUE and 1 would be one key of the cache.
         convert = tidied.__getitem__ if delimited else to_cell
         for place, cells in columns.items():
-            cells.extend(map(convert, map(itemgetter(place), records)))
+            values = list(map(itemgetter(place), records))
+            # Nothing needs the time of day, and it would make every cell a distinct one.
+            if delimited and values and is_time_stamp(values[0]):
+                values = without_times(values)
+            cells.extend(map(convert, values))
+    for skipped, what in ((body.remarks, "a remark"), (body.repeats, "the column names again")):
+        if skipped:
+            notes.append(f"ignored row {listing(skipped, quote=False)}: {what}.")
     if stray := [place + 1 for place in unnamed if _filled(columns[place])]:
         notes.append(
             f"ignored the cells under no heading, in column {listing(stray, quote=False)}."
@@ -99,6 +115,10 @@ def _numeric(row: list[Cell]) -> int:
     return sum(isinstance(c, float) or (c is not None and is_number(c)) for c in row)
 
 
+def _is_date(cell: Cell) -> bool:
+    return show(cell).isdigit() or any(readings(without_time(cell or "")))
+
+
 def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
     """The first row with most of the expected names, or else the first that is about full."""
     widest = max(map(_filled, top), default=0)
@@ -114,8 +134,11 @@ def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
     at = max(rivals, key=score)
     if not score(at)[0]:
         at = full[0]
-        if _numeric(top[at]) == _filled(top[at]):
+        dated = sum(bool(re.search(r"\b(19|20)\d\d\b", show(cell))) for cell in top[at])
+        if _numeric(top[at]) == _filled(top[at]) or (dated == 1 and any(map(_is_date, top[at]))):
             raise InputError("the table needs a row of column names above this one.", file, at + 1)
+    elif at + 1 < len(top) and _stacked(top[at], top[at + 1]):
+        at += 1
     for place in range(at):
         if _filled(top[place]) >= max(_filled(top[at]), 3) and _numeric(top[place]) > 1:
             raise InputError(
@@ -127,10 +150,18 @@ def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
     return at
 
 
+def _stacked(upper: list[Cell], lower: list[Cell]) -> bool:
+    """Whether two rows are one header, as when 'Year' is merged down both."""
+    shared = [a for a, b in zip(upper, lower, strict=False) if a == b and isinstance(a, str)]
+    return upper != lower and any(column_key(name) in _LABELS for name in shared)
+
+
 def _names(top: list[list[Cell]], at: int, file: str, notes: list[str]) -> list[str]:
     """The headings. Where they repeat, as ages do under Male and Female, the row above helps."""
     names = [show(cell) for cell in top[at]]
     above = at
+    if at and _stacked(top[at - 1], top[at]):
+        names = [name or show(cell) for name, cell in zip_longest(names, top[at - 1])]
     if _repeated(names) and at and _filled(top[at - 1]) > 1:
         above -= 1
         group = ""
@@ -164,55 +195,66 @@ def check_names(names: list[str], file: str, row: int | None) -> None:
 
 def _is_units(row: list[Cell]) -> bool:
     cells = [show(cell) for cell in row if cell is not None]
-    return bool(cells) and all(re.fullmatch(r"[(\[]\D*[)\]]", cell) for cell in cells)
+    return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
-def _is_remark(cells: list[Cell], after_gap: bool) -> bool:
-    """A lone sentence, as under a table."""
-    text = show(cells[0])
-    if _filled(cells) != 1 or not text:
-        return False
+def _is_remark(text: str, *, after_gap: bool) -> bool:
+    """Whether the only cell of a row is a sentence, as under a table."""
     marked = re.match(r"[*\u2020`]|# |(notes?|sources?)\b", text, re.IGNORECASE)
-    return bool(marked or (after_gap and re.search(r"[^\W\d]{2}.* ", text)))
+    return bool(marked or (after_gap and " " in text and re.search(r"[^\W\d]{2}", text)))
 
 
-def _body(
-    rows: Iterator[list[Any]],
-    first: int,
-    header: list[Any],
-    needed: int,
-    delimited: bool,
-    file: str,
-    notes: list[str],
-) -> Iterator[tuple[int, list[Any]]]:
-    """Numbered rows of data, as wide as the header. One that is not may have slipped a column."""
-    width = len(header)
-    remarks, repeats = [], []
-    last = first - 1
-    for number, row in enumerate(rows, start=first):
-        if row == header:
-            repeats.append(number)
-            continue
-        if len(row) != width or width < 2 or not (row[1] and str(row[1]).strip()):
-            cells = [to_cell(value) for value in row]
-            if not _filled(cells):
-                continue
-            if _is_remark(cells, number > last + 1 and needed > 1):
-                remarks.append(number)
-                continue
-            too_long = len(row) > width and _filled(cells[needed:])
-            too_short = len(row) < needed and not TOTAL.fullmatch(show(cells[0]))
-            if delimited and (too_long or too_short):
-                hint = "A number or name with a comma needs quotes." if too_long else ""
-                raise InputError(
-                    f"this row has {counted(len(row), 'cell')}, but there are {needed} column "
-                    f"names. {hint or 'A blank cell still needs its delimiter.'}",
-                    file,
-                    number,
-                )
-            row = row + [""] * (width - len(row))
-        last = number
-        yield number, row
-    for skipped, what in ((remarks, "a remark"), (repeats, "the column names again")):
-        if skipped:
-            notes.append(f"ignored row {listing(skipped, quote=False)}: {what}.")
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, str) and not value.strip()
+
+
+@dataclass
+class _Body:
+    """Sorts the rows under the header. One of another width may have slipped a column."""
+
+    header: list[Any]
+    needed: int  # cells up to the last heading
+    delimited: bool
+    file: str
+    last: int  # the number of the last row of data so far
+    remarks: list[int] = field(default_factory=list)
+    repeats: list[int] = field(default_factory=list)
+
+    def data(self, rows: list[list[Any]], first: int) -> tuple[Sequence[int], list[list[Any]]]:
+        """Of these rows, those that hold data: their numbers, and their cells at full width."""
+        numbers = range(first, first + len(rows))
+        if (
+            self.delimited
+            and set(map(len, rows)) == {len(self.header)}
+            and self.header not in rows
+            and all(map(str.strip, map("".join, map(_AFTER_FIRST, rows))))
+        ):
+            self.last = numbers[-1]
+            return numbers, rows
+        kept = [(n, row) for n, row in zip(numbers, rows, strict=True) if self._is_data(n, row)]
+        padding = [""] * len(self.header)
+        return [n for n, _ in kept], [row + padding[len(row) :] for _, row in kept]
+
+    def _is_data(self, number: int, row: list[Any]) -> bool:
+        if row == self.header:
+            self.repeats.append(number)
+            return False
+        if all(map(_is_blank, row[1:])):
+            text = show(to_cell(row[0])) if row else ""
+            if not text:
+                return False
+            if _is_remark(text, after_gap=number > self.last + 1 and self.needed > 1):
+                self.remarks.append(number)
+                return False
+        too_long = len(row) > len(self.header) and not all(map(_is_blank, row[self.needed :]))
+        too_short = len(row) < self.needed and not TOTAL.fullmatch(show(to_cell(row[0])))
+        if self.delimited and (too_long or too_short):
+            hint = "A number or name with a comma needs quotes." if too_long else ""
+            raise InputError(
+                f"this row has {counted(len(row), 'cell')}, but there are {self.needed} column "
+                f"names. {hint or 'A blank cell still needs its delimiter.'}",
+                self.file,
+                number,
+            )
+        self.last = number
+        return True

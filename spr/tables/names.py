@@ -1,5 +1,7 @@
 """The column names that mean the same thing in every table."""
 
+from spr.tables.text import column_key
+
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "year": (
         *("yr", "years", "hunting year", "hunt year", "harvest year", "kill year"),
@@ -17,3 +19,8 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "sex": ("gender",),
     "age": ("age class", "age group", "ages"),
 }
+
+
+def known_as(*names: str) -> set[str]:
+    """The keys of these column names and of their synonyms."""
+    return {column_key(word) for name in names for word in (name, *SYNONYMS.get(name, ()))}

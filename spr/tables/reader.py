@@ -10,7 +10,7 @@ import pandas as pd
 from spr.errors import InputError
 from spr.tables import excel, files
 from spr.tables.layout import MAX_ROWS, TOTAL, Grid, check_names, find_grid
-from spr.tables.names import SYNONYMS
+from spr.tables.names import SYNONYMS, known_as
 from spr.tables.options import ReadOptions, Source, TableLike
 from spr.tables.table import Table
 from spr.tables.text import (
@@ -23,12 +23,6 @@ from spr.tables.text import (
     show,
     to_cell,
 )
-
-
-def known_as(*names: str) -> set[str]:
-    """The keys of these column names and of their synonyms."""
-    return {column_key(word) for name in names for word in (name, *SYNONYMS.get(name, ()))}
-
 
 _WHEN = known_as("year", "date", "season")
 _WHO = known_as("region", "sex")
@@ -43,6 +37,7 @@ def read_table(
     expect: Iterable[str] = (),
     only: Callable[[str], bool] | None = None,
     lenient: bool = False,
+    allow_empty: bool = False,
 ) -> Table:
     """Read a CSV, TSV or Excel file, or a DataFrame, which is left unchanged.
 
@@ -53,6 +48,7 @@ def read_table(
         only: Says by its heading whether to keep a column, to save memory on large files.
         lenient: `options` serve several tables, so this one may lack columns that they name.
             Call `refuse_absent` once all are read.
+        allow_empty: The options' filters may leave no rows.
     """
     source = source if isinstance(source, Source) else Source(source)
     options = source.options.over(options)
@@ -88,6 +84,8 @@ def read_table(
     if not len(table):
         raise table.error("there are no rows under the column names.")
     _apply_options(table, optional if lenient else ())
+    if not len(table) and not allow_empty:
+        raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
     return table
 
 
@@ -166,14 +164,12 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
         for name, values in rules.items():
             if column := locate(name):
                 _filter(table, column, values, keep)
-    if options.years and (column := find_year(table)):
+    if options.years and len(table) and (column := find_year(table)):
         first, last = options.years
         years = table.years(column, required=False)
         leave_out(table, (years < first) | (years > last), f"outside {first}-{last}")
     for column in {locate(name) for name in options.ignore}:
         table.cells.pop(column or "", None)
-    if not len(table):
-        raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
 
 
 def find_year(table: Table) -> str | None:
@@ -249,7 +245,8 @@ def _drop_total_rows(table: Table) -> None:
     totals = np.zeros(len(table), dtype=bool)
     for place, (column, cells) in enumerate(table.cells.items()):
         anywhere = column in when or keys[column] in _WHO or (place == 0 and not when)
-        if cells.dtype != object or not (anywhere or undated.any()) or keys[column] in _AGE:
+        anywhere &= keys[column] not in _AGE  # the age "Total" is checked against the others
+        if cells.dtype != object or not (anywhere or undated.any()):
             continue
         codes, values = pd.factorize(cells)
         says = [isinstance(value, str) and bool(TOTAL.fullmatch(value)) for value in values]

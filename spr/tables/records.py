@@ -11,11 +11,12 @@ import pandas as pd
 
 from spr.errors import InputError
 from spr.tables.ages import match_age
+from spr.tables.dates import readings
 from spr.tables.keys import group_rows, year_column
-from spr.tables.reader import known_as
+from spr.tables.names import known_as
 from spr.tables.table import Table
 from spr.tables.text import column_key, counted, label_key, listing, natural_order, quoted
-from spr.tables.vocabulary import UNKNOWN, Meaning, is_unknown, meaning, without_sex
+from spr.tables.vocabulary import UNKNOWN, Meaning, is_unknown, meaning, sex_in
 
 _SEX_AGE = ("age sex", "sex and age", "age and sex", "sex age class", "age sex class")
 _SEASON = ("hunting season", "hunt season", "season type", "season name", "bg season")
@@ -98,6 +99,8 @@ class Records:
         table = self.table
         if counts := [name for name in table.unread if column_key(name) in ("count", "quantity")]:
             table.note(f"each row counts as one animal, whatever its '{counts[0]}' column says.")
+        if not len(table):
+            return self
         self._keep_species()
         self._keep_seasons()
         if self.rules.dates and len(table):
@@ -105,7 +108,7 @@ class Records:
         if len(table):
             column = year_column(table)
             years = table.years(column, required=False)
-            self._warn_of_new_year(column)
+            self._warn_of_new_year(column, years)
             dated = ~np.isnan(years)
             self._leave_out(~dated, "no date")
             if len(table):
@@ -183,14 +186,17 @@ class Records:
         self._leave_out(undated, "no date")
         self._leave_out(outside[~undated], "outside the dates")
 
-    def _warn_of_new_year(self, column: str) -> None:
+    def _warn_of_new_year(self, column: str, years: np.ndarray) -> None:
         table = self.table
-        by_date = column == table.find("date")
-        if table.options.year_start and not by_date:
+        try:
+            dated = table.find("date")
+        except InputError:
+            return  # several columns of dates, and none is needed
+        if table.options.year_start and not dated:
             table.note(f"there are no dates, so '{column}' is taken to be the hunting year.")
-        elif by_date and not table.options.year_start and {12, 1} <= table.months(column):
+        elif dated and not table.options.year_start and _splits_winter(table, dated, years):
             table.note(
-                "there are kills in both December and January, counted by calendar year. If they "
+                "kills in December and the next January are counted in different years. If they "
                 "are of one season, set 'year_start', such as 07-01."
             )
 
@@ -245,7 +251,7 @@ class Records:
         if column == self.table.find("sex") and said and said.number is not None:
             return None  # sex coded 1 or 2
         if listed and (age := _listed_age(label, said, listed)) and not (said and said.presumed):
-            return age, said.sex if said else without_sex(label)[1]
+            return age, sex_in(label)
         if said is None or (said.number or 0) > _OLDEST_AGE:
             return None
         if said.rank is None and len(label) == 1 and said.sex and column == self.table.find("age"):
@@ -332,6 +338,23 @@ class Records:
                 column,
             )
         return codes, [mapping.regions[label_key(k)] or "" if k else UNKNOWN for k in known]
+
+
+def _splits_winter(table: Table, column: str, years: np.ndarray) -> bool:
+    """Whether a December and the January after it fall in two years, however dates are read."""
+    codes, cells = table.distinct_dates(column)
+    both = [readings(cell) if cell else (None, None) for cell in cells]
+    order = table.options.date_order
+    fitting = [side for side in (0, 1) if all(pair[side] for pair in both if any(pair))]
+
+    def splits(side: int) -> bool:
+        days = [pair[side] for pair in both]
+        january = np.array([d.year if d and d.month == 1 else np.nan for d in days])[codes]
+        decembers = {d.year for d in days if d and d.month == 12}
+        return any(year - 1 in decembers for year in np.unique(years[january == years]))
+
+    sides = [int(order == "dmy")] if order else fitting
+    return bool(sides) and all(map(splits, sides))
 
 
 def _listed_age(label: str, said: Meaning | None, listed: Sequence[str]) -> str | None:

@@ -1,5 +1,6 @@
 """A table's cells with their row numbers, and typed columns whose errors say where and why."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -72,7 +73,8 @@ class Table:
 
     def note(self, text: str) -> None:
         """Record something that was ignored or assumed."""
-        if (note := f"{self.file}: {text}") not in self.notes:
+        # Notes reach reports that are handed round, so they leave the user's folders out.
+        if (note := f"{os.path.basename(self.file)}: {text}") not in self.notes:
             self.notes.append(note)
 
     def select(self, keep: np.ndarray) -> None:
@@ -285,21 +287,14 @@ class Table:
 
     def dates(self, column: str, *, required: bool = False) -> np.ndarray:
         """datetime64[D], NaT where missing."""
-        codes, cells = self._distinct_dates(column)
+        codes, cells = self.distinct_dates(column)
         days = np.array(self._days(column, codes, cells), dtype="datetime64[D]")[codes]
         if required:
             self.refuse(np.isnat(days), "a date is needed here.", column)
         return days
 
-    def months(self, column: str) -> set[int]:
-        """The months that certainly occur, even if the order of day and month is not settled."""
-        both = [dates.readings(cell) for cell in self._distinct_dates(column)[1] if cell]
-        order = self.options.date_order
-        sides = [order == "dmy"] if order else [s for s in (0, 1) if all(p[s] for p in both)]
-        months = [{day.month for pair in both if (day := pair[side])} for side in sides]
-        return set.intersection(*months) if months else set()
-
-    def _distinct_dates(self, column: str) -> tuple[np.ndarray, list[Cell]]:
+    def distinct_dates(self, column: str) -> tuple[np.ndarray, list[Cell]]:
+        """`distinct`, with times of day taken off."""
         codes, cells = self.distinct(column)
         merged, days = pd.factorize(np.array([dates.without_time(c) for c in cells], dtype=object))
         return merged[codes], [*days, None]
@@ -332,8 +327,10 @@ class Table:
             for place, (one, other) in enumerate(both):
                 if one and other and one != other:
                     differ = dates.hunting_year(one, start) != dates.hunting_year(other, start)
+                    if year_only and not differ:
+                        continue
                     self.refuse(
-                        (codes == place) & (differ or not year_only),
+                        codes == place,
                         f"{{}} could be {one:%B} {one.day} or {other:%B} {other.day}. "
                         "Set the 'date_order' option to mdy or dmy.",
                         column,
@@ -342,7 +339,7 @@ class Table:
 
     def years(self, column: str, *, required: bool = True) -> np.ndarray:
         """Years from years, seasons or dates: int64 if `required`, else floats with NaN."""
-        codes, cells = self._distinct_dates(column)
+        codes, cells = self.distinct_dates(column)
         years = np.full(len(cells), np.nan)
         dated: list[Cell] = [None] * len(cells)
         for place, cell in enumerate(cells):

@@ -134,9 +134,12 @@ def tally(
             expect=needed,
             only=lambda name: column_key(name) in needed or bare_key(name) in needed,
             lenient=True,
+            allow_empty=True,
         )
         if len(sources) == 1:
             refuse_absent([table])
+        for name in sorted(table.absent & {*table.options.keep, *table.options.drop}):
+            raise table.error(f"there is no column '{name}' to filter by.")
         files.append(Records(table, rules).count())
         table.select(np.arange(0))  # the counts are all that is needed from here on
     refuse_absent([file.table for file in files])

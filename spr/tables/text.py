@@ -64,7 +64,7 @@ def column_key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def bare_key(name: str) -> str:
     """The `column_key` without the unit, as in 'Effort (days)'."""
-    return column_key(re.sub(r"[(\[].*[)\]]$", "", name))
+    return column_key(re.sub(r"[(\[][^(\[]*[)\]]$", "", name))
 
 
 @lru_cache(maxsize=8192)

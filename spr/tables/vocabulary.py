@@ -107,6 +107,8 @@ def meaning(label: str) -> Meaning | None:
     ranks = {rank for _, rank in ages}
     if len(sexes) > 1 or len(ranks) > 1 or len(numbers) > 1:
         return None
+    if defaults and any(word.startswith(("jake", "jenn")) for word, _ in ages):
+        return None  # "jake/tom" is one or the other
     sex = next(iter(sexes), None)
     stated |= bool(defaults and (ages or numbers or unknown))
     if numbers:
@@ -132,6 +134,12 @@ def sex_of(label: str) -> str:
     if found and found.sex:
         return found.sex
     return UNKNOWN if found and found.unknown else label.lower()
+
+
+def sex_in(label: str) -> str | None:
+    """The sex that an age label also gives, if any."""
+    said = meaning(label)
+    return said.sex if said else without_sex(label)[1]
 
 
 def is_unknown(label: str) -> bool:
