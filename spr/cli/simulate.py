@@ -1,0 +1,145 @@
+"""`spr simulate`: Monte Carlo studies of bias, coverage and precision."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spr.cli import common
+from spr.errors import InputError
+
+if TYPE_CHECKING:
+    from spr.simulation import Simulation
+
+TABLES = ("cells", "by_year", "failures", "least_telemetry")
+CHECKPOINT = "checkpoint"
+WORKER_LOST = 1
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def simulate(
+    study: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[STUDY.toml|published]",
+            help="A study file, or 'published' for the whole design of Gast et al. (2013).",
+        ),
+    ] = None,
+    variation: Annotated[
+        str | None, _option("SD,...", "Yearly SD of harvest, survival and recruitment (0.1).")
+    ] = None,
+    telemetry_years: Annotated[str | None, _option("N,...", "Years of telemetry (6).")] = None,
+    radios: Annotated[str | None, _option("N,...", "Animals marked a year (30).")] = None,
+    model: Annotated[
+        str | None, _option("NAME,...", "ht-re (the default), ht-fe, aa-re or aa-fe.")
+    ] = None,
+    catch_effort: Annotated[
+        bool, typer.Option("--catch-effort", help="Add the catch-effort term to each model.")
+    ] = False,
+    variance: Annotated[str | None, _option("KIND", "penalized (the default) or ml.")] = None,
+    fit: Annotated[
+        Path | None, _option("FILE", "Simulate the population of this fit.json from `spr fit`.")
+    ] = None,
+    region: Annotated[str | None, _option("NAME", "Which region of that fit.")] = None,
+    target_cv: Annotated[
+        float | None, _option("CV", "Find the least telemetry that gives this CV, as 0.15.")
+    ] = None,
+    replicates: Annotated[int | None, _option("N", "Populations to a cell (1000).")] = None,
+    seed: Annotated[int | None, _option("N", "The random seed (1).")] = None,
+    workers: Annotated[int | None, _option("N", "Processes (one a core, up to 8).")] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Run on this Dask scheduler, as tcp://HOST:8786.")
+    ] = None,
+    out: common.Out = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Measure bias, coverage and precision on synthetic populations.
+
+    Options override the study file. Those that take a list give a cell for each combination.
+    With --out, finished work is kept, and the same command resumes an interrupted run.
+    """
+    from spr.parallel import WorkerError, limit_threads
+
+    limit_threads()
+    from spr.simulation.study import run_study
+    from spr.simulation.study_file import plan_study
+
+    options = {
+        "variation": _listed(variation, float, "--variation", "0.1,0.3"),
+        "telemetry_years": _listed(telemetry_years, int, "--telemetry-years", "1,6"),
+        "radios": _listed(radios, int, "--radios", "30,60"),
+        "model": _listed(model, str.lower, "--model", "ht-re,ht-fe"),
+        "catch_effort": catch_effort or None,
+        "variance": variance,
+        "fit": fit,
+        "region": region,
+        "target_cv": target_cv,
+        "replicates": replicates,
+        "seed": seed,
+    }
+    plan = plan_study(study, options)
+    inputs = [source["file"] for source in plan.sources]
+    folder = common.output_folder(out, "simulate", tables=TABLES, inputs=inputs)
+    kept = folder.path / CHECKPOINT if folder else None
+    common.enable_cache()
+    try:
+        result = run_study(
+            plan, workers=workers, scheduler=scheduler, checkpoint=kept, progress=True
+        )
+    except (WorkerError, KeyboardInterrupt) as stop:
+        common.note("The same command resumes." if kept else "With --out, a run can be resumed.")
+        if isinstance(stop, KeyboardInterrupt):
+            raise
+        common.note(f"Error: {stop}")
+        raise typer.Exit(WORKER_LOST) from None
+
+    if folder:
+        _write(result, folder)
+    if as_json:
+        common.print_json(result.to_dict())
+    else:
+        _show(result)
+    for note in result.notes:
+        common.note(f"Note: {note}")
+    if failed := result.failures["count"].sum():
+        fits = sum(cell.replicates for cell in plan.cells)
+        common.warn(f"{failed:,} of {fits:,} fits failed. They are counted, but not scored.")
+    common.finish(trusted=not failed)
+
+
+def _listed(text: str | None, read: Callable[[str], Any], flag: str, example: str) -> list | None:
+    if text is None:
+        return None
+    try:
+        return [read(item.strip()) for item in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} cannot be '{text}'. Write it as {example}.") from None
+
+
+def _show(result: "Simulation") -> None:
+    from spr.report import simulation_tables as tables
+
+    common.print_table(tables.overview(result.cells), title=tables.heading(result))
+    if advice := tables.recommendation(result):
+        common.print_table(advice[1], title=advice[0])
+    common.say(tables.LEGEND)
+
+
+def _write(result: "Simulation", folder: common.OutputFolder) -> None:
+    from spr.report.simulation import simulation_plots, simulation_report
+
+    plots = simulation_plots(result)
+    folder.write(
+        result.to_dict(),
+        tables={name: table for name in TABLES if (table := getattr(result, name)) is not None},
+        report=simulation_report(result, plots),
+        figures={name: plot.figure for name, plot in plots.items()},
+    )

@@ -1,0 +1,115 @@
+"""A simulation study's results as short tables, for the terminal, the report and the docs."""
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from spr.report.formats import MISSING, format_table
+
+if TYPE_CHECKING:
+    from spr.simulation.result import Simulation
+
+LEGEND = (
+    "Figures are percentages, with their Monte Carlo standard errors in brackets, over the fits "
+    "that converged. Bias is the median relative error, averaged over years. Coverage is of the "
+    "model's 95% interval, and Wald of the estimate \u00b1 1.96 SE. Width and RMSE are relative to "
+    "the true abundance; CV is the precision that a typical fit reports."
+)
+_LABELS = {
+    "scenario": "Scenario",
+    "variation": "Variation",
+    "telemetry_years": "Telemetry years",
+    "radios": "Radios",
+    "method": "Method",
+    "scope": "Scope",
+}
+_MEASURES = {
+    "median_relative_bias": "Bias",
+    "coverage": "Coverage",
+    "wald_coverage": "Wald",
+    "interval_width": "Width",
+    "relative_rmse": "RMSE",
+    "cv": "CV",
+}
+
+
+def percent(value: float, mcse: float, *, signed: bool = False) -> str:
+    """A figure with its Monte Carlo error, as "+0.4 (0.3)"."""
+    if math.isnan(value):
+        return MISSING
+
+    def text(share: float, sign: str = "") -> str:
+        digits = ".1f" if abs(share) < 1 else ",.0f" if abs(share) < 1000 else ".0e"
+        return format(100 * share, sign + digits)
+
+    figure = text(value, "+" if signed else "")
+    return f"{figure} ({text(mcse)})" if math.isfinite(mcse) else figure
+
+
+def setting_title(scenario: str, variation: float, scope: str) -> str:
+    level = "" if math.isnan(variation) else f"variation {variation:g}"
+    title = ", ".join(filter(None, [scenario, level, "" if scope == "population" else scope]))
+    return title[:1].upper() + title[1:] or "Simulated population"
+
+
+def _labels(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """The columns that tell the cells apart, and the method in any case."""
+    shown = [key for key in _LABELS if key == "method" or cells[key].nunique(dropna=False) > 1]
+    labels = table[[key for key in shown if key in table]]
+    if "variation" in labels:
+        labels = labels.assign(variation=labels["variation"].map("{:g}".format, na_action="ignore"))
+    return labels.rename(columns=_LABELS)
+
+
+def overview(cells: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell."""
+    table = _labels(cells, cells)
+    counts = zip(cells["failed"], cells["replicates"], strict=True)
+    table["Failed"] = [f"{failed:,}/{count:,}" for failed, count in counts]
+    for key, title in _MEASURES.items():
+        pairs = zip(cells[key], cells[f"{key}_mcse"], strict=True)
+        table[title] = [percent(*pair, signed=title == "Bias") for pair in pairs]
+    return table
+
+
+def failures(result: "Simulation") -> pd.DataFrame:
+    table = result.failures
+    return _labels(table, result.cells).assign(Status=table["status"], Fits=table["count"])
+
+
+def recommendation(result: "Simulation") -> tuple[str, pd.DataFrame] | None:
+    """The title and table of the least telemetry; None for a study without a target."""
+    least = result.least_telemetry
+    if least is None:
+        return None
+    table = _labels(least.drop(columns=["radios", "telemetry_years"]), result.cells)
+    table["Radios a year"], table["Years"] = least["radios"], least["telemetry_years"]
+    table["CV"] = list(map(percent, least["cv"], least["cv_mcse"]))
+    table["Coverage"] = [percent(coverage, math.nan) for coverage in least["coverage"]]
+    if least["note"].any():
+        table["Note"] = least["note"]
+    return f"Least telemetry in the grid for a CV of {100 * (result.target_cv or 0):g}%", table
+
+
+def heading(result: "Simulation") -> str:
+    """What all the cells have in common."""
+    first, cells = result.cells.iloc[0], result.cells
+    parts = [f"Synthetic populations, seed {result.settings['seed']}"]
+    for key in ("variation", "telemetry_years", "radios"):
+        if (cells[key] == first[key]).all():
+            parts.append(f"{_LABELS[key].lower()} {first[key]:g}")
+    return ", ".join(parts)
+
+
+def describe(result: "Simulation") -> str:
+    """The tables as plain text."""
+
+    def text(table: pd.DataFrame) -> str:
+        columns = {column.name: column.cells for column in format_table(table)}
+        return pd.DataFrame(columns).to_string(index=False)
+
+    parts = [heading(result), text(overview(result.cells)), LEGEND]
+    if advice := recommendation(result):
+        parts += [advice[0], text(advice[1])]
+    return "\n\n".join([*parts, *result.notes])

@@ -1,0 +1,145 @@
+"""A population to simulate that is like one that was reconstructed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr.errors import InputError, suggest
+from spr.reconstruction.result import Fit, Reconstruction
+from spr.simulation.monitoring import Monitoring
+from spr.simulation.population import ByClass, Population
+
+
+@dataclass(frozen=True)
+class Start:
+    """The values that a study's own settings override, and what to tell the user about them."""
+
+    population: Population
+    monitoring: Monitoring
+    model: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
+    """Take the fit's point estimates for the truth, and its harvest records as the routine."""
+    fit = _pick(reconstruction, region)
+    fit.draw(1)  # refuses a fit that cannot be trusted
+    assert fit._outlook is not None
+    best = replace(fit._outlook, covariance=0 * fit._outlook.covariance).draw(1, 0)
+    harvest_rate = -np.expm1(-np.exp(best.log_vulnerability[0]) * best.mean_effort[:, None])
+    survival, sd_survival = best.survival()[0], best.sd_survival[0]
+    if best.seasons is not None:  # from the scale of the log hazard to the logit
+        sd_survival = sd_survival * -np.log(survival) / (1 - survival)
+
+    if len(_rows(reconstruction, "removals", fit.region)):
+        survival = survival * _share_not_removed(fit, best.ages, best.pooled_oldest)
+
+    years = fit.abundance["year"].to_numpy()
+    harvest = _rows(reconstruction, "harvest", fit.region)
+    effort = np.full(len(years), np.nan)
+    if "effort" in harvest:
+        effort = harvest.groupby("year")["effort"].mean().reindex(years).to_numpy(float)
+    recorded = bool((effort > 0).any())
+    usual_effort = effort[effort > 0].mean() if recorded else 1.0
+    recruits = best.recruits[0].sum(0)
+    model = reconstruction.model
+    population = Population(
+        years=len(years),
+        abundance=float(round(fit.abundance["estimate"].mean())),
+        ages=len(best.ages),
+        pooled_oldest=best.pooled_oldest,
+        sexes=len(best.sexes),
+        harvest_rate=_by_class(harvest_rate),
+        survival=_by_class(survival),
+        # The fit says nothing about who bred, and may be of males alone.
+        recruitment="steady",
+        sd_recruitment=round(float(np.log(recruits[recruits > 0]).std()), 4),
+        sd_vulnerability=_by_class(best.sd_vulnerability[0]),
+        sd_survival=_by_class(sd_survival),
+        random_vulnerability=model.random_vulnerability.replace("none", "shared"),
+        random_survival=model.random_survival.replace("none", "shared"),
+        effort=tuple(np.where(np.isnan(effort), usual_effort, effort).tolist()),
+    )
+    differs = population.by_class("harvest_rate")
+    groups = ["age"] * (population.ages == 2 and bool(np.ptp(differs, axis=1).any()))
+    groups += ["sex"] * bool(np.ptp(differs, axis=0).any())
+    monitoring = Monitoring(
+        telemetry_years=min(Monitoring.telemetry_years, len(years)),
+        telemetry_by=":".join(groups) or "shared",
+        effort_recorded=recorded,
+        missing_effort_years=_positions(np.isnan(effort) & recorded),
+        **_sampling(reconstruction, fit, harvest),
+    )
+    kept = ("name", "variance", "catch_effort", "random_vulnerability", "random_survival")
+    note = (
+        f"The populations take the estimates of {fit.region or 'a fit'} as the truth: about "
+        f"{population.abundance:,.0f} animals over {len(years)} years, with steady recruitment. "
+        "Known removals count as natural deaths. Its covariates, telemetry and other auxiliary "
+        "data are not carried over."
+    )
+    if groups:
+        note += f" Unless telemetry_by is set, radios are counted per {' and '.join(groups)}."
+    return Start(population, monitoring, {key: getattr(model, key) for key in kept}, (note,))
+
+
+def _pick(reconstruction: Reconstruction, region: str | None) -> Fit:
+    names = [fit.region for fit in reconstruction.fits if fit.region is not None]
+    if region is None and len(reconstruction.fits) == 1:
+        return reconstruction.fits[0]
+    if region is None:
+        raise InputError(f"the fit has several regions. Name one of: {', '.join(names)}.")
+    if region not in names:
+        hint = suggest(region, names) if names else "It has no regions."
+        raise InputError(f"the fit has no region '{region}'. {hint}")
+    return reconstruction[region]
+
+
+def _rows(reconstruction: Reconstruction, name: str, region: str | None) -> pd.DataFrame:
+    table = reconstruction.tables.get(name, pd.DataFrame())
+    return table[table["region"].fillna(region) == region] if "region" in table else table
+
+
+def _share_not_removed(fit: Fit, ages: tuple[str, ...], pooled_oldest: bool) -> float:
+    """Of the animals that the fitted rates carry to the next year, the share that arrive."""
+
+    def by_year(table: pd.DataFrame) -> pd.DataFrame:
+        return table.pivot(index="year", columns=[*table.filter(["age", "sex"])], values="estimate")
+
+    alive = by_year(fit.abundance_by_age)
+    age = alive.columns.get_level_values("age")
+    carried = alive * (1 - by_year(fit.harvest_rate)) * by_year(fit.survival)
+    expected = carried.loc[:, pooled_oldest | (age != ages[-1])].sum(axis=1, skipna=False)
+    arrived = alive.loc[:, age != ages[0]].sum(axis=1, skipna=False).shift(-1)
+    both = pd.concat([arrived, expected], axis=1).dropna().sum().to_numpy()
+    return min(1.0, both[0] / both[1]) if both.all() else 1.0
+
+
+def _by_class(values: np.ndarray) -> ByClass:
+    return tuple(map(tuple, values.round(6).tolist()))
+
+
+def _positions(mask: np.ndarray) -> tuple[int, ...]:
+    return tuple((np.flatnonzero(mask) + 1).tolist())
+
+
+def _sampling(reconstruction: Reconstruction, fit: Fit, harvest: pd.DataFrame) -> dict[str, Any]:
+    """How much of the harvest was aged, reported and surveyed."""
+    found: dict[str, Any] = {}
+    for rate, key in (("aged", "aged_fraction"), ("reported", "reporting_rate")):
+        shares = fit.sampling.loc[fit.sampling["rate"] == rate, "estimate"]
+        if (shares > 0).any():
+            found[key] = round(float(shares[shares > 0].mean()), 6)
+    if len(survey := _rows(reconstruction, "reporting", fit.region)):
+        found["reporting_survey"] = max(1, round(survey["surveyed"].sum() / len(fit.abundance)))
+    if "total_harvest" in harvest:
+        total = harvest["total_harvest"]
+        unaged = (total > 0) & ~(harvest[list(reconstruction.ages)].sum(axis=1) > 0)
+        lacking = fit.abundance["year"].isin(harvest.loc[unaged, "year"])
+        found["unaged_years"] = _positions(lacking.to_numpy())
+        if "total_harvest_se" in harvest:
+            cv = (harvest["total_harvest_se"] / total.where(total > 0)).mean()
+            found["total_cv"] = round(float(cv), 6) if cv > 0 else None
+    return found

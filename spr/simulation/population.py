@@ -1,0 +1,198 @@
+"""The stochastic Leslie model: true populations, many at a time.
+
+A year runs from just before the hunt: binomial harvest, binomial survival, Poisson recruits.
+Axes are replicate (B), region (R), sex (G), age (A) and year (Y).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+BURN_IN = 50
+SEXES = ("female", "male")
+VULNERABILITY_COVARIATE, SURVIVAL_COVARIATE = "mast", "winter"
+# NumPy cannot draw larger counts; only a population that explodes comes near.
+_MOST_RECRUITS = 1e15
+
+# One value for all, one for each age, or a row (of either kind) for each sex.
+ByClass = float | tuple[float, ...] | tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Population:
+    """The truth to simulate. The fields are the keys of a study file's `[population]` table.
+
+    The defaults are the design of Gast et al. (2013); docs/simulation.md describes each.
+    """
+
+    years: int = 25
+    abundance: float = 40_000.0
+    ages: int = 2
+    pooled_oldest: bool = True
+    sexes: int = 1
+    harvest_rate: ByClass = 0.4
+    survival: ByClass = 0.5
+    recruitment: str = "breeders"
+    fecundity: float | None = None
+    variation: float = 0.1
+    sd_vulnerability: ByClass | None = None
+    sd_survival: ByClass | None = None
+    sd_recruitment: float | None = None
+    random_vulnerability: str = "shared"
+    random_survival: str = "shared"
+    effort: tuple[float, ...] | None = None
+    sd_effort: float = 0.15
+    closed_years: tuple[int, ...] = ()
+    survival_trend: float = 0.0
+    recruitment_pulse: float = 1.0
+    mast_effect: float = 0.0
+    winter_effect: float = 0.0
+    regions: int = 1
+    sd_region: float = 0.15
+    region_correlation: float = 0.5
+
+    @property
+    def age_names(self) -> tuple[str, ...]:
+        return tuple(str(age) for age in range(1, self.ages + 1))
+
+    def by_class(self, name: str) -> np.ndarray:
+        """A rate or a standard deviation as a (G, A) array; an unset one is `variation`."""
+        value = getattr(self, name)
+        return np.broadcast_to(self.variation if value is None else value, (self.sexes, self.ages))
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What happened in each population."""
+
+    abundance: np.ndarray  # (B, R, G, A, Y) before the hunt
+    harvest: np.ndarray  # (B, R, G, A, Y)
+    harvest_rate: np.ndarray  # (B, R, G, A, Y)
+    survival: np.ndarray  # (B, R, G, A, Y) from the end of one hunt to the next
+    effort: np.ndarray  # (B, R, Y)
+    covariates: dict[str, np.ndarray]  # each (B, R, Y)
+
+
+def in_years(chosen: tuple[int, ...] | range, years: int) -> np.ndarray:
+    """A mask over the study's years, which count from 1."""
+    return np.isin(np.arange(1, years + 1), chosen)
+
+
+def grow(population: Population, count: int, rng: np.random.Generator) -> Truth:
+    """Simulate `count` replicates, each after a burn-in that settles its age structure."""
+    rates = _Rates(population, count, rng)
+    stable, fecundity = _balance(population, rates.usual_persistence)
+    if population.fecundity is not None:
+        fecundity = np.full_like(fecundity, population.fecundity)
+    persistence = (1 - rates.harvest[:BURN_IN]) * rates.survival[:BURN_IN]
+
+    def next_year(survivors: np.ndarray, year: int) -> np.ndarray:
+        if population.recruitment == "steady":
+            expected = stable[..., 0, 0]
+        else:
+            expected = fecundity * survivors[..., 0, 1:].sum(-1) / population.sexes
+        expected = np.minimum(expected * rates.recruitment[year], _MOST_RECRUITS)
+        alive = np.empty_like(survivors)
+        alive[..., 0] = rng.poisson(expected[..., None], alive.shape[:-1])
+        alive[..., 1:] = survivors[..., :-1]
+        if population.pooled_oldest:
+            alive[..., -1] += survivors[..., -1]
+        return alive
+
+    alive = np.rint(stable).astype(np.int64)
+    for year in range(BURN_IN):
+        alive = next_year(rng.binomial(alive, persistence[year]), year)
+        if population.recruitment == "breeders":
+            # Left alone for 50 years, some populations would die out and others explode.
+            total = alive.sum((-2, -1), keepdims=True)
+            scaled = alive * (population.abundance / np.maximum(total, 1))
+            alive = np.rint(np.where(total > 0, scaled, stable)).astype(np.int64)
+
+    abundance = np.empty((population.years, *alive.shape), np.int64)
+    harvest = np.empty_like(abundance)
+    for row, year in enumerate(range(BURN_IN, BURN_IN + population.years)):
+        abundance[row], harvest[row] = alive, rng.binomial(alive, rates.harvest[year])
+        alive = next_year(rng.binomial(alive - harvest[row], rates.survival[year]), year)
+
+    def study_years(array: np.ndarray) -> np.ndarray:
+        return np.moveaxis(array[-population.years :], 0, -1)
+
+    return Truth(
+        abundance=study_years(abundance),
+        harvest=study_years(harvest),
+        harvest_rate=study_years(rates.harvest),
+        survival=study_years(rates.survival),
+        effort=study_years(rates.effort),
+        covariates={name: study_years(values) for name, values in rates.covariates.items()},
+    )
+
+
+def _balance(population: Population, persistence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stable numbers by class, and the fecundity that holds them there, at the usual rates."""
+    per_recruit = np.ones_like(persistence)
+    per_recruit[..., 1:] = np.cumprod(persistence[..., :-1], axis=-1)
+    if population.pooled_oldest:
+        per_recruit[..., -1] /= 1 - persistence[..., -1]
+    breeders = (per_recruit * persistence)[..., 0, 1:].sum(-1)
+    share = per_recruit / per_recruit.sum((-2, -1), keepdims=True)
+    return population.abundance * share, population.sexes / breeders
+
+
+class _Rates:
+    """Every year's rates, burn-in included, with the year as the first axis."""
+
+    def __init__(self, population: Population, count: int, rng: np.random.Generator) -> None:
+        self._population, self._rng = population, rng
+        self._shape = (BURN_IN + population.years, count, population.regions)
+        self.covariates: dict[str, np.ndarray] = {}
+        self.effort = self._effort()
+
+        hazard = -np.log1p(-population.by_class("harvest_rate"))
+        spread = population.sd_region if population.regions > 1 else 0.0
+        hazard = hazard * np.exp(spread * rng.standard_normal((*self._shape[1:], 1, 1)))
+        shift = self._effects("vulnerability", VULNERABILITY_COVARIATE, population.mast_effect)
+        self.harvest = -np.expm1(-hazard * np.exp(shift) * self.effort[..., None, None])
+
+        usual = population.by_class("survival")
+        self.usual_persistence = np.exp(-hazard) * usual
+        trend = population.survival_trend * np.linspace(-0.5, 0.5, population.years)
+        shift = self._effects("survival", SURVIVAL_COVARIATE, population.winter_effect)
+        shift = shift + np.pad(trend, (BURN_IN, 0), "edge").reshape(-1, 1, 1, 1, 1)
+        self.survival = 1 / (1 + (1 - usual) / usual * np.exp(-shift))
+
+        sd = population.sd_recruitment
+        self.recruitment = np.exp((population.variation if sd is None else sd) * self._normal())
+        # Row i breeds the next year's recruits: crashes in years 2, 6, ..., pulses in 4, 8, ...
+        self.recruitment[BURN_IN::4] /= population.recruitment_pulse
+        self.recruitment[BURN_IN + 2 :: 4] *= population.recruitment_pulse
+
+    def _effort(self) -> np.ndarray:
+        population, sd = self._population, self._population.sd_effort
+        effort = np.exp(sd * self._rng.standard_normal(self._shape) - sd**2 / 2)
+        if population.effort is not None:
+            given = np.array(population.effort)
+            effort[BURN_IN:] = (given / given[given > 0].mean())[:, None, None]
+        effort[BURN_IN:][in_years(population.closed_years, population.years)] = 0
+        return effort
+
+    def _normal(self, *classes: int) -> np.ndarray:
+        """Standard normal year effects, of which regions share a part."""
+        own = self._rng.standard_normal((*self._shape, *classes))
+        if self._population.regions == 1:
+            return own
+        shared = self._rng.standard_normal((*self._shape[:2], 1, *classes))
+        correlation = self._population.region_correlation
+        return np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+
+    def _effects(self, rate: str, covariate: str, slope: float) -> np.ndarray:
+        """Yearly departures of vulnerability or survival on its link scale."""
+        population = self._population
+        grouping = getattr(population, f"random_{rate}").split(":")
+        shift = population.by_class(f"sd_{rate}") * self._normal(
+            population.sexes if "sex" in grouping else 1,
+            population.ages if "age" in grouping else 1,
+        )
+        if slope:
+            self.covariates[covariate] = self._normal()
+            shift += slope * self.covariates[covariate][..., None, None]
+        return shift

@@ -1,0 +1,85 @@
+"""One chunk of a study: simulate its replicates, fit them, and hold the fits against the truth."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from spr.reconstruction.batch import fit_batch
+from spr.reconstruction.intervals import Interval, Z
+from spr.simulation.design import Cell
+from spr.simulation.replicates import draw_replicates
+
+POPULATION = "population"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    cell: Cell
+    seed: int
+    replicates: range
+
+
+def scopes(cell: Cell) -> dict[str, slice | None]:
+    """What is scored in a cell, with the regions that it pools; None is their sum."""
+    regions = cell.population.regions
+    if regions == 1:
+        return {POPULATION: slice(1)}
+    marked = cell.monitoring.telemetry_regions or regions
+    if marked == regions:
+        return {"total": None, "regions": slice(regions)}
+    return {
+        "total": None,
+        "regions with telemetry": slice(marked),
+        "regions without telemetry": slice(marked, regions),
+    }
+
+
+def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
+    """Each replicate's `status`, and for each scope the arrays of `score` under "scope:name"."""
+    cell, regions = chunk.cell, chunk.cell.population.regions
+    records, truth = draw_replicates(cell.population, cell.monitoring, chunk.seed, chunk.replicates)
+    if cell.model.joint:
+        rows = np.arange(len(records)).reshape(-1, regions)
+        fits = [fit_batch(records.take(replicate), cell.model) for replicate in rows]
+        status = [next((s for s in fit.status if s != "converged"), "converged") for fit in fits]
+        abundance = np.stack([_limits(fit.abundance) for fit in fits], axis=1)
+        total = np.stack([_limits(fit.total) for fit in fits], axis=1)[:, :, None]
+    else:
+        fit = fit_batch(records, cell.model)
+        status, abundance = list(fit.status), _limits(fit.abundance)[:, :, None]
+    arrays = {"status": np.array(status, str)}
+    for scope, part in scopes(cell).items():
+        if part is None:
+            scores = score(Interval(*total), truth.sum(1, keepdims=True))
+        else:
+            scores = score(Interval(*abundance[:, :, part]), truth[:, part])
+        arrays |= {f"{scope}:{name}": values for name, values in scores.items()}
+    return arrays
+
+
+def _limits(interval: Interval | None) -> np.ndarray:
+    assert interval is not None, "a joint fit has a total"
+    return np.stack([getattr(interval, item.name) for item in fields(Interval)])
+
+
+def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
+    """Hold estimates against the truth, both as (replicate, region, year).
+
+    `error` is relative, and NaN where a year has no estimate or the population has died out.
+    `cv` and `width` are means for each replicate, the width as a share of the truth.
+    """
+    scored = np.isfinite(fitted.estimate) & (truth > 0)
+    with np.errstate(all="ignore"):  # failed fits hold anything; the summary sets them aside
+
+        def mean(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+            return np.where(where, values, 0).sum((1, 2)) / where.sum((1, 2))
+
+        miss = fitted.estimate - truth
+        return {
+            "error": np.where(scored, miss / truth, np.nan).astype(np.float32),
+            "covered": scored & (fitted.lower <= truth) & (truth <= fitted.upper),
+            "wald_covered": scored & (np.abs(miss) <= Z * fitted.se),
+            "cv": mean(fitted.se / fitted.estimate, scored & (fitted.estimate > 0)),
+            "width": mean((fitted.upper - fitted.lower) / truth, scored),
+            "wald_width": mean(2 * Z * fitted.se / truth, scored),
+        }

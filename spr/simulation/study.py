@@ -1,0 +1,182 @@
+"""Run a Monte Carlo study."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr.parallel import Checkpoint, available_cores, run_chunks, split
+from spr.reconstruction.model import Model
+from spr.reconstruction.result import Reconstruction
+from spr.simulation.design import Cell, Study
+from spr.simulation.result import Simulation
+from spr.simulation.scoring import Chunk, run_chunk, scopes
+from spr.simulation.study_file import plan_study
+from spr.simulation.summary import Tally
+from spr.simulation.telemetry import MOST_FAILED, least_telemetry
+
+PathLike = str | os.PathLike[str]
+Method = str | Model | Mapping[str, Any]
+Rows = list[dict[str, Any]]
+
+# Each worker takes up to 2 GB, so a large machine is filled only on request.
+_MOST_DEFAULT_WORKERS = 8
+
+
+def simulate(
+    study: PathLike | None = None,
+    *,
+    fit: Reconstruction | PathLike | None = None,
+    region: str | None = None,
+    population: Mapping[str, Any] | None = None,
+    monitoring: Mapping[str, Any] | None = None,
+    variation: float | Sequence[float] | None = None,
+    telemetry_years: int | Sequence[int] | None = None,
+    radios: int | Sequence[int] | None = None,
+    model: Method | Sequence[Method] | None = None,
+    variance: str | None = None,
+    catch_effort: bool | None = None,
+    target_cv: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> Simulation:
+    """Fit models to synthetic populations, and measure their bias, coverage and precision.
+
+    Options override the study file. What neither sets is as in Gast et al. (2013).
+
+    Args:
+        study: A study file, or "published" for the paper's whole design.
+        fit: A reconstruction, or its JSON file, whose population is the one to simulate.
+        region: Which region of `fit`, if it has several.
+        population: The keys of a study file's `[population]` table.
+        monitoring: The keys of its `[monitoring]` table.
+        variation: The yearly standard deviation of all rates on their link scales (0.1).
+        telemetry_years: Years of telemetry (6).
+        radios: Animals marked in each of them (30). These three options take lists, and every
+            combination is a cell.
+        model: The methods to compare: names ("ht-re"), `Model`s, or dicts of their settings,
+            which may add a `label`. A name or dict takes its formulas from the population.
+        variance: "penalized" or "ml", for every model.
+        catch_effort: Whether every model has the catch-effort term.
+        target_cv: Find the least telemetry that gives abundance this CV.
+        replicates: Populations to a cell (1,000).
+        seed: With the cell and a replicate's index, all that the replicate depends on (1).
+        workers: Local processes; by default one a core, up to eight.
+        scheduler: The address of a Dask scheduler, in place of local workers.
+        checkpoint: A folder for finished chunks, from which the same call resumes.
+        progress: Show a progress bar on standard error.
+    """
+    options = {
+        "fit": fit,
+        "region": region,
+        "population": population,
+        "monitoring": monitoring,
+        "variation": variation,
+        "telemetry_years": telemetry_years,
+        "radios": radios,
+        "model": model,
+        "variance": variance,
+        "catch_effort": catch_effort,
+        "target_cv": target_cv,
+        "replicates": replicates,
+        "seed": seed,
+    }
+    return run_study(
+        plan_study(study, options),
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+
+
+def run_study(
+    study: Study,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    checkpoint: PathLike | None,
+    progress: bool,
+) -> Simulation:
+    """Run the cells method by method, so that a worker compiles each model once."""
+    methods = list(dict.fromkeys(cell.method for cell in study.cells))
+    order = sorted(enumerate(study.cells), key=lambda item: methods.index(item[1].method))
+    spans = {place: split(cell.replicates, cell.chunk_size) for place, cell in order}
+    chunks = [Chunk(cell, study.seed, span) for place, cell in order for span in spans[place]]
+    settings = study.settings()
+    results = run_chunks(
+        run_chunk,
+        chunks,
+        sizes=[len(chunk.replicates) for chunk in chunks],
+        workers=min(available_cores(), _MOST_DEFAULT_WORKERS) if workers is None else workers,
+        scheduler=scheduler,
+        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, settings),
+        progress="Fitting" if progress else None,
+    )
+    with closing(results):
+        rows = {
+            place: _summarize(cell, itertools.islice(results, len(spans[place])))
+            for place, cell in order
+        }
+    cells, by_year, failures = (
+        pd.DataFrame([row for place in sorted(rows) for row in rows[place][table]])
+        for table in range(3)
+    )
+    labels = list(study.cells[0].labels())
+    target = study.target_cv
+    return Simulation(
+        cells=cells,
+        by_year=by_year,
+        failures=failures.reindex(columns=[*labels, "status", "count"]).astype({"count": int}),
+        least_telemetry=None if target is None else least_telemetry(cells, target),
+        target_cv=target,
+        settings=settings,
+        title=study.title,
+        notes=(*study.notes, *_cautions(cells)),
+        sources=study.sources,
+    )
+
+
+def _summarize(cell: Cell, chunks: Iterable[Mapping[str, np.ndarray]]) -> tuple[Rows, Rows, Rows]:
+    """A cell's rows in the tables of cells, of years and of failures."""
+    failed: Counter[str] = Counter()
+    labels, rows, years = cell.labels(), [], []
+    with ExitStack() as stack:
+        tallies = {scope: stack.enter_context(closing(Tally())) for scope in scopes(cell)}
+        for chunk in chunks:
+            converged = chunk["status"] == "converged"
+            failed.update(chunk["status"][~converged].tolist())
+            for scope, tally in tallies.items():
+                keys = [key for key in chunk if key.startswith(f"{scope}:")]
+                tally.add({key.partition(":")[2]: chunk[key][converged] for key in keys})
+        for scope, tally in tallies.items():
+            figures, by_year = tally.summarize()
+            counts = {"replicates": cell.replicates, "failed": failed.total()}
+            rows.append({**labels, "scope": scope, **counts, **figures})
+            years += [{**labels, "scope": scope, **year} for year in by_year]
+    failures = [{**labels, "status": status, "count": n} for status, n in sorted(failed.items())]
+    return rows, years, failures
+
+
+def _cautions(cells: pd.DataFrame) -> list[str]:
+    cautions = []
+    if (cells["failed"] > MOST_FAILED * cells["replicates"]).any():
+        cautions.append(
+            f"In some cells over {MOST_FAILED:.0%} of the fits failed. Their figures describe only "
+            "the fits that converged, which are not a random sample."
+        )
+    if (cells["unscored_years"] > 0).any():
+        cautions.append(
+            f"Up to {cells['unscored_years'].max():.1%} of a cell's years are not scored, because "
+            "they have no estimate or the population had died out."
+        )
+    return cautions

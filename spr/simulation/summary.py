@@ -1,0 +1,133 @@
+"""Bias, coverage and precision of one cell, each with its Monte Carlo error.
+
+The years of a replicate err together, so every Monte Carlo error is clustered by replicate: it is
+the spread of each replicate's influence on the figure.
+"""
+
+import tempfile
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+MEASURES = (
+    "median_relative_bias",
+    "coverage",
+    "wald_coverage",
+    "interval_width",
+    "wald_width",
+    "relative_rmse",
+    "cv",
+)
+_PER_REPLICATE = {"interval_width": "width", "wald_width": "wald_width", "cv": "cv"}
+
+
+class Figure(NamedTuple):
+    value: float
+    mcse: float
+
+
+_UNKNOWN = Figure(np.nan, np.nan)
+
+
+class Tally:
+    """Collects the scores of converged fits, chunk by chunk.
+
+    Exact medians need every value, so these wait in a temporary file and come back one year at a
+    time. Memory then hardly grows with the number of replicates.
+    """
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
+        self._places: dict[str | int, list[tuple[int, tuple[int, ...]]]] = {}
+        self._count = self._years = self._possible = 0
+        self._covered_by_year = np.zeros(1)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, scores: Mapping[str, np.ndarray]) -> None:
+        """Take the arrays of `scoring.score`."""
+        error = scores["error"].astype(float)
+        self._count += len(error)
+        self._possible += error.size
+        self._years = error.shape[-1]
+        self._covered_by_year = self._covered_by_year + scores["covered"].sum((0, 1))
+        for year in range(self._years):
+            self._keep(year, error[..., year])
+        self._keep("scored", (~np.isnan(error)).sum((1, 2)))
+        self._keep("squares", np.nansum(error**2, axis=(1, 2)))
+        for name in ("covered", "wald_covered"):
+            self._keep(name, scores[name].sum((1, 2)))
+        for name in _PER_REPLICATE.values():
+            self._keep(name, scores[name])
+
+    def summarize(self) -> tuple[dict[str, float], list[dict[str, float]]]:
+        """The cell's figures, and its bias and coverage in each year."""
+        influence, by_year = np.zeros(self._count), []
+        for year in range(self._years):
+            error = self._recall(year)
+            middle, pull = _median(error)
+            influence += pull
+            scored = np.count_nonzero(~np.isnan(error))
+            coverage = self._covered_by_year[year] / scored if scored else np.nan
+            by_year.append({"year": year + 1, "median_relative_bias": middle, "coverage": coverage})
+        medians = [row["median_relative_bias"] for row in by_year]
+        medians = [middle for middle in medians if not np.isnan(middle)]
+
+        figures = dict.fromkeys(MEASURES, _UNKNOWN)
+        scored_years = self._recall("scored")
+        if medians:
+            bias = Figure(float(np.mean(medians)), _spread(influence) / len(medians))
+            square = _ratio(self._recall("squares"), scored_years)
+            rmse = np.sqrt(square.value)
+            figures |= {
+                "median_relative_bias": bias,
+                "coverage": _ratio(self._recall("covered"), scored_years),
+                "wald_coverage": _ratio(self._recall("wald_covered"), scored_years),
+                "relative_rmse": Figure(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
+            }
+            for measure, name in _PER_REPLICATE.items():
+                middle, pull = _median(self._recall(name)[:, None])
+                figures[measure] = Figure(middle, _spread(pull))
+        row: dict[str, float] = {}
+        for name, figure in figures.items():
+            row |= {name: float(figure.value), f"{name}_mcse": float(figure.mcse)}
+        row["unscored_years"] = 1 - scored_years.sum() / self._possible if self._count else np.nan
+        return row, by_year
+
+    def _keep(self, name: str | int, values: np.ndarray) -> None:
+        self._places.setdefault(name, []).append((self._file.tell(), values.shape))
+        self._file.write(values.astype(np.float64).tobytes())
+
+    def _recall(self, name: str | int) -> np.ndarray:
+        parts = []
+        for offset, shape in self._places[name]:
+            self._file.seek(offset)
+            parts.append(np.frombuffer(self._file.read(8 * int(np.prod(shape)))).reshape(shape))
+        return np.concatenate(parts)
+
+
+def _median(values: np.ndarray) -> tuple[float, np.ndarray]:
+    """The median of a (replicate, member) array, and how far each replicate pulls it."""
+    present = ~np.isnan(values)
+    if not present.any():
+        return np.nan, np.zeros(len(values))
+    # The density at the median comes from the quantiles around it (Hall and Sheather, 1988).
+    reach = min(0.5, 0.97 * np.count_nonzero(present.any(1)) ** (-1 / 3))
+    with np.errstate(invalid="ignore"):  # an infinite width
+        low, middle, high = np.quantile(values[present], [0.5 - reach, 0.5, 0.5 + reach])
+        above = (values > middle).sum(1) - (values < middle).sum(1)
+        return float(middle), (high - low) / (2 * reach) * above / (2 * present.sum())
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> Figure:
+    value = top.sum() / bottom.sum()
+    with np.errstate(invalid="ignore"):  # an infinite error
+        return Figure(value, _spread((top - value * bottom) / bottom.sum()))
+
+
+def _spread(influence: np.ndarray) -> float:
+    count = len(influence)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float(np.sqrt(count * influence.var(ddof=1))) if count > 1 else np.nan

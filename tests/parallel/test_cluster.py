@@ -1,0 +1,54 @@
+import socket
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+
+from spr.errors import InputError
+from spr.parallel import WorkerError, run_chunks
+from spr.parallel import cluster as dask_module
+from tests.parallel import tasks
+from tests.parallel.loopback import dask_cluster
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with dask_cluster(tmp_path) as started:
+        yield started
+
+
+def test_a_killed_worker_loses_nothing_and_a_killed_scheduler_is_reported(cluster, tmp_path):
+    task = partial(tasks.stall_once_at_four, tmp_path)
+    marker = tmp_path / "stalled"
+
+    def run():
+        return list(run_chunks(task, range(30), scheduler=cluster.address))
+
+    with ThreadPoolExecutor(1) as background:
+        results = background.submit(run)
+        tasks.wait_for(marker.exists)
+        (stalled,) = (w for w in cluster.workers if w.pid == int(marker.read_text()))
+        stalled.kill()
+        assert tasks.same(results.result(90), 30)
+
+        marker.unlink()
+        results = background.submit(run)
+        tasks.wait_for(marker.exists)
+        cluster.scheduler.kill()
+        with pytest.raises(WorkerError, match="was lost"):
+            results.result(90)
+
+
+def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):
+    monkeypatch.setattr(dask_module, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held, but not listening
+        with pytest.raises(InputError, match="cannot reach"):
+            list(run_chunks(tasks.draw, [0], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}"))
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"wildlife-spr\[dask\]"):
+        list(run_chunks(tasks.draw, [0], scheduler="unused"))
