@@ -43,8 +43,11 @@ def test_the_simulated_population_is_like_the_fitted_one(turkeys):
     truth = grow(population, 300, np.random.default_rng(0))
     real = missouri().harvest
     assert truth.effort[0, 0] == pytest.approx(real["effort"] / real["effort"].mean())
-    simulated = truth.harvest.mean((0, 1, 2, 4))
-    assert simulated == pytest.approx(real[["juvenile", "adult"]].mean().to_numpy(), rel=0.1)
+    mean = turkeys.abundance["estimate"].mean()
+    assert truth.abundance.sum((1, 2, 3)).mean() == pytest.approx(mean, rel=0.05)
+    # The real counts are a little lower, as the spring removals come first; their ratio is not.
+    young, old = truth.harvest.sum((0, 1, 2, 4))
+    assert young / old == pytest.approx(real["juvenile"].sum() / real["adult"].sum(), rel=0.1)
 
 
 def test_a_study_file_finds_its_fit_and_overrides_it(turkeys, tmp_path):
