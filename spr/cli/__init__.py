@@ -9,6 +9,9 @@ def main() -> None:
     """Run the command line."""
     # Threads make small matrices ten times slower, and NumPy reads this only on import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # XLA logs pages of false alarms about processor features on loading a cached model. Its real
+    # failures are raised as exceptions, so nothing is hidden.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     from spr.cli.app import app
     from spr.cli.common import tolerate_any_text
 

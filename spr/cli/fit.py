@@ -133,7 +133,7 @@ def print_result(result: "Reconstruction") -> None:
 
     if result.title:
         say(result.title)
-    say(wording.model_words(result.model) + "\n")
+    say(wording.subtitle(result) + "\n")
     for one in result.fits if len(result.fits) <= MOST_TABLES else ():
         name = "" if one.region is None else f"{one.region}: "
         if not one.converged:

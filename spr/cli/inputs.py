@@ -54,7 +54,7 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
     "fractional_counts": (bool, None, "Accept harvests that are not whole numbers."),
     "sum_rows": (bool, None, "Add up rows of the same year, region, sex and age."),
     "low_totals": (str, "aged|missing", "What a total below the number aged becomes."),
-    "years": (str, "FIRST-LAST", "Read only these years."),
+    "years": (str, "FIRST:LAST", "Read only these years."),
     "ages": (str, "A,B,...", "The age classes, youngest first."),
     "missing": (list[str], "WORD", "A word or code that means missing. Repeatable."),
     "ignore": (list[str], "COLUMN", "Leave a column out. Repeatable."),
@@ -62,6 +62,10 @@ _READING: dict[str, tuple[Any, str | None, str]] = {
     "values": (list[str], "COLUMN:OLD=NEW", "Read one value as another. Repeatable."),
     "keep": (list[str], "COLUMN=VALUE", "Read only rows with this value. Repeatable."),
     "drop": (list[str], "COLUMN=VALUE", "Leave out rows with this value. Repeatable."),
+}
+_SPELLINGS = {
+    "catch_effort": ["--catch-effort/--no-catch-effort"],  # the opposite overrules a study file
+    "columns": ["--columns", "--column"],  # as in a study file, and as in `spr tally`
 }
 
 
@@ -136,17 +140,15 @@ def _read_options(given: dict[str, Any]) -> "ReadOptions":
     if "ages" in given:
         options["ages"] = given["ages"].split(",")
     if "years" in given:
-        if not (span := re.fullmatch(r"(\d{1,4})-(\d{1,4})", given["years"])):
-            raise InputError(f"--years takes FIRST-LAST, as 2004-2017, not '{given['years']}'.")
+        if not (span := re.fullmatch(r"(\d{1,4})[:-](\d{1,4})", given["years"])):
+            raise InputError(f"--years takes FIRST:LAST, as 2004:2017, not '{given['years']}'.")
         options["years"] = [int(span[1]), int(span[2])]
     return ReadOptions(**options)
 
 
 def _parameter(name: str, kind: Any, value: str | None, text: str) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
-    # Only this one needs an opposite, to overrule a study file.
-    flag += "/--no-catch-effort" if name == "catch_effort" else ""
-    option = typer.Option(flag, metavar=value, help=text, show_default=False)
+    spellings = _SPELLINGS.get(name, ["--" + name.replace("_", "-")])
+    option = typer.Option(*spellings, metavar=value, help=text, show_default=False)
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,

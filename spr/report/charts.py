@@ -179,14 +179,15 @@ def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
     return y
 
 
-def sheet(title: str, main: Drawing, others: Sequence[Drawing]) -> Drawing:
+def sheet(title: str, main: Drawing, others: Sequence[Drawing] = ()) -> Drawing:
     """A titled picture of one wide drawing above narrower ones, three abreast."""
-    margin, top = 12, 44
-    shapes: list[Shape] = [Label(margin + 2, 28, shorten(title, WIDE[0], 18), 17, INK, bold=True)]
+    margin, top = 12, 38 if title else 12
+    heading = Label(margin + 2, 26, shorten(title, WIDE[0], 16), 15, INK, bold=True)
+    shapes: list[Shape] = [heading] if title else []
     shapes += main.moved(margin, top)
     top += main.height + 8
     for place, drawing in enumerate(others):
         row, column = divmod(place, 3)
         shapes += drawing.moved(margin + column * (THIRD[0] + _GUTTER), top + row * (THIRD[1] + 8))
     height = top + math.ceil(len(others) / 3) * (THIRD[1] + 8)
-    return Drawing(WIDE[0] + 2 * margin, height, shapes, title)
+    return Drawing(WIDE[0] + 2 * margin, height, shapes, title or main.description)

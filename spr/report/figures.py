@@ -49,7 +49,7 @@ def _say(axes: Axes, title: str, text: str, width: int) -> None:
 @styled
 def fit_figure(fit: Fit, title: str) -> Figure:
     """Abundance above recruitment, harvest rate and survival; or why there is none."""
-    heading = shorten(title or "Population reconstruction", 620, 12)
+    heading = shorten(title or "Population reconstruction", 640, 12)
     if not (fit.converged and has_estimates(fit.abundance)):
         figure = new_figure(9, 3)
         _say(figure.subplots(), heading, f"No estimates. {status_words(fit)} {fit.advice}", 90)
@@ -72,7 +72,7 @@ def regions_figure(result: Reconstruction) -> Figure:
     fits = result.fits[:MOST_REGIONS]
     rows = math.ceil(len(fits) / 3)
     figure = new_figure(9, 3.4 + 1.9 * rows)
-    figure.suptitle(shorten(result.title or "Abundance by region", 620, 12), fontweight="bold")
+    figure.suptitle(shorten(result.title or "Abundance by region", 640, 12), fontweight="bold")
     grid = figure.add_gridspec(1 + rows, 3, height_ratios=[1.8] + [1] * rows)
     top, title = figure.add_subplot(grid[0, :]), f"All {len(result.fits)} regions"
     if result.total is not None and has_estimates(result.total):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spr.reconstruction.result import Fit
 from spr.report.charts import Chart, Series
-from spr.report.palette import COLORS, ramp
+from spr.report.palette import COLORS, MUTED, ramp
 
 # More bands than this in one chart hide one another.
 MOST_BANDS = 3
@@ -171,21 +171,16 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
         # With many ages the counts cannot be told apart, and the residuals say more.
         if len(classes) > 4:
             continue
-        series = []
+        nothing = np.zeros(0)
+        series = [
+            Series(nothing, nothing, MUTED, "observed", joined=False),
+            Series(nothing, nothing, MUTED, "expected"),
+        ]
         for (key, own), color in zip(classes.items(), COLORS, strict=False):
             own = own[np.argsort(year[own], kind="stable")]
             label = ", ".join(filter(None, key))
-            single = len(classes) == 1
-            series += [
-                Series(
-                    year[own],
-                    observed[own],
-                    COLORS[1] if single else color,
-                    "observed" if single else f"{label}, observed",
-                    joined=False,
-                ),
-                Series(year[own], expected[own], color, "expected"),
-            ]
+            series.append(Series(year[own], expected[own], color, label))
+            series.append(Series(year[own], observed[own], color, joined=False))
         charts[f"fit-{source}"] = Chart(name, series)
     if any(np.isfinite(series.y).any() for series in residuals):
         charts["residuals"] = Chart("Residuals", residuals, guides=(-2, 2))

@@ -94,7 +94,7 @@ def notebook(result: Reconstruction) -> str:
 
 def _new_page(result: Reconstruction) -> Page:
     region = result.fits[0].region if len(result.fits) == 1 else None
-    subtitle = wording.model_words(result.model)
+    subtitle = wording.subtitle(result)
     return Page(
         result.title or "Population reconstruction",
         subtitle=subtitle if region is None else f"{region}. {subtitle}",
@@ -196,18 +196,19 @@ def figure_files(result: Reconstruction) -> Iterator[tuple[str, bytes]]:
 def _drawings(result: Reconstruction) -> Iterator[tuple[str, Drawing, float]]:
     """A file for each chart of a single region; of several, one for each region."""
     if result.total is not None and has_estimates(result.total):
-        yield "total", _total_drawing(result.total), 2
+        yield "total", sheet(result.title, _total_drawing(result.total)), 2
     stems = safe_names(str(fit.region) for fit in result.fits)
     for fit in result.fits:
         if not (fit.converged and has_estimates(fit.abundance)):
             continue
         abundance = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+        title = ": ".join(filter(None, (fit.region, result.title)))
         if len(result.fits) == 1:
             charts = {"abundance": abundance, **estimate_charts(fit), **fit_charts(fit)}
             for name, stem in safe_names(charts).items():
-                yield stem, lay_out(charts[name], WIDE), 2
+                yield stem, sheet(title, lay_out(charts[name], WIDE)), 2
         else:
             charts = {**estimate_charts(fit), **fit_charts(fit)}
             others = [lay_out(chart, THIRD) for chart in charts.values()]
-            drawing = sheet(str(fit.region), lay_out(abundance, WIDE), others)
+            drawing = sheet(title, lay_out(abundance, WIDE), others)
             yield f"regions/{stems[str(fit.region)]}", drawing, 1.5

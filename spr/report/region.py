@@ -73,9 +73,14 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
         _add_charts(
             page,
             fit_charts(fit).values(),
-            "A residual is the observed value less the expected, in standard deviations. About 1 "
-            "in 20 should lie outside the dashed lines; many more, or a trend, means a poor fit.",
+            "A residual is the observed value less the expected, in standard deviations. If many "
+            "more than 1 in 20 lie outside the dashed lines, or they drift, the fit is poor. Yearly "
+            "random effects follow the harvest closely, so small residuals do not prove a model.",
         )
+        undated = fit.fitted[fit.fitted["year"].isna()]
+        if len(undated):
+            undated = undated.drop(columns="year").assign(source=undated["source"].map(source_name))
+            page.table(wording.headed(undated), caption="Outside estimates for an average year")
         formats = {"Root mean square residual": ".2f"}
         page.table(_residual_summary(fit.fitted), formats=formats)
 

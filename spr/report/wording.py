@@ -10,7 +10,7 @@ from spr.report.formats import MISSING, Formats, number, year_ranges
 
 _STATUS = {
     "converged": "The fit passed its numerical checks.",
-    "unidentified": "These data cannot determine the size of the population.",
+    "unidentified": "With this model, these data are not enough to estimate the population.",
     "boundary": "An estimate ran to the limit of its possible range.",
     "not_converged": "The search for the best fit did not finish.",
     "failed": "The model could not be fitted to these data.",
@@ -26,7 +26,15 @@ def status_words(fit: Fit) -> str:
     return _STATUS.get(fit.status, f"The fit is {fit.status}.")
 
 
-def model_words(model: Model) -> str:
+def subtitle(result: Reconstruction) -> str:
+    """The model, after a reminder if the estimates are of one sex and not the whole population."""
+    harvest = result.tables.get("harvest", {})
+    sexes = set(harvest["sex"]) if "sex" in harvest else set()
+    only = f"{sexes.pop().capitalize()}s only. " if len(sexes) == 1 else ""
+    return only + _model_words(result.model)
+
+
+def _model_words(model: Model) -> str:
     likelihood = "Absolute-abundance" if model.absolute else "Horvitz-Thompson"
     effects = "with" if model.random else "without"
     parts = [f"{likelihood} model {effects} yearly random effects ({model.name})"]

@@ -61,7 +61,7 @@ def test_every_option_that_a_message_can_name_is_a_flag():
 
 def test_reading_flags():
     job = job_of(
-        *("h.csv", "--sheet", "Fall", "--blank-is-zero", "--years", "2004-2017", "--ages", "a, b"),
+        *("h.csv", "--sheet", "Fall", "--blank-is-zero", "--years", "2004:2017", "--ages", "a, b"),
         *("--columns", "effort=H Days", "--values", "age:J=juvenile", "--missing", "-9999"),
         *("--keep", "season=Spring", "--keep", "season=", "--drop", "region=A=B"),
     )
@@ -111,7 +111,7 @@ def test_the_study_file_has_a_checksum_too(tmp_path):
     ("arguments", "message"),
     [
         (["--model", "htre"], "Did you mean 'ht-re'?"),
-        (["--years", "2004"], "--years takes FIRST-LAST"),
+        (["--years", "2004"], "--years takes FIRST:LAST"),
         (["--keep", "season"], "--keep takes COLUMN=VALUE"),
         (["--columns", "effort=a", "--columns", "effort=b"], "two columns"),
         (["--decimal", ";"], "'decimal' cannot be ';'"),
