@@ -11,6 +11,15 @@ from spr.report.palette import COLORS, MUTED, ramp
 
 # More bands than this in one chart hide one another.
 MOST_BANDS = 3
+_FIT_TITLES = {
+    "catch_effort": "Total harvest",
+    "telemetry": "Marked animals harvested",
+    "natural_deaths": "Marked animals that died",
+    "reporting": "Hunters who had reported",
+    "harvest_rate": "Outside harvest rates",
+    "survival": "Outside survival rates",
+    "abundance": "Outside abundance",
+}
 # The rows of a table that make one line: its label, and their positions.
 Group = tuple[str, np.ndarray]
 
@@ -36,6 +45,8 @@ def _classes(table: pd.DataFrame, rows: np.ndarray) -> dict[tuple[str, str], np.
         else [""] * len(table)
         for name in ("sex", "age")
     ]
+    if len(set(labels[0]) - {""}) == 1:  # a study of one sex need not say so on every line
+        labels[0] = [""] * len(table)
     found: dict[tuple[str, str], list[int]] = {}
     for row in rows.tolist():
         found.setdefault((labels[0][row], labels[1][row]), []).append(row)
@@ -143,13 +154,15 @@ def _estimate_charts(
 
 def estimate_charts(fit: Fit) -> dict[str, Chart]:
     """Recruitment, harvest rate, survival and sampling rates, by file name."""
-    sampling = fit.sampling.rename(columns={"rate": "age"}) if len(fit.sampling) else fit.sampling
-    return {
+    charts = {
         **_estimate_charts("recruitment", "Recruitment", fit.recruitment, percent=False),
         **_estimate_charts("harvest_rate", "Harvest rate", fit.harvest_rate, percent=True),
         **_estimate_charts("survival", "Natural survival", fit.survival, percent=True),
-        **_estimate_charts("sampling", "Harvest aged or reported", sampling, percent=True),
     }
+    for rate in dict.fromkeys(fit.sampling["rate"].tolist()):
+        rows = fit.sampling[fit.sampling["rate"] == rate]
+        charts |= _estimate_charts(rate, f"Share {rate}", rows, percent=True)
+    return charts
 
 
 def fit_charts(fit: Fit) -> dict[str, Chart]:
@@ -162,12 +175,16 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
     sources = np.array(fit.fitted["source"].tolist())
     usable = np.isfinite(year + observed + expected)
     charts, residuals = {}, []
+    # In one order for every source, so that a class keeps its colour from chart to chart.
+    every = _classes(fit.fitted, np.flatnonzero(usable))
+    rank = list(_classes(fit.harvest_rate, np.arange(len(fit.harvest_rate))) | every)
     for place, source in enumerate(dict.fromkeys(sources[usable].tolist())):
         rows = np.flatnonzero(usable & (sources == source))
         name = source_name(source)
         color = COLORS[place % len(COLORS)]
         residuals.append(Series(year[rows], residual[rows], color, name, joined=False))
-        classes = _classes(fit.fitted, rows)
+        classes = {key: own[sources[own] == source] for key, own in every.items()}
+        classes = {key: classes[key] for key in rank if len(classes.get(key, ()))}
         # With many ages the counts cannot be told apart, and the residuals say more.
         if len(classes) > 4:
             continue
@@ -177,11 +194,12 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
             Series(nothing, nothing, MUTED, "expected"),
         ]
         for (key, own), color in zip(classes.items(), COLORS, strict=False):
+            color = COLORS[rank.index(key)] if len(rank) <= len(COLORS) else color
             own = own[np.argsort(year[own], kind="stable")]
             label = ", ".join(filter(None, key))
             series.append(Series(year[own], expected[own], color, label))
             series.append(Series(year[own], observed[own], color, joined=False))
-        charts[f"fit-{source}"] = Chart(name, series)
+        charts[f"fit-{source}"] = Chart(_FIT_TITLES.get(source, name), series)
     if any(np.isfinite(series.y).any() for series in residuals):
         charts["residuals"] = Chart("Residuals", residuals, guides=(-2, 2))
     return charts

@@ -74,8 +74,9 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
             page,
             fit_charts(fit).values(),
             "A residual is the observed value less the expected, in standard deviations. If many "
-            "more than 1 in 20 lie outside the dashed lines, or they drift, the fit is poor. Yearly "
-            "random effects follow the harvest closely, so small residuals do not prove a model.",
+            "more than 1 in 20 lie outside the dashed lines, or they drift, the fit is poor. "
+            "Yearly random effects follow the harvest closely, so small residuals alone do not "
+            "show that a model is right.",
         )
         undated = fit.fitted[fit.fitted["year"].isna()]
         if len(undated):
