@@ -47,7 +47,7 @@ def write_records(path, number):
 
 
 def measure(*arguments):
-    """Standard output, seconds and peak megabytes of a Python process."""
+    """Standard output of a Python process, and its seconds, CPU seconds and peak megabytes."""
     start = time.perf_counter()
     with subprocess.Popen(
         [sys.executable, "-c", *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
@@ -57,7 +57,8 @@ def measure(*arguments):
     if status:
         sys.exit("The command failed.")
     unit = 1 if sys.platform == "darwin" else 1024
-    return output, time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
+    cpu = usage.ru_utime + usage.ru_stime
+    return output, (time.perf_counter() - start, cpu, usage.ru_maxrss * unit / 1e6)
 
 
 def main(number):
@@ -65,14 +66,15 @@ def main(number):
         path = Path(folder) / "records.csv"
         expected = write_records(path, number)
         print(f"{number:,} records, {path.stat().st_size / 1e6:.0f} MB")
-        table, seconds, memory = measure(SPR, "tally", path)
-        _, peer_seconds, peer_memory = measure(PANDAS, path)
+        table, ours = measure(SPR, "tally", path)
+        _, peer = measure(PANDAS, path)
     rows = list(csv.DictReader(io.StringIO(table)))
     if {age: sum(int(row[age]) for row in rows) for age in expected} != expected:
         sys.exit("The tally does not match the records.")
-    print(f"spr tally     {seconds:5.1f} s {memory:5.0f} MB")
-    print(f"plain pandas  {peer_seconds:5.1f} s {peer_memory:5.0f} MB")
-    print(f"ratio         {seconds / peer_seconds:5.2f}   {memory / peer_memory:5.2f}")
+    ratio = [own / other for own, other in zip(ours, peer, strict=True)]
+    print(f"{'':14}{'seconds':>9}{'CPU':>9}{'peak MB':>9}")
+    for name, figures in (("spr tally", ours), ("plain pandas", peer), ("ratio", ratio)):
+        print(f"{name:14}" + "".join(f"{figure:9.2f}" for figure in figures))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,9 @@ from spr.errors import InputError
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
+    # Messages name the options as Python does, in the plural.
+    spellings = [flag, f"{flag}s"] if flag in ("--word", "--column") else [flag]
+    return typer.Option(*spellings, metavar=metavar, help=text)
 
 
 def _pairs(flag: str, items: list[str] | None) -> dict[str, list[str]]:

@@ -14,6 +14,11 @@ from spr.tables.text import column_key, listing
 MAX_UNPACKED_BYTES = 600_000_000
 MAX_SHEET_CELLS = 20_000_000
 _LABELS = known_as("year", "date", "season", "region", "sex", "age")
+_TOP = 60  # rows in which to look for a header
+_UNPACKING_ERRORS = (
+    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
+    *(OSError, EOFError, RuntimeError, ValueError),
+)
 _DAMAGED = "is not a workbook that can be read. It may be damaged or have a password."
 _FAR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 # Error values, and formulas with no stored result: the Excel library returns both as blanks.
@@ -47,7 +52,9 @@ def sheet_rows(
             named = [name for name in shown if column_key(name) == column_key(table)]
             filled = named or shown
             if len(filled) > 1:
-                filled = [name for name in filled if load(name).height]
+                tops = {name: load(name).to_python(nrows=_TOP) for name in filled}
+                filled = [name for name, top in tops.items() if top]
+                filled = [name for name in filled if _may_be_table(tops[name])] or filled
             if len(filled) > 1:
                 raise InputError(
                     f"has several sheets ({listing(filled)}). Choose one with the 'sheet' option.",
@@ -63,10 +70,17 @@ def sheet_rows(
         chosen = load(name)
         rows = chosen.to_python(skip_empty_area=False)
         _fill_merged_labels(rows, chosen.merged_cell_ranges or [])
-    except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, OSError):
+    except InputError:
+        raise
+    except (CalamineError, *_UNPACKING_ERRORS):
         raise InputError(_DAMAGED, file) from None
     _restore_errors(rows, markup.get(name, b""))
     return rows
+
+
+def _may_be_table(top: list[list[Any]]) -> bool:
+    """A read-me sheet has hardly any rows of two cells or more."""
+    return sum(len(row) - row.count("") > 1 for row in top) > 1
 
 
 def _find_sheet(names: list[str], sheet: str | int, file: str) -> str:
@@ -101,8 +115,6 @@ def _sheet_markup(data: bytes, file: str) -> dict[str, bytes]:
                 markup[sheet.get("name", "")] = archive.read(part)
         except (KeyError, StopIteration):
             return {}
-        except (RuntimeError, EOFError):
-            raise InputError(_DAMAGED, file) from None
     return markup
 
 
@@ -133,7 +145,7 @@ def _fill_merged_labels(rows: list[list[Any]], merged: list[Any]) -> None:
     """A year, region or sex merged down several rows belongs to each. A merged count does not."""
     labels = {
         place
-        for row in rows[:60]
+        for row in rows[:_TOP]
         for place, cell in enumerate(row)
         if isinstance(cell, str) and column_key(cell) in _LABELS
     }

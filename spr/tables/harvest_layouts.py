@@ -109,15 +109,19 @@ def read_counts(table: Table) -> Counts:
 
 def note_other_columns(table: Table, counts: Counts) -> None:
     """Call once every wanted column is read: the rest are ignored, unless one looks misspelt."""
+    present = {*counts.extras, *(["region"] if table.find("region") else [])}
+    table.note_unused(near=[word for word in _MISSPELT if word not in present])
+    places = [table.columns.index(heading) for heading in set(counts.heading[counts.kind >= 0])]
+    among_ages = table.columns[min(places) : max(places)]
+    # Ignoring an age class would change every estimate, so a note is not enough.
     for column in table.unused() if not table.options.ages else ():
-        if re.match(r"(age)?\W*\d", column, re.IGNORECASE) and table.is_numeric(column):
+        likely = column in among_ages or re.match(r"(age)?\W*\d", column, re.IGNORECASE)
+        if likely and table.is_numeric(column):
             raise table.error(
                 "this may be an age class, but is not one that is understood. List the classes, "
                 "youngest first, in the 'ages' option, or leave it out with 'ignore'.",
                 column=column,
             )
-    present = {*counts.extras, *(["region"] if table.find("region") else [])}
-    table.note_unused(near=[word for word in _MISSPELT if word not in present])
 
 
 def _years_across(table: Table) -> dict[str, int]:

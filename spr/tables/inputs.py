@@ -72,6 +72,9 @@ def read_inputs(
         for name, source in given.items()
     }
     refuse_absent(list(read.values()))
+    for table in read.values():
+        for column in sorted(table.absent & {*table.options.keep, *table.options.drop}):
+            table.note(f"has no column '{column}', so no rows were left out by it.")
 
     kill = read_harvest(read["harvest"], has_totals="totals" in read)
     if "totals" in read:

@@ -227,6 +227,8 @@ def _age_classes(files: list[Records], notes: list[str]) -> tuple[tuple[str, ...
         raise InputError("the 'ages' option must be the same for every file.")
     if listed := lists.pop():
         check_ages(listed, InputError)
+        if own := [age for age in listed if not meaning(age)]:
+            notes.append(f"Give the same 'ages' to the fit, which does not know {listing(own)}.")
         return tuple(age.lower() for age in listed), {age: age.lower() for age in listed}
     found = {a[3] for file in files for a in file.animals if isinstance(a[3], Meaning)}
     if not found:

@@ -95,6 +95,7 @@ def test_listed_ages(read):
         ("year,hy,ahy,efort 2019,1,2,3", "Did you mean 'effort'"),
         ("year,fawn,yeraling,adult 2019,1,2,3", "Did you mean 'yearling'"),
         ("year,1,2,3-5 2019,1,2,3", "column '3-5': this may be an age class"),
+        ("year,calf,spike,adult 2019,1,2,3", "column 'spike': this may be an age class"),
         ("year,1,2,4 2019,1,2,3", "no age class between '2' and '4'"),
         ("year,1+,2 2019,1,2", "takes in the older ages"),
         ("year,hy,sy,ahy 2019,1,2,3", "'AHY' takes in"),
@@ -217,6 +218,10 @@ def test_effort_given_twice(read):
 def test_shared_options_apply_where_they_can_but_must_apply_somewhere(read):
     harvest, effort = "year,juvenile,adult 2019,1,2 2020,3,4", "year,HD 2019,5 2020,6"
     assert read(harvest, effort, columns={"effort": "HD"})[0] == TIDY
+    assert (
+        "harvest.csv: has no column 'HD'"
+        in read(harvest, effort, columns={"effort": "HD"}, drop={"HD": 6})[1]
+    )
     with pytest.raises(InputError, match="no column 'HDs'"):
         read(harvest, effort, columns={"effort": "HDs"})
 

@@ -211,8 +211,8 @@ def test_excel(tmp_path):
         [None, datetime.datetime(2019, 5, 1), "Côte Nord", 1234, 0.5],
         [None, 2020, "Sud", "7", 1250.25],
     ]
-    path = workbook(tmp_path / "misnamed.csv", Notes=[["About"]], Harvest=rows, Empty=[])
-    with pytest.raises(InputError, match="several sheets.*'Notes', 'Harvest'.*'sheet'"):
+    path = workbook(tmp_path / "misnamed.csv", Effort=rows, Harvest=rows, Empty=[])
+    with pytest.raises(InputError, match="several sheets.*'Effort', 'Harvest'.*'sheet'"):
         read_table(path)
     with pytest.raises(InputError, match="Did you mean 'Harvest'"):
         read_table(path, options=ReadOptions(sheet="Harvst"))
@@ -221,6 +221,7 @@ def test_excel(tmp_path):
         assert_plain(table)
         assert table.rows.tolist() == [4, 5]
     assert_plain(read_table(path, name="harvest"))
+    assert_plain(read_table(workbook(path, Notes=[["About"], ["this"]], Sheet1=rows)))
 
 
 @pytest.mark.parametrize(("cell", "message"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "never calc")])
@@ -240,6 +241,13 @@ def test_merged_labels_fill_down_but_counts_do_not(tmp_path):
     table = read_table(tmp_path / "a.xlsx")
     assert table.labels("Unit").tolist() == ["A", "A"]
     np.testing.assert_array_equal(table.counts("n"), [5, np.nan])
+
+
+def test_a_workbook_with_a_damaged_directory(tmp_path, save):
+    data = bytearray(workbook(tmp_path / "a.xlsx", one=[["year"], [2019]]).read_bytes())
+    data[data.index(b"PK\x01\x02") + 6] = 191  # the version of zip that is needed
+    with pytest.raises(InputError, match="damaged"):
+        read_table(save(bytes(data)))
 
 
 def test_excel_limits(tmp_path, monkeypatch):
