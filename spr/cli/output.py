@@ -25,7 +25,10 @@ _OUTPUT_NAME = re.compile(r"([\w-]+/)*[\w-][\w.-]*")
 
 def json_text(document: Mapping[str, Any]) -> str:
     """Strict JSON with a `format`. NaN and infinities become null, and DataFrames lists of rows."""
-    return json.dumps(_plain({"format": 1, **document}), indent=1, allow_nan=False) + "\n"
+    plain = _plain({"format": 1, **document})
+    text = json.dumps(plain, allow_nan=False)
+    # Indenting is several times slower, and nobody reads a megabyte by eye.
+    return (json.dumps(plain, indent=1) if len(text) < 1_000_000 else text) + "\n"
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,7 @@
 """Lines, areas, dots and labels, written as SVG or PNG. The origin is at the top left."""
 
 import functools
-import io
+import struct
 import warnings
 import zlib
 from collections.abc import Sequence
@@ -82,7 +82,6 @@ class Drawing:
         """A picture with `scale` pixels to the unit, painted by Matplotlib's Agg."""
         from matplotlib.backends.backend_agg import RendererAgg
         from matplotlib.transforms import Affine2D
-        from PIL import Image
 
         width, height = round(self.width * scale), round(self.height * scale)
         renderer = RendererAgg(width, height, 72 * scale)
@@ -90,10 +89,30 @@ class Drawing:
         to_pixels = Affine2D().scale(scale, -scale).translate(0, height)
         for shape in self.shapes:
             _paint(renderer, shape, to_pixels)
-        image = Image.frombuffer("RGBA", (width, height), renderer.buffer_rgba()).convert("RGB")
-        out = io.BytesIO()
-        image.save(out, "png", compress_type=zlib.Z_RLE, dpi=(110 * scale,) * 2)
-        return out.getvalue()
+        return _encode(np.asarray(renderer.buffer_rgba()), dpi=110 * scale)
+
+
+def _encode(pixels: np.ndarray, *, dpi: float) -> bytes:
+    """Opaque RGBA pixels as a PNG file.
+
+    Pillow always searches for each row's best filter, which on charts takes three times as long
+    and gives a larger file than using none.
+    """
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # each starts with 0, for no filter
+    for channel in range(3):
+        rows[:, 1 + channel :: 3] = pixels[..., channel]
+    per_metre = round(dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0),
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 1),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
 
 
 def _element(shape: Shape) -> str:

@@ -37,6 +37,7 @@ def test_a_point_lies_where_the_axis_labels_say():
 
 def test_the_png_shows_the_same_points():
     drawing = lay_out(chart_of([1000, 4000, 2000]), WIDE)
+    Image.open(io.BytesIO(drawing.png(2))).verify()
     picture = Image.open(io.BytesIO(drawing.png(2)))
     (dots,) = red(drawing, Dots)
     colors = {picture.getpixel((2 * x, 2 * y)) for x, y in zip(dots.x, dots.y, strict=True)}
