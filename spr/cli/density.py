@@ -1,0 +1,108 @@
+"""`spr density`: how growth slows as populations fill their habitat."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spr.cli.common import (
+    AsJson,
+    Out,
+    enable_cache,
+    finish,
+    note,
+    output_folder,
+    print_json,
+    print_table,
+    say,
+    warn,
+    working,
+)
+from spr.cli.weather import Columns, Missing, Sheet, read_options, split
+
+if TYPE_CHECKING:
+    from spr.production import DensityResult
+
+
+def density(
+    series: Annotated[Path, typer.Argument(help="A table of year, perhaps region, and an index.")],
+    index: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The index columns. Theta is averaged over several."),
+    ] = None,
+    max_rate: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="The bound on r.  [default: 0.5158, for wild turkeys]"),
+    ] = None,
+    rate: Annotated[float | None, typer.Option(metavar="R", help="Hold r at this value.")] = None,
+    state_space: Annotated[
+        bool, typer.Option(help="Also fit the model that estimates measurement error.")
+    ] = True,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the bootstrap test.")] = 0,
+    column: Columns = None,
+    missing: Missing = None,
+    sheet: Sheet = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate density dependence and the yield curve from abundance indices.
+
+    Compares random walk, exponential and theta-Ricker growth over all regions, with r and theta
+    shared and a carrying capacity for each.
+    """
+    from spr import production
+    from spr.production.density_dependence import only_index
+    from spr.production.density_result import COLUMNS, cautions
+    from spr.tables import broods, read_table
+
+    folder = output_folder(out, "density", tables=[*COLUMNS, "combined"], inputs=[series])
+    table = read_table(series, options=read_options(column, missing, sheet), name="series")
+    names = split(index) or [only_index(broods.number_columns(table))]
+    data = broods.yearly_table(table, names, positive=True)
+    if state_space:
+        enable_cache()
+    with working("Fitting (the first state-space fit also compiles it)"):
+        result = production.density(
+            data, index=names, max_rate=max_rate, rate=rate, state_space=state_space, seed=seed
+        )
+    result = replace(
+        result, notes=(*table.notes, *result.notes), sources=(broods.source(table, "series"),)
+    )
+
+    try:
+        print_json(result.to_dict()) if as_json else _print(result)
+    finally:  # a reader that stops early, as `head` does, does not lose the files
+        for text in result.notes:
+            note(f"Note: {text}")
+        for name, estimates in result.estimates.groupby("index", sort=False):
+            for text in cautions(estimates):
+                warn(f"{name}: {text}")
+        if folder:
+            from spr.report import production_density as report
+
+            with working("Writing the report"):
+                figures = report.figures(result)
+                folder.write(
+                    result.to_dict(),
+                    tables=report.tables(result),
+                    report=report.density_page(result, figures).html(),
+                    figures=figures,
+                )
+    finish(trusted=result.converged)
+
+
+def _print(result: "DensityResult") -> None:
+    from spr.production.density_result import describe_combined
+    from spr.report import production_density as report
+
+    for name, verdict in zip(result.indices["index"], result.indices["verdict"], strict=True):
+        say(f"{name}: {verdict}\n")
+        print_table(report.growth_models(result, name), formats=report.FORMATS)
+        print_table(report.estimates(result, name), title="Theta-Ricker, with 95% intervals")
+    if result.combined:
+        say(describe_combined(result.combined))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(density)

@@ -1,0 +1,250 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+from spr.errors import InputError
+from spr.production import weather
+from spr.production.aicc import aicc, akaike_weights
+from spr.production.candidates import PUBLISHED, WEATHER
+
+APPENDIX = pd.read_csv(Path(__file__).parent / "data/mcghee2006_aicc.csv")
+
+
+def table(years=24, seed=0, slope=-0.4):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(years, 6)), columns=WEATHER)
+    data["AprHD"] = 400 + 60 * data.AprHD
+    data["year"] = np.arange(1990, 1990 + years)
+    data["poults"] = rng.normal(6 - 0.04 * np.arange(years) + slope * data.MayDP, 0.3)
+    return data
+
+
+def regions(count, **options):
+    return pd.concat(table(seed=i, **options).assign(region=f"Unit {i}") for i in range(count))
+
+
+def by_hand(data, candidates):
+    """The published method through statsmodels' formulas: trend, fits and Akaike weights."""
+    trend = smf.ols("poults ~ year", data).fit()
+    data = data.assign(residual=trend.resid)
+    fits = [smf.ols(f"residual ~ {'+'.join(terms) or 1}", data).fit() for terms in candidates]
+    scores = np.array([fit.info_criteria("aicc", dk_params=1) for fit in fits])
+    likelihood = np.exp((scores.min() - scores) / 2)
+    return trend, fits, scores, likelihood / likelihood.sum()
+
+
+def test_published_aicc_rows():
+    rows = APPENDIX[APPENDIX.consistent]
+    assert len(rows) == 871
+    assert np.abs(aicc(rows.sse, rows.n, rows.k) - rows.aicc).max() < 0.06
+
+
+def test_published_weights():
+    tables = [rows for _, rows in APPENDIX.groupby("table") if rows.consistent.all()]
+    assert len(tables) == 34
+    for rows in tables:
+        weights = akaike_weights(aicc(rows.sse, rows.n, rows.k))
+        assert np.abs(weights - rows.weight).max() < 0.006
+
+
+def test_a_published_table_through_the_whole_analysis():
+    """Variables built to leave the printed sums of squares get the printed K, AICc and order."""
+    printed = APPENDIX.query("table == 'C11b' and k == 3")
+    n, total = 10, 2.0
+    start = np.column_stack(
+        [np.ones(n), np.arange(n), np.random.default_rng(0).normal(size=(n, 8))]
+    )
+    basis = np.linalg.qr(start)[0]
+    data = pd.DataFrame(
+        {"year": np.arange(n), "index": 0.3 * np.arange(n) + total**0.5 * basis[:, 2]}
+    )
+    for place, row in enumerate(printed.itertuples(), start=3):
+        data[row.terms] = (total - row.sse) ** 0.5 * basis[:, 2] + row.sse**0.5 * basis[:, place]
+    ours = weather(data, response="index").models.query("k == 3")
+    assert [terms[0] for terms in ours.terms] == printed.terms.tolist()
+    np.testing.assert_allclose(ours.aicc, printed.aicc, atol=0.06)
+
+
+def test_default_candidates():
+    data = table()
+    assert len(weather(data, response="poults").models) == 18
+    with_mast = weather(data.assign(mast=np.sin(data.year)), response="poults")
+    assert set(with_mast.models.terms) == {(), *PUBLISHED} and len(PUBLISHED) == 18
+    few = weather(data[["year", "poults", "MarHD", "AprHD"]], response="poults")
+    assert set(few.models.terms) == {(), ("MarHD",), ("AprHD",), ("MarHD", "AprHD")}
+    assert "JuneDP" in few.notes[0]
+
+
+def test_every_statistic_matches_statsmodels():
+    data = table()
+    result = weather(data, response="poults")
+    models = result.models
+    trend, fits, scores, weights = by_hand(data, models.terms)
+    np.testing.assert_allclose(models.aicc, scores)
+    np.testing.assert_allclose(models.weight, weights)
+    np.testing.assert_allclose(models.sse, [fit.ssr for fit in fits])
+    np.testing.assert_allclose(models.adjusted_r2, [fit.rsquared_adj for fit in fits], atol=1e-12)
+    np.testing.assert_allclose(result.coefficients.se, np.concatenate([fit.bse for fit in fits]))
+    row = result.regions.iloc[0]
+    assert row.trend_slope == pytest.approx(trend.params["year"])
+    assert row.shapiro_p == pytest.approx(stats.shapiro(fits[0].resid).pvalue)
+
+    slope, se = np.array([(f.params.get("MarDP", 0), f.bse.get("MarDP", 0)) for f in fits]).T
+    has, averaged = se > 0, result.averaged.set_index("term").loc["MarDP"]
+    mean = weights @ slope
+    assert averaged.estimate == pytest.approx(mean)
+    assert averaged.se == pytest.approx(np.sqrt(weights @ (se**2 + (slope - mean) ** 2)))
+    assert averaged.estimate_if_present == pytest.approx(mean / weights[has].sum())
+    importance = result.importance.set_index("variable").loc["MarDP"]
+    assert (importance.importance, importance.models) == (pytest.approx(weights[has].sum()), 6)
+
+
+def test_left_out_years_redo_the_trend_and_the_selection():
+    data = table(years=9, slope=-0.2)
+    result = weather(data, response="poults", variables=["MayDP", "AprHD"], subsets=2)
+    ours, alone = [], []
+    for row in data.index:
+        trend, _, _, weights = by_hand(data.drop(row), result.models.terms)
+        alone.append(trend.predict(data.loc[[row]]).iloc[0])
+        formulas = ["+".join(("poults ~ year", *terms)) for terms in result.models.terms]
+        fits = [smf.ols(formula, data.drop(row)).fit() for formula in formulas]
+        ours.append(weights @ [fit.predict(data.loc[[row]]).iloc[0] for fit in fits])
+    np.testing.assert_allclose(result.fitted.left_out, ours)
+    np.testing.assert_allclose(result.fitted.trend_left_out, alone)
+    skill = 1 - ((data.poults - ours) ** 2).sum() / ((data.poults - alone) ** 2).sum()
+    assert result.regions.skill[0] == pytest.approx(skill)
+
+
+@pytest.mark.parametrize("trend", ["term", "detrend"])
+def test_a_certain_model_forecasts_with_the_textbook_interval(trend):
+    data = table(slope=-3)
+    data.loc[23, ["poults", "MayDP"]] = np.nan, 5.0
+    result = weather(data, response="poults", formulas=["MayDP"], trend=trend)
+    exact = smf.ols("poults ~ year + MayDP", data).fit().get_prediction(data.tail(1))
+    forecast = result.forecasts.iloc[0]
+    assert forecast.estimate == pytest.approx(exact.predicted_mean[0])
+    np.testing.assert_allclose([forecast.lower, forecast.upper], exact.conf_int(obs=True)[0])
+    assert "MayDP is outside its past range" in forecast.note
+    assert result.dropped.empty
+
+
+def test_forecast_before_the_spring_is_over():
+    data = table()
+    data.loc[23, ["poults", "JuneDP"]] = np.nan
+    early = weather(data, response="poults").forecasts.iloc[0]
+    without = weather(data.drop(columns="JuneDP"), response="poults").forecasts.iloc[0]
+    assert "made without JuneDP" in early.note
+    for name in ("estimate", "lower", "upper", "skill"):
+        assert early[name] == pytest.approx(without[name])
+
+
+def test_all_candidates_and_the_trend_use_the_same_years():
+    data = table().drop(10)
+    data.loc[3, "JuneDP"] = data.loc[5, "poults"] = np.nan
+    result, complete = (weather(d, response="poults") for d in (data, data.dropna()))
+    pd.testing.assert_frame_equal(result.models, complete.models)
+    assert result.dropped.year.tolist() == [1993, 1995, 2000]
+    assert result.dropped.reason[:2].tolist() == ["no JuneDP", "no poults"]
+
+
+@pytest.mark.parametrize("first", [1, 14])
+def test_mast_gets_its_own_comparison(first):
+    data = table()
+    data["Mast"] = np.sin(data.year).where(data.index >= first)
+    result = weather(data, response="poults")
+    assert result.regions[["overlap", "n"]].values.tolist() == [["", 24], ["Mast", 24 - first]]
+    for overlap, alone in (("", data.drop(columns="Mast")), ("Mast", data[first:])):
+        ours = result.models[result.models.overlap == overlap]
+        np.testing.assert_allclose(ours.aicc, weather(alone, response="poults").models.aicc)
+    assert result.to_dict()["regions"][0]["overlaps"][0]["n"] == 24 - first
+
+
+def test_exclusions_give_their_reason():
+    def reasons(data, **options):
+        return dict(
+            weather(data, response="poults", **options).excluded[["terms", "reason"]].values
+        )
+
+    short = reasons(table(years=6))
+    assert len(short) == 7 and "n - K - 1 = 0" in short["MarDP", "AprDP", "MayDP"]
+    data = table()
+    assert "collinear" in reasons(data.assign(MarHD=data.AprHD / 1.8))["MarHD", "AprHD"]
+    assert "MarDP never changes" in reasons(data.assign(MarDP=0.1))["MarDP",]
+    assert "undefined in" in reasons(data, formulas=["log(MayDP)"])["log(MayDP)",]
+    assert "exactly" in reasons(data.assign(MarDP=2 * data.poults), trend="none")["MarDP",]
+
+
+def test_formulas_subsets_and_trends():
+    data = table()
+    formulas = ["poults ~ MayDP * AprHD", "I(MayDP**2)", "AprHD + MayDP", "MayDP + AprHD", "1"]
+    result = weather(data, response="poults", formulas=formulas, trend="term")
+    assert len(result.models) == 4
+    for model in result.models.itertuples():
+        exact = smf.ols(f"poults ~ {'+'.join(model.terms)}", data).fit()
+        assert "year" in model.terms
+        assert model.aicc == pytest.approx(exact.info_criteria("aicc", dk_params=1))
+    result = weather(data, response="poults", subsets=2, trend="none")
+    assert len(result.models) == 1 + 6 + 15
+    assert result.models.sse.max() == pytest.approx(23 * data.poults.var())
+
+
+def test_the_verdict_says_when_weather_explains_nothing():
+    result = weather(regions(8, slope=0), response="poults")
+    for row in result.regions.itertuples():
+        models = result.models[result.models.region == row.region]
+        delta = models.delta[models.k == 2].item()
+        assert row.intercept_only_competitive == (delta <= 2)
+        assert row.verdict.startswith("The intercept-only model") == (delta <= 2)
+    assert result.regions.intercept_only_competitive.any()
+
+
+def test_two_indices_are_compared_by_the_exact_wilcoxon_test():
+    data = regions(6, slope=-3)
+    data["ratio"] = np.random.default_rng(1).normal(size=len(data))
+    test = weather(data, response="poults", compare="ratio", subsets=1).comparison
+    assert (test.pairs.weight_first > test.pairs.weight_second).all()
+    assert (test.statistic, test.p) == (0, pytest.approx(2 / 2**6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_and_row_order_do_not_matter(seed):
+    data = table(seed=seed)
+    data.loc[23, "poults"] = np.nan
+    changed = data.assign(AprHD=data.AprHD * 1e4 + 7, poults=data.poults * 100)
+    one = weather(data, response="poults")
+    other = weather(changed.sample(frac=1, random_state=seed), response="poults")
+    np.testing.assert_allclose(one.models.weight, other.models.weight, atol=1e-8)
+    np.testing.assert_allclose(100 * one.forecasts.upper, other.forecasts.upper)
+
+
+def test_a_region_without_enough_years_does_not_stop_the_others():
+    data = pd.concat([regions(1), table(3).assign(region="New"), table(4).assign(region="Young")])
+    result = weather(data, response="poults")
+    assert result.regions.status.tolist() == ["no_model", "fitted", "fitted"]
+    assert not result.complete and "untested" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"response": "poult"}, "Did you mean 'poults'"),
+        ({}, {"formulas": ["open(MayDP)"]}, "the functions are"),
+        ({}, {"formulas": ["MayDP - 1"]}, "intercept"),
+        ({}, {"formulas": ["poults"]}, "explain itself"),
+        ({}, {"formulas": ["MarDP ~ MayDP"]}, "left of ~"),
+        ({}, {"trend": "linear"}, "no trend"),
+        ({}, {"subsets": 0}, "at least 1"),
+        ({}, {"compare": "MayDP"}, "both an index and a variable"),
+        ({"year": 2000}, {}, "row 3, column 'year'.*twice"),
+        ({"MayDP": "wet"}, {}, "row 2, column 'MayDP'"),
+        ({"MarHD": -9999}, {}, "code for missing"),
+        ({"poults": 2.0}, {}, "exactly"),
+    ],
+)
+def test_bad_input(change, options, message):
+    with pytest.raises(InputError, match=message):
+        weather(table().assign(**change), **{"response": "poults"} | options)
