@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from spr.report.formats import printable
 from spr.report.simulation_tables import setting_title
@@ -49,7 +49,7 @@ def plot_methods(cells: pd.DataFrame) -> Figure:
                 axes.axhspan(place - 0.5, place + 0.5, color=GRID, alpha=0.5, linewidth=0, zorder=0)
             axes.tick_params(axis="y", length=0, labelsize=8.5, labelcolor=INK)
             axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            axes.xaxis.set_major_formatter(_percent)
 
     lowest = np.nan_to_num(cells[["coverage", "wald_coverage"]].min().min())
     bias, wald, own = panels[-1]
@@ -64,6 +64,10 @@ def plot_methods(cells: pd.DataFrame) -> Figure:
     ]
     figure.legend(handles=handles, loc="outside upper right", ncols=min(4, len(handles)))
     return figure
+
+
+def _percent(share: float, _: int) -> str:
+    return f"{round(100 * share, 6) + 0.0:g}%"
 
 
 def _years(count: int) -> str:
@@ -118,12 +122,12 @@ def plot_telemetry(cells: pd.DataFrame, target_cv: float | None) -> Figure:
     if target_cv is not None:
         precision.axhline(target_cv, color=MUTED, linestyle="--", linewidth=1, label="target")
     coverage.axhline(0.95, color=INK, linewidth=0.8)
-    precision.set(title="CV of abundance", ylim=(0, None))
+    precision.set(title="CV of abundance", ylim=(0, 1.05 * precision.get_ylim()[1]))
     coverage.set(title="Coverage of the 95% interval", ylim=(min(0.85, coverage.get_ylim()[0]), 1))
     precision.legend()
     for axes in (precision, coverage):
         axes.set_xlabel("Radios a year" if across == "radios" else "Years of telemetry")
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(_percent)
     return figure

@@ -54,8 +54,8 @@ def setting_title(scenario: str, variation: float, scope: str) -> str:
 
 
 def _labels(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """The columns that tell the cells apart, and the method in any case."""
-    shown = [key for key in _LABELS if key == "method" or cells[key].nunique(dropna=False) > 1]
+    """The columns that tell the cells apart."""
+    shown = [key for key in _LABELS if cells[key].nunique(dropna=False) > 1]
     labels = table[[key for key in shown if key in table]]
     if "variation" in labels:
         labels = labels.assign(variation=labels["variation"].map("{:g}".format, na_action="ignore"))
@@ -99,6 +99,8 @@ def heading(result: "Simulation") -> str:
     for key in ("variation", "telemetry_years", "radios"):
         if (cells[key] == first[key]).all():
             parts.append(f"{_LABELS[key].lower()} {first[key]:g}")
+    if cells["method"].nunique() == 1:
+        parts.append(first["method"])
     return ", ".join(parts)
 
 

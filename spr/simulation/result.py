@@ -1,6 +1,7 @@
 """What a simulation study returns."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -63,6 +64,14 @@ class Simulation:
         from spr.report.simulation_tables import describe
 
         return describe(self)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the HTML report, with its figures, as one file."""
+        from spr.report.simulation import simulation_plots, simulation_report
+        from spr.tables import write_text
+
+        inputs = [source["file"] for source in self.sources]
+        write_text(path, simulation_report(self, simulation_plots(self)), inputs=inputs)
 
     def __repr__(self) -> str:
         fits = sum(cell["replicates"] for cell in self.settings["cells"])

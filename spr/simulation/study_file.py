@@ -7,15 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spr.errors import InputError
 from spr.reconstruction.model import Model
+from spr.reconstruction.prepare import prepare
 from spr.reconstruction.result import Reconstruction
 from spr.reconstruction.storage import load
 from spr.simulation import published
 from spr.simulation.design import Cell, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
-from spr.simulation.monitoring import Monitoring
-from spr.simulation.population import Population
+from spr.simulation.monitoring import Monitoring, observe
+from spr.simulation.population import Population, grow
 from spr.simulation.settings import check_together, read_monitoring, read_population
 from spr.tables import Settings, read_toml, sha256
 
@@ -69,6 +72,8 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
     if twice := [name for name in methods if methods.count(name) > 1]:
         cause = f"two models are both called '{twice[0]}'. Give each a 'label' of its own."
         raise InputError(cause, chosen("model").file)
+    for cell in {(cell.scenario, cell.method): cell for cell in cells}.values():
+        _rehearse(cell, chosen("model").file)
     return Study(
         cells=tuple(cells),
         seed=chosen("seed").integer("seed", 1, minimum=0),
@@ -77,6 +82,16 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
         notes=start.notes,
         sources=sources,
     )
+
+
+def _rehearse(cell: Cell, file: str | None) -> None:
+    """Find a model that does not suit its data now, and not hours into the study."""
+    rng = np.random.default_rng(0)
+    truth = grow(cell.population, 1, rng)
+    try:
+        prepare(observe(truth, cell.population, cell.monitoring, lambda _: rng), cell.model)
+    except InputError as error:
+        raise InputError(f"model '{cell.method}': {error.cause}", file) from None
 
 
 def _plain(value: Any) -> Any:

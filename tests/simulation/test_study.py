@@ -67,6 +67,12 @@ def test_the_figures_are_those_of_the_fits(whole):
     assert "HT-RE (penalized)" in whole.summary()
 
 
+def test_python_writes_the_report(whole, tmp_path):
+    whole.report(tmp_path / "study.html")
+    page = (tmp_path / "study.html").read_text()
+    assert "<svg" in page and f"{100 * whole.cells['coverage'][0]:.1f} (" in page
+
+
 def test_workers_and_chunks_change_nothing(whole, small_chunks):
     assert simulate(workers=2, **SMALL).to_dict() == whole.to_dict()
 
@@ -175,6 +181,6 @@ def test_bad_input_exits_with_2_and_writes_nothing(arguments, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_reconstruction_is_not_a_study_file():
+def test_a_study_is_a_path():
     with pytest.raises(InputError, match="fit="):
         simulate({"replicates": 5})

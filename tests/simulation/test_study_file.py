@@ -7,11 +7,14 @@ import pytest
 
 from spr.errors import InputError
 from spr.reconstruction.model import Model
+from spr.reconstruction.prepare import prepare
 from spr.simulation import settings
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
+from spr.simulation.replicates import draw_replicates
 from spr.simulation.study_file import plan_study
 
+ROOT = Path(__file__).parents[2]
 FROZEN = Path(__file__).parent / "format1.toml"
 
 
@@ -62,8 +65,20 @@ def test_the_published_design_is_whole():
     assert {c.population.variation for c in cells if c.scenario != "stable"} == {0.1}
 
 
+def test_the_fitter_accepts_every_kind_of_simulated_data():
+    for cell in plan(ROOT / "benchmarks/capabilities.toml").cells:
+        records, _ = draw_replicates(cell.population, cell.monitoring, 1, range(1))
+        assert prepare(records, cell.model).anchored.any(), cell.scenario
+
+
+def test_the_study_file_in_the_manual_loads(tmp_path):
+    manual = (ROOT / "docs/simulation.md").read_text()
+    (tmp_path / "study.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    assert len(plan(tmp_path / "study.toml").cells) == 8
+
+
 def test_every_setting_can_be_given_and_is_documented():
-    manual = (Path(__file__).parents[2] / "docs/simulation-settings.md").read_text()
+    manual = (ROOT / "docs/simulation-settings.md").read_text()
     for kind, readers in ((Population, settings._POPULATION), (Monitoring, settings._MONITORING)):
         assert [item.name for item in fields(kind)] == list(readers)
         assert [key for key in readers if f"`{key}`" not in manual] == []
@@ -81,6 +96,7 @@ def test_every_setting_can_be_given_and_is_documented():
         ({"target_cv": 15}, "at most 1"),
         ({"model": "htre"}, "Did you mean 'ht-re'"),
         ({"model": ["ht-re", "ht-re"]}, "label"),
+        ({"model": ["ht-fe", {"survival": "snow"}]}, "HT-RE.*no variable 'snow'"),
         ({"model": {"joint": True}}, "several regions"),
         ({"population": {"survivl": 0.5}}, "Did you mean 'survival'"),
         ({"population": {"harvest_rate": 40}}, "at most 0.99"),

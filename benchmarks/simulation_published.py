@@ -1,0 +1,127 @@
+"""Run the design of Gast et al. (2013), and write docs/simulation-results.md's tables and figures.
+
+    python benchmarks/simulation_published.py                      every method
+    python benchmarks/simulation_published.py "HT-RE (penalized)"  one again; the rest are kept
+    python benchmarks/simulation_published.py --no-run             the page, from kept results
+
+The cells are those of `spr simulate published --seed 1`.
+"""
+
+import argparse
+from dataclasses import replace
+
+import pandas as pd
+from pages import DOCS, checkpoint, fill, keep
+
+from spr._runtime import enable_cache
+from spr.report.simulation_plots import plot_methods
+from spr.report.simulation_tables import overview
+from spr.report.style import png
+from spr.simulation.published import STABLE
+from spr.simulation.study import run_study
+from spr.simulation.study_file import plan_study
+from spr.tables import write_bytes
+
+RESULTS = DOCS / "simulation-results.csv"
+DEFAULT, CATCH = "HT-RE (penalized)", " + catch-effort"
+BIAS, WALD, SIZE, FAILED = "median_relative_bias", "wald_coverage", "bias_size", "failed_share"
+
+
+def span(values, sign=""):
+    values = values.dropna()
+    return f"{values.min():{sign},.1%} to {values.max():{sign},.1%}" if len(values) else "no fits"
+
+
+def targets(cells):
+    """The default against what it is meant to achieve, in the cells with variation."""
+    cells = cells[(cells["method"] == DEFAULT) & (cells["variation"] > 0)]
+    rows = [
+        ("Coverage 92-97%", span(cells["coverage"]), cells["coverage"].between(0.92, 0.97)),
+        ("Bias within 3%", span(cells[BIAS], "+"), cells[SIZE] <= 0.03),
+        ("Under 0.5% of fits fail", span(cells[FAILED]), cells[FAILED] < 0.005),
+    ]
+    return pd.DataFrame(
+        [(goal, found, f"{met.sum()} of {len(met)}") for goal, found, met in rows],
+        columns=["Target", "Measured", "Cells that meet it"],
+    )
+
+
+def claims(stable, changing):
+    """The paper's claims, each with the range of figures that we take to bear it out."""
+    varying = stable[stable["variation"] > 0]
+
+    ht, aa = "HT-RE (ML)", "AA-RE (ML)"
+    unbiased, low = (BIAS, -0.03, 0.03), (BIAS, -0.05, 0.05)
+    rows = [
+        (ht, "Bias near 0", stable, unbiased),
+        (ht, "Coverage from about 84% to 96%", stable, (WALD, 0.82, 0.98)),
+        (ht, "Nearly unbiased in the robustness scenarios", changing, unbiased),
+        (ht, "Near-nominal coverage in them", changing, (WALD, 0.90, 0.98)),
+        (ht + CATCH, "With variation, biased", varying, (SIZE, 0.03, 1e9)),
+        ("HT-FE", "Low bias", stable, low),
+        ("HT-FE" + CATCH, "With variation, biased", varying, (SIZE, 0.03, 1e9)),
+        ("AA-FE", "Often cannot be fitted", stable, (FAILED, 0.1, 1)),
+        ("AA-FE" + CATCH, "Low bias", stable, low),
+        ("AA-FE" + CATCH, "With variation, coverage of 22-40%", varying, (WALD, 0.20, 0.40)),
+    ]
+    for method in (aa, aa + CATCH):
+        rows.append((method, "With variation, biased low", varying, (BIAS, -1, 0)))
+        rows.append((method, "With variation, under-covers", varying, (WALD, 0, 0.92)))
+    names = {BIAS: "bias", SIZE: "size of bias", WALD: "coverage", FAILED: "failed"}
+    table = []
+    for method, claim, part, (key, least, most) in rows:
+        values = part.loc[part["method"] == method, key]
+        bounds = f"{least:.0%} to {most:.0%}" if most <= 1 else f"over {least:.0%}"
+        bounds = f"under {most:.0%}" if least in (-1, 0) else bounds
+        table.append(
+            {
+                "Method": method,
+                "Published": claim,
+                "Read as": f"{names[key]} {bounds}",
+                "Measured": span(values, "+" if key == BIAS else ""),
+                "Cells that agree": f"{values.between(least, most).sum()} of {len(values)}",
+            }
+        )
+    return pd.DataFrame(table)
+
+
+def main():
+    study = plan_study("published", {"seed": 1})
+    methods = list(dict.fromkeys(cell.method for cell in study.cells))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("methods", nargs="*", default=methods, help=", ".join(methods))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--no-run", action="store_true")
+    options = parser.parse_args()
+    enable_cache()
+    for method in [] if options.no_run else options.methods:
+        if method not in methods:
+            parser.error(f"choose from: {', '.join(methods)}")
+        part = replace(study, cells=tuple(cell for cell in study.cells if cell.method == method))
+        result = run_study(
+            part,
+            workers=options.workers,
+            scheduler=None,
+            checkpoint=checkpoint(method),
+            progress=True,
+        )
+        keep(RESULTS, "method", result.cells)
+
+    keys = ["scenario", "variation", "telemetry_years", "method"]
+    order = pd.DataFrame([cell.labels() for cell in study.cells])[keys]
+    cells = order.merge(pd.read_csv(RESULTS), on=keys)
+    cells[SIZE], cells[FAILED] = cells[BIAS].abs(), cells["failed"] / cells["replicates"]
+    stable, changing = cells[cells["scenario"] == STABLE], cells[cells["scenario"] != STABLE]
+    fill(
+        DOCS / "simulation-results.md",
+        targets=targets(cells),
+        claims=claims(stable, changing),
+        stable=overview(stable),
+        robustness=overview(changing),
+    )
+    for name, part in (("variation", stable), ("robustness", changing)):
+        write_bytes(DOCS / f"figures/simulation-{name}.png", png(plot_methods(part), dpi=110))
+
+
+if __name__ == "__main__":
+    main()
