@@ -24,7 +24,7 @@ import typer
 
 from spr._runtime import enable_cache
 from spr.cli.output import OutputFolder, json_text, output_folder
-from spr.cli.terminal import note, print_table, say, tolerate_any_text, warn, working
+from spr.cli.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
 from spr.errors import InputError
 
 __all__ = [
@@ -60,7 +60,7 @@ AsJson = Annotated[
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Print the command's one JSON document."""
-    sys.stdout.write(json_text(document))
+    emit(json_text(document), sys.stdout)
 
 
 def finish(*, trusted: bool) -> None:

@@ -96,26 +96,24 @@ def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = 
 
     # Printed before the files are written, so that a full disk does not lose the answer.
     document = result.to_dict() if as_json or folder else {}
-    try:
-        if as_json:
-            print_json(document)
-        else:
-            print_result(result)
-            for text in caveats:
-                say(text + "\n")
-    finally:  # and a reader that stops early, as `head` does, does not lose the files
-        for text in result.notes:
-            if as_json or text not in caveats:
-                note(f"Note: {text}")
-        print_warnings(result)
-        if folder:
-            with working("Writing the report"):
-                folder.write(
-                    document,
-                    tables=report.tables(result),
-                    report=report.html(result),
-                    files=report.figure_files(result),
-                )
+    if as_json:
+        print_json(document)
+    else:
+        print_result(result)
+        for text in caveats:
+            say(text + "\n")
+    for text in result.notes:
+        if as_json or text not in caveats:
+            note(f"Note: {text}")
+    print_warnings(result)
+    if folder:
+        with working("Writing the report"):
+            folder.write(
+                document,
+                tables=report.tables(result),
+                report=report.html(result),
+                files=report.figure_files(result),
+            )
     finish(trusted=result.converged)
 
 

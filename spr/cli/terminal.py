@@ -1,6 +1,7 @@
 """Text for the terminal: results on standard output, everything else on standard error."""
 
 import io
+import os
 import shutil
 import sys
 import textwrap
@@ -21,6 +22,15 @@ def tolerate_any_text() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def emit(text: str, stream: TextIO) -> None:
+    """Write text as it is. If the reader has gone, as `head` does, the command still finishes."""
+    try:
+        stream.write(text)
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _write(text: str, stream: TextIO) -> None:
     lines = [printable(line) for line in text.split("\n")]
     # Logs keep one message to a line, so that they can be searched.
@@ -30,7 +40,7 @@ def _write(text: str, stream: TextIO) -> None:
             textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
             for line in lines
         ]
-    print(*lines, sep="\n", file=stream, flush=True)
+    emit("\n".join(lines) + "\n", stream)
 
 
 def say(text: str = "") -> None:
@@ -86,5 +96,7 @@ def print_table(frame: "pd.DataFrame", *, title: str = "", formats: Formats | No
     if title:
         say(title)
     # Rich would cut digits off to fit a narrow terminal, so the table sets the width.
-    Console(width=max(width, 20), height=25, highlight=False).print(table)
-    say()
+    console = Console(width=max(width, 20), height=25, highlight=False)
+    with console.capture() as drawn:
+        console.print(table)
+    emit("".join(line.rstrip() + "\n" for line in drawn.get().split("\n")), sys.stdout)

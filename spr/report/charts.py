@@ -31,9 +31,9 @@ class Series:
     upper: np.ndarray | None = None
     joined: bool = True
 
-    def runs(self) -> list[np.ndarray]:
-        """Positions of each stretch of consecutive years with values: no line bridges a gap."""
-        known = np.flatnonzero(np.isfinite(self.y))
+    def runs(self, values: np.ndarray) -> list[np.ndarray]:
+        """Positions of each stretch of consecutive years with values: nothing bridges a gap."""
+        known = np.flatnonzero(np.isfinite(values))
         breaks = np.flatnonzero(np.diff(self.x[known]) > 1) + 1
         return np.split(known, breaks) if len(known) else []
 
@@ -147,13 +147,14 @@ def _marks(
         known = np.isfinite(y)
         yield Dots(x[known].tolist(), y[known].tolist(), series.color, 2.6, 0.8)
         return
-    for run in series.runs():
-        alone = len(run) == 1
-        if limits is not None and np.isfinite(limits[0][run] + limits[1][run]).all():
+    if limits is not None:
+        for run in series.runs(limits[0] - limits[1]):
             # A year on its own gets a bar, since its band would have no width.
-            at, edge = (run[[0, 0]], x[run] + [-3, 3]) if alone else (run, x[run])
+            at, edge = (run[[0, 0]], x[run] + [-3, 3]) if len(run) == 1 else (run, x[run])
             outline = [*limits[0][at].tolist(), *limits[1][at][::-1].tolist()]
             yield Area([*edge.tolist(), *edge[::-1].tolist()], outline, series.color, BAND_ALPHA)
+    for run in series.runs(y):
+        alone = len(run) == 1
         if not alone:
             yield Line(x[run].tolist(), y[run].tolist(), series.color, 1.8)
         if alone or dotted:
@@ -166,7 +167,7 @@ def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
     for series in chart.series:
         if not series.label:
             continue
-        text = shorten(series.label, width / 2 - 30, 10.5)
+        text = shorten(series.label, width - 30, 10.5)
         room = _width(text, 10.5) + 26
         if x + room > width:
             x, y = 3.0, y + 14

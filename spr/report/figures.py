@@ -19,12 +19,13 @@ MOST_REGIONS = 24
 def draw(chart: Chart, axes: Axes) -> None:
     """Draw a chart of estimates."""
     for series in chart.series:
-        for place, run in enumerate(series.runs()):
+        for place, run in enumerate(series.runs(series.y)):
             x, label = series.x[run], printable(series.label) if place == 0 else ""
             axes.plot(x, series.y[run], marker="o", markersize=3, color=series.color, label=label)
-            if series.lower is None or series.upper is None:
-                continue
-            limits = series.lower[run], series.upper[run]
+        if series.lower is None or series.upper is None:
+            continue
+        for run in series.runs(series.upper - series.lower):
+            x, limits = series.x[run], (series.lower[run], series.upper[run])
             if len(run) == 1:
                 axes.vlines(x, *limits, color=series.color, alpha=BAND_ALPHA, linewidth=5)
             else:

@@ -132,8 +132,8 @@ def abundance_chart(
     everything = np.arange(len(table))
     if by_sex is None or not has_estimates(by_sex):
         return Chart(title, _lines(table, [("", everything)], COLORS))
-    sexes = _lines(by_sex, flatten(distinct_classes(by_sex)), COLORS[1:])
-    return Chart(title, [*_lines(table, [("total", everything)], COLORS), *sexes])
+    sexes = _lines(by_sex, flatten(distinct_classes(by_sex)), COLORS)
+    return Chart(title, [*_lines(table, [("total", everything)], COLORS[-1:]), *sexes])
 
 
 def _estimate_charts(

@@ -66,7 +66,7 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
             "Harvest rate": fit.harvest_rate,
             "Survival": fit.survival,
         }
-        _add_by_year(page, rates, "These estimates by year, with 95% intervals", folded=True)
+        _add_by_year(page, rates, "By year, with 95% intervals", folded=True)
 
     if len(fit.fitted):
         heading("Fit to the data")
@@ -118,7 +118,7 @@ def _add_by_year(
             heading: [columns[heading].get(year) for year in every]
             for heading in headings[start : start + _MOST_COLUMNS]
         }
-        title = f"{caption} (continued)" if start else caption
+        title = caption if len(part) == len(headings) else f"{caption}: from {headings[start]}"
         page.table(pd.DataFrame({"Year": every, **part}), caption=title, folded=folded)
 
 

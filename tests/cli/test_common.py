@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -44,6 +45,16 @@ def test_errors_become_one_line(error, code, message, capsys):
 def test_a_bug_is_not_passed_off_as_bad_input():
     with pytest.raises(ZeroDivisionError), plain_errors():
         raise ZeroDivisionError
+
+
+def test_a_reader_that_stops_early_does_not_stop_the_command(monkeypatch, capsys):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as closed, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", closed)
+        print_table(pd.DataFrame({"n": [1]}))
+        warn("still here")
+    assert "still here" in capsys.readouterr().err
 
 
 def test_json_is_strict():

@@ -54,6 +54,12 @@ def test_no_line_or_band_bridges_a_missing_year(chart):
     assert len(line.x) == 2 and max(band.x) == max(line.x) < min(bar.x)
 
 
+def test_a_year_without_limits_costs_only_its_own_band():
+    chart = chart_of([1, 2, 3, 4, 5])
+    chart.series[0].upper[2] = np.inf
+    assert [len(band.x) for band in red(lay_out(chart, WIDE), Area)] == [4, 4]
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.lists(st.floats(1e-6, 1e10) | st.just(0.0) | st.just(np.nan), min_size=1, max_size=60))
 def test_everything_stays_inside_the_frame(values):

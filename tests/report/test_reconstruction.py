@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from spr.errors import InputError
@@ -64,6 +65,17 @@ def test_region_names_stay_text():
     assert len(set(names)) == 2 * len(HOSTILE)
     assert all(name.isascii() and "/" not in name and ".." not in name for name in names)
     assert png(report.plot(hostile), dpi=20).startswith(b"\x89PNG")
+
+
+def test_each_region_shows_its_own_data_and_the_shared_rows():
+    harvest = pd.DataFrame({"year": 2001, "region": ["North", "South"], "sex": "male", "n": [7, 9]})
+    rates = pd.DataFrame({"region": [None, "South"], "estimate": [0.125, 0.375]})
+    tables = {"harvest": harvest, "harvest_rate": rates}
+    html = report.html(make_result(make_fit("North"), make_fit("South"), tables=tables))
+    north, south = (Parsed(f"<p {part}").rows for part in html.split('<h2 id="region-')[1:])
+    assert ["2001", "male", "7"] in north and ["2001", "male", "7"] not in south
+    assert ["0.125"] in north and ["0.125"] in south and ["0.375"] not in north
+    assert "Males only." in html
 
 
 def test_callers_can_add_sections(mixed):
