@@ -236,7 +236,7 @@ if __name__ == "__main__":
     for check in CHECKS:
         if check.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             for name, entries in compare(check).groupby("table", sort=False):
-                judged = entries["within"].dropna()
+                judged = entries["within"].dropna().astype(bool)
                 gap = (entries["ours"] - entries["published"]).abs()
                 print(f"## {name}\n\n{judged.sum()} of {len(judged)} within tolerance. ", end="")
                 print(f"Largest gap {gap.max():.3g}, RMS {np.sqrt((gap**2).mean()):.2g}.\n")

@@ -14,10 +14,10 @@ from spr.errors import InputError, suggest
 from spr.policy.axes import read_axes
 from spr.policy.measures import LEVELS
 from spr.policy.parameters import Parameter, fraction
-from spr.policy.reading import MAX_RUNS, MAX_YEARS, read_policy
+from spr.policy.reading import read_policy
 from spr.policy.result import Projection
 from spr.policy.run import run_policy
-from spr.policy.specification import FORMAT
+from spr.policy.specification import FORMAT, MAX_RUNS, MAX_YEARS
 from spr.tables import Settings, read_toml, sha256
 
 if TYPE_CHECKING:
@@ -91,16 +91,16 @@ def project(
         folder = Path(sources[0]["file"]).parent if sources else Path()
         fit = folder / file.table("model").text("fit")
     if isinstance(fit, str | os.PathLike):
-        from spr.reconstruction import load  # type: ignore[attr-defined]
+        from spr.reconstruction import load
 
-        path = saved_fit(fit)
+        path = _saved_fit(fit)
         sources += ({"file": str(path), "sha256": sha256(path)},)
         fit = load(path)
     checked = read_policy(file, fit)
     return run_policy(checked, sources, workers=workers, scheduler=scheduler, progress=progress)
 
 
-def saved_fit(path: PathLike) -> Path:
+def _saved_fit(path: PathLike) -> Path:
     """The file of a saved reconstruction, given it or the folder that `spr fit` wrote."""
     return Path(path) / "fit.json" if os.path.isdir(path) else Path(path)
 

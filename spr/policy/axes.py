@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from spr.policy.parameters import Parameter
-from spr.policy.specification import Axes
+from spr.policy.specification import MAX_CELLS, Axes
 from spr.tables import Settings
 
-MAX_CELLS = 5_000_000
 _RANGE = ("from", "to", "by")
 # For each name that may be set: the words it may be, or its range in each model that has it.
 Known = Mapping[str, list[str] | list[Parameter]]

@@ -88,19 +88,19 @@ def near_optimal(policy: Policy, values: np.ndarray, top: np.ndarray) -> pd.Data
 
 def ranks(policy: Policy, scores: np.ndarray) -> pd.DataFrame:
     """How each alternative places among the others within a run. Ties share the better place."""
-    from scipy.stats import rankdata  # slow to import, and seldom needed
+    from scipy.stats import mode, rankdata  # slow to import, and seldom needed
 
     count = combinations(policy.alternatives)
     columns: dict[str, list[np.ndarray]] = {}
     for scenario in scores.reshape(-1, count, scores.shape[1]):
-        places = rankdata(-scenario, method="min", axis=0)
-        shares = np.stack([(places == place).mean(axis=1) for place in range(1, count + 1)], axis=1)
+        places = rankdata(-np.nan_to_num(scenario), method="min", axis=0)
+        usual = mode(places, axis=1)
         found = {
             "mean_rank": places.mean(axis=1),
-            "usual_rank": shares.argmax(axis=1) + 1.0,
-            "share_at_usual_rank": shares.max(axis=1),
-            "share_first": shares[:, 0],
-            "share_last": shares[:, -1],
+            "usual_rank": usual.mode,
+            "share_at_usual_rank": usual.count / places.shape[1],
+            "share_first": (places == 1).mean(axis=1),
+            "share_last": (places == count).mean(axis=1),
         }
         for name, column in found.items():
             known = np.isfinite(scenario).all()

@@ -1,23 +1,23 @@
 """From the settings of a policy file to a checked `Policy`."""
 
 from collections.abc import Iterable, Mapping
-from itertools import combinations as pairs
 from typing import Any
 
-from spr.errors import InputError
-from spr.policy.axes import MAX_CELLS, Known, flatten, read_axes, read_values
+from spr.policy import refusals
+from spr.policy.axes import Known, flatten, read_axes, read_values
 from spr.policy.measures import LEVELS, NOT_PER_RUN, measure_names, output_names
 from spr.policy.models import MODELS, START, Model, reconstructed
 from spr.policy.parameters import Parameter
 from spr.policy.rules import RULE_PARAMETERS, RULES
 from spr.policy.specification import (
     FORMAT,
+    MAX_RUNS,
+    MAX_YEARS,
     PACKAGE,
     Axes,
     Decision,
     Policy,
     Sensitivity,
-    combinations,
 )
 from spr.policy.surface import read_surface
 from spr.policy.uncertainty import (
@@ -32,9 +32,6 @@ from spr.policy.uncertainty import (
 )
 from spr.tables import Settings
 
-MAX_YEARS, MAX_RUNS = 5_000, 1_000_000
-# What has to be held in memory at once.
-_MAX_RUN_YEARS, _MAX_RANKED = 5_000_000, 50_000_000
 _KEYS = (
     *("format", "title", "source", "notes", "years", "runs", "seed", "model", "rule"),
     *("scenarios", "alternatives", "packages", "starts", *SOURCES),
@@ -71,7 +68,9 @@ def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
     listed = file.table("packages")
     packages = {name: read_values(flatten(listed.table(name)), choices) for name in listed.values}
     alternatives = read_axes(file.table("alternatives"), choices)
-    classes = {name.removeprefix(START): biology[name] for name in biology if START in name}
+    classes = {
+        name.removeprefix(START): biology[name] for name in biology if name.startswith(START)
+    }
     starts = {START + k: v for k, v in read_axes(file.table("starts"), classes).items()}
 
     rules = _rules_in_use(values, scenarios, alternatives, packages)
@@ -111,8 +110,9 @@ def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
         decision=_read_decision(file.table("decision"), names, scenarios, alternatives, choices),
         sensitivity=_read_sensitivity(file, names, [*biology, *managed]),
     )
-    _refuse_unused(policy, rules)
-    _refuse_too_large(policy)
+    refusals.refuse_senseless(policy, rules)
+    refusals.refuse_unused(policy, rules)
+    refusals.refuse_too_large(policy)
     return policy
 
 
@@ -227,59 +227,3 @@ def _read_sensitivity(
         Parameter(low=1e-6, high=1).check(table.number("change"), table, "change"),
         table.text("measure", choices=measures),
     )
-
-
-def _refuse_unused(policy: Policy, rules: set[str]) -> None:
-    """A value that would have no effect is a mistake that the results would not show."""
-    file = policy.file
-    varied = {
-        "scenarios": set(policy.scenarios),
-        "alternatives": set(policy.alternatives),
-        "packages": {key for package in policy.packages.values() for key in package},
-        "starts": set(policy.starts),
-    }
-    for (one, first), (other, second) in pairs(varied.items(), 2):
-        for key in sorted(first & second):
-            raise InputError(f"'{key}' is set by both [{one}] and [{other}]. Keep one.", file.file)
-    changed = set(policy.sensitivity.parameters if policy.sensitivity else ())
-    for key in sorted(varied["starts"] & {*changed, *policy.values}):
-        raise InputError(f"'{key}' has no effect: [starts] sets it.", file.file)
-    given = set(policy.values).union(changed, *varied.values())
-    needed = {name for rule in rules for name in RULES[rule].parameters}
-    for key in sorted(given & set(RULE_PARAMETERS) - needed):
-        users = " or ".join(f"'{name}'" for name, rule in RULES.items() if key in rule.parameters)
-        raise InputError(f"'{key}' has no effect unless the rule is {users}.", file.file)
-    for noise in policy.noises:
-        drawn_once = {n.parameter for n in policy.noises if noise.yearly and not n.yearly}
-        if noise.action == "replace" and noise.parameter in given | drawn_once:
-            cause = f"draws {noise.parameter} afresh, so any other value given to it has no effect."
-            raise file.error(noise.name, f"{cause} Remove one of them.")
-    for name, model in policy.models.items():
-        if model.rate_is_output and "rate" in varied["alternatives"]:
-            raise InputError(
-                f"harvest rates alone cannot be compared in the {name} model: its survival rates "
-                "already include hunting, so a higher rate would cost nothing. Compare [packages] "
-                "that set 'rate' and the survival rates together.",
-                file.file,
-            )
-        for rule in sorted(rules):
-            if RULES[rule].needs_spring_hunt and not model.spring_hunt:
-                cause = f"the rule '{rule}' needs a spring hunt before the one that it governs"
-                raise InputError(f"{cause}, and this model has only one hunt.", file.file)
-
-
-def _refuse_too_large(policy: Policy) -> None:
-    scenarios, runs = combinations(policy.scenarios), policy.total_runs
-    cells = scenarios * combinations(policy.alternatives)
-    changes = 2 * len(policy.sensitivity.parameters) if policy.sensitivity else 1
-    searched = scenarios * combinations({**policy.alternatives, **policy.decision.search})
-    for size, limit, what in [
-        (max(cells * changes, searched), MAX_CELLS, "combinations of scenario and alternative"),
-        (runs, MAX_RUNS, "runs, counting every starting state"),
-        (policy.by_year * runs * policy.years, _MAX_RUN_YEARS, "runs times years with 'by_year'"),
-        (policy.by_year * cells * policy.years, MAX_CELLS, "rows with 'by_year'"),
-        (policy.decision.ranks * cells * runs, _MAX_RANKED, "runs to rank"),
-    ]:
-        if size > limit:
-            cause = f"the policy asks for {size:,} {what}; the limit is {limit:,}."
-            raise InputError(cause, policy.file.file)

@@ -1,5 +1,6 @@
 """What a projection returns."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from spr._version import __version__
+from spr.tables import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,11 +79,12 @@ class Projection:
 
         return figures(self)
 
-    def report(self) -> str:
-        """The report, as one HTML document."""
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the self-contained HTML report."""
         from spr.report.policy import page
 
-        return page(self, self.plots()).html()
+        inputs = [source["file"] for source in self.sources]
+        write_text(path, page(self, self.plots()).html(), inputs=inputs)
 
     def __repr__(self) -> str:
         return f"Projection({self.title!r}, {len(self.rows):,} rows of {self.runs:,} runs)"

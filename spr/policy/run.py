@@ -79,6 +79,7 @@ def run_policy(
         notes=tuple(dict.fromkeys([*policy.notes, *(n for model in models for n in model.notes)])),
         warnings=(
             *dict.fromkeys(warning for model in models for warning in model.warnings),
+            *_unusual_efforts(policy),
             *_warnings(policy, rows, best, searched, overflowed),
         ),
         trusted=not overflowed,
@@ -131,6 +132,19 @@ def _by_year(policy: Policy, measures: Arrays) -> pd.DataFrame:
         first = table[policy.model_axis].map({k: m.first_year for k, m in policy.models.items()})
     course = {k.removeprefix(COURSE): v.ravel() for k, v in measures.items() if COURSE in k}
     return table.assign(year=table["year"] + first, **course)
+
+
+def _unusual_efforts(policy: Policy) -> list[str]:
+    """Efforts in the wrong units give a harvest of everything or of nothing."""
+    settings = [policy.values, *policy.packages.values()]
+    listed = policy.alternatives.get("effort") or policy.scenarios.get("effort")
+    most = max(listed or [each.get("effort", 0) for each in settings])
+    return [
+        f"An effort of {most:,g} is far from the mean of {model.usual_effort:,g} in "
+        f"{name or 'the study'}, beyond what the fit can speak for. Check its units."
+        for name, model in policy.models.items()
+        if most and model.usual_effort and not 0.1 <= most / model.usual_effort <= 3
+    ]
 
 
 def _warnings(

@@ -11,6 +11,7 @@ from spr.policy.uncertainty import Noise
 from spr.tables import Settings
 
 FORMAT = 1
+MAX_YEARS, MAX_RUNS, MAX_CELLS = 5_000, 1_000_000, 5_000_000
 # Each name with the values that it takes; every combination is projected.
 Axes = Mapping[str, tuple[Any, ...]]
 PACKAGE = "package"

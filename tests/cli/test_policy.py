@@ -60,7 +60,7 @@ def test_with_no_argument_it_lists_the_presets():
         (["sands2022", "--rates", "nan"], "'rates' must be"),
         (["sands"], "Did you mean 'sands2022'"),
         (["absent.toml"], "absent.toml: cannot be read"),
-        (["grand-alabama", "--rates", "0.1"], "'rate' is set by both"),
+        (["grand-alabama", "--rates", "0.1"], "rates alone cannot be compared"),
         (["outlook"], "--fit"),
         (["--runs", "5"], "name a preset"),
         (["sands2022", "--write", "x.toml"], "no other option"),

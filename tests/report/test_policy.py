@@ -31,12 +31,13 @@ def test_curves_and_map(result):
     np.testing.assert_array_equal(shares, result.near_optimal["share"])
 
 
-def test_the_most_influential_parameter_comes_first():
+def test_the_most_influential_parameter_comes_first(tmp_path):
     result = project("sands2022-sensitivity")
     axes = result.plots()["sensitivity"].axes[0]
     assert axes.get_yticklabels()[0].get_text() == "Nest mortality"
     assert min(bar.get_width() for bar in axes.patches) == pytest.approx(-0.933, abs=0.001)
-    assert "is fitted" in result.report()
+    result.report(tmp_path / "report.html")
+    assert "is fitted" in (tmp_path / "report.html").read_text()
 
 
 def test_rounding_never_hides_a_risk_or_changes_a_rate():

@@ -67,6 +67,8 @@ class Model:
         outputs: The names in `Year.outputs`, and those of the classes worth reporting.
         spring_hunt: Whether a spring hunt comes before the one that the rule governs.
         rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
+        sampler: Random inputs of the model's own, which reach it among the parameters.
+        usual_effort: The mean effort of the data behind a model that has the control `effort`.
         notes: What a reader of any result from this model should know.
         warnings: Reasons to doubt such a result.
     """
@@ -80,5 +82,6 @@ class Model:
     rate_is_output: bool = False
     sampler: Sampler | None = None
     first_year: int = 1
+    usual_effort: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -1,19 +1,14 @@
-"""The cohorts of a reconstruction, carried forward from draws of its joint uncertainty.
-
-The population is an array of (sex, age, cell, run), counted as the reconstruction counts it:
-before the hunt and before any spring removals.
-"""
+"""A population model made from a reconstruction, with draws of its joint uncertainty."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax.nn import sigmoid
 
 from spr.errors import InputError, suggest
-from spr.policy.models.base import Allow, Hunt, Model, Values, Year
+from spr.policy.models.base import Model, Values
+from spr.policy.models.cohorts import Cohorts, Method
 from spr.policy.parameters import Parameter, fraction
 from spr.policy.uncertainty import stream
 from spr.tables import Settings
@@ -25,101 +20,8 @@ if TYPE_CHECKING:
 NAME = "reconstruction"
 KEYS = ("fit", "region", "recruits", "recruits_since")
 _CONTROLS = {"rate": fraction(), "effort": Parameter(), "relative_effort": Parameter()}
-_FEMALE = {"f", "female", "females", "hen", "hens", "doe", "does", "cow", "cows", "sow", "sows"}
-_MALE = {"m", "male", "males", "gobbler", "gobblers", "buck", "bucks", "bull", "bulls"}
 _FEWEST_YEARS = 3
 _SHIFT = 0.2  # a change in recruitment that is worth a warning
-
-
-@dataclass(frozen=True)
-class Cohorts:
-    """The shape of a fit, which is all that the compiled projection depends on.
-
-    Attributes:
-        female: Which sex is female, if any is known to be.
-        breeders: The sexes whose adults produce the recruits; none if recruits ignore them.
-        reference: The sex and age that the control `rate` refers to.
-    """
-
-    control: str
-    pooled_oldest: bool
-    weeks: float | None
-    before_fall: float
-    female: int | None
-    breeders: tuple[int, ...]
-    reference: tuple[int, int]
-
-    def start(self, p: Values) -> Values:
-        """The last hunt of the data has happened, so begin with what follows it."""
-        left = _after_spring_removals(p["abundance"], p, 1) * (1 - p["last_harvest_rate"])
-        return self._next_year(left, p["first_survival_effect"], p["first_recruits"], p, 1)
-
-    def step(self, state: Values, p: Values, allow: Allow) -> Year:
-        present = _after_spring_removals(state["animals"], p, p["relative_removals"])
-        rates = self._harvest_rates(p)
-        hunt = Hunt(tuple(present.sum(axis=1)), tuple((rates * present).sum(axis=1)))
-        shares = [jnp.broadcast_to(share, present.shape[-2:]) for share in allow(hunt)]
-        rates = rates * jnp.stack(shares)[:, None]
-        left = present * (1 - rates)
-        harvest, before = (rates * present).sum(axis=(0, 1)), present.sum(axis=(0, 1))
-        outputs = {"harvest_rate": harvest / jnp.maximum(before, 1e-300)}
-        if self.female is not None:
-            outputs["females"] = state["animals"][self.female].sum(axis=0)
-        after = self._next_year(
-            left, p["survival_effect"], p["recruits"], p, p["relative_removals"]
-        )
-        return Year(after, before, harvest, outputs=outputs)
-
-    def _harvest_rates(self, p: Values) -> Any:
-        hazard = jnp.exp(p["log_vulnerability"])
-        if self.control != "rate":
-            hazard = hazard * jnp.exp(p["sd_vulnerability"] * p["vulnerability_effect"])
-        hazard = hazard * (p["effort"] if self.control == "effort" else p["last_effort"])
-        if self.control == "relative_effort":
-            hazard = hazard * p["relative_effort"]
-        if self.control == "rate":
-            # Capped, so that a rate of 1 on a class that is not hunted gives 0 and not NaN.
-            hazard = hazard / hazard[self.reference] * jnp.minimum(-jnp.log1p(-p["rate"]), 1e6)
-        if self.female is not None:
-            is_female = (np.arange(len(hazard)) == self.female)[:, None, None, None]
-            hazard = hazard * jnp.where(is_female, p["female_vulnerability"], 1)
-        return -jnp.expm1(-hazard)
-
-    def _next_year(self, left: Any, effect: Any, recruits: Any, p: Values, removed: Any) -> Values:
-        link = p["survival_link"] + p["sd_survival"] * effect
-        survival = sigmoid(link) if self.weeks is None else jnp.exp(-jnp.exp(link) * self.weeks)
-        in_fall = self._one_year_older(left * survival**self.before_fall)
-        taken = removed * p["fall_removals"][:, 1:]
-        spared = jnp.where(in_fall > taken, 1 - taken / in_fall, 0)
-        adults = self._one_year_older(left * survival) * spared
-        recruits = recruits * p["relative_recruitment"]
-        if self.breeders:
-            recruits = recruits * sum(adults[sex].sum(axis=0) for sex in self.breeders)
-        shape = jnp.broadcast_shapes(recruits.shape[-2:], adults.shape[-2:])
-        parts = [jnp.broadcast_to(part, (*part.shape[:2], *shape)) for part in (recruits, adults)]
-        return {"animals": jnp.concatenate(parts, axis=1)}
-
-    def _one_year_older(self, animals: Any) -> Any:
-        """Every class but the youngest, next year."""
-        older = animals[:, :-1]
-        if not self.pooled_oldest:
-            return older
-        return jnp.concatenate([older[:, :-1], older[:, -1:] + animals[:, -1:]], axis=1)
-
-
-def _after_spring_removals(animals: Any, p: Values, removed: Any) -> Any:
-    return jnp.maximum(0, animals - removed * p["spring_removals"])
-
-
-@dataclass(frozen=True)
-class _Step:
-    """`Cohorts.step` and `.start`, equal for equal shapes as bound methods are not."""
-
-    cohorts: Cohorts
-    method: str
-
-    def __call__(self, *arguments: Any) -> Any:
-        return getattr(self.cohorts, self.method)(*arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +113,14 @@ def read_models(table: Settings, reconstruction: Any, keys: Collection[str]) -> 
         names = ", ".join(f"'{name}'" for name in _CONTROLS)
         raise InputError(f"set the harvest by exactly one of {names}.", table.file)
     named = regions or {"": fits[0]}
-    return {name: _model(fit, table, controls[0], len(named) > 1) for name, fit in named.items()}
+    models = {name: _model(fit, table, controls[0], len(named) > 1) for name, fit in named.items()}
+    # The study's caveats hold for whatever is built on it.
+    title = getattr(reconstruction, "title", "")
+    caveats = [
+        *([f"Reconstruction: {title}"] if title else []),
+        *getattr(reconstruction, "notes", ()),
+    ]
+    return {name: replace(model, notes=(*model.notes, *caveats)) for name, model in models.items()}
 
 
 def _model(fit: "Fit", table: Settings, control: str, one_of_many: bool) -> Model:
@@ -230,7 +139,8 @@ def _model(fit: "Fit", table: Settings, control: str, one_of_many: bool) -> Mode
             f"the sexes of {whose} have different efforts, so one 'effort' cannot stand for both. "
             "Use 'relative_effort' or 'rate'."
         )
-    female, males_only = _sexes(draws)
+    female = draws.sexes.index("female") if "female" in draws.sexes else None
+    males_only = draws.sexes == ("male",)
     breeders = _breeders(table, draws, female, males_only)
     typical = np.median(_rate_at_mean_effort(draws), axis=0)
     sampler = _sampler(fit, draws, table, breeders, typical)
@@ -255,23 +165,17 @@ def _model(fit: "Fit", table: Settings, control: str, one_of_many: bool) -> Mode
     label = f"{fit.region}: " if one_of_many else ""
     notes, warnings = _assumptions(draws, cohorts, sampler, males_only, label)
     return Model(
-        step=_Step(cohorts, "step"),
-        start=_Step(cohorts, "start"),
+        step=Method(cohorts, "step"),
+        start=Method(cohorts, "start"),
         parameters=parameters,
         controls=controls,
         outputs=("harvest_rate",) if female is None else ("harvest_rate", "females"),
         sampler=sampler,
         first_year=int(draws.year) + 1,
+        usual_effort=float(draws.mean_effort.mean()),
         notes=notes,
         warnings=(*(label + warning for warning in fit.warnings), *warnings),
     )
-
-
-def _sexes(draws: "Draws") -> tuple[int | None, bool]:
-    """Which sex is female, and whether the fit is known to hold males only."""
-    labels = [str(sex).strip().lower() for sex in draws.sexes]
-    female = next((i for i, label in enumerate(labels) if label in _FEMALE), None)
-    return female, all(label in _MALE for label in labels)
 
 
 def _breeders(
