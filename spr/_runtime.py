@@ -28,6 +28,8 @@ def enable_cache() -> Path | None:
 
     Returns the folder, or None if it cannot be used; fits then compile each time.
     """
+    # XLA prints pages of false alarms about processor features whenever it loads from the cache.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     import jax
     from platformdirs import user_cache_path
 

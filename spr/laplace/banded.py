@@ -4,7 +4,6 @@ H = L D L', with L unit lower triangular. Each band is its own vector and the re
 written out over the bandwidth, so that under `vmap` every operation runs across the lanes.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -26,15 +25,21 @@ class Banded:
     bandwidth: int
     blocks = 1
 
+    @property
+    def seed_count(self) -> int:
+        return 2 * self.bandwidth + 1
+
     def directions(self) -> jax.Array:
         return jnp.eye(self.size)
 
-    def collect(self, product: Callable[[jax.Array], jax.Array]) -> Bands:
+    def seeds(self) -> jax.Array:
         """Columns 2b + 1 apart do not overlap, so that many products recover the whole band."""
-        colours = 2 * self.bandwidth + 1
-        position = np.arange(self.size)
-        seeds = position % colours == np.arange(colours)[:, None]
-        products = jax.vmap(product)(jnp.asarray(seeds, dtype=float))
+        colours = self.seed_count
+        return jnp.asarray(np.arange(self.size) % colours == np.arange(colours)[:, None], float)
+
+    def collect(self, products: jax.Array) -> Bands:
+        """The bands, from the Hessian's products with the seeds."""
+        colours, position = len(products), np.arange(self.size)
         bands = []
         for offset in range(self.bandwidth + 1):
             band = jnp.zeros(self.size)
@@ -82,7 +87,10 @@ class Banded:
 
         return jax.lax.scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))[1]
 
-    def solve(self, factor: Bands, vector: jax.Array) -> jax.Array:
+    def solve(self, factor: Bands, rows: jax.Array) -> jax.Array:
+        return jax.vmap(lambda row: self._solve(factor, row))(rows)
+
+    def _solve(self, factor: Bands, vector: jax.Array) -> jax.Array:
         def row(later: list[jax.Array], item: tuple[Bands, jax.Array]) -> tuple[list, jax.Array]:
             lower, value = item
             for entry, known in zip(lower, later, strict=True):

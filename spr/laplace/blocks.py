@@ -4,7 +4,6 @@ One block without a border is a plain dense Hessian. With many blocks, such as r
 year effects, the work grows linearly with their number.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -27,6 +26,10 @@ class Blocks:
     def size(self) -> int:
         return self.blocks * self.width + self.border
 
+    @property
+    def seed_count(self) -> int:
+        return self.width + self.border
+
     def split(self, vector: jax.Array) -> tuple[jax.Array, jax.Array]:
         cut = self.blocks * self.width
         own = vector[..., :cut].reshape(*vector.shape[:-1], self.blocks, self.width)
@@ -34,11 +37,14 @@ class Blocks:
 
     def directions(self) -> jax.Array:
         """Blocks do not interact, so one direction probes the same column of them all."""
-        eye = jnp.eye(self.width + self.border)
+        eye = jnp.eye(self.seed_count)
         return jnp.hstack([jnp.tile(eye[:, : self.width], self.blocks), eye[:, self.width :]])
 
-    def collect(self, product: Callable[[jax.Array], jax.Array]) -> Parts:
-        own, shared = self.split(jax.vmap(product)(self.directions()))
+    seeds = directions
+
+    def collect(self, products: jax.Array) -> Parts:
+        """The parts, from the Hessian's products with the seeds."""
+        own, shared = self.split(products)
         own = jnp.moveaxis(own, 0, -1)
         return own[..., : self.width], own[..., self.width :], shared[self.width :]
 
@@ -62,7 +68,10 @@ class Blocks:
     def is_definite(self, factor: Parts) -> jax.Array:
         return jnp.all(self.diagonal(factor) > 0)
 
-    def solve(self, factor: Parts, vector: jax.Array) -> jax.Array:
+    def solve(self, factor: Parts, rows: jax.Array) -> jax.Array:
+        return jax.vmap(lambda row: self._solve(factor, row))(rows)
+
+    def _solve(self, factor: Parts, vector: jax.Array) -> jax.Array:
         lower, cross, corner = factor
         own, shared = self.split(vector)
         own = solve_triangular(lower, own[..., None], lower=True)

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.inner import curvature
 from spr.laplace.lanes import map_rows
+from spr.laplace.marginal import inner_hessian
 from spr.laplace.problem import Function, Problem
 from spr.laplace.solution import Solution
 
@@ -52,7 +52,7 @@ class _Linearized:
                 jacobian = jax.jacrev(by_random)(mode).mT
             else:
                 jacobian = jax.vmap(by_random, out_axes=1)(structure.directions())
-            hessian = curvature(self.problem, fixed, mode, data)[2]
+            hessian = inner_hessian(self.problem, fixed, mode, data)
             own, shared = structure.whiten(structure.factor(hessian, jnp.zeros(())), jacobian)
         return {"_value": value, "_own": own, "_shared": shared, "_fixed": by_fixed, **extras}
 
@@ -65,9 +65,8 @@ def propagate(
     A block's quantities may depend on its own random effects and the border's only.
     """
     best = solution.best
-    key = problem.key and f"{problem.key} {derived}"
     rows = (best.fixed, best.mode, best.mode_slope, data)
-    parts = map_rows(_Linearized(problem, derived), key, rows, lanes)
+    parts = map_rows(_Linearized(problem, derived), problem, rows, lanes)
     values, vectors = np.linalg.eigh(np.nan_to_num(solution.covariance))
     root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     root[~solution.stationary] = np.nan

@@ -12,8 +12,8 @@ import pandas as pd
 from spr._runtime import float64
 from spr.errors import InputError, suggest
 from spr.laplace.banded import Banded
-from spr.laplace.inner import curvature
 from spr.laplace.lanes import map_rows
+from spr.laplace.marginal import inner_hessian
 from spr.laplace.named import Flattened, Layout
 from spr.laplace.optimizer import Limits
 from spr.laplace.problem import Problem, Setup, structure_for
@@ -132,7 +132,7 @@ def fit_many(
         solution.best.fixed[:, is_scale] = np.abs(solution.best.fixed[:, is_scale])
 
     best = solution.best
-    checks = map_rows(_Modes(problem), None, (best.fixed, best.mode, data), lanes)
+    checks = map_rows(_Modes(problem), problem, (best.fixed, best.mode, data), lanes)
     if np.any(checks["mismatch"] > 1e-6):
         raise InputError(
             f"random effects further apart than bandwidth={bandwidth} interact. Widen it, leave "
@@ -201,7 +201,7 @@ class _Modes:
         structure, mismatch = self.problem.structure, jnp.zeros(())
         if not structure.size:
             return {"variance": mode, "mismatch": mismatch}
-        hessian = curvature(self.problem, fixed, mode, data)[2]
+        hessian = inner_hessian(self.problem, fixed, mode, data)
         factor = structure.factor(hessian, jnp.zeros(()))
         if isinstance(structure, Banded):
             probe = jnp.sin(jnp.arange(1.0, structure.size + 1) ** 2)

@@ -1,6 +1,6 @@
 """The outer optimizer, as a state machine that runs inside JAX and so batches under `vmap`.
 
-Each tick advances the inner search at one trial point and, if that finished, acts on the result.
+Each tick takes an inner step at the trial point and, if that search has ended, acts on the result.
 While descending, a symmetric rank-one update learns the log determinant's curvature. At an
 apparent optimum, probes measure it; descent resumes if the measured Hessian disagrees.
 """
@@ -11,15 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.inner import Search, begin, search_mode
+from spr.laplace.inner import Search, advance, begin, next_point
 from spr.laplace.marginal import Point, evaluate
 from spr.laplace.packing import choose
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.trust_region import propose
 
 _MOST_ROUNDS = 4
-_PROBE = 1e-4  # of a conditional standard error
-_TIGHT = 1e-16
 
 
 class Limits(NamedTuple):
@@ -27,6 +25,7 @@ class Limits(NamedTuple):
 
     iterations: Any = 300
     tolerance: Any = 1e-13  # on the squared distance to the optimum, in standard errors
+    rival: Any = np.inf  # give up on an optimum that will clearly not be lower than this
 
 
 class State(NamedTuple):
@@ -41,7 +40,13 @@ class State(NamedTuple):
     rounds: Any  # of probes
     measured: Any  # whether `correction` was measured at `best`
     evaluations: Any
+    ticks: Any
     done: Any
+
+
+def _precision(problem: Problem) -> tuple[float, float]:
+    """The probes' step in conditional standard errors, and the inner tolerance that it needs."""
+    return (1e-4, 1e-16) if problem.central else (5e-4, 5e-13)
 
 
 def initial_state(setup: Setup) -> State:
@@ -49,7 +54,7 @@ def initial_state(setup: Setup) -> State:
     zero, square = np.zeros(count), np.zeros((count, size, size))
     nothing = np.zeros_like(setup.fixed)
     slope = np.zeros((count, size, setup.random.shape[1]))
-    best = Point(setup.fixed, zero + np.inf, nothing, nothing, square, setup.random, slope)
+    best = Point(setup.fixed, zero + np.inf, zero, nothing, nothing, square, setup.random, slope)
     return State(
         best=best,
         correction=square,
@@ -62,48 +67,35 @@ def initial_state(setup: Setup) -> State:
         rounds=zero,
         measured=zero > 0,
         evaluations=zero,
+        ticks=zero,
         done=zero > 0,
     )
 
 
-def run(
-    problem: Problem,
-    state: State,
-    setup: Setup,
-    limits: Limits,
-    data: Any,
-    ticks: jax.Array,
-    inner_steps: jax.Array,
-) -> State:
-    """Advance by up to `ticks`, each with up to `inner_steps` of the inner search."""
+def tick(problem: Problem, state: State, setup: Setup, limits: Limits, data: Any) -> State:
+    # Far from the optimum a rough mode will do.
+    tight = _precision(problem)[1]
+    rough = jnp.clip(
+        1e-2 * jnp.minimum(state.promised, jnp.abs(state.promised) ** 1.3), tight, 0.02
+    )
+    tolerance = jnp.where((state.probe >= 0) | (limits.iterations == 0), tight, rough)
+    found, point = evaluate(problem, state.trial, next_point(state.search), data)
+    search = advance(state.search, found, tolerance)
 
-    def tick(carry: tuple[State, int]) -> tuple[State, int]:
-        state, count = carry
-        search, factor = state.search._replace(converged=jnp.array(True)), None
-        if problem.structure.size:
-            # Far from the optimum a rough mode will do.
-            rough = jnp.clip(1e-5 * state.promised, _TIGHT, 1e-3)
-            tolerance = jnp.where((state.probe >= 0) | (limits.iterations == 0), _TIGHT, rough)
-            search, factor = search_mode(
-                problem, state.trial, data, state.search, tolerance, inner_steps
-            )
-        point = evaluate(problem, state.trial, data, search, factor)
-        total = point.value + point.gradient.sum() + point.joint_hessian.sum()
-        sound = search.converged & jnp.isfinite(total)
-        probed = _record_probe(problem, state, point, sound, setup)
-        acted = choose(state.probe >= 0, probed, _judge_step(state, point, sound, setup))
-        planned = _plan(problem, acted, setup, limits)
-        finished = search.converged | search.failed
-        return choose(finished, planned, state._replace(search=search)), count + 1
-
-    return jax.lax.while_loop(lambda c: ~c[0].done & (c[1] < ticks), tick, (state, 0))[0]
+    total = point.value + point.gradient.sum() + point.joint_hessian.sum()
+    sound = search.converged & jnp.isfinite(total)
+    probed = _record_probe(problem, state, point, sound, setup)
+    acted = choose(state.probe >= 0, probed, _judge_step(state, point, sound, setup))
+    planned = _plan(problem, acted, setup, limits)
+    new = choose(search.converged | search.failed, planned, state._replace(search=search))
+    return new._replace(ticks=state.ticks + 1)
 
 
 def _judge_step(state: State, point: Point, sound: jax.Array, setup: Setup) -> State:
     best = state.best
     fall = best.value - point.value
     # Below this, differences in the objective are rounding error and the gradient decides.
-    noise = 1e-6 + 1e-11 * jnp.abs(point.value)
+    noise = 1e-6 + 1e-11 * jnp.abs(point.value) + best.slack
     tiny = (jnp.abs(state.promised) < noise) & (fall > -noise)
     accept = sound & ((fall > 0) | tiny)
 
@@ -166,19 +158,25 @@ def _plan(problem: Problem, state: State, setup: Setup, limits: Limits) -> State
     decrement = proposal.decrement
     stalled = (decrement < 1e-9) & (decrement > 0.9 * state.decrement)
     # The measured Hessian differs a little from the learnt one; that is no reason to go on.
-    arrived = (decrement < jnp.where(state.measured, 100, 1) * limits.tolerance) | stalled
+    arrived = (decrement < jnp.where(state.measured, 30, 1) * limits.tolerance) | stalled
+    step, tight = _precision(problem)
+    arrived &= (
+        (best.slack <= tight) | (state.promised <= 100 * tight) | stalled & (best.slack < 1e-10)
+    )
     stuck = (state.radius < 1e-9) | (state.evaluations > limits.iterations)
+    stuck |= state.ticks > 4 * limits.iterations + 100
     settled = (arrived & ~proposal.saddle) | stuck | (state.rounds >= _MOST_ROUNDS)
     broken = ~jnp.isfinite(state.correction.sum())
     descending = state.probe < 0
     done = state.done | (limits.iterations == 0) | (descending & measured & (settled | broken))
+    done |= (decrement < 0.02) & (best.value - 20 * decrement > limits.rival)
     # A learnt curvature that keeps promising falls that do not come is measured afresh.
     misled = (state.radius < 1e-4) & (decrement > 1e-3) & (state.rounds < _MOST_ROUNDS - 1)
     probe = jnp.where(descending & ~measured & (arrived | stuck | misled), 0, state.probe)
 
     column, second = _probe_column(problem, probe, setup)
     bend = jnp.sqrt(jnp.abs(jnp.diag(best.joint_hessian)))
-    reach = jnp.where(second, -_PROBE, _PROBE) * jnp.minimum(setup.typical, 1 / bend)
+    reach = jnp.where(second, -step, step) * jnp.minimum(setup.typical, 1 / bend)
     outside = (best.fixed + reach > setup.upper) | (best.fixed + reach < setup.lower)
     nudged = best.fixed + jnp.where(column, jnp.where(outside, -reach, reach), 0.0)
     trial = jnp.where(probe >= 0, nudged, proposal.fixed)

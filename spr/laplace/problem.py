@@ -30,6 +30,10 @@ class Problem:
     central: bool = True
     key: str | None = None
 
+    def is_light(self, lanes: int) -> bool:
+        """Whether one evaluation takes no more than about a millisecond."""
+        return lanes == 1 and self.structure.size * self.structure.seed_count < 5000
+
 
 class Setup(NamedTuple):
     """Start values and constraints, with a row for each data set."""

@@ -6,10 +6,11 @@ seconds in every new process.
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,20 @@ import jax
 from jax import export
 
 
-def compile_program(function: Callable, key: str | None) -> Callable:
-    """`jax.jit(function)`, for arrays of one shape in and a tuple or dict of arrays out."""
+def compile_program(function: Callable, key: str | None, *, light: bool) -> Callable:
+    """`jax.jit(function)`, for arrays in and an array or a dict of arrays out.
+
+    A `light` program has so little to do that optimizing it would take longer than running it.
+    """
+
+    def jit(function: Callable) -> Callable:
+        return jax.jit(function, compiler_options=_compiler_options(light))
 
     @functools.cache
     def build(shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable:
         folder = jax.config.jax_compilation_cache_dir
         if key is None or not folder or not Path(folder).is_dir():
-            return jax.jit(function)
+            return jit(function)
         identity = f"{key} {shapes} {jax.__version__} {jax.default_backend()} {_source_digest()}"
         path = Path(folder) / f"traced-{hashlib.sha256(identity.encode()).hexdigest()}"
         stored = _read(path)
@@ -32,12 +39,40 @@ def compile_program(function: Callable, key: str | None) -> Callable:
             stored = bytes(export.export(jax.jit(function))(*shapes).serialize())
             _write(path, stored)
         _load_lapack()
-        return jax.jit(export.deserialize(bytearray(stored)).call)
+        return jit(export.deserialize(bytearray(stored)).call)
 
     def call(*arguments: Any) -> Any:
-        return build(tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in arguments))(*arguments)
+        shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arguments)
+        with _without_collection():
+            return build(shapes)(*arguments)
 
     return call
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes millions of objects; looking for cycles among them adds a third to its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@functools.cache
+def _compiler_options(light: bool) -> dict[str, Any]:
+    """XLA's older code generator compiles these programs faster, and they run faster too."""
+    wanted: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    wanted |= (
+        {"xla_backend_optimization_level": 0} if light else {"xla_cpu_prefer_vector_width": 512}
+    )
+    try:
+        jax.jit(lambda x: x, compiler_options=wanted).lower(0).compile()
+    except jax.errors.JaxRuntimeError:  # another version of XLA has other options
+        return {}
+    return wanted
 
 
 @functools.cache

@@ -32,6 +32,12 @@ def take(batch: Any, rows: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], batch)
 
 
+def overwrite(solution: Solution, rows: np.ndarray, other: Solution, chosen: np.ndarray) -> None:
+    """`other` is a second try at `rows`; keep those of its results that are `chosen`."""
+    for kept, new in zip(jax.tree.leaves(solution), jax.tree.leaves(other), strict=True):
+        kept[rows[chosen]] = new[chosen]
+
+
 def solve(
     problem: Problem,
     setup: Setup,
@@ -57,9 +63,7 @@ def solve(
         for row in np.flatnonzero(solution.started & ~solution.stationary):
             moved_row = by_jaxopt(row)
             second = _examine(minimize(problem, moved_row, take(data, [row]), limits, 1), moved_row)
-            if second.stationary[0]:
-                for kept, new in zip(*map(jax.tree.leaves, (solution, second)), strict=True):
-                    kept[row] = new[0]
+            overwrite(solution, np.array([row]), second, second.stationary)
     return solution
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 def pad_last(array: Any, before: int, after: int) -> Any:
     """Zeros on either side of the last axis."""
+    if not before + after:
+        return array
     return array.__array_namespace__().pad(array, [(0, 0)] * (array.ndim - 1) + [(before, after)])
 
 

@@ -3,19 +3,20 @@
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
 from spr.laplace.optimizer import Limits
-from spr.laplace.solution import Solution, solve, take
+from spr.laplace.solution import Solution, overwrite, solve, take
+from spr.laplace.status import zero_scales
 from spr.reconstruction.arrays import countable
-from spr.reconstruction.intervals import Interval, for_count
+from spr.reconstruction.harvest import masked_mean
+from spr.reconstruction.intervals import Interval, for_count, multiplier
 from spr.reconstruction.likelihood import Quantities, problem_for
 from spr.reconstruction.prepare import Prepared, prepare
 
-LIMITS = Limits(iterations=200, tolerance=1e-9)
+LIMITS = Limits(iterations=200, tolerance=1e-7)
 
 
 def has_level(prepared: Prepared) -> np.ndarray:
@@ -43,8 +44,20 @@ def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solut
             prepared.observations, prepared.model, years=prepared.plan.years, caution=caution
         )
         second = solve(problem, take(again.setup, rows), take(given, rows), **options)
-        for kept, new in zip(jax.tree.leaves(solution), jax.tree.leaves(second), strict=True):
-            kept[rows] = new
+        overwrite(solution, rows, second, second.started)
+
+    # Harvest and survival can each explain the same noise. So where plain likelihood gives it all
+    # to one, a second optimum often gives it to the other, and is sometimes the better.
+    scales = setup.free & prepared.plan.scales
+    zero = zero_scales(solution, scales)
+    rows = np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))
+    if retry and len(rows):
+        swapped = np.where(scales, np.where(zero, 2.5, 0.2), 1.0) * setup.fixed
+        options |= {"retry": False, "optimizer": "newton"}
+        options["limits"] = LIMITS._replace(iterations=60, rival=solution.best.value[rows])
+        second = solve(problem, *take((setup._replace(fixed=swapped), given), rows), **options)
+        better = second.best.value < solution.best.value[rows] - 1e-4
+        overwrite(solution, rows, second, second.stationary & better)
     return solution
 
 
@@ -118,24 +131,37 @@ class Estimated:
         arrays = self.prepared.arrays
         return arrays.aged + (0 if arrays.spring_removals is None else arrays.spring_removals)
 
+    def spread(self, loadings: np.ndarray, extra: Any, fits: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The variance and the 95% multiplier of quantities with loadings (normals, ...).
+
+        `extra` is variance from elsewhere; `fits` indexes the fits, broadcast against `...`.
+        """
+        of_effects, of_fixed = np.split(loadings, [len(loadings) - len(self.prepared.names)])
+        with np.errstate(all="ignore"):
+            conditional = np.einsum("i...,i...->...", of_effects, of_effects)
+            variance = conditional + np.einsum("i...,i...->...", of_fixed, of_fixed) + extra
+            penalized = self.prepared.given.penalized
+            sd_cv_squared = masked_mean((self.bse / self.params) ** 2, penalized)[:, 0]
+            return variance, multiplier(conditional / variance, sd_cv_squared[fits])
+
     @functools.cached_property
     def abundance(self) -> Interval:
         """(R, Y), without the padding."""
-        total = self["total"]
-        variance = total.variance + self.extras["sex_variance"].sum(axis=1)
+        value, loadings = self["total"]
+        fits = np.array([[self.prepared.fit_of(region)] for region in range(len(value))])
+        extra = self.extras["sex_variance"].sum(axis=1)
+        variance, z = self.spread(loadings.swapaxes(0, 1), extra, fits)
         least = self.seen.sum(axis=(1, 2))
-        interval = for_count(total.value, variance, self.prepared.model.interval, least)
+        interval = for_count(value, variance, self.prepared.model.interval, z, least)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
 
     def joint_total(self) -> Interval:
         """Abundance summed over the regions of a joint fit, with their covariance."""
         value, loadings = self["total"]
-        variance = (
-            np.sum(loadings[:, : self._own] ** 2, axis=(0, 1))
-            + np.sum(loadings[:, self._own :].sum(axis=0) ** 2, axis=0)
-            + self.extras["sex_variance"].sum(axis=(0, 1))
-        )
-        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval)
+        own, shared = np.split(loadings, [self._own], axis=1)
+        extra = self.extras["sex_variance"].sum(axis=(0, 1))
+        variance, z = self.spread(np.vstack([*own, shared.sum(axis=0)]), extra, 0)
+        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval, z)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=(0, 1))))
 
     def unpadded(self, interval: Interval) -> Interval:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 Z = 1.959963984540054
+_INVERSE_FREEDOM = np.linspace(0, 0.5, 101)
+_T = np.append(Z, stdtrit(1 / _INVERSE_FREEDOM[1:], 0.975))
 
 
 @dataclass(frozen=True)
@@ -29,22 +32,33 @@ def wald(estimate: np.ndarray, se: np.ndarray) -> Interval:
     return Interval(estimate, se, estimate - Z * se, estimate + Z * se)
 
 
-def for_count(estimate: np.ndarray, variance: np.ndarray, kind: str, least: Any = 0.0) -> Interval:
+def multiplier(share: np.ndarray, sd_cv_squared: Any) -> np.ndarray:
+    """Student's t in place of 1.96, with Satterthwaite's degrees of freedom (at least 2).
+
+    `share` of the variance comes from random effects whose standard deviations are themselves
+    estimates, with this mean squared coefficient of variation.
+    """
+    return np.interp(np.nan_to_num(2 * sd_cv_squared * share**2), _INVERSE_FREEDOM, _T)
+
+
+def for_count(
+    estimate: np.ndarray, variance: np.ndarray, kind: str, z: Any = Z, least: Any = 0.0
+) -> Interval:
     """`least` is the number of animals actually seen, below which a log-normal limit is absurd."""
     with np.errstate(all="ignore"):
         se = np.sqrt(variance)
         if kind == "wald":
             return wald(estimate, se)
-        factor = np.exp(Z * se / estimate)
+        factor = np.exp(z * se / estimate)
         lower = np.maximum(estimate / factor, np.minimum(least, estimate))
         return Interval(estimate, se, lower, estimate * factor)
 
 
-def through(inverse_link: Callable, link: np.ndarray, se: np.ndarray) -> Interval:
+def through(inverse_link: Callable, link: np.ndarray, se: np.ndarray, z: Any = Z) -> Interval:
     """A probability from its link; the standard error is by the delta method."""
     step = 1e-5
     with np.errstate(over="ignore", invalid="ignore"):
         slope = (inverse_link(link + step) - inverse_link(link - step)) / (2 * step)
-        limits = inverse_link(link - Z * se), inverse_link(link + Z * se)
+        limits = inverse_link(link - z * se), inverse_link(link + z * se)
         estimate = inverse_link(link)
         return Interval(estimate, np.abs(slope) * se, np.minimum(*limits), np.maximum(*limits))

@@ -19,7 +19,21 @@ class Population(NamedTuple):
     size: jax.Array  # (G, C) of each cohort when it is first seen
     followed: jax.Array  # (G, K, Y)
     oldest: Any  # (G, Y) the pooled class as carried forward, A*; None without one
-    classes: jax.Array  # (G, A, Y)
+    next_oldest: Any  # (G, Y) the same, a year early
+
+    @property
+    def classes(self) -> jax.Array:
+        """(G, A, Y)"""
+        if self.oldest is None:
+            return self.followed
+        return jnp.concatenate([self.followed, self.oldest[:, None]], axis=1)
+
+
+def of_ages(rate: jax.Array, ages: int | slice) -> jax.Array:
+    """Index a rate by age without first copying one that all ages share, which is slower."""
+    if rate.shape[1] > 1:
+        return rate[:, ages]
+    return rate if isinstance(ages, slice) else rate.reshape(len(rate), -1)
 
 
 def _losses(plan: Plan, rates: Rates, data: Arrays) -> jax.Array | None:
@@ -45,16 +59,16 @@ def _before(array: jax.Array) -> jax.Array:
 
 
 def project(plan: Plan, fixed: Named, rates: Rates, data: Arrays) -> Population:
-    shape, last = data.aged.shape, plan.followed
-    detection = jnp.broadcast_to(rates.detection, shape)
-    carry = jnp.broadcast_to(rates.escape * rates.survival, shape)
+    last, detection, carry = plan.followed, rates.detection, rates.escape * rates.survival
     losses = _losses(plan, rates, data)
 
     if last == 1:
-        size = jnp.exp(fixed["cohorts"]) if plan.absolute else data.aged[:, 0] / detection[:, 0]
+        size = (
+            jnp.exp(fixed["cohorts"]) if plan.absolute else data.aged[:, 0] / of_ages(detection, 0)
+        )
         followed = size[:, None]
     else:
-        log_carry = by_cohort(jnp.log(carry[:, :last]))
+        log_carry = by_cohort(jnp.broadcast_to(jnp.log(carry), data.aged.shape)[:, :last])
         alive = jnp.exp(_before(log_carry))
         lost = jnp.zeros(())
         if losses is not None:
@@ -68,23 +82,25 @@ def project(plan: Plan, fixed: Named, rates: Rates, data: Arrays) -> Population:
             size = counted / jnp.where(observed, chance.sum(axis=1), 1.0)
         followed = by_year(alive * (size[:, None] - lost))
     if not plan.pooled:
-        return Population(size, followed, None, followed)
+        return Population(size, followed, None, None)
 
-    joining = followed[:, -1] * carry[:, -2] - (0.0 if losses is None else losses[:, -1])
-    counted_oldest = data.aged[:, -1] / detection[:, -1]
+    joining = (size if last == 1 else followed[:, -1]) * of_ages(carry, -2) - (
+        0.0 if losses is None else losses[:, -1]
+    )
+    counted_oldest = data.aged[:, -1] / of_ages(detection, -1)
     if plan.recursive:
         restart = jnp.exp(fixed["oldest"])[:, None] if plan.absolute else counted_oldest
         gained = jnp.where(data.carried, delayed(joining), restart)
-        kept = jnp.where(data.carried, delayed(carry[:, -1]), 0.0)
+        kept = jnp.where(data.carried, delayed(of_ages(carry, -1)), 0.0)
 
         def year(previous: jax.Array, flows: tuple) -> tuple[jax.Array, jax.Array]:
             current = previous * flows[0] + flows[1]
             return current, current
 
         oldest = jax.lax.scan(year, jnp.zeros(plan.sexes), (kept.T, gained.T))[1].T
-    else:
-        oldest = delayed(joining + counted_oldest * carry[:, -1])
-    return Population(size, followed, oldest, jnp.concatenate([followed, oldest[:, None]], axis=1))
+        return Population(size, followed, oldest, advanced(oldest))
+    next_oldest = joining + counted_oldest * of_ages(carry, -1)
+    return Population(size, followed, delayed(next_oldest), next_oldest)
 
 
 def abundance(plan: Plan, rates: Rates, population: Population, data: Arrays) -> jax.Array:

@@ -143,7 +143,8 @@ def _plan(
             c=(len(sd_c),),
             effort=(bool(harvest.effort_sd.any()),),
             reporting=(varies,),
-            total=(sexes * (data.total_se is not None),),
+            # One survey usually gives both sexes' totals, so they share its error.
+            total=(data.total_se is not None,),
             beta=(len(sd_s),),
         ),
         regional=layout(c=(joint,), beta=(joint,), index=(indices * joint,)),
@@ -181,7 +182,7 @@ def _setup(
         return np.broadcast_to(mask.any(axis=0), mask.shape) if plan.regions else mask
 
     free: dict[str, np.ndarray] = {}
-    typical: dict[str, np.ndarray] = {}
+    typical = {name: starts[name] for name in ("sd_c", "sd_s")}
     for name, design in (("c", arrays.vulnerability_design), ("beta", arrays.survival_design)):
         size = np.abs(design).max(axis=(1, 2, 3))
         size = np.broadcast_to(size.max(axis=0), size.shape) if plan.regions else size

@@ -16,6 +16,7 @@ class Guess(NamedTuple):
     harvest: np.ndarray
     survival: np.ndarray
     reporting: np.ndarray
+    variation: np.ndarray  # the standard deviation of yearly effects
 
 
 def _total(plan: Plan, array: np.ndarray) -> np.ndarray:
@@ -28,8 +29,14 @@ def guess_rates(plan: Plan, harvest: Harvest, data: Arrays, caution: float) -> G
     # The share of animals that last from one hunt to the next, as in a catch curve.
     both = (harvest.seen[..., 1:] & harvest.seen[..., :-1]).all(axis=2, keepdims=True)
     per_effort = harvest.by_age / harvest.effort[:, :, None]
-    earlier = _total(plan, per_effort[:, :, : None if plan.pooled else -1, :-1] * both)
-    later = _total(plan, per_effort[:, :, 1:, 1:] * both)
+    before = np.sum(per_effort[:, :, : None if plan.pooled else -1, :-1] * both, axis=(1, 2))
+    after = np.sum(per_effort[:, :, 1:, 1:] * both, axis=(1, 2))
+    usable = (before > 0) & (after > 0)
+    ratio = np.log(np.where(usable, after, 1.0) / np.where(usable, before, 1.0))
+    scatter = _total(plan, usable * (ratio - masked_mean(ratio, usable)) ** 2)
+    # Two years' harvest rates and one survival each add to that scatter.
+    variation = np.clip(np.sqrt(scatter / np.maximum(_total(plan, usable), 1) / 2), 0.03, 0.4)
+    earlier, later = _total(plan, before), _total(plan, after)
     lasting = np.clip(np.where(earlier > 0, later / np.maximum(earlier, 1e-300), 0.4), 0.05, 0.9)
 
     reporting = np.ones(len(lasting))
@@ -62,7 +69,9 @@ def guess_rates(plan: Plan, harvest: Harvest, data: Arrays, caution: float) -> G
         add(taken / reporting[:, None, None] / np.exp(given.value), given.present / given.variance)
     rate = caution * np.clip(killed / weight, 1e-3, 0.9)
     survival = np.clip(lasting / (1 - rate), 0.1, 0.9)
-    return Guess(rate, survival if caution == 1 else np.maximum(survival, 0.8), reporting)
+    return Guess(
+        rate, survival if caution == 1 else np.maximum(survival, 0.8), reporting, variation
+    )
 
 
 def _coefficients(plan: Plan, design: np.ndarray, link: np.ndarray) -> np.ndarray:
@@ -77,7 +86,7 @@ def _coefficients(plan: Plan, design: np.ndarray, link: np.ndarray) -> np.ndarra
 def start_values(
     plan: Plan, harvest: Harvest, lineage: Lineage, data: Arrays, guess: Guess
 ) -> dict[str, np.ndarray]:
-    """By the names of `plan.fixed`, each with a leading axis R; standard deviations aside."""
+    """By the names of `plan.fixed`, each with a leading axis R."""
     hazard = -np.log1p(-guess.harvest)
     effort = np.log(data.mean_effort).mean(axis=1)
     effort = np.full_like(effort, effort.mean()) if plan.regions else effort
@@ -89,6 +98,8 @@ def start_values(
     values = {
         "c": _coefficients(plan, data.vulnerability_design, np.log(hazard) - effort),
         "beta": _coefficients(plan, data.survival_design, link),
+        "sd_c": guess.variation[:, None],
+        "sd_s": guess.variation[:, None],
     }
     rate = -np.expm1(-(hazard / np.exp(effort))[:, None, None] * data.effort)
     recorded = (rate * guess.reporting[:, None, None])[:, :, None]

@@ -67,10 +67,13 @@ class _Tabulator:
     def quantity(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         return self.estimated.quantity(name, self.region)
 
+    def spread(self, loadings: np.ndarray, extra: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        return self.estimated.spread(loadings, extra, self.estimated.prepared.fit_of(self.region))
+
     def probability(self, name: str, inverse_link: Any) -> Interval:
         link, loadings = self.quantity(name)
-        with np.errstate(over="ignore"):
-            return through(inverse_link, link, np.linalg.norm(loadings, axis=0))
+        variance, z = self.spread(loadings)
+        return through(inverse_link, link, np.sqrt(variance), z)
 
     def survival(self, link: np.ndarray) -> np.ndarray:
         return survival_from(self.estimated.prepared.plan, link)
@@ -125,10 +128,10 @@ class _Tabulator:
         animals, loadings = self.quantity("animals")
         extras, kind, seen = estimated.extras, prepared.model.interval, estimated.seen[region]
         with np.errstate(all="ignore"):
-            variance = np.sum(loadings**2, axis=0) + extras["class_variance"][region]
-            by_age = for_count(animals, variance, kind, seen)
-            variance = np.sum(loadings.sum(axis=2) ** 2, axis=0) + extras["sex_variance"][region]
-            by_sex = for_count(animals.sum(axis=1), variance, kind, seen.sum(axis=1))
+            variance, z = self.spread(loadings, extras["class_variance"][region])
+            by_age = for_count(animals, variance, kind, z, seen)
+            variance, z = self.spread(loadings.sum(axis=2), extras["sex_variance"][region])
+            by_sex = for_count(animals.sum(axis=1), variance, kind, z, seen.sum(axis=1))
             # Where none was harvested: the most animals that could all have gone unseen.
             most = animals + np.log(0.025) / np.log1p(-extras["detection"][region])
         known = prepared.lineage.known[region]
@@ -156,8 +159,12 @@ class _Tabulator:
             "not estimable: no animals were harvested": harvest.total[region] == 0,
             "not estimable: a cohort was never aged": unknown,
         }
-        found = [(unknown & where).any(axis=0) for where in reasons.values()]
-        return np.select(found, list(reasons), "")[:years].tolist()
+        notes = np.select([unknown & where for where in reasons.values()], list(reasons), "")
+        named = [f" ({sex})" if len(notes) > 1 else "" for sex in prepared.observations.sexes]
+        return [
+            "; ".join(note + sex for note, sex in zip(by_sex, named, strict=True) if note)
+            for by_sex in notes.T[:years].tolist()
+        ]
 
     def parameters(self) -> pd.DataFrame:
         estimated, prepared = self.estimated, self.estimated.prepared

@@ -10,7 +10,7 @@ from spr.reconstruction.arrays import Arrays, Measures, Trials
 from spr.reconstruction.cohorts import advanced, by_cohort, by_year, delayed, pad_last
 from spr.reconstruction.densities import binomial_in_size, times_log
 from spr.reconstruction.plan import Plan
-from spr.reconstruction.population import Population, abundance, second_stage
+from spr.reconstruction.population import Population, abundance, of_ages, second_stage
 from spr.reconstruction.rates import Effects, Named, Rates, average_links, survival_from
 
 # In a joint fit each region has its own index catchability, under a prior too wide to matter.
@@ -30,18 +30,20 @@ class Term(NamedTuple):
 def cohort_term(plan: Plan, rates: Rates, population: Population, data: Arrays) -> Term:
     """How each cohort's harvest is spread over its years, given its total."""
     last = plan.followed
-    detection = jnp.broadcast_to(rates.detection, data.aged.shape)
-    counts = by_cohort(data.aged[:, :last])
-    means = by_cohort(jnp.where(data.seen[:, :last], population.followed * detection[:, :last], 0))
-    if data.spring_removals is not None or data.fall_removals is not None:
-        means = jnp.maximum(means, 0.0)
+    counts = means = by_cohort(data.aged[:, :last])
+    # A cohort estimated from one count expects just that count.
+    if plan.absolute or last > 1:
+        expected = population.followed * of_ages(rates.detection, slice(last))
+        means = by_cohort(jnp.where(data.seen[:, :last], expected, 0.0))
     pooled_count = pooled_mean = jnp.zeros_like(counts[:, 0])
     if plan.pooled:
+        expected = population.next_oldest * advanced(of_ages(rates.detection, -1))
         pooled_count, pooled_mean = (
-            pad_last(advanced(jnp.where(data.linked, part, 0.0)), 0, last - 1)
-            for part in (data.aged[:, -1], population.oldest * detection[:, -1])
+            pad_last(jnp.where(advanced(data.linked), part, 0.0), 0, last - 1)
+            for part in (advanced(data.aged[:, -1]), expected)
         )
-        pooled_mean = jnp.maximum(pooled_mean, 0.0)
+    if data.spring_removals is not None or data.fall_removals is not None:
+        means, pooled_mean = (jnp.where(part > 0, part, 0.0) for part in (means, pooled_mean))
     total = counts.sum(axis=1) + pooled_count
     scale = 1 / jnp.where(total > 0, means.sum(axis=1) + pooled_mean, 1.0)
     shares, pooled_share = means * scale[:, None], pooled_mean * scale

@@ -1,0 +1,51 @@
+"""Against TMB, on the same equations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spr
+
+MODELS = {
+    "ht-fe": {"model": "ht-fe"},
+    "ht-re": {"variance": "ml"},
+    "ht-re-penalized": {},
+    "ht-re-catch-effort": {"variance": "ml", "catch_effort": True},
+    "aa-fe-catch-effort": {"model": "aa-fe", "catch_effort": True},
+    "aa-re-catch-effort": {"model": "aa-re", "variance": "ml", "catch_effort": True},
+}
+
+
+def assert_matches(result, parameters, abundance):
+    expected = parameters.set_index("name")
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(expected.estimate["objective"], abs=1e-4)
+    expected = expected.drop("objective")
+    np.testing.assert_allclose(result.params[expected.index], expected.estimate, atol=3e-4)
+    np.testing.assert_allclose(result.bse[expected.index], expected.se, rtol=0.01)
+    np.testing.assert_array_equal(result.abundance.year, abundance.year)
+    np.testing.assert_allclose(result.abundance.estimate, abundance.estimate, rtol=2e-4)
+    np.testing.assert_allclose(result.abundance.se, abundance.se, rtol=5e-3)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_two_age(name, harvest, telemetry, data):
+    result = spr.reconstruct(harvest, telemetry=telemetry, **MODELS[name])
+    parameters, abundance = (
+        pd.read_csv(data / "two-age" / f"expected_{table}.csv").query("model == @name", local_dict={"name": name})
+        for table in ("parameters", "abundance")
+    )
+    assert_matches(result, parameters, abundance)
+    warnings = " ".join(result.fits[0].warnings)
+    assert ("too narrow. Use a model with random effects" in warnings) == ("fe" in name.split("-"))
+    assert ("Estimated as zero: sd_c" in warnings) == (name == "aa-re-catch-effort")
+
+
+def test_missouri(data):
+    missouri = spr.datasets.missouri()
+    result = spr.reconstruct(missouri.study, variance="ml")
+    expected = (pd.read_csv(data / "missouri" / f"expected_{t}.csv") for t in ("parameters", "abundance"))
+    assert_matches(result, *expected)
+    poults = missouri.production.set_index("year").poults_per_hen
+    juveniles = result.recruitment.set_index("year").estimate
+    assert np.corrcoef(juveniles, poults[juveniles.index - 1])[0, 1] == pytest.approx(0.81, abs=0.005)
