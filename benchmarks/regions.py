@@ -38,26 +38,25 @@ def write_tables(count: int, folder: Path) -> None:
 
 def main(counts: list[int]) -> None:
     fit = (*SPR, "fit", "harvest.csv", "--telemetry", "telemetry.csv")
-    print("regions   fit (s)   with --out (s)   peak MB   report MB   target: 30 s for 200")
-    seconds = []
+    print("regions   fit: s, CPU s   with --out: s, CPU s   peak MB   (target: 30 s for 200)")
+    cpu = []
     with tempfile.TemporaryDirectory() as folder:
         for count in counts:
             write_tables(count, Path(folder))
             run(*fit, folder=folder)  # fills the cache; `run` stops unless every fit converges
             plain = run(*fit, folder=folder)
             full = run(*fit, "--out", count, folder=folder)
-            size = Path(folder, str(count), "report.html").stat().st_size / 1e6
             print(
-                f"{count:7}{plain.seconds:10.1f}{full.seconds:17.1f}{full.megabytes:10.0f}"
-                f"{size:12.1f}",
+                f"{count:7}{plain.seconds:9.1f}{plain.cpu_seconds:7.1f}{full.seconds:16.1f}"
+                f"{full.cpu_seconds:7.1f}{full.megabytes:10.0f}",
                 flush=True,
             )
-            seconds.append((plain.seconds, full.seconds))
+            cpu.append((plain.cpu_seconds, full.cpu_seconds))
     # Growth is linear if each further region costs the same at every size.
-    for place, (plain, full) in enumerate(np.diff(seconds, axis=0)):
+    for place, added in enumerate(np.diff(cpu, axis=0)):
         first, last = counts[place : place + 2]
-        each = 1000 / (last - first)
-        print(f"{first} to {last}: {plain * each:.0f} ms a region, {full * each:.0f} ms with --out")
+        plain_ms, full_ms = 1000 * added / (last - first)
+        print(f"{first} to {last}: {plain_ms:.0f} ms of CPU a region, {full_ms:.0f} ms with --out")
 
 
 if __name__ == "__main__":

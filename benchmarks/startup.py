@@ -16,6 +16,7 @@ SPR = (sys.executable, "-m", "spr")
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
 
@@ -36,13 +37,14 @@ def run(*command: object, folder: str) -> Cost:
         if process.returncode:
             errors.seek(0)
             sys.exit(f"{command} ended with {process.returncode}:\n{errors.read()}")
-    return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, megabytes)
 
 
 def typical(*command: object, folder: str, repeats: int) -> Cost:
     """The median time and the highest memory of several runs."""
-    costs = [run(*command, folder=folder) for _ in range(repeats)]
-    return Cost(statistics.median(c.seconds for c in costs), max(c.megabytes for c in costs))
+    seconds, cpu, memory = zip(*(run(*command, folder=folder) for _ in range(repeats)), strict=True)
+    return Cost(statistics.median(seconds), statistics.median(cpu), max(memory))
 
 
 def later_fits(folder: str) -> list[float]:
@@ -78,9 +80,12 @@ def main() -> None:
             ("import jax, pandas", typical(*imports, folder=folder, repeats=3), "none; for scale"),
         ]
         for name, cost, target in rows:
-            print(f"{name:24}{cost.seconds:7.2f} s {cost.megabytes:6.0f} MB   target: {target}")
+            print(
+                f"{name:24}{cost.seconds:7.2f} s {cost.cpu_seconds:6.2f} s CPU "
+                f"{cost.megabytes:5.0f} MB   target: {target}"
+            )
         seconds = later_fits(folder)
-    print(f"{'second fit':24}{1000 * seconds[0]:7.0f} ms            target: 50 ms")
+    print(f"{'second fit':24}{1000 * seconds[0]:7.0f} ms{'':24}target: 50 ms")
     print(f"{'later fits, median':24}{1000 * statistics.median(seconds):7.0f} ms")
 
 

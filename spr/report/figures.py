@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -37,7 +38,13 @@ def draw(chart: Chart, axes: Axes) -> None:
     if chart.percent:
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
     if axes.get_legend_handles_labels()[1]:
-        axes.legend(fontsize=8, frameon=True, edgecolor="none")
+        # Below the axes, where it hides no band.
+        below: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "borderaxespad": 2.2,
+        }
+        axes.legend(fontsize=8, ncols=3, handlelength=1.2, columnspacing=1, **below)
 
 
 def _say(axes: Axes, title: str, text: str, width: int) -> None:
@@ -57,7 +64,7 @@ def fit_figure(fit: Fit, title: str) -> Figure:
         return figure
     others = list(estimate_charts(fit).values())
     rows = math.ceil(len(others) / 3)
-    figure = new_figure(9, 3.8 + 2.4 * rows)
+    figure = new_figure(9, 3.8 + 2.7 * rows)
     figure.suptitle(heading, fontweight="bold")
     grid = figure.add_gridspec(1 + rows, 3, height_ratios=[1.6] + [1] * rows)
     abundance = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)

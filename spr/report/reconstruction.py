@@ -135,7 +135,11 @@ def _add_overview(page: Page, result: Reconstruction, most_cards: int) -> None:
             else "takes the regions' errors to be independent, so it is too narrow if they rest "
             "on the same telemetry or the same outside estimate"
         )
-        page.drawings([_total_drawing(total).svg()], caption=f"The 95% interval {basis}.")
+        caption = (
+            f"The 95% interval {basis}. Chance errors partly cancel in a total, but a bias that "
+            "the regions share does not, and the interval leaves it out."
+        )
+        page.drawings([_total_drawing(total).svg()], caption=caption)
     if total is not None and not untrusted:
         page.bullets(wording.year_notes(total))
     table = wording.regions_table(result)
