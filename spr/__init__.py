@@ -11,19 +11,28 @@ from spr._version import __version__
 from spr.errors import InputError
 
 if TYPE_CHECKING:
-    from spr.api import reconstruct
-    from spr.reconstruction import Model, Reconstruction, load
+    from spr.api import diagnose, reconstruct, select
+    from spr.policy import project
+    from spr.production import density, weather
+    from spr.reconstruction import Model, Reconstruction, compare, load
     from spr.simulation import simulate
-    from spr.tables import ReadOptions, tally
+    from spr.tables import ReadOptions, Source, tally
 
 _HOMES = {
     "Model": "reconstruction",
     "ReadOptions": "tables",
     "Reconstruction": "reconstruction",
+    "Source": "tables",
+    "compare": "reconstruction",
+    "density": "production",
+    "diagnose": "api",
     "load": "reconstruction",
+    "project": "policy",
     "reconstruct": "api",
+    "select": "api",
     "simulate": "simulation",
     "tally": "tables",
+    "weather": "production",
 }
 _PACKAGES = (
     "datasets",
@@ -40,12 +49,19 @@ __all__ = [
     "Model",
     "ReadOptions",
     "Reconstruction",
+    "Source",
     "__version__",
+    "compare",
+    "density",
+    "diagnose",
     "enable_cache",
     "load",
+    "project",
     "reconstruct",
+    "select",
     "simulate",
     "tally",
+    "weather",
 ]
 
 

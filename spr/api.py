@@ -7,9 +7,11 @@ from typing import Any
 
 from spr.errors import InputError, suggest
 from spr.reconstruction.assemble import Evidence
+from spr.reconstruction.diagnostics import Diagnosis, diagnose_study
 from spr.reconstruction.fitting import fit_study
 from spr.reconstruction.model import Model
 from spr.reconstruction.result import Reconstruction
+from spr.reconstruction.selection import Selection, select_model
 from spr.tables import Inputs, ReadOptions, Source, read_inputs, read_study
 
 # Arguments, and the reader's names for those tables. `survival` itself is the model's formula.
@@ -61,6 +63,50 @@ def reconstruct(
     )
 
 
+def select(
+    harvest: Any,
+    *,
+    try_vulnerability: Sequence[str] = (),
+    try_survival: Sequence[str] = (),
+    alpha: float = 0.05,
+    **inputs: Any,
+) -> Selection:
+    """Choose the fixed effects by AIC, then test each variance, and average over the candidates.
+
+    Args:
+        harvest, **inputs: As for `reconstruct`. The model sets the kind of likelihood.
+        try_vulnerability, try_survival: Formulas to try, beside the model's own. By default these
+            are a single rate, and a rate by age and by sex where the data allow.
+        alpha: A variance is dropped if its p-value is above this.
+    """
+    c, beta = ([f] if isinstance(f, str) else f for f in (try_vulnerability, try_survival))
+    return select_model(*_resolve(harvest, **inputs), vulnerability=c, survival=beta, alpha=alpha)
+
+
+def diagnose(
+    harvest: Any,
+    *,
+    peels: int = 5,
+    jitters: int = 20,
+    replicates: int = 200,
+    seed: int = 1,
+    **inputs: Any,
+) -> Diagnosis:
+    """Check whether a fit deserves trust.
+
+    Args:
+        harvest, **inputs: As for `reconstruct`; most simply, its result.
+        peels: How many of the last years the retrospective analysis removes, one by one.
+        jitters: How many scattered start values to try.
+        replicates: How many data sets the self-test simulates and fits.
+        seed: Of the starts and the simulated data.
+    """
+    evidence, model = _resolve(harvest, **inputs)
+    return diagnose_study(
+        evidence, model, peels=peels, jitters=jitters, replicates=replicates, seed=seed
+    )
+
+
 def evidence_of(inputs: Inputs, *, title: str = "", notes: Sequence[str] = ()) -> Evidence:
     return Evidence(inputs.tables, inputs.ages, inputs.sources, (*notes, *inputs.notes), title)
 
@@ -91,7 +137,7 @@ def _resolve(
     def amended(base: Model) -> Model:
         if isinstance(model, Model):
             return replace(model, **settings)
-        return replace(base, **settings | ({} if model is None else {"name": model}))
+        return replace(base, **{"name": model or base.name, **settings})
 
     if isinstance(harvest, Reconstruction):
         if tables or options:

@@ -5,6 +5,7 @@ written out over the bandwidth, so that under `vmap` every operation runs across
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ import numpy as np
 Bands = tuple[jax.Array, ...]
 
 # Beyond this the written-out recurrences take longer to compile than they save.
-WIDEST = 12
+WIDEST = 8
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,10 @@ class Banded:
                 -sum(lower[k + 1] * later[min(j, k)][abs(j - k)] for k in range(width))
                 for j in range(width)
             ]
-            entries = [lower[0] - sum(lower[k + 1] * below[k] for k in range(width)), *below]
+            entries: list[Any] = [
+                lower[0] - sum(lower[k + 1] * below[k] for k in range(width)),
+                *below,
+            ]
             kept = [band[: width - j] for j, band in enumerate([entries, *later][:width])]
             return kept, tuple(map(jnp.asarray, entries))
 

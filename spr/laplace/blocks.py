@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
 # Own (blocks, width, width), cross (blocks, width, border) and shared (border, border) parts.
-Parts = tuple[jax.Array, jax.Array, jax.Array]
+Parts = tuple[jax.Array, ...]
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,6 @@ class Loadings(NamedTuple):
     shared: np.ndarray  # on normals that all blocks share, the fixed effects' among them
     extras: dict[str, np.ndarray]
 
-    @property
-    def variance(self) -> np.ndarray:
-        return sum(np.einsum("...iq,...iq->...q", part, part) for part in (self.own, self.shared))
-
 
 @dataclass(frozen=True)
 class _Linearized:

@@ -141,7 +141,14 @@ def fit_many(
     optimum = setup._replace(fixed=best.fixed, random=best.mode)
     return [
         _result(
-            Context(problem, model, *take((optimum, data, solution), [row]), is_scale),
+            Context(
+                problem,
+                model,
+                take(optimum, [row]),
+                take(data, [row]),
+                take(solution, [row]),
+                is_scale,
+            ),
             checks["variance"][row],
             is_log_scale,
         )

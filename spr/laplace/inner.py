@@ -44,7 +44,7 @@ def begin(point: Any) -> Search:
     )
 
 
-def damped_factor(structure: Structure, hessian: Any) -> tuple[Any, jax.Array]:
+def damped_factor(structure: Structure, hessian: Any) -> tuple[Any, Any]:
     """Factor the Hessian, adding to its diagonal until it is positive definite."""
     first = 1e-3 * jnp.mean(jnp.abs(structure.diagonal(hessian))) + 1e-12
 

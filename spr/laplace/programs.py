@@ -29,7 +29,7 @@ def compile_program(function: Callable, key: str | None, *, light: bool) -> Call
 
     @functools.cache
     def build(shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable:
-        folder = jax.config.jax_compilation_cache_dir
+        folder = jax.config.values["jax_compilation_cache_dir"]
         if key is None or not folder or not Path(folder).is_dir():
             return jit(function)
         identity = f"{key} {shapes} {jax.__version__} {jax.default_backend()} {_source_digest()}"

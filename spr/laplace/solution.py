@@ -60,7 +60,7 @@ def solve(
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)
     solution = _examine(minimize(problem, setup, data, limits, lanes), setup)
     if retry and optimizer == "newton":
-        for row in np.flatnonzero(solution.started & ~solution.stationary):
+        for row in np.flatnonzero(solution.started & ~solution.stationary).tolist():
             moved_row = by_jaxopt(row)
             second = _examine(minimize(problem, moved_row, take(data, [row]), limits, 1), moved_row)
             overwrite(solution, np.array([row]), second, second.stationary)

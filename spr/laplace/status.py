@@ -1,6 +1,7 @@
 """Puts the checks on an optimum into words."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,8 @@ def zero_scales(solution: Solution, scales: np.ndarray) -> np.ndarray:
     return scales & ((size < 0.01 * se) | (solution.at_bound & (size < 1e-6)))
 
 
-def names_of(labels: Sequence[str], chosen: np.ndarray) -> tuple[str, ...]:
-    return tuple(labels[position] for position in np.flatnonzero(chosen))
+def names_of(labels: Sequence[str], chosen: Any) -> tuple[str, ...]:
+    return tuple(labels[position] for position in np.flatnonzero(chosen).tolist())
 
 
 def listed(names: Sequence[str]) -> str:

@@ -66,7 +66,7 @@ class Arrays(NamedTuple):
     survival: Measures | None
     mean_survival: Measures | None
     abundance: Measures | None
-    index: Measures | None
+    index: Any  # Measures or None; the name hides a tuple's own method
     index_level: Any  # (P,) roughly the log catchability, in a joint fit
 
 
@@ -138,10 +138,10 @@ def build_arrays(
         telemetry=telemetry,
         deaths=deaths,
         reporting=reporting,
-        harvest_rate=rates and _measures(rates, years, ~pool_open(rates.members)),
-        mean_harvest_rate=data.mean_harvest_rate and _measures(data.mean_harvest_rate, 1),
-        survival=data.survival and _measures(data.survival, years),
-        mean_survival=data.mean_survival and _measures(data.mean_survival, 1),
+        harvest_rate=_measures(rates, years, rates is not None and ~pool_open(rates.members)),
+        mean_harvest_rate=_measures(data.mean_harvest_rate, 1),
+        survival=_measures(data.survival, years),
+        mean_survival=_measures(data.mean_survival, 1),
         abundance=counts(data.abundance),
         index=counts(data.index),
         index_level=None,
@@ -183,7 +183,9 @@ def _trials(members: np.ndarray | None, trials: np.ndarray, successes: np.ndarra
     return Trials(_each_region(members, len(trials)), trials, successes, constant)
 
 
-def _measures(estimates: Estimates, years: int, unusable: Any = False) -> Measures:
+def _measures(estimates: Estimates | None, years: int, unusable: Any = False) -> Measures | None:
+    if estimates is None:
+        return None
     value, se = pad_years(estimates.estimate, years), pad_years(estimates.se, years)
     present = ~(np.isnan(value + se) | unusable)
     return Measures(

@@ -1,7 +1,7 @@
 """Tidy tables to `Observations`, for regions that cover the same years and sexes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,25 @@ def _rows(columns: Columns, chosen: np.ndarray) -> Columns:
 def region_names(evidence: Evidence) -> list[Label]:
     harvest = evidence.tables["harvest"]
     return list(dict.fromkeys(harvest["region"])) if "region" in harvest else [None]
+
+
+def fitting_units(evidence: Evidence, model: Model) -> dict[Label, Evidence]:
+    """What is fitted together: each region's own tables, or under None the whole study."""
+    regions = region_names(evidence)
+    if model.joint or regions == [None]:
+        return {None: evidence}
+
+    def rows_of(table: pd.DataFrame, region: Label) -> pd.DataFrame:
+        if "region" not in table:
+            return table
+        return table[table["region"].isna() | (table["region"] == region)].reset_index(drop=True)
+
+    return {
+        region: replace(
+            evidence, tables={n: rows_of(t, region) for n, t in evidence.tables.items()}
+        )
+        for region in regions
+    }
 
 
 def assemble(evidence: Evidence, model: Model, regions: Sequence[Label]) -> Observations:
@@ -151,7 +170,7 @@ class _Grid:
             place = (row, str(year), *key)
             repeats[place] = repeats.get(place, -1) + 1
             keys.append((*key, repeats[place]))
-        pools = sorted(set(keys), key=str)
+        pools: list[tuple] = sorted(set(keys), key=str)
         groups = age_labels(self.model, self.ages)
         members = np.array(
             [

@@ -30,10 +30,11 @@ class BatchFit:
 
 def lanes_for(plan: Plan) -> int:
     """As many lanes as keep the working arrays in the processor's cache."""
+    structure = plan.structure
     if plan.regions:
         return 1
-    if isinstance(plan.structure, Banded) or not (plan.structure.size or plan.absolute):
-        return 32
+    if isinstance(structure, Banded) or not (structure.size or plan.absolute):
+        return 32 if structure.seed_count * plan.sexes * plan.ages <= 20 else 8
     return 4
 
 

@@ -19,7 +19,7 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
     data, harvest, arrays = prepared.observations, prepared.harvest, prepared.arrays
 
     def years(mask: np.ndarray) -> str:
-        found = mask.reshape(-1, mask.shape[-1]).any(axis=0)[: len(data.years)]
+        found = mask.reshape(-1, mask.shape[-1])[:, : len(data.years)].any(axis=0)
         return listed([str(year) for year in data.years[found]])
 
     effort = np.full(data.aged[region, :, 0].shape, np.nan)

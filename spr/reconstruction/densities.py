@@ -25,6 +25,7 @@ def log_gamma(x: jax.Array, order: int = 0) -> jax.Array:
         power = 2 * index + 1
         series = series * inverse**2 + _STIRLING[index] * math.perm(power + order - 1, order)
     series = series * inverse * (-inverse) ** order
+    steps: Any
     if order == 0:
         steps = jnp.log(math.prod(x + step for step in range(_SHIFT)))
         leading = (z - 0.5) * jnp.log(z) - z + 0.5 * math.log(2 * math.pi)

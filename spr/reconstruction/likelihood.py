@@ -14,7 +14,14 @@ from spr.laplace.problem import Problem
 from spr.reconstruction.arrays import Arrays
 from spr.reconstruction.plan import Plan
 from spr.reconstruction.population import Population, abundance, project, second_stage
-from spr.reconstruction.rates import Effects, Named, Rates, average_links, compute_rates
+from spr.reconstruction.rates import (
+    Effects,
+    Named,
+    Rates,
+    average_links,
+    compute_rates,
+    survival_from,
+)
 from spr.reconstruction.terms import (
     Term,
     catch_effort_term,
@@ -140,6 +147,7 @@ class Quantities:
                 "usual_survival": rates.usual_survival,
                 "fixed": jnp.concatenate([part.ravel() for part in region.fixed.values()]),
             }
+            values |= {f"effects_{name}": part for name, part in region.effects.yearly.items()}
             if rates.reporting_link is not None:
                 values["reporting_link"] = rates.reporting_link
             single = everyone * jnp.eye(plan.ages)[:, None]
@@ -150,3 +158,33 @@ class Quantities:
         # Empty arrays that tell the caller how to cut the stacked values up again.
         extras |= {f"shape:{name}": jnp.zeros((*part.shape, 0)) for name, part in values.items()}
         return jnp.concatenate([values[name].ravel() for name in sorted(values)]), extras
+
+
+@dataclass(frozen=True)
+class YearlyRates:
+    """The rates that given parameters and effects imply, for simulating from a fit."""
+
+    plan: Plan
+
+    def __call__(self, row: tuple[jax.Array, jax.Array, Given]) -> Named:
+        theta, u, given = row
+        return _each_region(self.plan, self._of_region, theta, u, given.regions)
+
+    def _of_region(self, region: Region) -> Named:
+        _, effects, rates, _, data = region
+        log_hazard, link = average_links(rates, data)
+        by_class = {
+            "harvest": 1 - rates.escape,
+            "survival": rates.survival,
+            "after_fall": rates.after_fall,
+            "mean_harvest": -jnp.expm1(-jnp.exp(log_hazard)),
+            "mean_survival": survival_from(self.plan, link),
+        }
+        shape = data.aged.shape
+        found = {n: jnp.broadcast_to(x, (*shape[:2], x.shape[2])) for n, x in by_class.items()}
+        found |= {"reporting": jnp.ones(shape[2]), "total_error": jnp.ones(data.effort.shape)}
+        if rates.reporting_link is not None:
+            found["reporting"] = jax.nn.sigmoid(rates.reporting_link)
+        if data.total_cv is not None:
+            found["total_error"] = jnp.exp(data.total_cv * effects.yearly["total"])
+        return found

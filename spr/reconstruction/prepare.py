@@ -98,10 +98,8 @@ def _plan(
     data: Observations, model: Model, harvest: Harvest, years: int
 ) -> tuple[Plan, dict[str, list[str]], tuple[np.ndarray, np.ndarray]]:
     labels, sexes, joint = age_labels(model, data.ages), len(data.sexes), model.joint
-    last_survival_used = any(
-        given is not None and not np.isnan(given[..., -1]).all()
-        for given in (data.telemetry and data.telemetry.died, data.survival and data.survival.se)
-    )
+    followed_up = (getattr(data.telemetry, "died", None), getattr(data.survival, "se", None))
+    last_survival_used = any(x is not None and not np.isnan(x[..., -1]).all() for x in followed_up)
     c = build_design(model.vulnerability, data, labels, joint=joint)
     beta = build_design(model.survival, data, labels, joint=joint, last_needed=last_survival_used)
     (vulnerability, sd_c), (survival, sd_s) = (

@@ -30,7 +30,7 @@ def sources_of(estimated: Estimated) -> list[str]:
     return [source for source in SOURCES if f"{source}:nll" in estimated.extras]
 
 
-def _parts(estimated: Estimated, source: str, region: int) -> list[np.ndarray]:
+def _parts(estimated: Estimated, source: str, region: int) -> tuple[np.ndarray, ...]:
     names = ("present", "observed", "expected", "variance")
     return np.broadcast_arrays(*(estimated.extras[f"{source}:{name}"][region] for name in names))
 

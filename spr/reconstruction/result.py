@@ -112,14 +112,16 @@ class Fit:
         return f"Fit(region={self.region!r}, status={self.status!r})"
 
 
+def stack_regions(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """One table, with a `region` column unless the only key is None."""
+    if not tables or None in tables:
+        return tables.get(None, pd.DataFrame()).reset_index(drop=True)
+    return pd.concat(tables, names=["region"]).reset_index("region").reset_index(drop=True)
+
+
 def _stacked(name: str) -> Any:
     def get(self: "Reconstruction") -> pd.DataFrame:
-        frames = [getattr(fit, name) for fit in self.fits]
-        if self.fits[0].region is None:
-            return frames[0]
-        regions = [fit.region for fit in self.fits]
-        table = pd.concat(frames, keys=regions, names=["region"])
-        return table.reset_index("region").reset_index(drop=True)
+        return stack_regions({fit.region: getattr(fit, name) for fit in self.fits})
 
     return property(get, doc=f"Each fit's `{name}`, with a `region` column if there are regions.")
 

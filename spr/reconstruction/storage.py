@@ -87,7 +87,8 @@ def _number(value: float | None) -> float:
 def _outlook(stored: dict[str, Any]) -> Outlook:
     labels = {name: stored[name] and tuple(stored[name]) for name in ("sexes", "ages", "seasons")}
     arrays = {name: np.array(value) for name, value in stored.items() if isinstance(value, list)}
-    return Outlook(**(stored | arrays | labels))
+    values: dict[str, Any] = stored | arrays | labels
+    return Outlook(**values)
 
 
 def _fit(stored: dict[str, Any]) -> Fit:

@@ -1,7 +1,8 @@
 """One region's estimates as the tables of a `Fit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from spr.reconstruction.verdict import Verdict, advice, judge, level_cv
 _PARTS = ("estimate", "se", "lower", "upper")
 
 
-def frame(axes: Mapping[str, Sequence | np.ndarray], interval: Interval) -> pd.DataFrame:
+def frame(axes: Mapping[str, Any], interval: Interval) -> pd.DataFrame:
     """A row for each combination of `axes`, given in the arrays' order, with the year first."""
     shape = tuple(len(labels) for labels in axes.values())
     order = (len(shape) - 1, *range(len(shape) - 1))
@@ -207,7 +208,7 @@ class _Tabulator:
             names += cells
             places = (*np.array(list(cells.values())).T, 0)
             fitted = not np.isnan(estimated.objective[row])
-            parts.append(rates.map(lambda part, places=places: part[places]).where(fitted))
+            parts.append(rates.map(itemgetter(places)).where(fitted))
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _PARTS}
         return pd.DataFrame({"name": names, **columns})
 

@@ -67,7 +67,7 @@ class Verdict(NamedTuple):
 def level_cv(estimated: Estimated) -> np.ndarray:
     """The coefficient of variation of each region's mean abundance, (R,)."""
     value, loadings = estimated["total"]
-    known = estimated.known_by_sex.all(axis=1)
+    known = np.asarray(estimated.known_by_sex.all(axis=1))
     with np.errstate(all="ignore"):
         se = np.linalg.norm(masked_mean(loadings, known[:, None])[..., 0], axis=1)
         return se / masked_mean(value, known)[:, 0]

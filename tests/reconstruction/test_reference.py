@@ -32,7 +32,9 @@ def assert_matches(result, parameters, abundance):
 def test_two_age(name, harvest, telemetry, data):
     result = spr.reconstruct(harvest, telemetry=telemetry, **MODELS[name])
     parameters, abundance = (
-        pd.read_csv(data / "two-age" / f"expected_{table}.csv").query("model == @name", local_dict={"name": name})
+        pd.read_csv(data / "two-age" / f"expected_{table}.csv").query(
+            "model == @name", local_dict={"name": name}
+        )
         for table in ("parameters", "abundance")
     )
     assert_matches(result, parameters, abundance)
@@ -44,8 +46,12 @@ def test_two_age(name, harvest, telemetry, data):
 def test_missouri(data):
     missouri = spr.datasets.missouri()
     result = spr.reconstruct(missouri.study, variance="ml")
-    expected = (pd.read_csv(data / "missouri" / f"expected_{t}.csv") for t in ("parameters", "abundance"))
+    expected = (
+        pd.read_csv(data / "missouri" / f"expected_{t}.csv") for t in ("parameters", "abundance")
+    )
     assert_matches(result, *expected)
     poults = missouri.production.set_index("year").poults_per_hen
     juveniles = result.recruitment.set_index("year").estimate
-    assert np.corrcoef(juveniles, poults[juveniles.index - 1])[0, 1] == pytest.approx(0.81, abs=0.005)
+    assert np.corrcoef(juveniles, poults[juveniles.index - 1])[0, 1] == pytest.approx(
+        0.81, abs=0.005
+    )

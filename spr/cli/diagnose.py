@@ -1,0 +1,76 @@
+"""`spr diagnose`."""
+
+from typing import Annotated
+
+import typer
+
+from spr.cli.common import (
+    AsJson,
+    Out,
+    enable_cache,
+    finish,
+    note,
+    output_folder,
+    print_json,
+    say,
+    warn,
+    working,
+)
+from spr.cli.fit import print_warnings
+from spr.cli.inputs import Job, with_inputs
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(diagnose)
+
+
+@with_inputs
+def diagnose(
+    job: Job,
+    peels: Annotated[int, typer.Option(help="Years that the retrospective removes.")] = 5,
+    jitters: Annotated[int, typer.Option(help="Scattered start values to try.")] = 20,
+    replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 200,
+    seed: Annotated[int, typer.Option(help="Seed of the starts and the simulated data.")] = 1,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check whether a reconstruction deserves trust.
+
+    Goodness of fit, a retrospective analysis, leaving out each auxiliary source, jittered starts,
+    a likelihood profile and a bootstrap self-test. The inputs are those of `spr fit`.
+    """
+    from spr.report import diagnosis as report
+
+    folder = output_folder(out, "diagnose", tables=report.TABLE_NAMES, inputs=job.paths)
+    inputs = job.read()
+    with working(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
+        from spr.api import evidence_of
+        from spr.reconstruction.diagnostics import diagnose_study
+
+        enable_cache()
+        diagnosis = diagnose_study(
+            evidence_of(inputs, title=job.title),
+            job.model,
+            peels=peels,
+            jitters=jitters,
+            replicates=replicates,
+            seed=seed,
+        )
+    if as_json:
+        print_json(diagnosis.to_dict())
+    else:
+        say(diagnosis.summary())
+    for text in inputs.notes:
+        note(f"Note: {text}")
+    print_warnings(diagnosis.result)
+    if flagged := int(diagnosis.checks["verdict"].isin(["concern", "failed"]).sum()):
+        warn(f"{flagged} of {len(diagnosis.checks)} checks need attention.")
+    if folder:
+        with working("Writing the report"):
+            folder.write(
+                diagnosis.to_dict(),
+                tables=report.tables(diagnosis),
+                report=report.html(diagnosis),
+                figures=report.figures(diagnosis),
+            )
+    finish(trusted=diagnosis.trusted)

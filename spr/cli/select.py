@@ -1,0 +1,113 @@
+"""`spr select` and `spr compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spr.cli.common import (
+    AsJson,
+    Out,
+    enable_cache,
+    finish,
+    note,
+    output_folder,
+    print_json,
+    print_table,
+    say,
+    working,
+)
+from spr.cli.fit import print_warnings
+from spr.cli.inputs import Job, with_inputs
+from spr.errors import InputError
+
+_TRY = "A formula to try for {}, in place of the usual ones. Repeatable."
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(select)
+    app.command()(compare)
+
+
+@with_inputs
+def select(
+    job: Job,
+    try_vulnerability: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("vulnerability"))
+    ] = None,
+    try_survival: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("survival"))
+    ] = None,
+    alpha: Annotated[float, typer.Option(help="Drop a variance whose p-value is above.")] = 0.05,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose a reconstruction model, and average abundance over the candidates.
+
+    Fixed effects are ranked by AIC; then each variance of the best is tested. The inputs are those
+    of `spr fit`.
+    """
+    from spr.report import selection as report
+
+    folder = output_folder(out, "select", tables=report.TABLE_NAMES, inputs=job.paths)
+    inputs = job.read()
+    with working("Fitting the candidates (each new structure is compiled once)"):
+        from spr.api import evidence_of
+        from spr.reconstruction.selection import select_model
+
+        enable_cache()
+        selection = select_model(
+            evidence_of(inputs, title=job.title),
+            job.model,
+            vulnerability=try_vulnerability or (),
+            survival=try_survival or (),
+            alpha=alpha,
+        )
+    if as_json:
+        print_json(selection.to_dict())
+    else:
+        for title, table in report.shown_tables(selection).items():
+            print_table(table, title=title, formats=report.FORMATS)
+        for line in report.choices(selection):
+            say(line)
+    for text in inputs.notes:
+        note(f"Note: {text}")
+    for result in selection.chosen.values():
+        print_warnings(result)
+    if folder:
+        folder.write(
+            selection.to_dict(),
+            tables={name: getattr(selection, name) for name in report.TABLE_NAMES},
+            report=report.html(selection),
+            figures=report.figures(selection),
+        )
+    finish(trusted=selection.converged)
+
+
+def compare(
+    fits: Annotated[
+        list[Path], typer.Argument(metavar="FIT...", help="fit.json files or folders.")
+    ],
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rank saved fits by AIC.
+
+    They must be of the same data and the same kind of likelihood, and fitted with --variance ml.
+    """
+    from spr import reconstruction
+    from spr.report import selection as report
+
+    files = [path / "fit.json" if path.is_dir() else path for path in fits]
+    folder = output_folder(out, "compare", tables=["models"], inputs=files)
+    if len(set(fits)) < len(fits):
+        raise InputError("the same fit is given twice.")
+    table = reconstruction.compare({str(path): reconstruction.load(path) for path in fits})
+    document = {"kind": "comparison", "models": table}
+    if as_json:
+        print_json(document)
+    else:
+        print_table(report.headed(table), formats=report.FORMATS)
+    if folder:
+        folder.write(document, tables={"models": table}, report=report.comparison_html(table))
+    finish(trusted=bool((table["status"] == "converged").all()))

@@ -1,0 +1,105 @@
+"""The likelihood profile of mean abundance, split by data source.
+
+Mean abundance is no parameter, so a stiff quadratic term holds its linearization instead. When
+the linearization is renewed at the solution, that solution is the constrained optimum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from spr.reconstruction.diagnostics.refits import Check
+from spr.reconstruction.estimation import Estimated, optimize
+from spr.reconstruction.intervals import Z
+from spr.reconstruction.likelihood import penalty
+from spr.reconstruction.residuals import sources_of
+
+_STEP = 0.4  # standard errors
+_MOST_STEPS = 20
+_FAR_ENOUGH = 4.0
+_STIFFNESS = 30.0
+
+
+def _log_mean(estimated: Estimated) -> tuple[float, np.ndarray]:
+    """Log mean abundance, and its gradient in the fixed parameters."""
+    known = estimated.known_by_sex.all(axis=(0, 1))
+    mean = estimated["total"].value.sum(axis=0)[known].mean()
+    return float(np.log(mean)), estimated.slope("total").sum(axis=0)[:, known].mean(axis=1) / mean
+
+
+def _components(estimated: Estimated) -> dict[str, float]:
+    given, fixed = estimated.prepared.given, estimated.solution.best.fixed[0]
+    total = estimated.objective[0] - 0.5 * (given.pull[0] @ fixed - given.target[0]) ** 2
+    parts: dict[str, float] = {}
+    for source in sources_of(estimated):
+        name = source.removeprefix("mean_")
+        parts[name] = parts.get(name, 0.0) + estimated.extras[f"{source}:nll"].sum()
+    if given.penalized.any():
+        parts["penalty"] = penalty(fixed, given.penalized[0])
+    if estimated.prepared.plan.structure.size:
+        parts["random_effects"] = total - sum(parts.values())
+    return {"total": total, **parts}
+
+
+def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
+    for _ in range(2):
+        prepared, best = start.prepared, start.solution.best
+        log_mean, gradient = _log_mean(start)
+        pull = _STIFFNESS / se * gradient
+        target = pull @ best.fixed[0] + _STIFFNESS / se * (wanted - log_mean)
+        # Zero is a stationary point of every standard deviation.
+        near_zero = prepared.plan.scales & prepared.setup.free & (np.abs(best.fixed) < 0.01)
+        fixed = np.where(near_zero, 0.01, best.fixed)
+        prepared = replace(
+            prepared,
+            setup=prepared.setup._replace(fixed=fixed, random=best.mode),
+            given=prepared.given._replace(pull=pull[None], target=np.array([target])),
+        )
+        solution = optimize(prepared, retry=False)
+        if not solution.stationary[0]:
+            return None
+        start = Estimated(prepared, solution, detail=True)
+    return start
+
+
+def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:
+    centre, gradient = _log_mean(base)
+    se = float(np.sqrt(gradient @ base.solution.covariance[0] @ gradient))
+    origin = _components(base)
+    points = {centre: origin}
+    for direction in (-1, 1) if se > 0 else ():
+        found: Estimated | None = base
+        for step in range(1, _MOST_STEPS + 1):
+            found = found and _held_at(found, centre + direction * step * _STEP * se, se)
+            if found is None:
+                break
+            points[_log_mean(found)[0]] = parts = _components(found)
+            if parts["total"] - origin["total"] > _FAR_ENOUGH:
+                break
+    wide = (pd.DataFrame(points).T - pd.Series(origin)).sort_index()
+    wide.index = pd.Index(np.exp(wide.index), name="mean_abundance")
+    table = wide.rename_axis(columns="source").stack().rename("change").reset_index()
+
+    log_means = np.log(wide.index.to_numpy())
+    root = np.sign(log_means - centre) * np.sqrt(2 * np.maximum(wide["total"].to_numpy(), 0))
+    limits = np.interp([-Z, Z], np.maximum.accumulate(root), log_means, left=np.nan, right=np.nan)
+    lower, upper = np.exp(limits)
+    if wide["total"].min() < -0.01:
+        finding = (
+            f"The likelihood is higher at a mean abundance of {wide['total'].idxmin():,.0f} than "
+            "at the estimate. Refit from other start values."
+        )
+        return table, Check("profile", np.nan, "failed", finding)
+    if len(points) == 1:
+        return table, Check("profile", np.nan, "not run", "Mean abundance could not be moved.")
+    if np.isnan(limits).any():
+        side = "below" if np.isnan(lower) else "above"
+        finding = f"The profile could not be followed to a 95% limit {side} the estimate."
+        return table, Check("profile", np.nan, "concern", finding)
+    ratio = float((limits[1] - limits[0]) / (2 * Z * se))
+    finding = (
+        f"Mean abundance is {np.exp(centre):,.0f}, with a 95% profile interval of {lower:,.0f} to "
+        f"{upper:,.0f}: {ratio:.2f} times as wide as its standard error implies."
+    )
+    return table, Check("profile", ratio, "ok" if ratio < 1.3 else "concern", finding)

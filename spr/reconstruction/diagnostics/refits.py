@@ -1,0 +1,159 @@
+"""The same model on fewer years, on fewer sources, and from other start values.
+
+Each keeps the arrays' shapes, and so reuses the compiled model.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spr.errors import InputError
+from spr.reconstruction.estimation import Estimated, optimize
+from spr.reconstruction.fitting import estimate
+from spr.reconstruction.intervals import Interval
+from spr.reconstruction.observations import Observations
+from spr.reconstruction.prepare import FEWEST_YEARS, prepare
+from spr.reconstruction.tabulate import frame
+from spr.reconstruction.verdict import judge
+
+# A rule of thumb for Mohn's rho, from assessments of short-lived fish.
+_RHO = (-0.22, 0.30)
+_SAME_OPTIMUM = 0.01
+_SOURCES = {
+    "telemetry": ("telemetry",),
+    "harvest_rate": ("harvest_rate", "mean_harvest_rate"),
+    "survival": ("survival", "mean_survival"),
+    "abundance": ("abundance",),
+    "index": ("index",),
+}
+
+
+class Check(NamedTuple):
+    check: str
+    value: float
+    verdict: str
+    finding: str
+
+
+def outcome(estimated: Estimated) -> tuple[str, Interval]:
+    """The status and yearly abundance of one population, or of a joint fit's total."""
+    faults = [str(status) for status in judge(estimated).status if status != "converged"]
+    joint = estimated.prepared.plan.regions
+    series = estimated.joint_total() if joint else estimated.abundance.map(lambda part: part[0])
+    return faults[0] if faults else "converged", series.where(not faults)
+
+
+def mean_of(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def _refit(base: Estimated, data: Observations) -> pd.DataFrame:
+    prepared = base.prepared
+    try:
+        status, series = outcome(estimate(prepare(data, prepared.model, years=prepared.plan.years)))
+    except InputError:  # a held parameter or a level of a covariate went with the data
+        status, series = "failed", Interval(*[np.array(np.nan)] * 4)
+    return frame({"year": data.years}, series).assign(status=status)
+
+
+def retrospective(base: Estimated, peels: int) -> tuple[pd.DataFrame, Check]:
+    data, full = base.prepared.observations, outcome(base)[1].estimate
+    lengths = range(len(full) - 1, max(len(full) - peels, FEWEST_YEARS) - 1, -1)
+    tables = {data.years[n - 1]: _refit(base, data.first_years(n)) for n in lengths}
+    gaps = np.array([t["estimate"].iloc[-1] / full[len(t) - 1] - 1 for t in tables.values()])
+    rho, used = mean_of(gaps), int(np.sum(~np.isnan(gaps)))
+    if not used:
+        check = Check("retrospective", rho, "not run", "No shortened series gave an estimate.")
+    else:
+        finding = (
+            f"Mohn's rho is {rho:+.2f} over {used} of {len(gaps)} shortened series: the latest "
+            f"estimate was on average {abs(rho):.0%} {'above' if rho > 0 else 'below'} what all "
+            "the data now give for that year."
+        )
+        check = Check(
+            "retrospective", rho, "ok" if _RHO[0] <= rho <= _RHO[1] else "concern", finding
+        )
+    return _keyed(tables, "last_year"), check
+
+
+def _keyed(tables: dict, name: str) -> pd.DataFrame:
+    if not tables:
+        return pd.DataFrame(columns=[name, "year", "estimate", "se", "lower", "upper", "status"])
+    return pd.concat(tables, names=[name]).reset_index(0).reset_index(drop=True)
+
+
+def _without_each(data: Observations) -> Iterator[tuple[str, Observations]]:
+    for source, names in _SOURCES.items():
+        blanked: dict[str, Any] = {}
+        for name in names:
+            if (given := getattr(data, name)) is not None:
+                column = "at_risk" if name == "telemetry" else "estimate"
+                blanked[name] = replace(given, **{column: getattr(given, column) * np.nan})
+        if blanked:
+            yield source, replace(data, **blanked)
+    if (marked := data.telemetry) is not None and marked.died is not None:
+        yield "natural_deaths", replace(data, telemetry=replace(marked, died=marked.died * np.nan))
+
+
+def leave_out(base: Estimated) -> tuple[pd.DataFrame, list[Check]]:
+    full = outcome(base)[1]
+    tables = {s: _refit(base, data) for s, data in _without_each(base.prepared.observations)}
+    checks = []
+    for source, table in tables.items():
+        label, status = source.replace("_", " "), table["status"].iloc[0]
+        change = mean_of(table["estimate"].to_numpy() / full.estimate) - 1
+        if status == "converged":
+            outside = (table["estimate"] < full.lower) | (table["estimate"] > full.upper)
+            verdict = "concern" if outside.mean() > 0.5 else "ok"
+            finding = f"Without the {label} data, abundance changes by {change:+.0%} on average."
+            finding += " That is outside the interval: the sources disagree." * (verdict != "ok")
+        else:
+            verdict = "ok"
+            finding = (
+                f"Without the {label} data the fit is {status.replace('_', ' ')}, so the level of "
+                "abundance rests on them and shares any bias that they have."
+            )
+        checks.append(Check(f"without {label}", change, verdict, finding))
+    return _keyed(tables, "left_out"), checks
+
+
+def jitter(base: Estimated, count: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Check]:
+    prepared, setup = base.prepared, base.prepared.setup
+    rows: list[tuple] = []
+    best = base.params
+    cohorts = prepared.plan.fixed.mask(set(prepared.plan.fixed.names) & {"cohorts", "oldest"})
+    for start in range(1, count + 1):
+        noise = rng.standard_normal(setup.fixed.shape)
+        # Cohorts only grow: one smaller than its harvest has no likelihood to start from.
+        moved = setup.fixed + np.where(cohorts, 0.2 * np.abs(noise), 0.4 * noise * setup.typical)
+        trial = prepared.starting_at(
+            np.where(prepared.plan.scales, setup.fixed * np.exp(noise), moved)
+        )
+        found = Estimated(trial, optimize(trial, retry=False), detail=True)
+        status, series = outcome(found)
+        gap = float(found.objective[0] - base.objective[0]) if status == "converged" else np.nan
+        if gap < min([0.0, *(row[2] for row in rows if row[1] == "converged")]):
+            best = found.params
+        rows.append((start, status, gap, mean_of(series.estimate)))
+    table = pd.DataFrame(rows, columns=["start", "status", "objective_change", "mean_abundance"])
+    gaps = table["objective_change"]
+    same = int((gaps.abs() <= _SAME_OPTIMUM).sum())
+    if gaps.min() < -_SAME_OPTIMUM:
+        change = table["mean_abundance"][gaps.idxmin()] / mean_of(outcome(base)[1].estimate) - 1
+        shown = setup.free[0] & ~cohorts
+        values = [
+            f'"{n}" = {v:.4g}' for n, v, s in zip(prepared.names, best[0], shown, strict=True) if s
+        ]
+        finding = (
+            f"Another start found a better optimum (by {-gaps.min():.2f}), where abundance differs "
+            f"by {change:+.0%}. Refit with start = {{{', '.join(values)}}} in the model."
+        )
+        return table, Check("jitter", same / count, "failed", finding)
+    if not count:
+        return table, Check("jitter", np.nan, "not run", "No starts were asked for.")
+    finding = f"{same} of {count} scattered starts reached this optimum, and none a better one."
+    return table, Check("jitter", same / count, "ok" if 2 * same >= count else "concern", finding)

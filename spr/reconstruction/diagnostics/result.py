@@ -1,0 +1,76 @@
+"""What `diagnose` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spr._version import __version__
+from spr.reconstruction.result import Reconstruction
+from spr.reconstruction.storage import plain
+
+TABLES = (
+    "checks",
+    "goodness",
+    "effects",
+    "retrospective",
+    "leave_out",
+    "jitter",
+    "profile",
+    "bootstrap",
+    "bootstrap_parameters",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """Tables have a `region` column where regions are fitted one by one.
+
+    For a joint fit, abundance is the total of the regions. A fit that did not converge has one
+    row in `checks` and none elsewhere.
+
+    Attributes:
+        result: The fit itself; its `fitted` table holds the residuals.
+        checks: For each check: a `value`, a `verdict` (`ok`, `concern`, `failed` or `not run`)
+            and the `finding` in words.
+        goodness: Statistics of each data source and of the yearly effects, with p-values from
+            the bootstrap.
+        effects: The yearly random effects, standardized as residuals.
+        retrospective: Abundance as estimated with the data up to each `last_year`.
+        leave_out: Abundance as estimated without each auxiliary source.
+        jitter: Where the optimizer ends from scattered start values.
+        profile: The change in each source's negative log-likelihood with mean abundance.
+        bootstrap: By year: bias, coverage, and the bootstrap interval of abundance.
+        bootstrap_parameters: The same for the parameters.
+    """
+
+    result: Reconstruction
+    checks: pd.DataFrame
+    goodness: pd.DataFrame
+    effects: pd.DataFrame
+    retrospective: pd.DataFrame
+    leave_out: pd.DataFrame
+    jitter: pd.DataFrame
+    profile: pd.DataFrame
+    bootstrap: pd.DataFrame
+    bootstrap_parameters: pd.DataFrame
+    replicates: int
+    seed: int
+
+    @property
+    def trusted(self) -> bool:
+        """Whether every fit converged and no check failed. Concerns still deserve reading."""
+        return self.result.converged and not (self.checks["verdict"] == "failed").any()
+
+    def summary(self) -> str:
+        return "\n".join(
+            f"{row['region'] + ': ' if 'region' in row else ''}{row['check']} "
+            f"[{row['verdict']}] {row['finding']}"
+            for row in self.checks.to_dict("records")
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        head = {"format": 1, "kind": "diagnosis", "version": __version__, "trusted": self.trusted}
+        settings = {"replicates": self.replicates, "seed": self.seed}
+        tables = {name: plain(getattr(self, name)) for name in TABLES}
+        return head | settings | tables | {"fit": self.result.to_dict()}

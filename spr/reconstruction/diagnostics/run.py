@@ -1,0 +1,74 @@
+"""Runs every check on every fit of a study."""
+
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from spr._runtime import float64
+from spr.errors import InputError
+from spr.reconstruction.assemble import Evidence, Label, assemble, fitting_units, region_names
+from spr.reconstruction.diagnostics.bootstrap import self_test, standardized_effects
+from spr.reconstruction.diagnostics.profile import profile
+from spr.reconstruction.diagnostics.refits import Check, jitter, leave_out, retrospective
+from spr.reconstruction.diagnostics.result import TABLES, Diagnosis
+from spr.reconstruction.estimation import Estimated
+from spr.reconstruction.fitting import estimate, fit_study
+from spr.reconstruction.model import Model
+from spr.reconstruction.prepare import prepare
+from spr.reconstruction.result import stack_regions
+
+_MOST = 100_000
+
+
+@float64
+def diagnose_study(
+    evidence: Evidence,
+    model: Model,
+    *,
+    peels: int = 5,
+    jitters: int = 20,
+    replicates: int = 200,
+    seed: int = 1,
+) -> Diagnosis:
+    for name, value in {"peels": peels, "jitters": jitters, "replicates": replicates}.items():
+        if not (isinstance(value, int) and 0 <= value <= _MOST):
+            raise InputError(f"{name} must be a whole number from 0 to {_MOST:,}; it is {value}.")
+    if not (isinstance(seed, int) and seed >= 0):
+        raise InputError(f"seed must be a whole number, 0 or more; it is {seed}.")
+    result = fit_study(evidence, model)
+    found: dict[str, dict[Label, pd.DataFrame]] = {name: {} for name in TABLES}
+    for unit, own in fitting_units(evidence, model).items():
+        faulty = [fit for fit in result.fits if unit in (None, fit.region) and not fit.converged]
+        if faulty:
+            found["checks"][unit] = pd.DataFrame([Check("fit", np.nan, "failed", faulty[0].advice)])
+            continue
+        base = estimate(prepare(assemble(own, model, region_names(own)), model))
+        # A region's checks do not depend on which other regions the study has.
+        starts, draws = np.random.default_rng([seed, zlib.crc32(str(unit).encode())]).spawn(2)
+        tables, checks = self_test(base, replicates, draws)
+        tables["retrospective"], backward = retrospective(base, peels)
+        tables["leave_out"], omissions = leave_out(base)
+        tables["jitter"], scattered = jitter(base, jitters, starts)
+        tables["profile"], profiled = profile(base)
+        tables["checks"] = pd.DataFrame([*checks, backward, *omissions, scattered, profiled])
+        tables["effects"] = _effects_table(base)
+        for name, table in tables.items():
+            found[name][unit] = table
+    stacked = {name: stack_regions(tables) for name, tables in found.items()}
+    return Diagnosis(result, replicates=replicates, seed=seed, **stacked)
+
+
+def _effects_table(base: Estimated) -> pd.DataFrame:
+    prepared = base.prepared
+    data, labels = prepared.observations, prepared.plan.fixed.split(np.array(prepared.names))
+    rows = []
+    for rate, effects in standardized_effects(base).items():
+        prefix = "sd_c" if rate == "vulnerability" else "sd_s"
+        for region, column, year in np.argwhere(~np.isnan(effects)):
+            parts = [rate, labels[prefix][column].removeprefix(prefix).replace("_", " ").strip()]
+            parts += [data.regions[region]] if prepared.plan.regions and data.regions else []
+            rows.append(
+                (", ".join(filter(None, parts)), data.years[year], effects[region, column, year])
+            )
+    return pd.DataFrame(rows, columns=["effect", "year", "residual"])
