@@ -32,11 +32,11 @@ def normals(name, shape, runs):
     return np.concatenate(blocks, axis=-1)[..., :runs]
 
 
-def numpy_design(runs):
+def numpy_design(runs, *, whole=False):
     """The two published measures of each cell.
 
-    Written to be fast: draws are made once for all cells, and the arrays of one cell fit in the
-    processor's cache.
+    Draws are made once for all cells. With `whole` the design is one array, as one would first
+    write it. Otherwise it goes cell by cell, which is faster: the arrays fit in the CPU's cache.
     """
     theta = np.maximum(0.01, 0.36 + 0.09 * normals("parameter_draws.theta", (), runs))
     process = 0.15 * normals("process_noise.process_error", (YEARS,), runs)
@@ -51,9 +51,10 @@ def numpy_design(runs):
 
     rows = []
     design = [(0.775, 1.44, 2.105), (0.05, 0.15), (0.15, 0.3, 0.4), np.arange(16) / 100]
-    for k, p, s, f in itertools.product(*design):
-        males, females = np.full((2, runs), CAPACITY)
-        above = np.zeros(runs)
+    cells = np.array(list(itertools.product(*design)))
+    for k, p, s, f in [cells.T[:, :, None]] if whole else cells:
+        above = np.zeros((len(cells), runs) if whole else runs)
+        males = females = above + CAPACITY
         for year in range(YEARS):
             if year >= 99:
                 above += males + females > CAPACITY
@@ -65,8 +66,8 @@ def numpy_design(runs):
             spared = 1 - np.minimum(1, f * fall[year])
             males, females = spared * fall_males, spared * fall_hens
         harvest = spring_yield + (1 - spared) * (fall_males + fall_hens)
-        rows.append([np.median(above) / 101, np.median(harvest)])
-    return rows
+        rows.append(np.stack([np.median(above, -1) / 101, np.median(harvest, -1)], axis=-1))
+    return np.vstack(rows).tolist()
 
 
 def spr_design(runs, workers):
@@ -96,26 +97,32 @@ def measure(contender, runs, cores):
     return seconds, usage.ru_utime + usage.ru_stime, megabytes, np.array(answers)
 
 
+# Each with the cores that it may use. The others are compared with the first.
+CONTENDERS = {
+    "NumPy, cell by cell": (numpy_design, 1),
+    "NumPy, one array": (lambda runs: numpy_design(runs, whole=True), 1),
+    "spr, one core": (lambda runs: spr_design(runs, 1), 1),
+    "spr, two workers": (lambda runs: spr_design(runs, 2), 2),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--only", choices=["numpy", "1", "2"], help=argparse.SUPPRESS)
+    parser.add_argument("--only", choices=CONTENDERS, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.only:
-        runs, only = options.runs, options.only
-        print(json.dumps(numpy_design(runs) if only == "numpy" else spr_design(runs, int(only))))
+        print(json.dumps(CONTENDERS[options.only][0](options.runs)))
         return
     peer = None
-    for label, contender, cores in [
-        ("NumPy, 1 core", "numpy", 1),
-        ("spr, 1 core", "1", 1),
-        ("spr, 2 workers", "2", 2),
-    ]:
-        seconds, cpu, megabytes, answers = measure(contender, options.runs, cores)
-        peer = peer or (seconds, answers)
+    for label, (_, cores) in CONTENDERS.items():
+        seconds, cpu, megabytes, answers = measure(label, options.runs, cores)
+        peer = peer or (seconds, cpu, answers)
         print(
-            f"{label:15} {seconds:5.1f} s ({cpu:.1f} CPU s), largest process {megabytes:.0f} MB, "
-            f"{peer[0] / seconds:.2f} x NumPy, answers within {np.abs(answers - peer[1]).max():.0e}"
+            f"{label:20} {seconds:5.1f} s (speed {peer[0] / seconds:.2f}), "
+            f"{cpu:5.1f} CPU s (speed {peer[1] / cpu:.2f}), largest process {megabytes:.0f} MB, "
+            f"answers within {np.abs(answers - peer[2]).max():.0e}",
+            flush=True,
         )
 
 

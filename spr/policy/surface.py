@@ -34,7 +34,7 @@ class Surface:
 
 
 def read_surface(table: Settings, outputs: Iterable[str]) -> Surface:
-    table.allow(["axes", "values"])
+    table.allow(["name", "axes", "values"]).text("name", "")
     axes = table.table("axes", required=True).allow(outputs)
     if not 1 <= len(axes.values) <= 3:
         raise table.error("axes", "must name one to three outputs.")

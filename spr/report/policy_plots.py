@@ -126,7 +126,7 @@ def _yield_curves(result: Projection) -> Figure | None:
     if not groups:
         return None
     if along is None:
-        return _bars(groups, lines, [*objectives(result), "mean_yield"][0])
+        return _bars(result, groups, lines)
     measure = _yield_measure(result)
     figure, panels = _panels(groups, words(along), words(measure))
     for axes, panel in panels:
@@ -136,9 +136,12 @@ def _yield_curves(result: Projection) -> Figure | None:
     return _legend(figure)
 
 
-def _bars(groups: Groups, columns: list[str], measure: str) -> Figure:
+def _bars(result: Projection, groups: Groups, columns: list[str]) -> Figure:
+    measure = [*objectives(result), "mean_yield"][0]
+    surface = result.settings["value"].get("name") if measure == "mean_value" else None
+    title = words(measure) + (f" ({exact(surface)})" if surface else "")
     height = 1.2 + 0.3 * len(groups[0][1])
-    figure, panels = _panels(groups, words(measure), "", share=False, height=height)
+    figure, panels = _panels(groups, title, "", share=False, height=height)
     for axes, panel in panels:
         names = [textwrap.shorten(name, 40) for name, _ in _groups(panel, columns)]
         axes.barh(range(len(names)), panel[measure], height=0.65)

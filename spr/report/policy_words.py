@@ -1,5 +1,6 @@
 """How a projection's columns are named and written, in the terminal, on pages and in plots."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,19 +11,19 @@ from spr.report.formats import number, printable
 
 MEANINGS = {
     "mean_yield": "Harvest in a year, averaged over the runs and the counted years.",
-    "yield_cv": "Standard deviation of that harvest over years and runs, as a share of its mean.",
+    "yield_cv": "Standard deviation of a year's harvest over years and runs, divided by its mean.",
     "mean_total_yield": "Harvest of all years together, averaged over the runs.",
     "median_final_yield": "Harvest in the last year: the median run.",
     "mean_final_population": "Population at the start of the last year, averaged over the runs.",
     "equilibrium_yield": "Harvest in the last year; blank if the population had not settled.",
     "median_share_above_goal": "Share of the counted years above the goal: the median run.",
     "persistence": "Share of runs that never fell to the quasi-extinction level.",
-    "risk": "Share of runs that did.",
-    "years_to_quasi_extinction": "Mean time to that level, among the runs that reached it.",
+    "risk": "Share of runs that fell to the quasi-extinction level at some time.",
+    "years_to_quasi_extinction": "Mean time to quasi-extinction, among the runs that reached it.",
     "poor_years": "Years in a run with no more animals before the hunt than the poor-year level.",
     "closed_years": "Years in a run in which the rule allowed no harvest.",
     "step_utility": "Total harvest, less each ruled hunt that left too few animals next year.",
-    "linear_utility": "The same, but such a hunt counts in proportion to the animals left.",
+    "linear_utility": "Total harvest, a ruled hunt counting less the fewer animals it left.",
     "mean_value": "Value of a year on the value surface, averaged over runs and counted years.",
     "loss": "Share of the first objective given up against the scenario's best alternative.",
     "meets_limits": "Whether the alternative meets the policy's limits, and so may be chosen.",
@@ -35,7 +36,8 @@ def objectives(result: Projection) -> list[str]:
 
 
 def words(column: str) -> str:
-    return printable(column.replace("_", " ").capitalize())
+    text = re.sub(r"_(cv|sd|se)$", lambda found: found[0].upper(), column).replace("_", " ")
+    return printable(text[:1].upper() + text[1:])
 
 
 def label(values: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> str:
