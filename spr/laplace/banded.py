@@ -11,11 +11,41 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spr.laplace.blocks import Blocks, Parts
+
 # Entry d holds H[i + d, i] at position i; in a factor, entry 0 is 1 / D and the rest is L.
 Bands = tuple[jax.Array, ...]
 
 # Beyond this the written-out recurrences take longer to compile than they save.
 WIDEST = 8
+
+
+def _colours(size: int, count: int) -> np.ndarray:
+    """Columns 2b + 1 apart do not overlap, so that many products recover a whole band."""
+    return np.arange(size) % count == np.arange(count)[:, None]
+
+
+@dataclass(frozen=True)
+class WideBand(Blocks):
+    """A band wider than `WIDEST`: found with few products, but factored as a dense matrix."""
+
+    bandwidth: int = 0
+
+    @property
+    def seed_count(self) -> int:
+        return 2 * self.bandwidth + 1
+
+    def seeds(self) -> jax.Array:
+        return jnp.asarray(_colours(self.size, self.seed_count), float)
+
+    def collect(self, products: jax.Array) -> Parts:
+        position = np.arange(self.size)
+        inside = np.abs(position - position[:, None]) <= self.bandwidth
+        own = jnp.where(inside, products.T @ self.seeds(), 0.0)
+        return own[None], jnp.zeros((1, self.size, 0)), jnp.zeros((0, 0))
+
+    def multiply(self, hessian: Parts, vector: jax.Array) -> jax.Array:
+        return hessian[0][0] @ vector
 
 
 @dataclass(frozen=True)
@@ -34,9 +64,7 @@ class Banded:
         return jnp.eye(self.size)
 
     def seeds(self) -> jax.Array:
-        """Columns 2b + 1 apart do not overlap, so that many products recover the whole band."""
-        colours = self.seed_count
-        return jnp.asarray(np.arange(self.size) % colours == np.arange(colours)[:, None], float)
+        return jnp.asarray(_colours(self.size, self.seed_count), float)
 
     def collect(self, products: jax.Array) -> Bands:
         """The bands, from the Hessian's products with the seeds."""
@@ -52,6 +80,12 @@ class Banded:
 
     def diagonal(self, hessian: Bands) -> jax.Array:
         return hessian[0]
+
+    def multiply(self, hessian: Bands, vector: jax.Array) -> jax.Array:
+        product = hessian[0] * vector
+        for offset, band in enumerate(hessian[1:], 1):
+            product += band * jnp.roll(vector, -offset) + jnp.roll(band * vector, offset)
+        return product
 
     def factor(self, hessian: Bands, damping: jax.Array) -> Bands:
         width = self.bandwidth

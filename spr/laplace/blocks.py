@@ -37,10 +37,11 @@ class Blocks:
 
     def directions(self) -> jax.Array:
         """Blocks do not interact, so one direction probes the same column of them all."""
-        eye = jnp.eye(self.seed_count)
+        eye = jnp.eye(self.width + self.border)
         return jnp.hstack([jnp.tile(eye[:, : self.width], self.blocks), eye[:, self.width :]])
 
-    seeds = directions
+    def seeds(self) -> jax.Array:
+        return self.directions()
 
     def collect(self, products: jax.Array) -> Parts:
         """The parts, from the Hessian's products with the seeds."""

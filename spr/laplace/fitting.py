@@ -11,7 +11,7 @@ import pandas as pd
 
 from spr._runtime import float64
 from spr.errors import InputError, suggest
-from spr.laplace.banded import Banded
+from spr.laplace.banded import Banded, WideBand
 from spr.laplace.lanes import map_rows
 from spr.laplace.marginal import inner_hessian
 from spr.laplace.named import Flattened, Layout
@@ -210,14 +210,12 @@ class _Modes:
             return {"variance": mode, "mismatch": mismatch}
         hessian = inner_hessian(self.problem, fixed, mode, data)
         factor = structure.factor(hessian, jnp.zeros(()))
-        if isinstance(structure, Banded):
+        if isinstance(structure, Banded | WideBand):
             probe = jnp.sin(jnp.arange(1.0, structure.size + 1) ** 2)
             slope = jax.grad(lambda u: self.problem.nll(fixed, u, data))
             exact = jax.jvp(slope, (mode,), (probe,))[1]
-            banded = hessian[0] * probe
-            for offset, band in enumerate(hessian[1:], 1):
-                banded += band * jnp.roll(probe, -offset) + jnp.roll(band * probe, offset)
-            mismatch = jnp.max(jnp.abs(exact - banded) / (jnp.abs(hessian[0]) + jnp.abs(exact)))
+            error = jnp.abs(exact - structure.multiply(hessian, probe))
+            mismatch = jnp.max(error / (jnp.abs(structure.diagonal(hessian)) + jnp.abs(exact)))
         variance = structure.diagonal(structure.log_determinant_gradient(factor))
         return {"variance": variance, "mismatch": mismatch}
 

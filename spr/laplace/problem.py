@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.banded import WIDEST, Banded
+from spr.laplace.banded import WIDEST, Banded, WideBand
 from spr.laplace.blocks import Blocks
 
 Function = Callable[[jax.Array, jax.Array, Any], Any]
@@ -47,6 +47,6 @@ class Setup(NamedTuple):
 
 
 def structure_for(size: int, bandwidth: int | None) -> Structure:
-    if bandwidth is None or bandwidth > WIDEST or 2 * bandwidth + 1 >= size:
+    if bandwidth is None or 2 * bandwidth + 1 >= size:
         return Blocks(size)
-    return Banded(size, bandwidth)
+    return Banded(size, bandwidth) if bandwidth <= WIDEST else WideBand(size, bandwidth=bandwidth)

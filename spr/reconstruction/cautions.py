@@ -6,11 +6,13 @@ import numpy as np
 
 from spr.laplace.status import listed, names_of, zero_scales
 from spr.reconstruction.estimation import Estimated
+from spr.reconstruction.rates import survival_from
 from spr.reconstruction.residuals import pearson, sources_of
 
 _WIDE_CV = 0.5
 _SURPRISING = 0.005
 _FEW_ANCHORS = 3
+_IMPLAUSIBLE_SURVIVAL = 0.97
 
 
 def about_data(estimated: Estimated, region: int) -> Iterator[str]:
@@ -77,6 +79,12 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
         yield (
             f"The level of abundance is poorly known (CV {cv:.0%}). Rely on the trend rather than "
             "the numbers, or add auxiliary data."
+        )
+    survival = survival_from(prepared.plan, estimated.quantity("mean_survival", region)[0]).max()
+    if survival > _IMPLAUSIBLE_SURVIVAL:
+        yield (
+            f"Natural survival is estimated at {survival:.0%}. If that is too high for this "
+            "species, the harvest rate is too high or the youngest class is less vulnerable."
         )
     for source in sources_of(estimated):
         statistic, freedom, p_value = pearson(estimated, source, region)

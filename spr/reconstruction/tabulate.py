@@ -194,6 +194,7 @@ class _Tabulator:
             ("annual_survival", self.probability("mean_survival", self.survival)),
         ):
             sexes, ages = rates.estimate.shape[:2]
+            sexes = sexes if np.ptp(rates.estimate, axis=0).any() else 1
             formula = (
                 prepared.model.vulnerability if name == "harvest_rate" else prepared.model.survival
             )
@@ -226,7 +227,10 @@ class _Tabulator:
             aged = Interval(share, se, centre - reach, centre + reach)
             tables["aged"] = aged
         if data.reporting is not None:
-            tables["reported"] = self.probability("reporting_link", expit).where(self.trusted)
+            # The survey fixes these rates, whatever their standard deviation, so there is no t.
+            link, loadings = self.quantity("reporting_link")
+            tables["reported"] = through(expit, link, np.linalg.norm(loadings, axis=0))
+            tables["reported"] = tables["reported"].where(self.trusted)
         axes = {"sex": data.sexes, "year": data.years}
         frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
         if not frames:

@@ -12,6 +12,7 @@ from spr.reconstruction.rates import survival_from
 # At this coefficient of variation the 95% interval spans a factor of 50.
 WIDEST_CV = 1.0
 _VAST_LINK_SE = 50.0
+_LEAST_LOG_HAZARD = -9.0  # about one animal in 8,000
 _MORE_DATA = "telemetry, or an estimate of harvest rate, natural survival or abundance"
 
 # In order of precedence: the status, and the advice.
@@ -35,6 +36,11 @@ _FAULTS = {
         "The likelihood cannot be evaluated at any start value that was tried. Check for removals "
         "larger than the population that the harvest implies, and any held or start values.",
     ),
+    "runaway": (
+        "unidentified",
+        "The level of abundance is not identified: the harvest rate runs to zero, as when no "
+        f"marked animal was harvested. Add more {_MORE_DATA}.",
+    ),
     "no_optimum": (
         "not_converged",
         "No optimum was reached. Try the default model (ht-re with penalized variances), fewer "
@@ -49,7 +55,7 @@ _FAULTS = {
         "boundary",
         "Natural survival is estimated as 100% or 0%, so the standard errors do not hold. The "
         "auxiliary data may imply a higher harvest rate than the age structure allows. Check them, "
-        "let vulnerability differ by age, or add a survival estimate.",
+        "let vulnerability differ by age with a harvest rate for each, or add a survival estimate.",
     ),
     "flat": (
         "unidentified",
@@ -89,8 +95,9 @@ def judge(estimated: Estimated) -> Verdict:
         "no_survey": ~has_level(prepared),
         "no_harvest": ~estimated.known_by_sex.any(axis=(1, 2)),
         "no_start": ~solution.started,
+        "runaway": (hazard.value < _LEAST_LOG_HAZARD).any(axis=(1, 2, 3)),
         "no_optimum": ~solution.stationary,
-        "vague": (level_cv(estimated) > WIDEST_CV) | (hazard.value < -12).any(axis=(1, 2, 3)),
+        "vague": level_cv(estimated) > WIDEST_CV,
         "all_survive": extreme.any(axis=(1, 2, 3)),
         "flat": solution.flat.any(axis=1) | vast[0] | vast[1],
     }

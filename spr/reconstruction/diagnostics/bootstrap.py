@@ -26,7 +26,7 @@ def standardized_effects(fit: Estimated) -> dict[str, np.ndarray]:
         if name in fit.prepared.plan.yearly.names:
             effects = fit[f"effects_{name}"]
             # An estimate varies as much as the effect itself, less its error of prediction.
-            spread = 1 - effects.variance
+            spread = 1 - np.sum(effects.loadings[:, : -len(fit.prepared.names)] ** 2, axis=1)
             informed = spread > 1e-3
             scaled = effects.value / np.sqrt(np.where(informed, spread, np.nan))
             found[rate] = scaled[..., :years]

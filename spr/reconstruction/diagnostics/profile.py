@@ -17,6 +17,7 @@ from spr.reconstruction.residuals import sources_of
 
 _STEP = 0.4  # standard errors
 _MOST_STEPS = 20
+_MOST_RENEWALS = 25
 _FAR_ENOUGH = 4.0
 _STIFFNESS = 30.0
 
@@ -43,9 +44,12 @@ def _components(estimated: Estimated) -> dict[str, float]:
 
 
 def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
-    for _ in range(2):
+    gradient, total = _log_mean(start)[1], np.inf
+    for _ in range(_MOST_RENEWALS):
         prepared, best = start.prepared, start.solution.best
-        log_mean, gradient = _log_mean(start)
+        log_mean, renewed = _log_mean(start)
+        # Taken whole, the new gradient can swing to and fro where the constraint is curved.
+        gradient = 0.7 * gradient + 0.3 * renewed
         pull = _STIFFNESS / se * gradient
         target = pull @ best.fixed[0] + _STIFFNESS / se * (wanted - log_mean)
         # Zero is a stationary point of every standard deviation.
@@ -60,7 +64,10 @@ def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
         if not solution.stationary[0]:
             return None
         start = Estimated(prepared, solution, detail=True)
-    return start
+        previous, total = total, _components(start)["total"]
+        if abs(total - previous) < 2e-3 and abs(_log_mean(start)[0] - wanted) < 0.05 * se:
+            return start
+    return None
 
 
 def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:

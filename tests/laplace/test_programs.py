@@ -1,0 +1,30 @@
+import jax
+import numpy as np
+
+from spr._runtime import enable_cache
+from spr.laplace.programs import compile_program
+
+
+def test_a_traced_program_is_kept_and_a_damaged_one_replaced(tmp_path, monkeypatch):
+    traces = []
+
+    def root(matrix):
+        traces.append(1)
+        return jax.numpy.linalg.cholesky(matrix)
+
+    def run_anew():
+        with jax.enable_x64(True):
+            return float(compile_program(root, "root", light=True)(np.eye(2) * 49)[0, 0])
+
+    try:
+        with monkeypatch.context() as patch:
+            patch.setenv("SPR_CACHE_DIR", str(tmp_path))
+            enable_cache()
+        assert [run_anew(), run_anew(), len(traces)] == [7, 7, 1]
+        (stored,) = tmp_path.glob("traced-*")
+        whole = stored.stat().st_size
+        stored.write_bytes(stored.read_bytes()[: whole // 2])
+        assert run_anew() == 7
+        assert stored.stat().st_size > 0.9 * whole
+    finally:
+        enable_cache()
