@@ -37,6 +37,8 @@ def measure(population, monitoring):
     sound = fit.status == "converged"
     found, truth = fit.abundance.map(lambda part: part[sound]), truth[sound, 0]
 
+    low, high = np.mean(truth < found.lower), np.mean(truth > found.upper)
+
     def share(hits):
         return f"{hits.mean():.1%} ({100 * hits.mean(axis=1).std() / np.sqrt(len(hits)):.1f})"
 
@@ -47,7 +49,7 @@ def measure(population, monitoring):
             np.abs(np.log(found.estimate / truth)) < Z * found.se / found.estimate
         ),
         "With t": share((found.lower <= truth) & (truth <= found.upper)),
-        "Misses: low, high": f"{np.mean(truth < found.lower):.1%}, {np.mean(truth > found.upper):.1%}",
+        "Truth below, above": f"{low:.1%}, {high:.1%}",
     }
 
 

@@ -7,7 +7,14 @@ import pandas as pd
 
 from spr._runtime import float64
 from spr.errors import InputError
-from spr.reconstruction.assemble import Evidence, Label, assemble, region_names, similar_regions
+from spr.reconstruction.assemble import (
+    Evidence,
+    Label,
+    assemble,
+    region_names,
+    shares_estimates,
+    similar_regions,
+)
 from spr.reconstruction.batch import lanes_for
 from spr.reconstruction.estimation import Estimated, optimize
 from spr.reconstruction.intervals import Interval, for_count
@@ -70,7 +77,7 @@ def fit_study(evidence: Evidence, model: Model) -> Reconstruction:
         fits=ordered,
         model=model,
         ages=evidence.ages,
-        total=_total(ordered, model, joint_total) if len(ordered) > 1 else None,
+        total=_total(ordered, evidence, model, joint_total) if len(ordered) > 1 else None,
         tables=dict(evidence.tables),
         sources=evidence.sources,
         notes=evidence.notes,
@@ -106,7 +113,9 @@ def _refused(evidence: Evidence, region: Label, error: InputError) -> Fit:
     )
 
 
-def _total(fits: Sequence[Fit], model: Model, joint: Interval | None) -> pd.DataFrame:
+def _total(
+    fits: Sequence[Fit], evidence: Evidence, model: Model, joint: Interval | None
+) -> pd.DataFrame:
     first = min(fit.abundance["year"].iloc[0] for fit in fits)
     years = np.arange(first, max(fit.abundance["year"].iloc[-1] for fit in fits) + 1)
     estimates, se = np.full((2, len(fits), len(years)), np.nan)
@@ -114,7 +123,8 @@ def _total(fits: Sequence[Fit], model: Model, joint: Interval | None) -> pd.Data
         place = fit.abundance["year"].to_numpy() - first
         estimates[row, place], se[row, place] = fit.abundance["estimate"], fit.abundance["se"]
     lacking = np.isnan(estimates).sum(axis=0)
-    # Regions that were fitted apart are independent.
-    total = joint or for_count(estimates.sum(axis=0), np.sum(se**2, axis=0), model.interval)
+    # Regions fitted apart are independent, unless they rest on one estimate; then assume the worst.
+    variance = se.sum(axis=0) ** 2 if shares_estimates(evidence.tables) else np.sum(se**2, axis=0)
+    total = joint or for_count(estimates.sum(axis=0), variance, model.interval)
     notes = [f"no estimate for {n} of the {len(fits)} regions" if n else "" for n in lacking]
     return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)

@@ -85,6 +85,8 @@ def test_cbpp(folder):
     answer = expected(folder, "lme4", "cbpp").value
     assert fit.objective == pytest.approx((answer["AIC_k5"] - 10) / 2, abs=1e-3)
     np.testing.assert_allclose(np.hstack(list(fit.params.values())), answer[1:], atol=1e-3)
+    # From lme4 1.1-31.
+    np.testing.assert_allclose(fit.bse["beta"], [0.2312, 0.3032, 0.3228, 0.4220], rtol=0.02)
 
 
 def test_sleepstudy(folder):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import spr
+from spr.reconstruction.assemble import Evidence, assemble
 
 
 def test_an_aged_sample_adds_its_own_variance(harvest, telemetry):
@@ -77,3 +78,13 @@ def test_regions_that_share_everything_have_perfectly_correlated_errors(three_re
     one, p = result["B"].abundance, result["B"].harvest_rate.estimate[::2].to_numpy()
     luck = one.estimate * (1 - p) / p
     np.testing.assert_allclose(result.total.se**2, 9 * (one.se**2 - luck) + 3 * luck, rtol=1e-6)
+
+
+def test_one_estimate_for_all_regions_counts_once(harvest):
+    regions = pd.concat([harvest[:10].assign(region=name) for name in "AB"])
+    rate = pd.DataFrame({"estimate": [0.4], "se": 0.04})
+    apart = spr.reconstruct(regions, harvest_rate=rate, model="ht-fe")
+    np.testing.assert_allclose(apart.total.se, 2 * apart["A"].abundance.se)
+    evidence = Evidence(apart.tables, apart.ages)
+    joint = assemble(evidence, spr.Model(joint=True), ["A", "B"]).mean_harvest_rate
+    assert np.sum(1 / joint.se**2) == pytest.approx(1 / 0.04**2)
