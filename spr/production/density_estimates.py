@@ -40,11 +40,11 @@ def least_squares_row(model: PooledRicker, fit: RickerFit) -> dict[str, Any]:
 
 def state_space_row(model: "StateSpaceRicker", fit: "StateSpaceFit") -> dict[str, Any]:
     result = fit.result
-    if fit.noise_only:
+    if fit.no_better_than:
         status = "unidentified"
         note = (
-            "the series cannot be told from constant populations measured with error, so they say "
-            "nothing about theta, whatever least squares gives."
+            f"the series cannot be told from {fit.no_better_than}, so they say nothing about "
+            "theta, whatever least squares gives."
         )
     elif result.status in ("failed", "not_converged"):
         status, note = result.status, "no optimum was found. Holding r may help."
@@ -78,13 +78,15 @@ def _complete(
 ) -> dict[str, Any]:
     """Add the interval, and for a sound fit the yield and what to beware of."""
     row |= {"theta_lower": interval[0], "theta_upper": interval[1], "note": note}
+    if row["status"] == "converged" and np.isnan(interval).all():
+        row |= {"status": "unidentified", "note": "these series put no limits on theta."}
     if row["status"] != "converged":
         return row | {"theta_se": np.nan, "rate_se": np.nan}
     row["peak_abundance"], row["peak_yield"] = peak_yield(row["rate"], row["theta"])
     notes = []
     if np.isnan(interval).any():
-        ends = [end for end, x in zip(("lower", "upper"), interval, strict=True) if np.isnan(x)]
-        notes.append(f"theta has no {' or '.join(ends)} limit, so the yield curve is a guess.")
+        end = "lower" if np.isnan(interval[0]) else "upper"
+        notes.append(f"theta has no {end} limit, so the yield curve is a guess.")
     else:
         # r falls as theta rises, so the yield is not always largest at an end.
         along = np.geomspace(*interval, 5)

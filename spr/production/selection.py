@@ -144,7 +144,7 @@ class Selection:
     def _left_out(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each year's forecast from the other years: by the `usable` models, by the trend."""
         folds = self._folds.among(usable)
-        if not np.isfinite(folds.score[0]).all():
+        if not (np.isfinite(folds.score[0]).all() and np.isfinite(folds.score[1:]).any()):
             return np.full(self.n, np.nan), np.full(self.n, np.nan)
         return folds.averaged(), folds.mean[0]
 
@@ -270,7 +270,11 @@ class Selection:
             year = standardized(self.line, self.used)[self.used, 1]
             for name in self.best.candidate.variables:
                 values = self.columns[name][self.used]
-                if values.std() > 0 and abs(np.corrcoef(year, values)[0, 1]) > 0.5:
+                if (
+                    name != "year"
+                    and values.std() > 0
+                    and abs(np.corrcoef(year, values)[0, 1]) > 0.5
+                ):
                     found.append(
                         f"{name} has a trend of its own, so detrending shrinks its slope; "
                         "keep year as a term instead."

@@ -58,7 +58,7 @@ class StateSpaceFit:
     """Arrays are on the log scale, and by region and year or by region."""
 
     result: laplace.Result
-    noise_only: bool  # constant populations with measurement error would do as well
+    no_better_than: str  # a model without theta that fits as well, if there is one
     theta_range: tuple[float, float]
     other_optima: list[laplace.Result]
     abundance: np.ndarray
@@ -68,7 +68,7 @@ class StateSpaceFit:
 
     def interval(self, level: float) -> tuple[float, float]:
         """The profile interval for theta, over every optimum found. NaN for an open end."""
-        if self.noise_only or not settled(self.result):
+        if self.no_better_than or not settled(self.result):
             return np.nan, np.nan
         ends = []
         for optimum in (self.result, *self.other_optima):
@@ -86,7 +86,7 @@ class StateSpaceRicker:
     """The model for log indices, regions by years. Equal `rate_bounds` hold r."""
 
     def __init__(self, log_index: np.ndarray, rate_bounds: tuple[float, float]) -> None:
-        self.rate_bounds = rate_bounds
+        self.rate_bounds, self._log_index = rate_bounds, log_index
         # Nor is it to be trusted where r theta > 2 and populations cycle.
         self.theta_range = THETA_RANGE[0], min(LARGEST_THETA, 2 / max(rate_bounds[0], 0.01))
         known = np.isfinite(log_index)
@@ -152,18 +152,16 @@ class StateSpaceRicker:
         best = self.optima(theta=theta)[0]
         return float(best.params["rate"]) if settled(best) else np.nan
 
-    def _noise_only(self, best: laplace.Result) -> bool:
-        """Whether the fit fails to beat constant populations, whose likelihood is known exactly.
-
-        Theta has no meaning under that model, so its profile there cannot be read as usual.
-        """
-        observed = self._data["observed"]
-        counts = np.bincount(self._region[observed[: len(self._region)]])
-        spare = counts.sum() - len(counts)
-        variance = (self._data["index"][observed] ** 2).sum() / spare
-        objective = (spare * (np.log(2 * np.pi * variance) + 1) + np.log(counts).sum()) / 2
+    def _rival(self, best: laplace.Result) -> str:
+        """A model without theta that the fit fails to beat. Theta's profile then means nothing."""
         extra = round(best.aic / 2 - best.objective) - 1
-        return bool(2 * (objective - best.objective) < stats.chi2.ppf(0.95, extra))
+        constant = walk_objective(self._log_index, share=1.0, drift=False)
+        if 2 * (constant - best.objective) < stats.chi2.ppf(0.95, extra):
+            return "constant populations measured with error"
+        walk = min(walk_objective(self._log_index, share=x) for x in np.linspace(0, 1, 21))
+        if 2 * (walk - best.objective) < stats.chi2.ppf(0.95, 1):
+            return "random walks measured with error"
+        return ""
 
     def fit(self) -> StateSpaceFit:
         best, *others = self.optima()
@@ -179,7 +177,7 @@ class StateSpaceRicker:
         ]
         return StateSpaceFit(
             result=best,
-            noise_only=settled(best) and self._noise_only(best),
+            no_better_than=self._rival(best) if settled(best) else "",
             theta_range=self.theta_range,
             other_optima=distinct,
             abundance=abundance,
@@ -192,3 +190,24 @@ class StateSpaceRicker:
 def settled(result: laplace.Result) -> bool:
     """Whether the optimizer reached an optimum, be it on a bound or a ridge."""
     return result.status not in ("failed", "not_converged")
+
+
+def walk_objective(log_index: np.ndarray, *, share: float, drift: bool = True) -> float:
+    """The exact negative log-likelihood of random walks, on the scale of the fit's objective.
+
+    `share` of the variance in growth rates is measurement error. The rest is at its best value.
+    """
+    steps, changes, log_determinant = [], [], 0.0
+    for series in log_index:
+        seen = np.flatnonzero(np.isfinite(series))
+        gaps = np.diff(seen)
+        neighbours = np.eye(len(gaps), k=1) + np.eye(len(gaps), k=-1)
+        root = np.linalg.cholesky(np.diag((1 - share) * gaps + share) - share / 2 * neighbours)
+        steps.append(np.linalg.solve(root, gaps))
+        changes.append(np.linalg.solve(root, np.diff(series[seen])))
+        log_determinant += 2 * np.log(root.diagonal()).sum()
+    step, change = np.concatenate(steps), np.concatenate(changes)
+    if drift:
+        change = change - step * (step @ change) / (step @ step)
+    variance = np.mean(change**2)
+    return float(len(change) * (np.log(2 * np.pi * variance) + 1) + log_determinant) / 2

@@ -61,6 +61,10 @@ def weather(
     needed = [name for name in _variables(candidates) if name != "year"]
     data = yearly.checked(table, [response, *needed, *yearly.names(compare)], what="weather")
     _refuse_missing_codes(data)
+    indexed = data[data[response].notna()]
+    if needed and len(indexed) and indexed[needed].isna().all(axis=None):
+        years = f"{indexed['year'].min()} to {indexed['year'].max()}"
+        raise InputError(f"no variable has a value in the years of the index, {years}.")
     result = _analyse(data, response, candidates, trend)
     if result.models.empty:
         cause = result.regions["verdict"].iloc[0]
@@ -137,9 +141,13 @@ def _comparisons(
     def years_with(group: Sequence[str]) -> np.ndarray:
         return np.all([indexed, *(has[name] for name in group)], axis=0)
 
-    for overlap in dict.fromkeys(needs):
-        if overlap and not years_with(overlap).any():
-            continue
+    # Short series that cover the same years share one comparison.
+    overlaps = [
+        tuple(name for name in sorted(short) if has[name][years_with(need)].all())
+        for need in dict.fromkeys(needs)
+        if need and years_with(need).any()
+    ]
+    for overlap in dict.fromkeys([(), *overlaps]):
         fits = [set(need) <= set(overlap) for need in needs]
         chosen = [each for each, wanted in zip(candidates, fits, strict=True) if wanted]
         used = years_with(_variables(chosen))

@@ -32,10 +32,11 @@ def weather_figure(result: WeatherResult, region: str | None) -> Figure:
         return _regions_figure(list(first.values()))
     part = ranked[0] if region is None else first[str(region)]
     figure = new_figure(9, 6.2)
-    axes = figure.subplot_mosaic([["series", "series"], ["weights", "skill"]])
-    _index_by_year(axes["series"], part)
-    _weights(axes["weights"], part)
-    _left_out(axes["skill"], part)
+    top, bottom = figure.subfigures(2)
+    left, right = bottom.subplots(1, 2)
+    _index_by_year(top.subplots(), part)
+    _weights(left, part)
+    _left_out(right, part)
     return figure
 
 
@@ -77,7 +78,7 @@ def _left_out(axes: Axes, part: Comparison) -> None:
     axes.plot(fitted["trend_left_out"], observed, "x", color=MUTED, label="Without weather")
     axes.plot(fitted["left_out"], observed, "o", color=COLORS[0], label="With weather")
     axes.set(title=f"Left-out years: skill {skill:z.0%}", xlabel="Forecast", ylabel="Observed")
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=8, frameon=True, framealpha=0.5)
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 

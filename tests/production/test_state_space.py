@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from spr.cli.app import app
 from spr.production import density
 from spr.production.ricker import simulate_index
-from spr.production.state_space import FLOOR, K_DRIFT, StateSpaceRicker
+from spr.production.state_space import FLOOR, K_DRIFT, StateSpaceRicker, walk_objective
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RATE = 0.5158
@@ -107,6 +107,16 @@ def test_pure_noise_is_not_mistaken_for_strong_density_dependence(tmp_path):
     naive, ours = json.loads(run.stdout)["indices"][0]["estimates"]
     assert run.exit_code == 3 and naive["theta"] > 1.5
     assert (ours["status"], ours["theta_lower"], ours["peak_yield"]) == ("unidentified", None, None)
+
+
+def test_random_walks_say_nothing_about_theta():
+    rng = np.random.default_rng(0)
+    series = rng.normal(0.03, 0.15, (8, 30)).cumsum(axis=1)
+    rates = np.diff(series)
+    exact = -stats.norm.logpdf(rates, rates.mean(), rates.std()).sum()
+    assert walk_objective(series, share=0) == pytest.approx(exact)
+    row = density(frame(series), rate=RATE).estimates.iloc[1]
+    assert row.status == "unidentified" and "random walks" in row.note
 
 
 def test_example(tmp_path, monkeypatch):

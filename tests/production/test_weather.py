@@ -48,7 +48,7 @@ def test_published_weights():
     assert len(tables) == 34
     for rows in tables:
         weights = akaike_weights(aicc(rows.sse, rows.n, rows.k))
-        assert np.abs(weights - rows.weight).max() < 0.006
+        assert np.abs(weights - rows.weight).max() < 0.005
 
 
 def test_a_published_table_through_the_whole_analysis():
@@ -163,6 +163,18 @@ def test_mast_gets_its_own_comparison(first):
     assert result.to_dict()["regions"][0]["overlaps"][0]["n"] == 24 - first
 
 
+def test_short_series_on_the_same_years_share_one_comparison():
+    data = table()
+    data.loc[:9, ["MarDP", "AprDP", "MayDP", "JuneDP"]] = np.nan
+    result = weather(data, response="poults")
+    assert result.models.groupby("n").size().to_dict() == {24: 4, 14: 18}
+
+
+def test_skill_is_unknown_when_no_fold_can_fit_weather():
+    row = weather(table(years=5), response="poults").regions.iloc[0]
+    assert np.isnan(row.skill) and "too few years to test" in row.verdict
+
+
 def test_exclusions_give_their_reason():
     def reasons(data, **options):
         return dict(
@@ -242,6 +254,7 @@ def test_a_region_without_enough_years_does_not_stop_the_others():
         ({"year": 2000}, {}, "row 3, column 'year'.*twice"),
         ({"MayDP": "wet"}, {}, "row 2, column 'MayDP'"),
         ({"MarHD": -9999}, {}, "code for missing"),
+        ({"MayDP": np.nan}, {"variables": "MayDP"}, "no variable has a value"),
         ({"poults": 2.0}, {}, "exactly"),
     ],
 )
