@@ -32,7 +32,7 @@ def weather_figure(result: WeatherResult, region: str | None) -> Figure:
         return _regions_figure(list(first.values()))
     part = ranked[0] if region is None else first[str(region)]
     figure = new_figure(9, 6.2)
-    top, bottom = figure.subfigures(2)
+    top, bottom = figure.subfigures(2, squeeze=False)[:, 0]
     left, right = bottom.subplots(1, 2)
     _index_by_year(top.subplots(), part)
     _weights(left, part)
