@@ -1,7 +1,6 @@
 """The Typer application, put together from one module a command."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -51,5 +50,4 @@ def _spr(
 
 
 for _name in MODULES:
-    if find_spec(f"spr.cli.{_name}"):
-        import_module(f"spr.cli.{_name}").register(app)
+    import_module(f"spr.cli.{_name}").register(app)
