@@ -26,10 +26,9 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
 def enable_cache() -> Path | None:
     """Keep compiled models between runs, in `SPR_CACHE_DIR` or the user's cache folder.
 
-    Returns the folder, or None if it cannot be used; fits then compile each time.
+    It also quiets JAX's log, unless you have set a level. Returns the folder, or None if that
+    cannot be used; fits then compile each time.
     """
-    # XLA prints pages of false alarms about processor features whenever it loads from the cache.
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     import jax
     from platformdirs import user_cache_path
 
@@ -42,4 +41,7 @@ def enable_cache() -> Path | None:
         return None
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    # XLA prints pages of false alarms about processor features whenever it loads from the cache.
+    if jax.config.values.get("jax_logging_level") in (None, "NOTSET"):
+        jax.config.update("jax_logging_level", "CRITICAL")
     return folder

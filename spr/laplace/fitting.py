@@ -18,7 +18,7 @@ from spr.laplace.named import Flattened, Layout
 from spr.laplace.optimizer import Limits
 from spr.laplace.problem import Problem, Setup, structure_for
 from spr.laplace.result import Context, Result
-from spr.laplace.solution import OPTIMIZERS, Solution, solve, take
+from spr.laplace.solution import OPTIMIZERS, Solution, ask_jaxopt, solve, take
 from spr.laplace.status import describe, names_of, zero_scales
 
 Values = Mapping[str, Any]
@@ -123,6 +123,8 @@ def fit_many(
     lanes = 1 if count < 8 else 8
     limits = Limits(iterations=max_iterations)
     solution = solve(problem, setup, data, limits=limits, lanes=lanes, optimizer=optimizer)
+    if optimizer == "newton":
+        ask_jaxopt(problem, setup, data, solution, limits)
     negative = is_scale & (solution.best.fixed < 0)
     if negative.any():
         # The mirror image fits as well, but the modes must change sign along with it.

@@ -45,7 +45,7 @@ def descend(problem: Problem, setup: Setup, data: Any, iterations: int) -> Setup
             jit=False,
             method="L-BFGS-B",
             maxiter=iterations,
-            options={"ftol": 1e-14, "gtol": 1e-7, "maxcor": 30, "maxfun": 2 * iterations},
+            options={"ftol": 1e-14, "gtol": 1e-7, "maxcor": 30, "maxfun": iterations},
         )
         bounds = tuple((limit[0] - start)[free] / unit for limit in (setup.lower, setup.upper))
         solver.run(np.zeros(len(unit)), bounds=bounds)

@@ -46,25 +46,27 @@ def solve(
     limits: Limits,
     lanes: int = 1,
     optimizer: str = "newton",
-    retry: bool = True,
 ) -> Solution:
-    """Minimize the marginal for each row. With `retry`, jaxopt gets a turn at those that fail."""
-
-    def by_jaxopt(row: int) -> Setup:
+    """Minimize the marginal for each row. Newton steps finish and check what jaxopt finds."""
+    if optimizer == "jaxopt":
         from spr.laplace.second_opinion import descend
 
-        return descend(problem, take(setup, [row]), take(data, [row]), limits.iterations)
-
-    if optimizer == "jaxopt":
-        moved = [by_jaxopt(row) for row in range(len(setup.fixed))]
+        moved = [
+            descend(problem, *take((setup, data), [row]), limits.iterations)
+            for row in range(len(setup.fixed))
+        ]
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)
-    solution = _examine(minimize(problem, setup, data, limits, lanes), setup)
-    if retry and optimizer == "newton":
-        for row in np.flatnonzero(solution.started & ~solution.stationary).tolist():
-            moved_row = by_jaxopt(row)
-            second = _examine(minimize(problem, moved_row, take(data, [row]), limits, 1), moved_row)
-            overwrite(solution, np.array([row]), second, second.stationary)
-    return solution
+    return _examine(minimize(problem, setup, data, limits, lanes), setup)
+
+
+def ask_jaxopt(
+    problem: Problem, setup: Setup, data: Any, solution: Solution, limits: Limits
+) -> None:
+    """Give jaxopt a turn at the rows that reached no optimum, and keep any that it finds."""
+    rows = np.flatnonzero(solution.started & ~solution.stationary)
+    if len(rows):
+        second = solve(problem, *take((setup, data), rows), limits=limits, optimizer="jaxopt")
+        overwrite(solution, rows, second, second.stationary)
 
 
 def _examine(state: State, setup: Setup) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
 from spr.laplace.optimizer import Limits
-from spr.laplace.solution import Solution, overwrite, solve, take
+from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve, take
 from spr.laplace.status import zero_scales
 from spr.reconstruction.arrays import countable
 from spr.reconstruction.harvest import masked_mean
@@ -17,6 +17,7 @@ from spr.reconstruction.likelihood import Quantities, problem_for
 from spr.reconstruction.prepare import Prepared, prepare
 
 LIMITS = Limits(iterations=200, tolerance=1e-7)
+_SHORTER = LIMITS._replace(iterations=60)
 
 
 def has_level(prepared: Prepared) -> np.ndarray:
@@ -29,35 +30,38 @@ def has_level(prepared: Prepared) -> np.ndarray:
 
 
 def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solution:
-    problem, given = problem_for(prepared.plan), prepared.given
+    """With `retry`, a fit that fails or ends with a zero variance gets further starts."""
+    problem, given, model = problem_for(prepared.plan), prepared.given, prepared.model
     # With nothing to fix the level, an optimizer would only find a spurious optimum.
     wanted = has_level(prepared)
     setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
-    options: dict[str, Any] = {"limits": LIMITS, "lanes": lanes, "retry": retry}
-    options["optimizer"] = prepared.model.optimizer
-    solution = solve(problem, setup, given, **options)
-    for caution in (0.5, 0.1) if retry else ():
-        rows = np.flatnonzero(wanted & ~solution.started)
-        if not len(rows):
-            break
-        again = prepare(
-            prepared.observations, prepared.model, years=prepared.plan.years, caution=caution
-        )
-        second = solve(problem, take(again.setup, rows), take(given, rows), **options)
-        overwrite(solution, rows, second, second.started)
+    solution = solve(problem, setup, given, limits=LIMITS, lanes=lanes, optimizer=model.optimizer)
+    if not retry:
+        return solution
+
+    # Most failures begin at too high a harvest rate: removals then exceed the population, or
+    # survival nears 1, where the Laplace approximation has false peaks.
+    for caution, done in ((0.6, solution.stationary), (0.1, solution.started)):
+        if len(rows := np.flatnonzero(wanted & ~done)):
+            again = prepare(
+                prepared.observations, model, years=prepared.plan.years, caution=caution
+            )
+            second = solve(problem, *take((again.setup, given), rows), limits=_SHORTER)
+            overwrite(solution, rows, second, second.stationary | ~solution.started[rows])
+    if model.optimizer == "newton":
+        ask_jaxopt(problem, setup, given, solution, _SHORTER)
 
     # Harvest and survival can each explain the same noise. So where plain likelihood gives it all
     # to one, a second optimum often gives it to the other, and is sometimes the better.
     scales = setup.free & prepared.plan.scales
     zero = zero_scales(solution, scales)
-    rows = np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))
-    if retry and len(rows):
-        swapped = np.where(scales, np.where(zero, 2.5, 0.2), 1.0) * setup.fixed
-        options |= {"retry": False, "optimizer": "newton"}
-        options["limits"] = LIMITS._replace(iterations=60, rival=solution.best.value[rows])
-        second = solve(problem, *take((setup._replace(fixed=swapped), given), rows), **options)
-        better = second.best.value < solution.best.value[rows] - 1e-4
-        overwrite(solution, rows, second, second.stationary & better)
+    if len(rows := np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))):
+        swapped = setup._replace(fixed=np.where(scales, np.where(zero, 2.0, 0.3), 1) * setup.fixed)
+        limits = _SHORTER._replace(rival=solution.best.value[rows])
+        second = solve(problem, *take((swapped, given), rows), limits=limits, lanes=lanes)
+        overwrite(
+            solution, rows, second, second.stationary & (second.best.value < limits.rival - 1e-4)
+        )
     return solution
 
 

@@ -1,6 +1,7 @@
 """Fits every region of a study. One that cannot be fitted does not stop the rest."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def fit_study(evidence: Evidence, model: Model) -> Reconstruction:
         fits=ordered,
         model=model,
         ages=evidence.ages,
-        total=_total(ordered, evidence, model, joint_total) if len(ordered) > 1 else None,
+        total=total_table(ordered, evidence, model, joint_total) if len(ordered) > 1 else None,
         tables=dict(evidence.tables),
         sources=evidence.sources,
         notes=evidence.notes,
@@ -113,7 +114,7 @@ def _refused(evidence: Evidence, region: Label, error: InputError) -> Fit:
     )
 
 
-def _total(
+def total_table(
     fits: Sequence[Fit], evidence: Evidence, model: Model, joint: Interval | None
 ) -> pd.DataFrame:
     first = min(fit.abundance["year"].iloc[0] for fit in fits)
@@ -126,5 +127,17 @@ def _total(
     # Regions fitted apart are independent, unless they rest on one estimate; then assume the worst.
     variance = se.sum(axis=0) ** 2 if shares_estimates(evidence.tables) else np.sum(se**2, axis=0)
     total = joint or for_count(estimates.sum(axis=0), variance, model.interval)
+    if joint is None and model.interval == "lognormal":
+        total = replace(total, lower=total.lower * _less_shared_bias(estimates, se, variance))
     notes = [f"no estimate for {n} of the {len(fits)} regions" if n else "" for n in lacking]
     return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)
+
+
+def _less_shared_bias(estimates: np.ndarray, se: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """A factor for the total's lower limit.
+
+    Dividing by an estimated rate is too high on average, by about its squared CV. One region's
+    interval is wide enough not to notice, but in a sum the errors cancel and this bias stays.
+    """
+    total = estimates.sum(axis=0)
+    return np.exp(np.minimum(variance / total**2 - np.sum(se**2 / estimates, axis=0) / total, 0))

@@ -211,10 +211,10 @@ class Reconstruction:
 
     def report(self, path: str | Path) -> None:
         """Write the self-contained HTML report."""
+        from spr.reconstruction.storage import write
         from spr.report.reconstruction import html
-        from spr.tables import write_text
 
-        write_text(path, html(self))
+        write(self, path, html(self))
 
     def _repr_html_(self) -> str:
         from spr.report.reconstruction import notebook

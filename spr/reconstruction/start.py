@@ -25,7 +25,7 @@ def _total(plan: Plan, array: np.ndarray) -> np.ndarray:
 
 
 def guess_rates(plan: Plan, harvest: Harvest, data: Arrays, caution: float) -> Guess:
-    """`caution` below 1 lowers the harvest rate, which leaves room for large removals."""
+    """`caution` below 1 lowers the harvest rate; well below, it also raises survival."""
     # The share of animals that last from one hunt to the next, as in a catch curve.
     both = (harvest.seen[..., 1:] & harvest.seen[..., :-1]).all(axis=2, keepdims=True)
     per_effort = harvest.by_age / harvest.effort[:, :, None]
@@ -70,7 +70,7 @@ def guess_rates(plan: Plan, harvest: Harvest, data: Arrays, caution: float) -> G
     rate = caution * np.clip(killed / weight, 1e-3, 0.9)
     survival = np.clip(lasting / (1 - rate), 0.1, 0.9)
     return Guess(
-        rate, survival if caution == 1 else np.maximum(survival, 0.8), reporting, variation
+        rate, survival if caution > 0.5 else np.maximum(survival, 0.8), reporting, variation
     )
 
 

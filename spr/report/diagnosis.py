@@ -93,4 +93,4 @@ def html(diagnosis: "Diagnosis") -> str:
                     page.table(table, caption=caption, formats=_FORMATS, folded=key != "goodness")
         page.paragraph(f"Replicates: {diagnosis.replicates}. Seed: {diagnosis.seed}.")
 
-    return reconstruction.html(diagnosis.result, sections=[add_sections])
+    return reconstruction.html(diagnosis.result, alerts=add_alerts, sections=[add_sections])

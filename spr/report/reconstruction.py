@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spr.errors import InputError, suggest
+from spr.reconstruction.assemble import shares_estimates
 from spr.reconstruction.result import TABLES, Fit, Reconstruction
 from spr.report import wording
 from spr.report.charts import SMALL, THIRD, WIDE, lay_out, sheet
@@ -51,9 +52,16 @@ def plot(result: Reconstruction, *, region: str | None = None) -> "Figure":
     return regions_figure(result)
 
 
-def html(result: Reconstruction, *, sections: Iterable[Callable[[Page], None]] = ()) -> str:
-    """The whole report. Each of `sections` adds to the page, after the regions."""
+def html(
+    result: Reconstruction,
+    *,
+    alerts: Callable[[Page], None] | None = None,
+    sections: Iterable[Callable[[Page], None]] = (),
+) -> str:
+    """The whole report. `alerts` adds to the top of the page, and `sections` after the regions."""
     page = _new_page(result)
+    if alerts:
+        alerts(page)
     data = data_by_region(result)
     if len(result.fits) == 1:
         fit = result.fits[0]
@@ -129,15 +137,14 @@ def _add_overview(page: Page, result: Reconstruction, most_cards: int) -> None:
         page.warning(f"There are warnings for {warned} of {len(fits)} regions; see their sections.")
     page.notes(result.notes)
     if total is not None and with_total:
-        basis = (
-            "allows for the parameters that the regions share"
-            if result.model.joint
-            else "takes the regions' errors to be independent, so it is too narrow if they rest "
-            "on the same telemetry or the same outside estimate"
-        )
+        basis = "takes the regions' errors to be independent"
+        if result.model.joint:
+            basis = "allows for the parameters that the regions share"
+        elif shares_estimates(result.tables):
+            basis = "takes the regions' errors to go together, as they rest on the same estimate"
         caption = (
-            f"The 95% interval {basis}. Chance errors partly cancel in a total, but a bias that "
-            "the regions share does not, and the interval leaves it out."
+            f"The 95% interval {basis}. Chance errors partly cancel in a total, but a fault that "
+            "the regions' data or model share does not, and the interval leaves it out."
         )
         page.drawings([_total_drawing(total).svg()], caption=caption)
     if total is not None and not untrusted:

@@ -60,3 +60,12 @@ def test_other_files_are_refused(text, message, tmp_path):
     (tmp_path / "other.json").write_text(text)
     with pytest.raises(InputError, match=f"other.json: .*{message}"):
         spr.load(tmp_path / "other.json")
+
+
+def test_an_input_is_never_overwritten(two_age, data, tmp_path):
+    copy, content = tmp_path / "harvest.csv", (data / "two-age" / "harvest.csv").read_bytes()
+    copy.write_bytes(content)
+    for write in (two_age.save, two_age.report):
+        with pytest.raises(InputError, match="one of this fit's inputs"):
+            write(copy)
+    assert copy.read_bytes() == content

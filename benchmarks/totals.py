@@ -1,0 +1,51 @@
+"""Coverage of the total of separately fitted regions: python benchmarks/totals.py"""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from pages import DOCS, fill
+
+from spr import Model, enable_cache
+from spr.reconstruction.assemble import Evidence
+from spr.reconstruction.batch import fit_batch
+from spr.reconstruction.fitting import total_table
+from spr.reconstruction.intervals import for_count
+from spr.simulation.monitoring import Monitoring
+from spr.simulation.population import Population
+from spr.simulation.replicates import draw_replicates
+
+POPULATIONS, STATES, SEED = 5000, 300, 3
+
+
+def measure(telemetry_years):
+    """Each state is a random sample of the fitted populations."""
+    monitoring = Monitoring(telemetry_years=telemetry_years)
+    records, truth = draw_replicates(Population(), monitoring, SEED, range(POPULATIONS))
+    fit, rng = fit_batch(records, Model()), np.random.default_rng(SEED)
+    fits = [
+        SimpleNamespace(abundance=pd.DataFrame({"year": records.years, "estimate": n, "se": se}))
+        for n, se in zip(fit.abundance.estimate, fit.abundance.se, strict=True)
+    ]
+    for regions in (5, 50, 200):
+        scores = []
+        for _ in range(STATES):
+            rows = rng.choice(np.flatnonzero(fit.status == "converged"), regions, replace=False)
+            total = total_table([fits[row] for row in rows], Evidence({}, ()), Model(), None)
+            true = truth[rows, 0].sum(axis=0)
+            plain = for_count(total.estimate, total.se**2, "lognormal")
+            hits = [np.mean((x.lower <= true) & (true <= x.upper)) for x in (plain, total)]
+            scores.append([np.median(total.estimate / true - 1), *hits])
+        bias, without, covered = np.mean(scores, axis=0)
+        yield {
+            "Telemetry years": telemetry_years,
+            "Regions": regions,
+            "Bias": f"{bias:+.1%}",
+            "Coverage without the allowance": f"{without:.0%}",
+            "With it": f"{covered:.0%}",
+        }
+
+
+if __name__ == "__main__":
+    enable_cache()
+    fill(DOCS / "capabilities.md", totals=pd.DataFrame([*measure(6), *measure(1)]))
