@@ -74,10 +74,17 @@ def cohort_size_nll(plan: Plan, rates: Rates, population: Population, data: Arra
     detection = jnp.broadcast_to(rates.detection, data.aged.shape)
     counted = by_cohort(data.aged[:, :last]).sum(axis=1)
     means = by_cohort(population.followed * (detection * data.seen)[:, :last]).sum(axis=1)
-    nll = _sized(data.anchored, counted, population.size, means / population.size).nll
+    parts = [(data.anchored, counted, population.size, means / population.size)]
     if plan.pooled:
         alone = data.seen[:, -1] & ~data.linked
-        nll += _sized(alone, data.aged[:, -1], population.oldest, detection[:, -1]).nll
+        parts.append((alone, data.aged[:, -1], population.oldest, detection[:, -1]))
+    nll = jnp.zeros(())
+    for present, count, size, chance in parts:
+        nll += _sized(present, count, size, chance).nll
+        if last > 1:
+            # With its size free, a binomial peaks higher the larger the chance. Over many cohorts
+            # that drives survival to 1; Cox and Reid's adjustment cancels it.
+            nll -= 0.5 * times_log(present, 1 - chance).sum()
     return nll
 
 

@@ -58,6 +58,7 @@ def harvest_density(x, d, carry, lost, *, pooled, sizes=None, oldest=None, carri
         if sizes is not None and seen and not (link and followed == 1):
             size = sizes[born + followed - 1]
             density += sized_binomial(sum(counts), size, sum(means) / size)
+            density += (followed > 1) * 0.5 * np.log(1 - sum(means) / size)
         if link:
             linked.add(joins)
             counts.append(x[-1, joins])
@@ -67,6 +68,7 @@ def harvest_density(x, d, carry, lost, *, pooled, sizes=None, oldest=None, carri
     for y in range(years if pooled and sizes is not None else 0):
         if y not in linked and not np.isnan(x[-1, y]):
             density += sized_binomial(x[-1, y], numbers[-1, y], d[-1, y])
+            density += (followed > 1) * 0.5 * np.log(1 - d[-1, y])
     return density, numbers
 
 
