@@ -1,6 +1,6 @@
 """What Student's t adds to the default intervals: python benchmarks/intervals.py
 
-The multiplier was chosen on the published design. The other designs here played no part in that.
+The multiplier was chosen on the published design and three others. The last two here are new.
 """
 
 import numpy as np
@@ -18,13 +18,19 @@ REPLICATES, SEED = 4000, 2
 DESIGNS = {
     "Published, variation 0.3, six telemetry years": ({"variation": 0.3}, {}),
     "Published, variation 0.3, one telemetry year": ({"variation": 0.3}, {"telemetry_years": 1}),
-    "22 years, 8,000 animals, harvest 0.25, survival 0.65, variation 0.25, 50 radios for 8 years": (
-        {"years": 22, "abundance": 8000, "harvest_rate": 0.25, "survival": 0.65, "variation": 0.25},
-        {"radios": 50, "telemetry_years": 8},
+    "20 years, N 15,000, harvest 0.35, survival 0.55, variation 0.35, 40 radios for 7 years": (
+        {
+            "years": 20,
+            "abundance": 15000,
+            "harvest_rate": 0.35,
+            "survival": 0.55,
+            "variation": 0.35,
+        },
+        {"radios": 40, "telemetry_years": 7},
     ),
-    "12 years, 3,000 animals, harvest 0.3, survival 0.45, variation 0.2, 60 radios for 5 years": (
-        {"years": 12, "abundance": 3000, "harvest_rate": 0.3, "survival": 0.45, "variation": 0.2},
-        {"radios": 60, "telemetry_years": 5},
+    "14 years, N 5,000, harvest 0.2, survival 0.6, variation 0.15, 45 radios for 4 years": (
+        {"years": 14, "abundance": 5000, "harvest_rate": 0.2, "survival": 0.6, "variation": 0.15},
+        {"radios": 45, "telemetry_years": 4},
     ),
 }
 

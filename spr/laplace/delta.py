@@ -30,6 +30,7 @@ class Loadings(NamedTuple):
 class _Linearized:
     problem: Problem
     derived: Function
+    with_root: bool
 
     def __call__(self, row: tuple) -> dict[str, jax.Array]:
         fixed, mode, mode_slope, data = row
@@ -49,20 +50,30 @@ class _Linearized:
             else:
                 jacobian = jax.vmap(by_random, out_axes=1)(structure.directions())
             hessian = inner_hessian(self.problem, fixed, mode, data)
-            own, shared = structure.whiten(structure.factor(hessian, jnp.zeros(())), jacobian)
+            factor = structure.factor(hessian, jnp.zeros(()))
+            own, shared = structure.whiten(factor, jacobian)
+            if self.with_root:
+                extras["root"] = structure.whiten(factor, jnp.eye(structure.size)[None])[0]
         return {"_value": value, "_own": own, "_shared": shared, "_fixed": by_fixed, **extras}
 
 
 def propagate(
-    problem: Problem, derived: Function, solution: Solution, data: Any, *, lanes: int = 1
+    problem: Problem,
+    derived: Function,
+    solution: Solution,
+    data: Any,
+    *,
+    lanes: int = 1,
+    with_root: bool = False,
 ) -> Loadings:
     """`derived` returns (blocks, q) quantities, and a dict of extras that need no errors.
 
-    A block's quantities may depend on its own random effects and the border's only.
+    A block's quantities may depend on its own random effects and the border's only. `with_root`,
+    for a single block, adds the extra `root`: the loadings of the random effects themselves.
     """
     best = solution.best
     rows = (best.fixed, best.mode, best.mode_slope, data)
-    parts = map_rows(_Linearized(problem, derived), problem, rows, lanes)
+    parts = map_rows(_Linearized(problem, derived, with_root), problem, rows, lanes)
     values, vectors = np.linalg.eigh(np.nan_to_num(solution.covariance))
     root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     root[~solution.stationary] = np.nan

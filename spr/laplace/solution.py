@@ -52,7 +52,7 @@ def solve(
         from spr.laplace.second_opinion import descend
 
         moved = [
-            descend(problem, *take((setup, data), [row]), limits.iterations)
+            descend(problem, take(setup, [row]), take(data, [row]), limits.iterations)
             for row in range(len(setup.fixed))
         ]
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)

@@ -12,6 +12,8 @@ from spr.reconstruction.residuals import pearson, sources_of
 _WIDE_CV = 0.5
 _SURPRISING = 0.005
 _FEW_ANCHORS = 3
+_FEW_ANIMALS = 15
+_OUTLYING = 3.5  # standard deviations
 _IMPLAUSIBLE_SURVIVAL = 0.97
 
 
@@ -26,10 +28,10 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
 
     effort = np.full(data.aged[region, :, 0].shape, np.nan)
     effort = effort if data.effort is None else data.effort[region]
-    if not (effort > 0).any():
+    if (effort > 0).sum(axis=1).max() < 2:
         how = "vary at random" if prepared.plan.vulnerability.count else "are constant"
         yield f"There is no effort series, so harvest rates {how} over the years."
-    if text := years(harvest.effort_sd[region] > 0):
+    elif text := years(np.isnan(effort) & harvest.is_open[region, :, : len(data.years)]):
         yield f"Effort is missing in {text}. It is estimated, as varying like that of other years."
     if text := years(np.isnan(effort) & ~harvest.is_open[region, :, : len(data.years)]):
         yield f"With no harvest and no effort given, the season counts as closed in {text}."
@@ -80,6 +82,25 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
             f"The level of abundance is poorly known (CV {cv:.0%}). Rely on the trend rather than "
             "the numbers, or add auxiliary data."
         )
+    if prepared.worth[region] < _FEW_ANIMALS:
+        yield (
+            f"The auxiliary data are worth fewer than {_FEW_ANIMALS} marked animals. The level of "
+            "abundance then rests on the model's form, and is less certain than it looks."
+        )
+    years = prepared.observations.years
+    for name, rate in (("c", "harvest rate"), ("beta", "survival")):
+        if name not in prepared.plan.yearly.names:
+            continue
+        size = np.abs(estimated.quantity(f"effects_{name}", region)[0][:, : len(years)])
+        # A gross error inflates the standard deviation that would expose it; a median resists that.
+        usual = np.median(size, axis=1, keepdims=True) / 0.675
+        outlying = years[((size > _OUTLYING) | ((size > 2.5) & (size > 5 * usual))).any(axis=0)]
+        if len(outlying):
+            yield (
+                f"The {rate} of {listed([str(year) for year in outlying])} is far outside that of "
+                "other years. Check the counts and effort around then for a typing error, or add "
+                "a covariate."
+            )
     survival = survival_from(prepared.plan, estimated.quantity("mean_survival", region)[0]).max()
     if survival > _IMPLAUSIBLE_SURVIVAL:
         yield (

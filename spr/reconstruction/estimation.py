@@ -11,8 +11,7 @@ from spr.laplace.optimizer import Limits
 from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve, take
 from spr.laplace.status import zero_scales
 from spr.reconstruction.arrays import countable
-from spr.reconstruction.harvest import masked_mean
-from spr.reconstruction.intervals import Interval, for_count, multiplier
+from spr.reconstruction.intervals import Interval, Z, for_count, multiplier
 from spr.reconstruction.likelihood import Quantities, problem_for
 from spr.reconstruction.prepare import Prepared, prepare
 
@@ -83,8 +82,10 @@ class Estimated:
     def __init__(self, prepared: Prepared, solution: Solution, *, detail: bool, lanes: int = 1):
         self.prepared, self.solution = prepared, solution
         plan = prepared.plan
+        # In simulation a joint fit's intervals are wide enough without Student's t, which needs it.
+        options: dict[str, Any] = {"lanes": lanes, "with_root": not plan.regions}
         found = propagate(
-            problem_for(plan), Quantities(plan, detail), solution, prepared.given, lanes=lanes
+            problem_for(plan), Quantities(plan, detail), solution, prepared.given, **options
         )
 
         def by_region(array: np.ndarray) -> np.ndarray:
@@ -135,26 +136,31 @@ class Estimated:
         arrays = self.prepared.arrays
         return arrays.aged + (0 if arrays.spring_removals is None else arrays.spring_removals)
 
-    def spread(self, loadings: np.ndarray, extra: Any, fits: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The variance and the 95% multiplier of quantities with loadings (normals, ...).
+    def spread(self, loadings: np.ndarray, extra: Any, rows: slice) -> tuple[np.ndarray, Any]:
+        """The variance and 95% multiplier of quantities with loadings (region, normals, ...).
 
-        `extra` is variance from elsewhere; `fits` indexes the fits, broadcast against `...`.
+        `extra` is variance from elsewhere, and `rows` are the regions.
         """
-        of_effects, of_fixed = np.split(loadings, [len(loadings) - len(self.prepared.names)])
         with np.errstate(all="ignore"):
-            conditional = np.einsum("i...,i...->...", of_effects, of_effects)
-            variance = conditional + np.einsum("i...,i...->...", of_fixed, of_fixed) + extra
-            penalized = self.prepared.given.penalized
-            sd_cv_squared = masked_mean((self.bse / self.params) ** 2, penalized)[:, 0]
-            return variance, multiplier(conditional / variance, sd_cv_squared[fits])
+            variance = np.einsum("ri...,ri...->r...", loadings, loadings) + extra
+            if "root" not in self.extras:
+                return variance, Z
+            prepared, root = self.prepared, self.extras["root"][rows]
+            # Squared, a quantity's covariance with an effect is its variance's derivative in the
+            # log of that effect's variance.
+            with_effects = root.mT @ loadings[:, : root.shape[1]].reshape(*root.shape[:2], -1)
+            shares = prepared.plan.scale_of_effects @ with_effects**2
+            shares /= variance.reshape(len(root), 1, -1)
+            inverse = np.where(prepared.given.penalized[rows], 1 / self.params[rows], 0.0)
+            by_sd = shares * inverse[..., None]
+            doubt = np.sum(by_sd * (self.solution.covariance[rows] @ by_sd), axis=1)
+            return variance, multiplier(4 * doubt).reshape(variance.shape)
 
     @functools.cached_property
     def abundance(self) -> Interval:
         """(R, Y), without the padding."""
         value, loadings = self["total"]
-        fits = np.array([[self.prepared.fit_of(region)] for region in range(len(value))])
-        extra = self.extras["sex_variance"].sum(axis=1)
-        variance, z = self.spread(loadings.swapaxes(0, 1), extra, fits)
+        variance, z = self.spread(loadings, self.extras["sex_variance"].sum(axis=1), slice(None))
         least = self.seen.sum(axis=(1, 2))
         interval = for_count(value, variance, self.prepared.model.interval, z, least)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
@@ -163,9 +169,9 @@ class Estimated:
         """Abundance summed over the regions of a joint fit, with their covariance."""
         value, loadings = self["total"]
         own, shared = np.split(loadings, [self._own], axis=1)
-        extra = self.extras["sex_variance"].sum(axis=(0, 1))
-        variance, z = self.spread(np.vstack([*own, shared.sum(axis=0)]), extra, 0)
-        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval, z)
+        variance = np.sum(own**2, axis=(0, 1)) + np.sum(shared.sum(axis=0) ** 2, axis=0)
+        variance += self.extras["sex_variance"].sum(axis=(0, 1))
+        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=(0, 1))))
 
     def unpadded(self, interval: Interval) -> Interval:

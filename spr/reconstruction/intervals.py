@@ -32,13 +32,9 @@ def wald(estimate: np.ndarray, se: np.ndarray) -> Interval:
     return Interval(estimate, se, estimate - Z * se, estimate + Z * se)
 
 
-def multiplier(share: np.ndarray, sd_cv_squared: Any) -> np.ndarray:
-    """Student's t in place of 1.96, with Satterthwaite's degrees of freedom (at least 2).
-
-    `share` of the variance comes from random effects whose standard deviations are themselves
-    estimates, with this mean squared coefficient of variation.
-    """
-    return np.interp(np.nan_to_num(2 * sd_cv_squared * share**2), _INVERSE_FREEDOM, _T)
+def multiplier(variance_of_log_variance: np.ndarray) -> np.ndarray:
+    """Student's t in place of 1.96, with Satterthwaite's degrees of freedom (at least 2)."""
+    return np.interp(np.nan_to_num(variance_of_log_variance) / 2, _INVERSE_FREEDOM, _T)
 
 
 def for_count(

@@ -67,6 +67,14 @@ class Plan:
         return self.fixed.mask([name for name in self.fixed.names if name.startswith("sd_")])
 
     @property
+    def scale_of_effects(self) -> np.ndarray:
+        """(parameters, one region's yearly effects): which standard deviation scales each."""
+        scales = {"c": "sd_c", "beta": "sd_s", "reporting": "sd_reporting"}
+        columns = [label.partition("[") for label in self.yearly.labels]
+        wanted = np.array([scales.get(name, "") + "".join(rest) for name, *rest in columns], str)
+        return np.tile(np.array(self.fixed.labels)[:, None] == wanted, self.years).astype(float)
+
+    @property
     def structure(self) -> Structure:
         columns = len(self.yearly.labels)
         size = self.years * columns

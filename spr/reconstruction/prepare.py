@@ -37,6 +37,7 @@ class Prepared:
     given: Given  # (F, ...)
     effort_unit: np.ndarray  # (R, G) the user's effort that counts as 1
     anchored: np.ndarray  # (R,) the region has data of its own on the level of abundance
+    worth: np.ndarray  # (R,) of those data, roughly, in marked animals
 
     def fit_of(self, region: int) -> int:
         return 0 if self.plan.regions else region
@@ -66,9 +67,8 @@ def prepare(
         if names.count(name) > 1:
             raise InputError(f"two parameters would be named '{name}'; rename an age or covariate.")
 
-    starts = start_values(
-        plan, harvest, lineage, arrays, guess_rates(plan, harvest, arrays, caution)
-    )
+    guess = guess_rates(plan, harvest, arrays, caution)
+    starts = start_values(plan, harvest, lineage, arrays, guess)
     if plan.regions:
         arrays = arrays._replace(index_level=starts.get("log_catchability"))
     setup = _setup(plan, model, names, starts, arrays, lineage)
@@ -77,7 +77,18 @@ def prepare(
     given = Given(regions, penalized, np.zeros_like(setup.fixed), np.zeros(len(setup.fixed)))
     anchored = _anchored(arrays)
     return Prepared(
-        model, data, plan, harvest, lineage, arrays, names, setup, given, unit, anchored
+        model,
+        data,
+        plan,
+        harvest,
+        lineage,
+        arrays,
+        names,
+        setup,
+        given,
+        unit,
+        anchored,
+        guess.worth,
     )
 
 
@@ -196,7 +207,11 @@ def _setup(
     if arrays.index is not None:
         free["log_catchability"] = free["sd_index"] = anywhere(arrays.index.present.any(axis=2))
     if plan.absolute:
-        free["cohorts"], free["oldest"] = lineage.estimable, arrays.seen[:, :, -1, 0]
+        free["cohorts"] = lineage.estimable
+        free["oldest"] = arrays.seen[:, :, -1, 0] | lineage.observed[..., 0]
+        # What the data cannot tell from the next cohort is left to that cohort entirely.
+        for name in ("cohorts", "oldest"):
+            starts[name] = np.where(free[name], starts[name], np.log(_SMALLEST_COHORT))
 
     def stack(values: dict[str, np.ndarray], default: float, of_sd: float) -> np.ndarray:
         parts = [

@@ -94,3 +94,16 @@ def pearson(estimated: Estimated, source: str, region: int) -> tuple[float, int,
     with np.errstate(all="ignore"):
         statistic = float(np.sum((observed - expected)[present] ** 2 / variance[present]))
     return statistic, freedom, float(chdtrc(freedom, statistic)) if freedom > 0 else np.nan
+
+
+def standardized_effects(estimated: Estimated, region: int) -> dict[str, np.ndarray]:
+    """Each rate's yearly effects, (columns, Y), over their own standard deviations."""
+    prepared, found = estimated.prepared, {}
+    for name, rate in (("c", "vulnerability"), ("beta", "survival")):
+        if name in prepared.plan.yearly.names:
+            effects, loadings = estimated.quantity(f"effects_{name}", region)
+            # An estimate varies as much as the effect itself, less its error of prediction.
+            spread = 1 - np.sum(loadings[: -len(prepared.names)] ** 2, axis=0)
+            scaled = effects / np.sqrt(np.where(spread > 1e-3, spread, np.nan))
+            found[rate] = scaled[:, : len(prepared.observations.years)]
+    return found

@@ -17,6 +17,7 @@ class Guess(NamedTuple):
     survival: np.ndarray
     reporting: np.ndarray
     variation: np.ndarray  # the standard deviation of yearly effects
+    worth: np.ndarray  # of the auxiliary data, in marked animals
 
 
 def _total(plan: Plan, array: np.ndarray) -> np.ndarray:
@@ -70,7 +71,11 @@ def guess_rates(plan: Plan, harvest: Harvest, data: Arrays, caution: float) -> G
     rate = caution * np.clip(killed / weight, 1e-3, 0.9)
     survival = np.clip(lasting / (1 - rate), 0.1, 0.9)
     return Guess(
-        rate, survival if caution > 0.5 else np.maximum(survival, 0.8), reporting, variation
+        rate,
+        survival if caution > 0.5 else np.maximum(survival, 0.8),
+        reporting,
+        variation,
+        weight - 2,
     )
 
 

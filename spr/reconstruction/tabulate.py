@@ -68,8 +68,11 @@ class _Tabulator:
     def quantity(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         return self.estimated.quantity(name, self.region)
 
-    def spread(self, loadings: np.ndarray, extra: Any = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        return self.estimated.spread(loadings, extra, self.estimated.prepared.fit_of(self.region))
+    def spread(self, loadings: np.ndarray, extra: Any = 0.0) -> tuple[np.ndarray, Any]:
+        variance, z = self.estimated.spread(
+            loadings[None], extra, slice(self.region, self.region + 1)
+        )
+        return variance[0], np.broadcast_to(z, variance.shape)[0]
 
     def probability(self, name: str, inverse_link: Any) -> Interval:
         link, loadings = self.quantity(name)
@@ -227,10 +230,7 @@ class _Tabulator:
             aged = Interval(share, se, centre - reach, centre + reach)
             tables["aged"] = aged
         if data.reporting is not None:
-            # The survey fixes these rates, whatever their standard deviation, so there is no t.
-            link, loadings = self.quantity("reporting_link")
-            tables["reported"] = through(expit, link, np.linalg.norm(loadings, axis=0))
-            tables["reported"] = tables["reported"].where(self.trusted)
+            tables["reported"] = self.probability("reporting_link", expit).where(self.trusted)
         axes = {"sex": data.sexes, "year": data.years}
         frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
         if not frames:

@@ -90,6 +90,11 @@ def judge(estimated: Estimated) -> Verdict:
     runs_off = flat_beta[:, None, None, None] | (link.variance > _VAST_LINK_SE**2)
     extreme = runs_off & (np.abs(survival - 0.5) > 0.49)
     vast = [(part.variance > _VAST_LINK_SE**2).any(axis=(1, 2, 3)) for part in (hazard, link)]
+    flat = solution.flat.any(axis=1) | vast[0] | vast[1]
+    if prepared.plan.absolute:
+        # A cohort without a harvest may vanish; one that was never counted has no such excuse.
+        vanished = solution.at_bound[:, prepared.plan.fixed.mask(["cohorts"])]
+        flat |= (vanished & ~prepared.lineage.observed.reshape(count, -1)).any(axis=1)
     found = {
         "no_level": ~anchored,
         "no_survey": ~has_level(prepared),
@@ -99,7 +104,7 @@ def judge(estimated: Estimated) -> Verdict:
         "no_optimum": ~solution.stationary,
         "vague": level_cv(estimated) > WIDEST_CV,
         "all_survive": extreme.any(axis=(1, 2, 3)),
-        "flat": solution.flat.any(axis=1) | vast[0] | vast[1],
+        "flat": flat,
     }
     conditions = [np.broadcast_to(found[fault], count) for fault in _FAULTS]
     statuses = [status for status, _ in _FAULTS.values()]
@@ -112,6 +117,10 @@ def advice(estimated: Estimated, verdict: Verdict, region: int) -> str:
     if not verdict.fault[region]:
         return ""
     fit = estimated.prepared.fit_of(region)
-    vague = estimated.solution.flat[fit] | (estimated.bse[fit] > _VAST_LINK_SE)
+    vague = (
+        estimated.solution.flat[fit]
+        | estimated.solution.at_bound[fit]
+        | (estimated.bse[fit] > _VAST_LINK_SE)
+    )
     flat = listed(names_of(estimated.prepared.names, vague)) or "every rate"
     return _FAULTS[verdict.fault[region]][1].format(flat=flat)

@@ -1,7 +1,9 @@
 """What `spr.reconstruct` does with good, poor and incomplete data. Most share one compilation."""
 
+import re
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,10 @@ from scipy import stats
 
 import spr
 from spr import InputError
+from spr.reconstruction.assemble import Evidence, assemble
+from spr.reconstruction.fitting import estimate
 from spr.reconstruction.intervals import multiplier
+from spr.reconstruction.prepare import prepare
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 
@@ -35,8 +40,27 @@ def test_intervals(two_age):
     assert z.between(1.96, 2.1).all()
     wald = spr.reconstruct(two_age, interval="wald").abundance
     np.testing.assert_allclose(wald.upper, table.estimate + 1.959964 * table.se)
-    # A variance that is all one mean square with 10 degrees of freedom.
-    assert multiplier(np.array(1.0), 1 / 20) == pytest.approx(stats.t.ppf(0.975, 10), rel=1e-4)
+    # The log of a mean square with 10 degrees of freedom has a variance of about 2 / 10.
+    assert multiplier(np.array(2 / 10)) == pytest.approx(stats.t.ppf(0.975, 10), rel=1e-4)
+
+
+def test_degrees_of_freedom_follow_the_variances_sensitivity(two_age):
+    """With every parameter held, a refit's variance is the random effects' part of it."""
+    held = dict(two_age.params[:4])
+
+    def variance(**factors):
+        moved = {name: value * factors.get(name, 1) for name, value in held.items()}
+        return spr.reconstruct(two_age, held=moved).abundance.se[20] ** 2
+
+    row, names = two_age.abundance.loc[20], ["sd_c", "sd_s"]
+    slopes = [(variance(**{n: 1.01}) - variance(**{n: 0.99})) / 0.02 / row.se**2 for n in names]
+    with jax.enable_x64(True):
+        data = assemble(Evidence(two_age.tables, two_age.ages), two_age.model, [None])
+        covariance = estimate(prepare(data, two_age.model)).solution.covariance[0, 2:, 2:]
+    by_sd = np.array(slopes) / two_age.params[names].to_numpy()
+    z = np.log(row.upper / row.estimate) * row.estimate / row.se
+    expected = stats.t.ppf(0.975, 2 / (by_sd @ covariance @ by_sd))
+    assert z - 1.959964 == pytest.approx(expected - 1.959964, rel=0.25)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e7])
@@ -176,3 +200,26 @@ def test_bad_settings(options, message, harvest, telemetry):
 def test_a_model_survives_its_dict():
     model = spr.Model(seasons=[22, 24], held={"c": 1}, age_groups={"old": range(2, 4)})
     assert spr.Model.from_dict(model.to_dict()) == model != replace(model, variance="ml")
+
+
+@pytest.mark.parametrize(("column", "factor"), [("adult", 10), ("effort", 10), ("effort", 0.1)])
+def test_a_slipped_decimal_point_is_pointed_out(column, factor, harvest, telemetry, two_age):
+    harvest.loc[5, column] *= factor
+    warnings = spr.reconstruct(harvest, telemetry=telemetry).fits[0].warnings
+    # Too many adults in one year may also read as high survival in the year before.
+    assert any(re.search("200[56].*typing error", text) for text in warnings)
+    assert not two_age.fits[0].warnings
+
+
+def test_a_handful_of_radios_is_pointed_out(harvest, telemetry):
+    result = spr.reconstruct(harvest, telemetry=telemetry[:1].assign(at_risk=3, harvested=1))
+    assert "fewer than 15 marked animals" in " ".join(result.fits[0].warnings)
+
+
+def test_uncounted_cohorts_add_no_certainty(harvest, telemetry):
+    options = {"telemetry": telemetry, "model": "aa-fe", "catch_effort": True}
+    whole = spr.reconstruct(harvest, **options)
+    harvest.loc[[0, 5, 6, 24], ["juvenile", "adult", "effort"]] = 0
+    gappy = spr.reconstruct(harvest, **options)
+    assert gappy.converged and gappy.bse["c"] > whole.bse["c"]
+    assert list(np.flatnonzero(gappy.abundance.estimate.isna())) == [0, 5, 6, 24]

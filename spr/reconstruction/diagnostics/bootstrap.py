@@ -12,25 +12,16 @@ from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.estimation import Estimated
 from spr.reconstruction.fitting import estimate
 from spr.reconstruction.prepare import prepare
-from spr.reconstruction.residuals import pearson, sources_of
+from spr.reconstruction.residuals import pearson, sources_of, standardized_effects
 
 _FEWEST = 20
 _LIMITS = (0.025, 0.975)
-_RATES = {"c": "vulnerability", "beta": "survival"}
 
 
-def standardized_effects(fit: Estimated) -> dict[str, np.ndarray]:
-    """Each rate's yearly effects (R, columns, Y) over their own standard deviations."""
-    years, found = len(fit.prepared.observations.years), {}
-    for name, rate in _RATES.items():
-        if name in fit.prepared.plan.yearly.names:
-            effects = fit[f"effects_{name}"]
-            # An estimate varies as much as the effect itself, less its error of prediction.
-            spread = 1 - np.sum(effects.loadings[:, : -len(fit.prepared.names)] ** 2, axis=1)
-            informed = spread > 1e-3
-            scaled = effects.value / np.sqrt(np.where(informed, spread, np.nan))
-            found[rate] = scaled[..., :years]
-    return found
+def all_effects(fit: Estimated) -> dict[str, np.ndarray]:
+    """Each rate's standardized yearly effects, (R, columns, Y)."""
+    each = [standardized_effects(fit, region) for region in range(len(fit.prepared.observations))]
+    return {rate: np.array([effects[rate] for effects in each]) for rate in each[0]}
 
 
 def _statistics(fit: Estimated) -> dict[tuple[str, str], float]:
@@ -39,7 +30,7 @@ def _statistics(fit: Estimated) -> dict[tuple[str, str], float]:
         key = (source.removeprefix("mean_"), "chi-square")
         regions = range(len(fit.prepared.observations))
         found[key] = found.get(key, 0.0) + sum(pearson(fit, source, r)[0] for r in regions)
-    for rate, effects in standardized_effects(fit).items():
+    for rate, effects in all_effects(fit).items():
         filled = np.nan_to_num(effects)
         time = (np.arange(filled.shape[-1]) - (filled.shape[-1] - 1) / 2) * ~np.isnan(effects)
         if size := np.sum(filled**2):

@@ -8,7 +8,7 @@ import pandas as pd
 from spr._runtime import float64
 from spr.errors import InputError
 from spr.reconstruction.assemble import Evidence, Label, assemble, fitting_units, region_names
-from spr.reconstruction.diagnostics.bootstrap import self_test, standardized_effects
+from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
 from spr.reconstruction.diagnostics.profile import profile
 from spr.reconstruction.diagnostics.refits import Check, jitter, leave_out, retrospective
 from spr.reconstruction.diagnostics.result import TABLES, Diagnosis
@@ -63,7 +63,7 @@ def _effects_table(base: Estimated) -> pd.DataFrame:
     prepared = base.prepared
     data, labels = prepared.observations, prepared.plan.fixed.split(np.array(prepared.names))
     rows = []
-    for rate, effects in standardized_effects(base).items():
+    for rate, effects in all_effects(base).items():
         prefix = "sd_c" if rate == "vulnerability" else "sd_s"
         for region, column, year in np.argwhere(~np.isnan(effects)):
             parts = [rate, labels[prefix][column].removeprefix(prefix).replace("_", " ").strip()]
