@@ -67,7 +67,9 @@ def main(least=1000, hidden=30):
         share = row.measurement_error_pct / 100
         title = f"{row.design}, {share:.0%} (published {row.mean_theta}, SE {row.mean_se})"
         starts = np.full(regions, start)
-        cell(title, lambda _, s=starts: s, years, noise, share, (RATE, RATE), (least, hidden))
+        # Profiles are slow where the series say little, so those cells get fewer replicates.
+        count = hidden // 3 if start == 1 and share >= 0.4 else hidden
+        cell(title, lambda _, s=starts: s, years, noise, share, (RATE, RATE), (least, count))
     # The published design knows r and starts every region alike. Real data do neither.
     title = "r estimated; 8 regions of 30 years that start from 0.05 K to K, 50%"
     cell(title, lambda rng: rng.uniform(0.05, 1, 8), 30, 0.22, 0.5, (0, RATE), (least, hidden))
