@@ -46,7 +46,7 @@ def _work_through(
 ) -> None:
     queue = np.flatnonzero(_running(states, patience))
     # Alone, a fit returns to Python only so that Ctrl-C is heard.
-    budget = np.array([40 if lanes == 1 else 2, patience], dtype=float)
+    budget = np.array([40 if lanes == 1 else 3, patience], dtype=float)
     rows, busy = np.zeros(lanes, dtype=int), np.zeros(lanes, dtype=bool)
     lane_states, lane_inputs = states[rows], inputs[rows]
     lane_states[:, -1] = True

@@ -28,7 +28,8 @@ def compile_program(function: Callable, key: str | None, *, light: bool) -> Call
         return jax.jit(function, compiler_options=_compiler_options(light))
 
     @functools.cache
-    def build(shapes: tuple[jax.ShapeDtypeStruct, ...]) -> Callable:
+    def build(signature: tuple) -> Callable:
+        shapes = [jax.ShapeDtypeStruct(*part) for part in signature]
         folder = jax.config.values["jax_compilation_cache_dir"]
         if key is None or not folder or not Path(folder).is_dir():
             return jit(function)
@@ -42,9 +43,9 @@ def compile_program(function: Callable, key: str | None, *, light: bool) -> Call
         return jit(export.deserialize(bytearray(stored)).call)
 
     def call(*arguments: Any) -> Any:
-        shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arguments)
+        signature = tuple((array.shape, array.dtype) for array in arguments)
         with _without_collection():
-            return build(shapes)(*arguments)
+            return build(signature)(*arguments)
 
     return call
 

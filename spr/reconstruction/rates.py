@@ -37,6 +37,17 @@ class Rates(NamedTuple):
     detection: jax.Array  # and in the aged sample
 
 
+def years_ahead(rate: jax.Array, plan: Plan, count: int = 0) -> jax.Array:
+    """A finite rate for every year, as it is `count` years later; zero beyond the last.
+
+    This is a matrix product, even for no shift, because XLA does not fuse across one. Fused with
+    the padding and sums that lie beyond, the third derivatives are not vectorized and take twice
+    as long.
+    """
+    rate = jnp.broadcast_to(rate, (*rate.shape[:-1], plan.years))
+    return (rate.reshape(-1, plan.years) @ np.eye(plan.years, k=-count)).reshape(rate.shape)
+
+
 def survival_from(plan: Plan, link: Any) -> Any:
     """Yearly survival from its link: a logit, or with seasons the log of a weekly hazard."""
     xp = link.__array_namespace__()
@@ -74,6 +85,7 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: Arrays) -> R
     )
     if data.effort_sd is not None:
         vulnerability = vulnerability + (data.effort_sd * yearly["effort"])[:, None]
+    vulnerability = years_ahead(vulnerability, plan)
     hazard = jnp.exp(vulnerability) * data.effort[:, None]
     escape = jnp.exp(-hazard)
     harvest = 1 - escape
@@ -81,7 +93,7 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: Arrays) -> R
     usual_survival, link = _link(
         "beta", "sd_s", plan.survival, data.survival_design, fixed, effects
     )
-    link = jnp.broadcast_to(link, (*link.shape[:2], plan.years))
+    link = years_ahead(link, plan)
     survival = survival_from(plan, link)
     after_fall = 0.5 if plan.seasons is None else plan.seasons[1] / sum(plan.seasons)
 

@@ -11,7 +11,14 @@ from spr.reconstruction.cohorts import advanced, by_cohort, by_year, delayed, pa
 from spr.reconstruction.densities import binomial_in_size, times_log
 from spr.reconstruction.plan import Plan
 from spr.reconstruction.population import Population, abundance, of_ages, second_stage
-from spr.reconstruction.rates import Effects, Named, Rates, average_links, survival_from
+from spr.reconstruction.rates import (
+    Effects,
+    Named,
+    Rates,
+    average_links,
+    survival_from,
+    years_ahead,
+)
 
 # In a joint fit each region has its own index catchability, under a prior too wide to matter.
 _CATCHABILITY_SD = 5.0
@@ -37,7 +44,7 @@ def cohort_term(plan: Plan, rates: Rates, population: Population, data: Arrays) 
         means = by_cohort(jnp.where(data.seen[:, :last], expected, 0.0))
     pooled_count = pooled_mean = jnp.zeros_like(counts[:, 0])
     if plan.pooled:
-        expected = population.next_oldest * advanced(of_ages(rates.detection, -1))
+        expected = population.next_oldest * years_ahead(of_ages(rates.detection, -1), plan, 1)
         pooled_count, pooled_mean = (
             pad_last(jnp.where(advanced(data.linked), part, 0.0), 0, last - 1)
             for part in (advanced(data.aged[:, -1]), expected)
