@@ -41,8 +41,7 @@ def years_ahead(rate: jax.Array, plan: Plan, count: int = 0) -> jax.Array:
     """A finite rate for every year, as it is `count` years later; zero beyond the last.
 
     This is a matrix product, even for no shift, because XLA does not fuse across one. Fused with
-    the padding and sums that lie beyond, the third derivatives are not vectorized and take twice
-    as long.
+    the padding and sums that lie beyond, the third derivatives are not vectorized.
     """
     rate = jnp.broadcast_to(rate, (*rate.shape[:-1], plan.years))
     return (rate.reshape(-1, plan.years) @ np.eye(plan.years, k=-count)).reshape(rate.shape)
