@@ -4,14 +4,12 @@ H = L D L', with L unit lower triangular. Each band is its own vector and the re
 written out over the bandwidth, so that under `vmap` every operation runs across the lanes.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from spr.laplace.blocks import Blocks, Parts
 
@@ -20,21 +18,6 @@ Bands = tuple[jax.Array, ...]
 
 # Beyond this the written-out recurrences take longer to compile than they save.
 WIDEST = 8
-
-
-def _scan(step: Callable, start: Any, items: Any, reverse: bool = False) -> tuple:
-    """`lax.scan`, with a hint to XLA to compile the whole loop as one kernel.
-
-    Dispatching each line of each step would take longer than the arithmetic.
-    """
-
-    @jax.jit
-    def loop(start: Any, items: Any) -> tuple:
-        with set_xla_metadata(xla_cpu_small_call="false", inlineable="true"):
-            return jax.lax.scan(step, start, items, reverse=reverse)
-
-    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-        return loop(start, items)
 
 
 def _colours(size: int, count: int) -> np.ndarray:
@@ -122,7 +105,7 @@ class Banded:
             return following, tuple(lower)
 
         nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
-        return _scan(column, nothing, (hessian[0] + damping, *hessian[1:]))[1]
+        return jax.lax.scan(column, nothing, (hessian[0] + damping, *hessian[1:]))[1]
 
     def log_determinant(self, factor: Bands) -> jax.Array:
         return -jnp.sum(jnp.log(factor[0]))
@@ -137,7 +120,7 @@ class Banded:
             value = value - taken[0]
             return [taken[d + 1] + entry * value for d, entry in enumerate(lower)], value
 
-        return _scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))[1]
+        return jax.lax.scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))[1]
 
     def solve(self, factor: Bands, rows: jax.Array) -> jax.Array:
         return jax.vmap(lambda row: self._solve(factor, row))(rows)
@@ -151,7 +134,7 @@ class Banded:
 
         scaled = self._forward(factor, vector) * factor[0]
         nothing = [jnp.zeros(())] * self.bandwidth
-        return _scan(row, nothing, (factor[1:], scaled), reverse=True)[1]
+        return jax.lax.scan(row, nothing, (factor[1:], scaled), reverse=True)[1]
 
     def log_determinant_gradient(self, factor: Bands) -> Bands:
         """The band of the inverse (Takahashi's recurrence), off-diagonal entries counted twice."""
@@ -171,7 +154,7 @@ class Banded:
             return kept, tuple(map(jnp.asarray, entries))
 
         nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
-        inverse = _scan(column, nothing, factor, reverse=True)[1]
+        inverse = jax.lax.scan(column, nothing, factor, reverse=True)[1]
         return (inverse[0], *(2 * band for band in inverse[1:]))
 
     def whiten(self, factor: Bands, jacobian: jax.Array) -> tuple[jax.Array, jax.Array]:
