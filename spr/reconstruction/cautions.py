@@ -116,7 +116,7 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
             remedy = "Review the model" if model.random else "Use a model with random effects"
             yield (
                 f"The harvest varies more than this model allows ({ratio}), so its intervals are "
-                f"too narrow. {remedy}."
+                f"too narrow, and its estimates may be far off. {remedy}."
             )
         else:
             name = source.removeprefix("mean_").replace("_", " ")

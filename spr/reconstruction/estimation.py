@@ -35,7 +35,7 @@ def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solut
     wanted = has_level(prepared)
     setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
     solution = solve(problem, setup, given, limits=LIMITS, lanes=lanes, optimizer=model.optimizer)
-    if not retry:
+    if not retry or prepared.saturated:
         return solution
 
     # Most failures begin at too high a harvest rate: removals then exceed the population, or

@@ -39,6 +39,12 @@ class Prepared:
     anchored: np.ndarray  # (R,) the region has data of its own on the level of abundance
     worth: np.ndarray  # (R,) of those data, roughly, in marked animals
 
+    @property
+    def saturated(self) -> bool:
+        """Whether nothing but one ratio informs each cohort's size. Its optima are then absurd."""
+        plan = self.plan
+        return plan.absolute and plan.followed == 1 and not plan.catch_effort
+
     def fit_of(self, region: int) -> int:
         return 0 if self.plan.regions else region
 

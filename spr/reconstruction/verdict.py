@@ -31,6 +31,11 @@ _FAULTS = {
         "unidentified",
         "No year has a harvest from which abundance could be estimated.",
     ),
+    "saturated": (
+        "unidentified",
+        "With two age classes, an absolute-abundance model has a parameter for every count and "
+        "determines none of them well. Add the catch-effort term, or use ht-re.",
+    ),
     "no_start": (
         "failed",
         "The likelihood cannot be evaluated at any start value that was tried. Check for removals "
@@ -99,6 +104,7 @@ def judge(estimated: Estimated) -> Verdict:
         "no_level": ~anchored,
         "no_survey": ~has_level(prepared),
         "no_harvest": ~estimated.known_by_sex.any(axis=(1, 2)),
+        "saturated": prepared.saturated,
         "no_start": ~solution.started,
         "runaway": (hazard.value < _LEAST_LOG_HAZARD).any(axis=(1, 2, 3)),
         "no_optimum": ~solution.stationary,

@@ -223,3 +223,9 @@ def test_uncounted_cohorts_add_no_certainty(harvest, telemetry):
     gappy = spr.reconstruct(harvest, **options)
     assert gappy.converged and gappy.bse["c"] > whole.bse["c"]
     assert list(np.flatnonzero(gappy.abundance.estimate.isna())) == [0, 5, 6, 24]
+
+
+def test_two_age_absolute_abundance_needs_the_catch_effort_term(two_age):
+    result = spr.reconstruct(two_age, model="aa-fe")
+    assert result.status == "unidentified" and "catch-effort" in result.fits[0].advice
+    assert np.isfinite(result.objective) and result.abundance.estimate.isna().all()

@@ -39,7 +39,7 @@ def test_two_age(name, harvest, telemetry, data):
     )
     assert_matches(result, parameters, abundance)
     warnings = " ".join(result.fits[0].warnings)
-    assert ("too narrow. Use a model with random effects" in warnings) == ("fe" in name.split("-"))
+    assert ("far off. Use a model with random effects" in warnings) == ("fe" in name.split("-"))
     assert ("Estimated as zero: sd_c" in warnings) == (name == "aa-re-catch-effort")
 
 

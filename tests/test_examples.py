@@ -1,0 +1,44 @@
+"""The examples and documented snippets of the engine and the checks run as they are."""
+
+import re
+import runpy
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_state_space():
+    found = runpy.run_path(str(ROOT / "examples" / "state_space.py"))
+    assert found["fit"].converged and found["lower"] < 0.15 < found["upper"]
+
+
+def test_check_missouri(capsys):
+    runpy.run_path(str(ROOT / "examples" / "check_missouri.py"))
+    printed = capsys.readouterr().out
+    assert "yearly survival: none" in printed and "jitter [ok]" in printed
+
+
+def test_the_engines_page():
+    scope = {}
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "docs" / "laplace.md").read_text("utf-8"), re.S)[
+            1
+        ],
+        scope,
+    )
+    assert scope["fit"].converged
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+                known = [
+                    re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+                ]
+                assert anchor in known, f"{page.name}: {target}#{anchor}"
