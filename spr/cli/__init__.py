@@ -1,5 +1,7 @@
 """The `spr` command: arguments in, exit code out."""
 
+import atexit
+import gc
 import os
 
 __all__ = ["main"]
@@ -12,6 +14,9 @@ def main() -> None:
     # XLA logs pages of false alarms about processor features on loading a cached model. Its real
     # failures are raised as exceptions, so nothing is hidden.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # Searching the libraries' million objects for cycles takes a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     from spr.cli.app import app
     from spr.cli.common import tolerate_any_text
 

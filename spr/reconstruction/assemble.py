@@ -11,10 +11,10 @@ from spr.errors import InputError
 from spr.reconstruction.model import Model
 from spr.reconstruction.observations import Estimates, Observations, Reporting, Telemetry
 from spr.reconstruction.plan import age_labels
+from spr.reconstruction.result import SHAREABLE
 
 Columns = dict[str, np.ndarray]
 Label = str | None
-_SHAREABLE = ("harvest_rate", "survival")
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,6 @@ def _columns(table: pd.DataFrame) -> Columns:
 
 def _rows(columns: Columns, chosen: np.ndarray) -> Columns:
     return {name: values[chosen] for name, values in columns.items()}
-
-
-def shares_estimates(tables: Mapping[str, pd.DataFrame]) -> bool:
-    """Whether some outside estimate names no region, and so serves them all."""
-    given = [tables[name] for name in _SHAREABLE if name in tables]
-    return any("region" not in table or table["region"].isna().any() for table in given)
 
 
 def region_names(evidence: Evidence) -> list[Label]:
@@ -83,7 +77,7 @@ def assemble(evidence: Evidence, model: Model, regions: Sequence[Label]) -> Obse
         ]
         table = _rows(table, np.repeat(np.arange(len(targets)), [len(t) for t in targets]))
         table[" row"] = np.array([row for rows in targets for row in rows], dtype=int)
-        if model.joint and name in _SHAREABLE:
+        if model.joint and name in SHAREABLE:
             # Its copies must together weigh no more than the one estimate does.
             table["se"] = table["se"] * np.where(pd.isna(table["region"]), len(regions) ** 0.5, 1)
         tables[name] = table

@@ -26,6 +26,10 @@ def build_design(
     formula = formula.strip().removeprefix("~").strip()
     if formula == "1":
         return Design(np.ones((len(data), 1, 1, 1, 1)), [""])
+    if formula == "age":  # the commonest formula, without patsy's milliseconds
+        groups = list(dict.fromkeys(labels))
+        cells = np.eye(len(groups))[[groups.index(label) for label in labels]]
+        return Design(np.tile(cells[:, None], (len(data), 1, 1, 1, 1)), [f"_{g}" for g in groups])
     for name in set(_BUILT_IN) & set(data.covariates):
         raise InputError(f"the covariate name '{name}' is taken; rename it.", "covariates")
     used = check_formula(formula, [*_BUILT_IN, *data.covariates])

@@ -13,7 +13,6 @@ from spr.reconstruction.assemble import (
     Label,
     assemble,
     region_names,
-    shares_estimates,
     similar_regions,
 )
 from spr.reconstruction.batch import lanes_for
@@ -21,7 +20,7 @@ from spr.reconstruction.estimation import Estimated, optimize
 from spr.reconstruction.intervals import Interval, for_count
 from spr.reconstruction.model import Model
 from spr.reconstruction.prepare import Prepared, prepare
-from spr.reconstruction.result import Fit, Reconstruction
+from spr.reconstruction.result import Fit, Reconstruction, shares_estimates
 from spr.reconstruction.tabulate import empty, fits_of, frame
 
 # Fewer regions than this do not repay the compilation of a wider program.

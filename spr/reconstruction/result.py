@@ -27,6 +27,8 @@ TABLES = (
     "sampling",
     "fitted",
 )
+# Input tables whose rows may leave out the region.
+SHAREABLE = ("harvest_rate", "survival")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +112,12 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"Fit(region={self.region!r}, status={self.status!r})"
+
+
+def shares_estimates(tables: Mapping[str, pd.DataFrame]) -> bool:
+    """Whether some outside estimate names no region, and so serves them all."""
+    given = [tables[name] for name in SHAREABLE if name in tables]
+    return any("region" not in table or table["region"].isna().any() for table in given)
 
 
 def stack_regions(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:

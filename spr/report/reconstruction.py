@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spr.errors import InputError, suggest
-from spr.reconstruction.assemble import shares_estimates
-from spr.reconstruction.result import TABLES, Fit, Reconstruction
+from spr.reconstruction.result import TABLES, Fit, Reconstruction, shares_estimates
 from spr.report import wording
 from spr.report.charts import SMALL, THIRD, WIDE, lay_out, sheet
 from spr.report.data import add_data, data_by_region
