@@ -97,7 +97,7 @@ def aa():
     return [against_tmb(Model("aa-re", catch_effort=True, variance="ml"), 300, 30)]
 
 
-def workers(sizes=(10_000, 40_000)):
+def workers(sizes=(10_000, 100_000)):
     run_spr(Model(), max(sizes), 2)  # warms the cache
     rows = []
     for size in sizes:
