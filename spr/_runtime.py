@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -21,6 +21,18 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
 
     return wrapper
+
+
+@functools.cache
+def xla_options(**wanted: Any) -> dict[str, Any]:
+    """These compiler options, or none if this version of XLA does not know them all."""
+    import jax
+
+    try:
+        jax.jit(lambda x: x, compiler_options=wanted).lower(0).compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return wanted
 
 
 def enable_cache() -> Path | None:

@@ -1,7 +1,6 @@
 """The `--out` folder: checked before computing, and filled only when every file is ready."""
 
 import json
-import math
 import os
 import re
 import tempfile
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from spr._json import plain
 from spr.cli.terminal import note, warn
 from spr.errors import InputError
 
@@ -25,28 +25,10 @@ _OUTPUT_NAME = re.compile(r"([\w-]+/)*[\w-][\w.-]*")
 
 def json_text(document: Mapping[str, Any]) -> str:
     """Strict JSON with a `format`. NaN and infinities become null, and DataFrames lists of rows."""
-    plain = _plain({"format": 1, **document})
-    text = json.dumps(plain, allow_nan=False)
+    values = plain({"format": 1, **document})
+    text = json.dumps(values, allow_nan=False)
     # Indenting is several times slower, and nobody reads a megabyte by eye.
-    return (json.dumps(plain, indent=1) if len(text) < 1_000_000 else text) + "\n"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    import pandas as pd
-
-    if isinstance(value, pd.DataFrame):
-        return _plain(value.to_dict("records"))
-    return None if value is pd.NA else _plain(value.tolist())
+    return (json.dumps(values, indent=1) if len(text) < 1_000_000 else text) + "\n"
 
 
 @dataclass(frozen=True)

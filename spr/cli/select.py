@@ -96,9 +96,10 @@ def compare(
     They must be of the same data and the same kind of likelihood, and fitted with --variance ml.
     """
     from spr import reconstruction
+    from spr.reconstruction.storage import fit_file
     from spr.report import selection as report
 
-    files = [path / "fit.json" if path.is_dir() else path for path in fits]
+    files = [fit_file(path) for path in fits]
     folder = output_folder(out, "compare", tables=["models"], inputs=files)
     if len(set(fits)) < len(fits):
         raise InputError("the same fit is given twice.")

@@ -17,6 +17,8 @@ from typing import Any
 import jax
 from jax import export
 
+from spr._runtime import xla_options
+
 
 def compile_program(function: Callable, key: str | None, *, light: bool) -> Callable:
     """`jax.jit(function)`, for arrays in and an array or a dict of arrays out.
@@ -62,18 +64,12 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@functools.cache
 def _compiler_options(light: bool) -> dict[str, Any]:
     """XLA's older code generator compiles these programs faster, and they run faster too."""
-    wanted: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    wanted |= (
+    effort = (
         {"xla_backend_optimization_level": 0} if light else {"xla_cpu_prefer_vector_width": 512}
     )
-    try:
-        jax.jit(lambda x: x, compiler_options=wanted).lower(0).compile()
-    except jax.errors.JaxRuntimeError:  # another version of XLA has other options
-        return {}
-    return wanted
+    return xla_options(xla_cpu_use_fusion_emitters=False, **effort)
 
 
 @functools.cache

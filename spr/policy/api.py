@@ -92,17 +92,13 @@ def project(
         fit = folder / file.table("model").text("fit")
     if isinstance(fit, str | os.PathLike):
         from spr.reconstruction import load
+        from spr.reconstruction.storage import fit_file
 
-        path = _saved_fit(fit)
+        path = fit_file(fit)
         sources += ({"file": str(path), "sha256": sha256(path)},)
         fit = load(path)
     checked = read_policy(file, fit)
     return run_policy(checked, sources, workers=workers, scheduler=scheduler, progress=progress)
-
-
-def _saved_fit(path: PathLike) -> Path:
-    """The file of a saved reconstruction, given it or the folder that `spr fit` wrote."""
-    return Path(path) / "fit.json" if os.path.isdir(path) else Path(path)
 
 
 def _open(policy: Any) -> tuple[Settings, tuple[dict[str, str], ...]]:

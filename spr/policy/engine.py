@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from spr._runtime import xla_options
 from spr.policy.models import Hunt, Values, Year
 from spr.policy.parameters import Parameter
 from spr.policy.rules import RULES
@@ -49,18 +50,8 @@ class Program:
 @functools.lru_cache(maxsize=64)
 def compiled(program: Program) -> Callable[[Values, Values, Values], Values]:
     """A function from values (cells, 1) and draws (..., runs) to results (..., cells, runs)."""
-    return jax.jit(functools.partial(_project, program), compiler_options=_wide_vectors())
-
-
-@functools.cache
-def _wide_vectors() -> dict[str, Any]:
-    """Ask for the CPU's widest instructions, unless this XLA does not know the option."""
-    options = {"xla_cpu_prefer_vector_width": 512}
-    try:
-        jax.jit(jnp.negative, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+    widest_vectors = xla_options(xla_cpu_prefer_vector_width=512)
+    return jax.jit(functools.partial(_project, program), compiler_options=widest_vectors)
 
 
 def _project(program: Program, values: Values, once: Values, yearly: Values) -> Values:

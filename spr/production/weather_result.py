@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spr._json import plain
 from spr._version import __version__
 from spr.production.candidates import label
-from spr.production.yearly import as_text, plain
+from spr.production.yearly import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,8 +1,7 @@
 """Tables with a row for each year and region: checks on the way in, rows on the way out."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,18 +91,6 @@ def by_region(table: pd.DataFrame) -> Iterator[tuple[str | None, pd.DataFrame]]:
 def frame(rows: Rows, columns: Sequence[str], *, regions: bool) -> pd.DataFrame:
     """Rows as a table, which has a `region` column only if there are regions."""
     return pd.DataFrame(rows, columns=[name for name in columns if regions or name != "region"])
-
-
-def plain(value: Any) -> Any:
-    """Strict JSON's types: tables become lists of rows, and NaN becomes None."""
-    if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from spr._json import plain
 from spr._version import __version__
 from spr.errors import InputError
 from spr.reconstruction.assemble import Evidence, Label, fitting_units
@@ -18,7 +19,6 @@ from spr.reconstruction.intervals import Z, for_count
 from spr.reconstruction.model import Model
 from spr.reconstruction.plan import age_labels
 from spr.reconstruction.result import Reconstruction, stack_regions
-from spr.reconstruction.storage import plain
 from spr.reconstruction.tabulate import frame
 
 # With more age groups than this, a rate for each is not tried unless asked for.

@@ -1,7 +1,7 @@
 """A reconstruction as a versioned JSON document, and back."""
 
 import json
-import math
+import os
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spr._json import plain
 from spr.errors import InputError
 from spr.reconstruction.model import Model
 from spr.reconstruction.outlook import Outlook
@@ -17,22 +18,6 @@ from spr.reconstruction.result import TABLES, Fit, Reconstruction
 
 FORMAT = 1
 _KIND = "reconstruction"
-
-
-def plain(value: Any) -> Any:
-    """Lists, dicts and Python numbers, with None for what JSON cannot hold."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, pd.DataFrame):
-        columns = [plain(value[name].tolist()) for name in value.columns]
-        return [dict(zip(value.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    return None if value is pd.NA else value
 
 
 def _types(table: pd.DataFrame) -> dict[str, str]:
@@ -146,9 +131,14 @@ def save(result: Reconstruction, path: str | Path) -> None:
     write(result, path, json.dumps(to_document(result), allow_nan=False) + "\n")
 
 
+def fit_file(path: str | os.PathLike[str]) -> Path:
+    """The file of a saved fit, given it or the folder that `spr fit` wrote."""
+    return Path(path, "fit.json") if os.path.isdir(path) else Path(path)
+
+
 def load(path: str | Path) -> Reconstruction:
     """Open a saved fit: a file from `Reconstruction.save`, `--json` or `--out`, or that folder."""
-    file = Path(path) / "fit.json" if Path(path).is_dir() else Path(path)
+    file = fit_file(path)
     try:
         document = json.loads(file.read_bytes())
     except OSError as error:

@@ -13,7 +13,7 @@ from spr.errors import InputError
 from spr.reconstruction.model import Model
 from spr.reconstruction.prepare import prepare
 from spr.reconstruction.result import Reconstruction
-from spr.reconstruction.storage import load
+from spr.reconstruction.storage import fit_file, load
 from spr.simulation import published
 from spr.simulation.design import Cell, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
@@ -42,7 +42,7 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
     if "fit" in given or "fit" in file:
         fit = given.values["fit"] if "fit" in given else Path(str(source)).parent / file.text("fit")
         if isinstance(fit, str | os.PathLike):
-            fit = Path(fit, "fit.json") if os.path.isdir(fit) else Path(fit)
+            fit = fit_file(fit)
             sources += ({"table": "fit", "file": str(fit), "sha256": sha256(fit)},)
             fit = load(fit)
         if not isinstance(fit, Reconstruction):

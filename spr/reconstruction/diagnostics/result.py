@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from spr._json import plain
 from spr._version import __version__
 from spr.reconstruction.result import Reconstruction
-from spr.reconstruction.storage import plain
 
 TABLES = (
     "checks",
