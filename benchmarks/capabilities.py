@@ -12,11 +12,11 @@ from pathlib import Path
 import pandas as pd
 from pages import DOCS, checkpoint, fill, keep
 
-from spr._runtime import enable_cache
-from spr.report.simulation_tables import overview
+from spr._core.runtime import enable_cache
 from spr.simulation.design import method_name
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
+from spr.simulation.views.tables import overview
 
 STUDY = Path(__file__).with_suffix(".toml")
 RESULTS = DOCS / "capabilities.csv"

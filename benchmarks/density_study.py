@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spr._runtime import enable_cache
-from spr.production.density_estimates import state_space_row
-from spr.production.ricker import Growth, PooledRicker, simulate_index
-from spr.production.state_space import StateSpaceRicker
+from spr._core.runtime import enable_cache
+from spr.production._density.estimates import state_space_row
+from spr.production._density.ricker import Growth, PooledRicker, simulate_index
+from spr.production._density.state_space import StateSpaceRicker
 
 RATE, THETA = 0.5158, 0.63
 # Regions, years, the start as a share of K, and the two standard deviations' sum.

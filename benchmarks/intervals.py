@@ -8,8 +8,8 @@ import pandas as pd
 from pages import DOCS, fill
 
 from spr import Model, enable_cache
-from spr.reconstruction.batch import fit_batch
-from spr.reconstruction.intervals import Z
+from spr.reconstruction.fitting.batch import fit_batch
+from spr.reconstruction.fitting.intervals import Z
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates

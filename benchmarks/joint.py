@@ -3,7 +3,7 @@
 import time
 
 from spr import Model, enable_cache
-from spr.reconstruction.batch import fit_batch
+from spr.reconstruction.fitting.batch import fit_batch
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates

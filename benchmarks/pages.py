@@ -18,7 +18,7 @@ def checkpoint(name):
     """A folder from which a run resumes, until the code that decides its results changes."""
     digest = hashlib.sha256()
     for package in ("laplace", "reconstruction", "simulation"):
-        for path in sorted((Path(spr.__file__).parent / package).glob("*.py")):
+        for path in sorted((Path(spr.__file__).parent / package).rglob("*.py")):
             digest.update(path.read_bytes())
     folder = Path(tempfile.gettempdir()) / f"spr-benchmarks-{digest.hexdigest()[:12]}"
     return folder / safe_names([name])[name]

@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 from platformdirs import user_cache_path
 
+from spr.reconstruction.data.observations import Observations, Telemetry
 from spr.reconstruction.model import Model
-from spr.reconstruction.observations import Observations, Telemetry
 
 SOURCES = Path(__file__).parent / "tmb"
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

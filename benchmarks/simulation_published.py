@@ -13,13 +13,13 @@ from dataclasses import replace
 import pandas as pd
 from pages import DOCS, checkpoint, fill, keep
 
-from spr._runtime import enable_cache
-from spr.report.simulation_plots import plot_methods
-from spr.report.simulation_tables import overview
+from spr._core.runtime import enable_cache
 from spr.report.style import png
 from spr.simulation.published import STABLE
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
+from spr.simulation.views.plots import plot_methods
+from spr.simulation.views.tables import overview
 from spr.tables import write_bytes
 
 RESULTS = DOCS / "simulation-results.csv"

@@ -17,9 +17,9 @@ import pandas as pd
 from pages import DOCS, fill
 from peer import fit_with_tmb
 
-from spr._runtime import enable_cache
+from spr._core.runtime import enable_cache
 from spr.parallel import limit_threads
-from spr.reconstruction.batch import fit_batch
+from spr.reconstruction.fitting.batch import fit_batch
 from spr.reconstruction.model import Model
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population

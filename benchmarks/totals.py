@@ -7,10 +7,10 @@ import pandas as pd
 from pages import DOCS, fill
 
 from spr import Model, enable_cache
-from spr.reconstruction.assemble import Evidence
-from spr.reconstruction.batch import fit_batch
-from spr.reconstruction.fitting import total_table
-from spr.reconstruction.intervals import for_count
+from spr.reconstruction.fitting.batch import fit_batch
+from spr.reconstruction.fitting.intervals import for_count
+from spr.reconstruction.regions import total_table
+from spr.reconstruction.study.assemble import StudyTables
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
@@ -31,7 +31,7 @@ def measure(telemetry_years):
         scores = []
         for _ in range(STATES):
             rows = rng.choice(np.flatnonzero(fit.status == "converged"), regions, replace=False)
-            total = total_table([fits[row] for row in rows], Evidence({}, ()), Model(), None)
+            total = total_table([fits[row] for row in rows], StudyTables({}, ()), Model(), None)
             true = truth[rows, 0].sum(axis=0)
             plain = for_count(total.estimate, total.se**2, "lognormal")
             hits = [np.mean((x.lower <= true) & (true <= x.upper)) for x in (plain, total)]

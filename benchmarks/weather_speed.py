@@ -14,7 +14,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 from spr.production import weather
-from spr.production.candidates import MAST, PUBLISHED, WEATHER
+from spr.production._weather.candidates import MAST, PUBLISHED, WEATHER
 
 
 def table(rng):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spr.production import weather
-from spr.production.candidates import WEATHER
+from spr.production._weather.candidates import WEATHER
 
 
 def main(replicates=500):

@@ -6,9 +6,10 @@ Names load on first use, so that importing `spr` is quick and changes no JAX set
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spr._runtime import enable_cache
+from spr._core import fingerprint as _fingerprint  # noqa: F401 (it must see the sources now)
+from spr._core.errors import InputError
+from spr._core.runtime import enable_cache
 from spr._version import __version__
-from spr.errors import InputError
 
 if TYPE_CHECKING:
     from spr.api import diagnose, reconstruct, select

@@ -5,14 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from spr.errors import InputError, suggest
-from spr.reconstruction.assemble import Evidence
+from spr._core.errors import InputError, suggest
 from spr.reconstruction.diagnostics import Diagnosis, diagnose_study
-from spr.reconstruction.fitting import fit_study
 from spr.reconstruction.model import Model
-from spr.reconstruction.result import Reconstruction
-from spr.reconstruction.selection import Selection, select_model
-from spr.tables import Inputs, ReadOptions, Source, read_inputs, read_study
+from spr.reconstruction.regions import fit_study
+from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.selection.procedure import Selection, select_model
+from spr.reconstruction.study.assemble import StudyTables
+from spr.reconstruction.study.reading import Inputs, read_inputs
+from spr.reconstruction.study.study_file import read_study
+from spr.tables import ReadOptions, Source
 
 # Arguments, and the reader's names for those tables. `survival` itself is the model's formula.
 _TABLES = {
@@ -101,21 +103,21 @@ def diagnose(
         replicates: How many data sets the self-test simulates and fits.
         seed: Of the starts and the simulated data.
     """
-    evidence, model = _resolve(harvest, **inputs)
+    study, model = _resolve(harvest, **inputs)
     return diagnose_study(
-        evidence, model, peels=peels, jitters=jitters, replicates=replicates, seed=seed
+        study, model, peels=peels, jitters=jitters, replicates=replicates, seed=seed
     )
 
 
-def evidence_of(inputs: Inputs, *, title: str = "", notes: Sequence[str] = ()) -> Evidence:
-    return Evidence(inputs.tables, inputs.ages, inputs.sources, (*notes, *inputs.notes), title)
+def tables_of(inputs: Inputs, *, title: str = "", notes: Sequence[str] = ()) -> StudyTables:
+    return StudyTables(inputs.tables, inputs.ages, inputs.sources, (*notes, *inputs.notes), title)
 
 
 def reconstruct_inputs(
     inputs: Inputs, model: Model, *, title: str = "", notes: Sequence[str] = ()
 ) -> Reconstruction:
     """`reconstruct` for tables that have been read already."""
-    return fit_study(evidence_of(inputs, title=title, notes=notes), model)
+    return fit_study(tables_of(inputs, title=title, notes=notes), model)
 
 
 def _resolve(
@@ -125,7 +127,7 @@ def _resolve(
     options: ReadOptions | None = None,
     title: str | None = None,
     **more: Any,
-) -> tuple[Evidence, Model]:
+) -> tuple[StudyTables, Model]:
     known = [*_TABLES, *Model().to_dict()]
     for name in more.keys() - set(known):
         raise InputError(f"there is no argument '{name}'. {suggest(name, known)}")
@@ -143,15 +145,15 @@ def _resolve(
         if tables or options:
             raise InputError("an earlier fit brings its own tables; only its model can change.")
         named = harvest.title if title is None else title
-        evidence = Evidence(harvest.tables, harvest.ages, harvest.sources, harvest.notes, named)
-        return evidence, amended(harvest.model)
+        study = StudyTables(harvest.tables, harvest.ages, harvest.sources, harvest.notes, named)
+        return study, amended(harvest.model)
     if isinstance(harvest, str | Path) and Path(harvest).suffix.lower() == ".toml":
-        study = read_study(harvest)
-        chosen = amended(Model.from_dict(study.model, file=str(harvest)))
+        file = read_study(harvest)
+        chosen = amended(Model.from_dict(file.model, file=str(harvest)))
         added = {n: t if isinstance(t, Source) else Source(t) for n, t in tables.items()}
-        tables, title = study.data | added, title or study.title
-        options = options.over(study.options) if options else study.options
+        tables, title = file.data | added, title or file.title
+        options = options.over(file.options) if options else file.options
     else:
         chosen, tables = amended(Model()), {"harvest": harvest, **tables}
     inputs = read_inputs(**tables, age_groups=chosen.age_groups, options=options)
-    return evidence_of(inputs, title=title or ""), chosen
+    return tables_of(inputs, title=title or ""), chosen

@@ -13,7 +13,7 @@ if "SPR_CACHE_DIR" not in os.environ:
 
 @pytest.fixture(scope="session", autouse=True)
 def _compilation_cache():
-    from spr._runtime import enable_cache
+    from spr._core.runtime import enable_cache
 
     enable_cache()
 

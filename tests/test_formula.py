@@ -1,7 +1,7 @@
 import pytest
 
 from spr import InputError
-from spr.formula import check_formula
+from spr._core.formula import check_formula
 
 NAMES = ["age", "mast", "year"]
 

@@ -22,10 +22,10 @@ from typing import Annotated, Any
 
 import typer
 
-from spr._runtime import enable_cache
+from spr._core.errors import InputError
+from spr._core.runtime import enable_cache
 from spr.cli.output import OutputFolder, json_text, output_folder
 from spr.cli.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
-from spr.errors import InputError
 
 __all__ = [
     "AsJson",

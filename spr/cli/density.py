@@ -52,14 +52,15 @@ def density(
     shared and a carrying capacity for each.
     """
     from spr import production
-    from spr.production.density_dependence import only_index
-    from spr.production.density_result import COLUMNS, cautions
-    from spr.tables import broods, read_table
+    from spr.production import reading
+    from spr.production._density.analysis import only_index
+    from spr.production._density.result import COLUMNS, cautions
+    from spr.tables import read_table
 
     folder = output_folder(out, "density", tables=[*COLUMNS, "combined"], inputs=[series])
     table = read_table(series, options=read_options(column, missing, sheet), name="series")
-    names = split(index) or [only_index(broods.number_columns(table))]
-    data = broods.yearly_table(table, names, positive=True)
+    names = split(index) or [only_index(reading.number_columns(table))]
+    data = reading.yearly_table(table, names, positive=True)
     if state_space:
         enable_cache()
     with working("Fitting (the first state-space fit also compiles it)"):
@@ -67,7 +68,7 @@ def density(
             data, index=names, max_rate=max_rate, rate=rate, state_space=state_space, seed=seed
         )
     result = replace(
-        result, notes=(*table.notes, *result.notes), sources=(broods.source(table, "series"),)
+        result, notes=(*table.notes, *result.notes), sources=(reading.source(table, "series"),)
     )
 
     try:
@@ -79,7 +80,7 @@ def density(
             for text in cautions(estimates):
                 warn(f"{name}: {text}")
         if folder:
-            from spr.report import production_density as report
+            from spr.production._density.views import page as report
 
             with working("Writing the report"):
                 figures = report.figures(result)
@@ -93,8 +94,8 @@ def density(
 
 
 def _print(result: "DensityResult") -> None:
-    from spr.production.density_result import describe_combined
-    from spr.report import production_density as report
+    from spr.production._density.result import describe_combined
+    from spr.production._density.views import page as report
 
     for name, verdict in zip(result.indices["index"], result.indices["verdict"], strict=True):
         say(f"{name}: {verdict}\n")

@@ -39,17 +39,17 @@ def diagnose(
     Goodness of fit, a retrospective analysis, leaving out each auxiliary source, jittered starts,
     a likelihood profile and a bootstrap self-test. The inputs are those of `spr fit`.
     """
-    from spr.report import diagnosis as report
+    from spr.reconstruction.views import diagnosis as report
 
     folder = output_folder(out, "diagnose", tables=report.TABLE_NAMES, inputs=job.paths)
     inputs = job.read()
     with working(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
-        from spr.api import evidence_of
+        from spr.api import tables_of
         from spr.reconstruction.diagnostics import diagnose_study
 
         enable_cache()
         diagnosis = diagnose_study(
-            evidence_of(inputs, title=job.title),
+            tables_of(inputs, title=job.title),
             job.model,
             peels=peels,
             jitters=jitters,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.common import (
     AsJson,
     Out,
@@ -20,10 +21,9 @@ from spr.cli.common import (
     working,
 )
 from spr.cli.inputs import Job, resolve, with_inputs
-from spr.errors import InputError
 
 if TYPE_CHECKING:
-    from spr.reconstruction.result import Reconstruction
+    from spr.reconstruction.results.result import Reconstruction
 
 DEMO_FOLDER = Path("spr-demo")
 # Beyond this many regions, the terminal shows only each one's latest year.
@@ -70,7 +70,7 @@ def init(
     path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]")] = Path("study.toml"),
 ) -> None:
     """Write a study file to fill in, with every key explained."""
-    from spr.tables import write_text
+    from spr._core.writing import write_text
 
     path = path / "study.toml" if path.is_dir() else path
     # Resolved, since 'new/../study.toml' names nothing until 'new' exists.
@@ -83,7 +83,7 @@ def init(
 
 
 def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
-    from spr.report import reconstruction as report
+    from spr.reconstruction.views import page as report
 
     folder = output_folder(out, "fit", tables=report.TABLE_NAMES, inputs=job.paths)
     inputs = job.read()
@@ -121,8 +121,8 @@ def print_result(result: "Reconstruction") -> None:
     """Print the abundance of every fit that can be trusted."""
     import pandas as pd
 
-    from spr.report import wording
-    from spr.report.panels import has_estimates
+    from spr.reconstruction.views import wording
+    from spr.reconstruction.views.panels import has_estimates
 
     def print_abundance(table: pd.DataFrame, title: str) -> None:
         print_table(wording.abundance_table(table), title=title, formats=wording.COUNTS)

@@ -19,11 +19,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 
 if TYPE_CHECKING:
     from spr.reconstruction.model import Model
-    from spr.tables import Inputs, ReadOptions, Study
+    from spr.reconstruction.study.reading import Inputs
+    from spr.reconstruction.study.study_file import Study
+    from spr.tables import ReadOptions
 
 _TABLES = {
     "telemetry": "Marked animals: year, at_risk, harvested.",
@@ -86,7 +88,7 @@ class Job:
 
     def read(self) -> "Inputs":
         """Read and check the tables. A study file is listed among their sources."""
-        from spr.tables import sha256
+        from spr._core.writing import sha256
 
         inputs, path = self.study.read(), self.study.path
         if not self.from_file or any(source["table"] == "study" for source in inputs.sources):
@@ -98,7 +100,8 @@ class Job:
 def resolve(source: Path, **flags: Any) -> Job:
     """The job for a harvest table or a study file. Flags that are not None override the file."""
     from spr.reconstruction.model import Model
-    from spr.tables import ReadOptions, Source, Study, read_study
+    from spr.reconstruction.study.study_file import Study, read_study
+    from spr.tables import ReadOptions, Source
 
     given = {name: value for name, value in flags.items() if value is not None}
     from_file = source.suffix.lower() == ".toml"

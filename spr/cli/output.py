@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spr._json import plain
+from spr._core.errors import InputError
+from spr._core.jsonable import plain
 from spr.cli.terminal import note, warn
-from spr.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ class OutputFolder:
         `spr.tables.safe_names`. A failure or Ctrl-C while the files are made leaves the folder as
         it was.
         """
-        from spr.tables import sha256, write_bytes, write_csv, write_text, write_workbook
+        from spr._core.writing import sha256, write_bytes, write_csv, write_text, write_workbook
 
         self.path.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".spr-", dir=self.path) as scratch:
@@ -74,7 +74,7 @@ class OutputFolder:
         note(f"Wrote {self.path / REPORT} and {len(made) - 1} other files.")
 
     def _publish(self, draft: Path, checksums: dict[str, str]) -> None:
-        from spr.tables import write_text
+        from spr._core.writing import write_text
 
         self.check(checksums)
         written = self._read_manifest()
@@ -97,7 +97,7 @@ class OutputFolder:
         write_text(self.path / MANIFEST, json_text({"commands": written}))
 
     def _remove_stale(self, name: str, checksum: str) -> None:
-        from spr.tables import sha256
+        from spr._core.writing import sha256
 
         path = self.path / name
         if not (_OUTPUT_NAME.fullmatch(name) and path.is_file()):
@@ -125,7 +125,7 @@ class OutputFolder:
 
     def check(self, names: Iterable[str]) -> None:
         """Raise InputError unless these files can be written without harm to an input."""
-        from spr.tables import refuse_overwrite
+        from spr._core.writing import refuse_overwrite
 
         # Resolved, since 'new/..' names nothing until 'new' exists.
         root = Path(os.path.realpath(self.path))

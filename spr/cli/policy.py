@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.common import (
     AsJson,
     Out,
@@ -17,7 +18,6 @@ from spr.cli.common import (
     say,
     warn,
 )
-from spr.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +104,7 @@ def policy(
     )
     # Again, now that every input is known: a policy file may name a fit of its own.
     if folder := output_folder(out, "policy", inputs=[s["file"] for s in result.sources]):
-        from spr.report.policy import page
+        from spr.policy.views.page import page
 
         figures = result.plots()
         tables = {table: getattr(result, table) for table in TABLES if len(getattr(result, table))}
@@ -136,8 +136,8 @@ def _list(titles: dict[str, str], as_json: bool) -> None:
 
 
 def _write(name: str, path: Path) -> None:
+    from spr._core.writing import write_text
     from spr.policy.api import preset_text
-    from spr.tables import write_text
 
     text = preset_text(name)
     if path.exists():
@@ -147,7 +147,7 @@ def _write(name: str, path: Path) -> None:
 
 
 def _print(result: "Projection") -> None:
-    from spr.report.policy_words import extent, formats, headline, words
+    from spr.policy.views.words import extent, formats, headline, words
 
     def show(frame: "pd.DataFrame", title: str) -> None:
         if len(frame) > _MOST_ROWS:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.common import (
     AsJson,
     Out,
@@ -19,7 +20,6 @@ from spr.cli.common import (
 )
 from spr.cli.fit import print_warnings
 from spr.cli.inputs import Job, with_inputs
-from spr.errors import InputError
 
 _TRY = "A formula to try for {}, in place of the usual ones. Repeatable."
 
@@ -47,17 +47,17 @@ def select(
     Fixed effects are ranked by AIC; then each variance of the best is tested. The inputs are those
     of `spr fit`.
     """
-    from spr.report import selection as report
+    from spr.reconstruction.views import selection as report
 
     folder = output_folder(out, "select", tables=report.TABLE_NAMES, inputs=job.paths)
     inputs = job.read()
     with working("Fitting the candidates (each new structure is compiled once)"):
-        from spr.api import evidence_of
-        from spr.reconstruction.selection import select_model
+        from spr.api import tables_of
+        from spr.reconstruction.selection.procedure import select_model
 
         enable_cache()
         selection = select_model(
-            evidence_of(inputs, title=job.title),
+            tables_of(inputs, title=job.title),
             job.model,
             vulnerability=try_vulnerability or (),
             survival=try_survival or (),
@@ -96,8 +96,8 @@ def compare(
     They must be of the same data and the same kind of likelihood, and fitted with --variance ml.
     """
     from spr import reconstruction
-    from spr.reconstruction.storage import fit_file
-    from spr.report import selection as report
+    from spr.reconstruction.results.storage import fit_file
+    from spr.reconstruction.views import selection as report
 
     files = [fit_file(path) for path in fits]
     folder = output_folder(out, "compare", tables=["models"], inputs=files)

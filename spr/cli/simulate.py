@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli import common
-from spr.errors import InputError
 
 if TYPE_CHECKING:
     from spr.simulation import Simulation
@@ -125,7 +125,7 @@ def _listed(text: str | None, read: Callable[[str], Any], flag: str, example: st
 
 
 def _show(result: "Simulation") -> None:
-    from spr.report import simulation_tables as tables
+    from spr.simulation.views import tables as tables
 
     common.print_table(tables.overview(result.cells), title=tables.heading(result))
     if advice := tables.recommendation(result):
@@ -134,7 +134,7 @@ def _show(result: "Simulation") -> None:
 
 
 def _write(result: "Simulation", folder: common.OutputFolder) -> None:
-    from spr.report.simulation import simulation_plots, simulation_report
+    from spr.simulation.views.page import simulation_plots, simulation_report
 
     plots = simulation_plots(result)
     folder.write(

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.common import AsJson, note, print_json
-from spr.errors import InputError
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.common import (
     AsJson,
     Out,
@@ -17,7 +18,6 @@ from spr.cli.common import (
     say,
     working,
 )
-from spr.errors import InputError
 
 if TYPE_CHECKING:
     from spr.production import WeatherResult
@@ -127,7 +127,7 @@ def weather(
     """
     from spr import production
     from spr.cli.weather_inputs import Inputs
-    from spr.production.weather_result import COLUMNS
+    from spr.production._weather.result import COLUMNS
 
     files = [table, *(weather_files or []), stations, mast]
     folder = output_folder(out, "weather", tables=[*COLUMNS, *_BUILT], inputs=files)
@@ -173,7 +173,7 @@ def weather(
         for text in result.notes:
             note(f"Note: {text}")
         if folder:
-            from spr.report import production_weather as report
+            from spr.production._weather.views import page as report
 
             with working("Writing the report"):
                 folder.write(
@@ -186,7 +186,7 @@ def weather(
 
 
 def _print(result: "WeatherResult") -> None:
-    from spr.report import production_weather as report
+    from spr.production._weather.views import page as report
 
     if len(result.regions) > MOST_TABLES:
         print_table(report.overview(result), title="Best models", formats=report.FORMATS)

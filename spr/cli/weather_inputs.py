@@ -9,10 +9,13 @@ from typing import Any
 import pandas as pd
 
 from spr import production
-from spr.errors import InputError
-from spr.production.variables import VARIABLE
-from spr.tables import ReadOptions, Table, broods, noaa, read_table, sha256
-from spr.tables.text import listing
+from spr._core.errors import InputError
+from spr._core.writing import sha256
+from spr.production import reading
+from spr.production._weather.variables import VARIABLE
+from spr.tables import ReadOptions, Table, read_table
+from spr.tables.noaa import reader as noaa
+from spr.tables.reading.text import listing
 
 
 @dataclass
@@ -25,7 +28,7 @@ class Inputs:
 
     def _record(self, table: Table, role: str) -> None:
         self.notes += table.notes
-        self.sources.append(broods.source(table, role))
+        self.sources.append(reading.source(table, role))
 
     def index(
         self,
@@ -45,22 +48,22 @@ class Inputs:
         if screen and not sightings:
             raise InputError("--screen goes with --broods.")
         if saved:
-            built = production.recruitment_index(broods.read_recruitment(path))
+            built = production.recruitment_index(reading.read_recruitment(path))
             self.sources.append({"table": "fit", "file": str(path), "sha256": sha256(path)})
         else:
             table = read_table(path, options=options, name="index", expect=[*columns, "poults"])
             if sightings:
-                built = production.brood_index(broods.sightings(table), screen=screen)
+                built = production.brood_index(reading.sightings(table), screen=screen)
             elif aged:
-                samples = broods.aged_samples(table, [*young, *hens])
+                samples = reading.aged_samples(table, [*young, *hens])
                 built = production.age_ratio(samples, young=young, hens=hens)
             elif columns:
-                frame = broods.yearly_table(table, columns)
+                frame = reading.yearly_table(table, columns)
                 self._record(table, "index")
                 return frame, columns[0]
             else:
                 raise table.error(
-                    f"name the index with --response, from {listing(broods.number_columns(table))}"
+                    f"name the index with --response, from {listing(reading.number_columns(table))}"
                     "; or build it, with --broods or with --young and --hens."
                 )
             self._record(table, "index")
@@ -72,7 +75,7 @@ class Inputs:
 
     def mast(self, path: Path, options: ReadOptions) -> pd.DataFrame:
         table = read_table(path, options=options, name="mast", expect=["mast"])
-        frame = broods.yearly_table(table, ["Mast"])
+        frame = reading.yearly_table(table, ["Mast"])
         table.note("each fall's mast is matched to the next year's production.")
         self._record(table, "mast")
         return frame
@@ -94,7 +97,7 @@ class Inputs:
         for place, path in enumerate(paths):
             found = noaa.read_weather(path, units=units[place % len(units)] if units else None)
             if isinstance(found, Table):
-                frames.append(broods.yearly_table(found))
+                frames.append(reading.yearly_table(found))
                 if "region" in index and "region" not in frames[-1]:
                     found.note("it has no regions, so every region is given its values.")
                 self._record(found, "weather")

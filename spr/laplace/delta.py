@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.lanes import map_rows
-from spr.laplace.marginal import inner_hessian
+from spr.laplace.batch.running import map_rows
+from spr.laplace.optimize.marginal import inner_hessian
 from spr.laplace.problem import Function, Problem
 from spr.laplace.solution import Solution
 

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from spr._runtime import float64
-from spr.errors import InputError, suggest
-from spr.laplace.banded import Banded, WideBand
-from spr.laplace.lanes import map_rows
-from spr.laplace.marginal import inner_hessian
+from spr._core.errors import InputError, suggest
+from spr._core.runtime import float64
+from spr.laplace.batch.running import map_rows
+from spr.laplace.hessian.banded import Banded, WideBand
 from spr.laplace.named import Flattened, Layout
-from spr.laplace.optimizer import Limits
+from spr.laplace.optimize.marginal import inner_hessian
+from spr.laplace.optimize.optimizer import Limits
 from spr.laplace.problem import Problem, Setup, structure_for
 from spr.laplace.result import Context, Result
 from spr.laplace.solution import OPTIMIZERS, Solution, ask_jaxopt, solve, take

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

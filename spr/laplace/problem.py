@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.banded import WIDEST, Banded, WideBand
-from spr.laplace.blocks import Blocks
+from spr.laplace.hessian.banded import WIDEST, Banded, WideBand
+from spr.laplace.hessian.blocks import Blocks
 
 Function = Callable[[jax.Array, jax.Array, Any], Any]
 Structure = Banded | Blocks

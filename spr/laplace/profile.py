@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spr.laplace.lanes import minimize
-from spr.laplace.optimizer import Limits
+from spr.laplace.batch.running import minimize
+from spr.laplace.optimize.optimizer import Limits
 from spr.laplace.problem import Problem, Setup
 
 _LIMITS = Limits(iterations=200, tolerance=1e-9)

@@ -9,11 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from spr._runtime import float64
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
+from spr._core.runtime import float64
+from spr.laplace.batch.packing import pack_rows
 from spr.laplace.delta import propagate
 from spr.laplace.named import Flattened, Stacked
-from spr.laplace.packing import pack_rows
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.profile import profile_limit, profiler
 from spr.laplace.solution import Solution

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.lanes import minimize
-from spr.laplace.marginal import Point
-from spr.laplace.optimizer import Limits, State
+from spr.laplace.batch.running import minimize
+from spr.laplace.optimize.marginal import Point
+from spr.laplace.optimize.optimizer import Limits, State
 from spr.laplace.problem import Problem, Setup
 
 OPTIMIZERS = ("newton", "jaxopt")
@@ -49,7 +49,7 @@ def solve(
 ) -> Solution:
     """Minimize the marginal for each row. Newton steps finish and check what jaxopt finds."""
     if optimizer == "jaxopt":
-        from spr.laplace.second_opinion import descend
+        from spr.laplace.optimize.second_opinion import descend
 
         moved = [
             descend(problem, take(setup, [row]), take(data, [row]), limits.iterations)

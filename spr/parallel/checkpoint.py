@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spr._core.errors import InputError
 from spr._version import __version__
-from spr.errors import InputError
 
 FORMAT = 1
 MANIFEST = "checkpoint.json"
@@ -26,7 +26,7 @@ class Checkpoint:
 
     def claim(self, sizes: Sequence[int]) -> None:
         """Mark the folder as this study's, or refuse it if it holds another's chunks."""
-        from spr.tables import write_text
+        from spr._core.writing import write_text
 
         text = json.dumps(
             {"format": FORMAT, "spr": __version__, "study": self.study, "chunks": list(sizes)}
@@ -64,7 +64,7 @@ class Checkpoint:
     def save(self, index: int, arrays: Mapping[str, Any]) -> None:
         import numpy as np
 
-        from spr.tables import write_bytes
+        from spr._core.writing import write_bytes
 
         if any(array.dtype.hasobject for array in arrays.values()):
             raise TypeError("a chunk must hold arrays of numbers or text, not Python objects")

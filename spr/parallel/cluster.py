@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.parallel.workers import Pool, WorkerError
 
 CONNECT_SECONDS = 10.0

@@ -9,9 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, TypeVar
 
-from spr._runtime import enable_cache
+from spr._core.errors import InputError
+from spr._core.runtime import enable_cache
 from spr._version import __version__
-from spr.errors import InputError
 from spr.parallel.checkpoint import Checkpoint
 from spr.parallel.cluster import dask_pool
 from spr.parallel.progress import progress_bar

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
+from spr._core.settings import Settings, read_toml
+from spr._core.writing import sha256
 from spr.policy.axes import read_axes
 from spr.policy.measures import LEVELS
 from spr.policy.parameters import Parameter, fraction
@@ -18,10 +20,9 @@ from spr.policy.reading import read_policy
 from spr.policy.result import Projection
 from spr.policy.run import run_policy
 from spr.policy.specification import FORMAT, MAX_RUNS, MAX_YEARS
-from spr.tables import Settings, read_toml, sha256
 
 if TYPE_CHECKING:
-    from spr.reconstruction.result import Fit, Reconstruction
+    from spr.reconstruction.results.result import Fit, Reconstruction
 
 PathLike = str | os.PathLike[str]
 _PRESETS = files("spr.policy") / "presets"
@@ -92,7 +93,7 @@ def project(
         fit = folder / file.table("model").text("fit")
     if isinstance(fit, str | os.PathLike):
         from spr.reconstruction import load
-        from spr.reconstruction.storage import fit_file
+        from spr.reconstruction.results.storage import fit_file
 
         path = fit_file(fit)
         sources += ({"file": str(path), "sha256": sha256(path)},)

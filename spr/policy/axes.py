@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from spr._core.settings import Settings
 from spr.policy.parameters import Parameter
 from spr.policy.specification import MAX_CELLS, Axes
-from spr.tables import Settings
 
 _RANGE = ("from", "to", "by")
 # For each name that may be set: the words it may be, or its range in each model that has it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from spr._runtime import float64
+from spr._core.runtime import float64
 from spr.policy import measures
 from spr.policy.engine import Program, compiled
 from spr.policy.models import Model

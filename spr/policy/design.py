@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.parallel import split
 from spr.policy.batch import CELL_BLOCK, Batch
 from spr.policy.engine import Program

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from spr._runtime import xla_options
+from spr._core.runtime import xla_options
 from spr.policy.models import Hunt, Values, Year
 from spr.policy.parameters import Parameter
 from spr.policy.rules import RULES

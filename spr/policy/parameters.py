@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spr.tables import Settings
+from spr._core.settings import Settings
 
 # Far above any population, and far enough below overflow that squares and sums are safe.
 LARGEST = 1e15

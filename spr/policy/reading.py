@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from spr._core.settings import Settings
 from spr.policy import refusals
 from spr.policy.axes import Known, flatten, read_axes, read_values
 from spr.policy.measures import LEVELS, NOT_PER_RUN, measure_names, output_names
@@ -30,7 +31,6 @@ from spr.policy.uncertainty import (
     Noise,
     read_noises,
 )
-from spr.tables import Settings
 
 _KEYS = (
     *("format", "title", "source", "notes", "years", "runs", "seed", "model", "rule"),

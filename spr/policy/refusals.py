@@ -2,7 +2,7 @@
 
 from itertools import combinations as pairs
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.policy.rules import RULE_PARAMETERS, RULES
 from spr.policy.specification import MAX_CELLS, MAX_RUNS, Policy, combinations
 

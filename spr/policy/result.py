@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spr._core.writing import write_text
 from spr._version import __version__
-from spr.tables import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,13 +75,13 @@ class Projection:
 
     def plots(self) -> "dict[str, Figure]":
         """The Matplotlib figures that suit these results, by name."""
-        from spr.report.policy_plots import figures
+        from spr.policy.views.plots import figures
 
         return figures(self)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the self-contained HTML report."""
-        from spr.report.policy import page
+        from spr.policy.views.page import page
 
         inputs = [source["file"] for source in self.sources]
         write_text(path, page(self, self.plots()).html(), inputs=inputs)

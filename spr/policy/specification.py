@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from spr._core.settings import Settings
 from spr.policy.models import Model
 from spr.policy.surface import Surface
 from spr.policy.uncertainty import Noise
-from spr.tables import Settings
 
 FORMAT = 1
 MAX_YEARS, MAX_RUNS, MAX_CELLS = 5_000, 1_000_000, 5_000_000

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.ndimage import map_coordinates
 
+from spr._core.settings import Settings
 from spr.policy.models import Values
-from spr.tables import Settings
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
+from spr._core.settings import Settings
 from spr.policy.parameters import Parameter
-from spr.tables import Settings
 
 ONCE, PROCESS, IMPLEMENTATION = SOURCES = (
     "parameter_draws",

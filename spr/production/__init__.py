@@ -1,12 +1,12 @@
 """What drives production: weather models ranked by AICc, and density dependence."""
 
-from spr.production.combine import CombinedTheta, combine_theta
-from spr.production.density_dependence import density
-from spr.production.density_result import DensityResult
+from spr.production._density.analysis import density
+from spr.production._density.combine import CombinedTheta, combine_theta
+from spr.production._density.result import DensityResult
+from spr.production._weather.analysis import weather
+from spr.production._weather.result import WeatherResult
+from spr.production._weather.variables import WeatherVariables, weather_table, weather_variables
 from spr.production.indices import ProductionIndex, age_ratio, brood_index, recruitment_index
-from spr.production.variables import WeatherVariables, weather_table, weather_variables
-from spr.production.weather_models import weather
-from spr.production.weather_result import WeatherResult
 
 __all__ = [
     "CombinedTheta",

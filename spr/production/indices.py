@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.production import yearly
 
 FEW_HENS = 30

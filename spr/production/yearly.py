@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
 
 Rows = list[dict[str, Any]]
 KEYS = ("region", "year")

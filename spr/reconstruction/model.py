@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
 
 _GROUPINGS = ("shared", "age", "sex", "age:sex", "none")
 CHOICES = {

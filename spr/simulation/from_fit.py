@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError, suggest
-from spr.reconstruction.result import Fit, Reconstruction
+from spr._core.errors import InputError, suggest
+from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import ByClass, Population
 

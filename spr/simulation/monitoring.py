@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.reconstruction.observations import Estimates, Observations, Reporting, Telemetry
+from spr.reconstruction.data.observations import Estimates, Observations, Reporting, Telemetry
 from spr.simulation.population import SEXES, Population, Truth, in_years
 
 # A generator for each kind of data, so that changing one leaves the others as they were.

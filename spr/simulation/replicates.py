@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.reconstruction.observations import Observations
+from spr.reconstruction.data.observations import Observations
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
 

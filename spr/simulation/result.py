@@ -61,14 +61,14 @@ class Simulation:
 
     def summary(self) -> str:
         """The main figures as text."""
-        from spr.report.simulation_tables import describe
+        from spr.simulation.views.tables import describe
 
         return describe(self)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the HTML report, with its figures, as one file."""
-        from spr.report.simulation import simulation_plots, simulation_report
-        from spr.tables import write_text
+        from spr._core.writing import write_text
+        from spr.simulation.views.page import simulation_plots, simulation_report
 
         inputs = [source["file"] for source in self.sources]
         write_text(path, simulation_report(self, simulation_plots(self)), inputs=inputs)

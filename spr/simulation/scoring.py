@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from spr.reconstruction.batch import fit_batch
-from spr.reconstruction.intervals import Interval, Z
+from spr.reconstruction.fitting.batch import fit_batch
+from spr.reconstruction.fitting.intervals import Interval, Z
 from spr.simulation.design import Cell
 from spr.simulation.replicates import draw_replicates
 

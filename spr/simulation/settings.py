@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from spr._core.settings import Settings
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
-from spr.tables import Settings
 
 MOST_VARIATION = 1.5
 MOST_YEARS, MOST_RADIOS = 100, 1_000_000

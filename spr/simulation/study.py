@@ -12,7 +12,7 @@ import pandas as pd
 
 from spr.parallel import Checkpoint, available_cores, run_chunks, split
 from spr.reconstruction.model import Model
-from spr.reconstruction.result import Reconstruction
+from spr.reconstruction.results.result import Reconstruction
 from spr.simulation.design import Cell, Study
 from spr.simulation.result import Simulation
 from spr.simulation.scoring import Chunk, run_chunk, scopes

@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from spr.errors import InputError
+from spr._core.errors import InputError
+from spr._core.settings import Settings, read_toml
+from spr._core.writing import sha256
+from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
-from spr.reconstruction.prepare import prepare
-from spr.reconstruction.result import Reconstruction
-from spr.reconstruction.storage import fit_file, load
+from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.results.storage import fit_file, load
 from spr.simulation import published
 from spr.simulation.design import Cell, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
 from spr.simulation.settings import check_together, read_monitoring, read_population
-from spr.tables import Settings, read_toml, sha256
 
 FORMAT = 1
 MOST_REPLICATES, MOST_CELLS = 10_000_000, 5000

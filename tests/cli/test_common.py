@@ -10,9 +10,9 @@ import typer
 from typer.testing import CliRunner
 
 import spr
+from spr._core.errors import InputError
 from spr.cli.app import app
 from spr.cli.common import json_text, plain_errors, print_table, warn
-from spr.errors import InputError
 
 
 def test_version():

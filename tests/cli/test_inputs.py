@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from spr.cli.app import app
 from spr.cli.inputs import resolve, with_inputs
 from spr.reconstruction.model import Model
+from spr.reconstruction.study.reading import TABLE_NAMES
 from spr.tables import ReadOptions
-from spr.tables.inputs import TABLE_NAMES
 
 STUDY = """format = 1
 title = "Grouse"

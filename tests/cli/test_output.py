@@ -3,8 +3,8 @@ import json
 import pandas as pd
 import pytest
 
+from spr._core.errors import InputError
 from spr.cli.common import output_folder
-from spr.errors import InputError
 from spr.report.style import new_figure
 
 TABLE = pd.DataFrame({"year": [2001], "n": [3]})

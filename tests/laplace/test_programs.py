@@ -1,8 +1,13 @@
+import shutil
+import subprocess
+import sys
+
 import jax
 import numpy as np
 
-from spr._runtime import enable_cache
-from spr.laplace.programs import compile_program
+import spr
+from spr._core.runtime import enable_cache
+from spr.laplace.batch.programs import compile_program
 
 
 def test_a_traced_program_is_kept_and_a_damaged_one_replaced(tmp_path, monkeypatch):
@@ -28,3 +33,16 @@ def test_a_traced_program_is_kept_and_a_damaged_one_replaced(tmp_path, monkeypat
         assert stored.stat().st_size > 0.9 * whole
     finally:
         enable_cache()
+
+
+def test_the_cache_key_follows_every_source_and_is_withheld_after_an_upgrade(tmp_path):
+    package = shutil.copytree(spr.__path__[0], tmp_path / "spr")
+    deepest = max((package / "reconstruction").rglob("*.py"), key=lambda path: len(path.parts))
+
+    def digest(after_import=""):
+        code = f"import spr\n{after_import}\nprint(spr._core.fingerprint.source_digest())"
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+
+    before = digest()
+    assert digest(f"with open({str(deepest)!r}, 'a') as file: file.write('# new')") == "None\n"
+    assert digest() not in (before, "None\n")

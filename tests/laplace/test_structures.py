@@ -11,8 +11,8 @@ from jax.scipy.stats import norm
 from scipy import integrate, stats
 
 from spr import InputError, laplace
-from spr.laplace.banded import Banded, WideBand
-from spr.laplace.blocks import Blocks
+from spr.laplace.hessian.banded import Banded, WideBand
+from spr.laplace.hessian.blocks import Blocks
 
 SIZE = 23
 STRUCTURES = [
@@ -120,7 +120,7 @@ def test_batched_factorizations_do_not_hang():
     """jax 0.10 never returns from this, so it runs where it can be stopped."""
     script = """
 import jax, numpy as np
-from spr.laplace.blocks import Blocks
+from spr.laplace.hessian.blocks import Blocks
 jax.config.update("jax_enable_x64", True)
 dense = Blocks(50)
 def solve(matrix):

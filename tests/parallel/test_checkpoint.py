@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.parallel import Checkpoint, checkpoint, run_chunks
 from tests.parallel import tasks
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.parallel import WorkerError, run_chunks
 from spr.parallel import cluster as dask_module
 from tests.parallel import tasks

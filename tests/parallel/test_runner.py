@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.parallel import Checkpoint, WorkerError, run_chunks, split
 from tests.parallel import tasks
 

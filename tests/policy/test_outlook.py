@@ -11,10 +11,10 @@ import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
 
+from spr._core.errors import InputError
 from spr.cli.app import app
-from spr.errors import InputError
 from spr.policy import preset, project
-from spr.reconstruction.outlook import Outlook
+from spr.reconstruction.results.outlook import Outlook
 
 PAST = np.arange(2015, 2021)
 

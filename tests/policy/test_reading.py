@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.policy import preset, presets, project
 from spr.policy.measures import measure_names
 from spr.policy.models import MODELS

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.production import (
     age_ratio,
     brood_index,

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 from spr.cli.app import app
 from spr.production import density
-from spr.production.ricker import simulate_index
-from spr.production.state_space import FLOOR, K_DRIFT, StateSpaceRicker, walk_objective
+from spr.production._density.ricker import simulate_index
+from spr.production._density.state_space import FLOOR, K_DRIFT, StateSpaceRicker, walk_objective
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RATE = 0.5158

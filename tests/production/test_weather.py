@@ -6,10 +6,10 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from spr.errors import InputError
+from spr._core.akaike import aicc, akaike_weights
+from spr._core.errors import InputError
 from spr.production import weather
-from spr.production.aicc import aicc, akaike_weights
-from spr.production.candidates import PUBLISHED, WEATHER
+from spr.production._weather.candidates import PUBLISHED, WEATHER
 
 APPENDIX = pd.read_csv(Path(__file__).parent / "data/mcghee2006_aicc.csv")
 

@@ -8,11 +8,11 @@ from typer.testing import CliRunner
 
 import spr
 from spr.cli.app import app
-from spr.reconstruction.assemble import Evidence, assemble
 from spr.reconstruction.diagnostics.refits import jitter
 from spr.reconstruction.diagnostics.resample import resample
-from spr.reconstruction.fitting import estimate
-from spr.reconstruction.prepare import prepare
+from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.regions import estimate
+from spr.reconstruction.study.assemble import StudyTables, assemble
 
 QUICK = {"peels": 0, "jitters": 0, "replicates": 0}
 
@@ -68,7 +68,7 @@ def test_the_self_test_exposes_a_model_without_yearly_effects(two_age):
 
 def test_jitter_exposes_a_fit_that_is_not_the_best(two_age):
     with jax.enable_x64(True):
-        data = assemble(Evidence(two_age.tables, two_age.ages), two_age.model, [None])
+        data = assemble(StudyTables(two_age.tables, two_age.ages), two_age.model, [None])
         poor = estimate(prepare(data, two_age.model))
         poor.objective = poor.objective + 2
         table, found = jitter(poor, 2, np.random.default_rng(0))
@@ -85,7 +85,7 @@ def test_simulated_data_have_the_fits_moments_and_gaps():
     tables["harvest"].loc[4, "adult"] = np.nan
     rng = np.random.default_rng(0)
     with jax.enable_x64(True):
-        data = assemble(Evidence(tables, missouri.ages), missouri.model, [None])
+        data = assemble(StudyTables(tables, missouri.ages), missouri.model, [None])
         fit = estimate(prepare(data, missouri.model))
         drawn, truths = zip(*(resample(fit, rng) for _ in range(300)), strict=True)
     aged = np.array([one.aged for one in drawn])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spr
-from spr.reconstruction.assemble import Evidence, assemble
+from spr.reconstruction.study.assemble import StudyTables, assemble
 
 
 def test_an_aged_sample_adds_its_own_variance(harvest, telemetry):
@@ -85,6 +85,6 @@ def test_one_estimate_for_all_regions_counts_once(harvest):
     rate = pd.DataFrame({"estimate": [0.4], "se": 0.04})
     apart = spr.reconstruct(regions, harvest_rate=rate, model="ht-fe")
     np.testing.assert_allclose(apart.total.se, 2 * apart["A"].abundance.se)
-    evidence = Evidence(apart.tables, apart.ages)
-    joint = assemble(evidence, spr.Model(joint=True), ["A", "B"]).mean_harvest_rate
+    study = StudyTables(apart.tables, apart.ages)
+    joint = assemble(study, spr.Model(joint=True), ["A", "B"]).mean_harvest_rate
     assert np.sum(1 / joint.se**2) == pytest.approx(1 / 0.04**2)

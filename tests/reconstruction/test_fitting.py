@@ -11,10 +11,10 @@ from scipy import stats
 
 import spr
 from spr import InputError
-from spr.reconstruction.assemble import Evidence, assemble
-from spr.reconstruction.fitting import estimate
-from spr.reconstruction.intervals import multiplier
-from spr.reconstruction.prepare import prepare
+from spr.reconstruction.fitting.intervals import multiplier
+from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.regions import estimate
+from spr.reconstruction.study.assemble import StudyTables, assemble
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 
@@ -55,7 +55,7 @@ def test_degrees_of_freedom_follow_the_variances_sensitivity(two_age):
     row, names = two_age.abundance.loc[20], ["sd_c", "sd_s"]
     slopes = [(variance(**{n: 1.01}) - variance(**{n: 0.99})) / 0.02 / row.se**2 for n in names]
     with jax.enable_x64(True):
-        data = assemble(Evidence(two_age.tables, two_age.ages), two_age.model, [None])
+        data = assemble(StudyTables(two_age.tables, two_age.ages), two_age.model, [None])
         covariance = estimate(prepare(data, two_age.model)).solution.covariance[0, 2:, 2:]
     by_sd = np.array(slopes) / two_age.params[names].to_numpy()
     z = np.log(row.upper / row.estimate) * row.estimate / row.se

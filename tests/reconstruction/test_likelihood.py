@@ -9,11 +9,11 @@ from scipy.stats import norm
 
 from spr.api import _resolve
 from spr.laplace.solution import take
-from spr.reconstruction.assemble import assemble, region_names
-from spr.reconstruction.cohorts import by_cohort, by_year
-from spr.reconstruction.densities import log_gamma
-from spr.reconstruction.likelihood import JointNll
-from spr.reconstruction.prepare import prepare
+from spr.reconstruction.data.cohorts import by_cohort, by_year
+from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.likelihood.densities import log_gamma
+from spr.reconstruction.likelihood.objective import JointNll
+from spr.reconstruction.study.assemble import assemble, region_names
 
 from . import oracle
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import spr
 from spr import InputError
 from spr.cli.app import app
-from spr.reconstruction.selection import boundary_p_value
+from spr.reconstruction.selection.procedure import boundary_p_value
 
 
 def test_the_boundary_mixture():

@@ -6,7 +6,7 @@ import pytest
 
 import spr
 from spr import InputError
-from spr.reconstruction.result import TABLES
+from spr.reconstruction.results.result import TABLES
 
 
 def assert_same(loaded, saved):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spr.reconstruction.model import Model
-from spr.reconstruction.result import Fit, Reconstruction
+from spr.reconstruction.results.result import Fit, Reconstruction
 
 HOSTILE = (
     "<script>alert(1)</script>",

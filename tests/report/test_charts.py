@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from spr.reconstruction.views.panels import distinct_classes, estimate_charts, flatten
 from spr.report.charts import WIDE, Chart, Series, lay_out
-from spr.report.panels import distinct_classes, estimate_charts, flatten
 from spr.report.shapes import Area, Dots, Label, Line
 from tests.report.made_up import HOSTILE, make_fit
 

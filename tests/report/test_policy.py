@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spr.policy import project
-from spr.report.policy_words import exact, percent
+from spr.policy.views.words import exact, percent
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spr.errors import InputError
-from spr.report import reconstruction as report
+from spr._core.errors import InputError
+from spr.reconstruction.views import page as report
 from spr.report.style import png
 from tests.report.made_up import HOSTILE, make_fit, make_result
 from tests.report.parsed import Parsed
@@ -37,7 +37,7 @@ def test_the_page_needs_nothing_outside_itself(mixed):
     page = Parsed(html)
     assert page.links and set(page.links) <= {f"#{anchor}" for anchor in page.ids}
     assert not {"script", "link", "img"} & set(page.tags)
-    assert "url(" not in html and "@import" not in html
+    assert "url(" not in html and "import" not in html
 
 
 def test_the_total_comes_first():

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from spr._core.errors import InputError
 from spr.cli.app import app
-from spr.errors import InputError
-from spr.reconstruction.batch import BatchFit, fit_batch
-from spr.reconstruction.intervals import wald
+from spr.reconstruction.fitting.batch import BatchFit, fit_batch
+from spr.reconstruction.fitting.intervals import wald
 from spr.reconstruction.model import Model
 from spr.simulation import scoring, simulate, study
 from spr.simulation.design import Cell

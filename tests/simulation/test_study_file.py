@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
+from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
-from spr.reconstruction.prepare import prepare
 from spr.simulation import settings
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spr.reconstruction.intervals import Interval
+from spr.reconstruction.fitting.intervals import Interval
 from spr.simulation.scoring import score
 from spr.simulation.summary import MEASURES, Tally
 from spr.simulation.telemetry import least_telemetry

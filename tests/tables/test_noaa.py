@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spr.errors import InputError
+from spr._core.errors import InputError
 from spr.production import age_ratio, brood_index, weather_variables
-from spr.tables import ReadOptions, broods, read_table
+from spr.production import reading as broods
+from spr.tables import ReadOptions, read_table
 from spr.tables.noaa import read_noaa
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from spr import InputError
-from spr.tables import ReadOptions, Source, excel, files, layout, read_table
+from spr.tables import ReadOptions, Source, read_table
+from spr.tables.reading import excel, files, layout
 
 PLAIN = "year,region,n,effort\n2019,Côte Nord,1234,0.5\n2020,Sud,7,1250.25\n"
 SEMICOLONS = "year;region;n;effort\n2019;Côte Nord;1.234;0,5\n2020;Sud;7;1.250,25\n"

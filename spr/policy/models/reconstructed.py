@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spr.errors import InputError, suggest
+from spr._core.errors import InputError, suggest
+from spr._core.settings import Settings
 from spr.policy.models.base import Model, Values
 from spr.policy.models.cohorts import Cohorts, Method
 from spr.policy.parameters import Parameter, fraction
 from spr.policy.uncertainty import stream
-from spr.tables import Settings
 
 if TYPE_CHECKING:
-    from spr.reconstruction.outlook import Draws
-    from spr.reconstruction.result import Fit
+    from spr.reconstruction.results.outlook import Draws
+    from spr.reconstruction.results.result import Fit
 
 NAME = "reconstruction"
 KEYS = ("fit", "region", "recruits", "recruits_since")

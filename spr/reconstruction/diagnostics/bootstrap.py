@@ -9,10 +9,10 @@ import pandas as pd
 
 from spr.reconstruction.diagnostics.refits import Check, mean_of, outcome
 from spr.reconstruction.diagnostics.resample import resample
-from spr.reconstruction.estimation import Estimated
-from spr.reconstruction.fitting import estimate
-from spr.reconstruction.prepare import prepare
-from spr.reconstruction.residuals import pearson, sources_of, standardized_effects
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.fitting.residuals import pearson, sources_of, standardized_effects
+from spr.reconstruction.regions import estimate
 
 _FEWEST = 20
 _LIMITS = (0.025, 0.975)

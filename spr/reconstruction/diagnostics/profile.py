@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from spr.reconstruction.diagnostics.refits import Check
-from spr.reconstruction.estimation import Estimated, optimize
-from spr.reconstruction.intervals import Z
-from spr.reconstruction.likelihood import penalty
-from spr.reconstruction.residuals import sources_of
+from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.intervals import Z
+from spr.reconstruction.fitting.residuals import sources_of
+from spr.reconstruction.likelihood.objective import penalty
 
 _STEP = 0.4  # standard errors
 _MOST_STEPS = 20

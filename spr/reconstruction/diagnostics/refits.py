@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spr.errors import InputError
-from spr.reconstruction.estimation import Estimated, optimize
-from spr.reconstruction.fitting import estimate
-from spr.reconstruction.intervals import Interval
-from spr.reconstruction.observations import Observations
-from spr.reconstruction.prepare import FEWEST_YEARS, prepare
-from spr.reconstruction.tabulate import frame
-from spr.reconstruction.verdict import judge
+from spr._core.errors import InputError
+from spr.reconstruction.data.observations import Observations
+from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.intervals import Interval
+from spr.reconstruction.fitting.prepare import FEWEST_YEARS, prepare
+from spr.reconstruction.fitting.status import judge
+from spr.reconstruction.regions import estimate
+from spr.reconstruction.results.tabulate import frame
 
 # A rule of thumb for Mohn's rho, from assessments of short-lived fish.
 _RHO = (-0.22, 0.30)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from spr.laplace.lanes import map_rows
-from spr.reconstruction.estimation import Estimated
-from spr.reconstruction.harvest import masked_mean
-from spr.reconstruction.likelihood import YearlyRates, problem_for
-from spr.reconstruction.observations import Estimates, Observations
+from spr.laplace.batch.running import map_rows
+from spr.reconstruction.data.harvest import masked_mean
+from spr.reconstruction.data.observations import Estimates, Observations
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.likelihood.objective import YearlyRates, problem_for
 
 Rates = dict[str, np.ndarray]
 

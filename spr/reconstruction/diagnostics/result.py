@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from spr._json import plain
+from spr._core.jsonable import plain
 from spr._version import __version__
-from spr.reconstruction.result import Reconstruction
+from spr.reconstruction.results.result import Reconstruction
 
 TABLES = (
     "checks",

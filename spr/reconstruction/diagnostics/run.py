@@ -5,25 +5,31 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from spr._runtime import float64
-from spr.errors import InputError
-from spr.reconstruction.assemble import Evidence, Label, assemble, fitting_units, region_names
+from spr._core.errors import InputError
+from spr._core.runtime import float64
 from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
 from spr.reconstruction.diagnostics.profile import profile
 from spr.reconstruction.diagnostics.refits import Check, jitter, leave_out, retrospective
 from spr.reconstruction.diagnostics.result import TABLES, Diagnosis
-from spr.reconstruction.estimation import Estimated
-from spr.reconstruction.fitting import estimate, fit_study
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
-from spr.reconstruction.prepare import prepare
-from spr.reconstruction.result import stack_regions
+from spr.reconstruction.regions import estimate, fit_study
+from spr.reconstruction.results.result import stack_regions
+from spr.reconstruction.study.assemble import (
+    Label,
+    StudyTables,
+    assemble,
+    fitting_units,
+    region_names,
+)
 
 _MOST = 100_000
 
 
 @float64
 def diagnose_study(
-    evidence: Evidence,
+    study: StudyTables,
     model: Model,
     *,
     peels: int = 5,
@@ -36,9 +42,9 @@ def diagnose_study(
             raise InputError(f"{name} must be a whole number from 0 to {_MOST:,}; it is {value}.")
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"seed must be a whole number, 0 or more; it is {seed}.")
-    result = fit_study(evidence, model)
+    result = fit_study(study, model)
     found: dict[str, dict[Label, pd.DataFrame]] = {name: {} for name in TABLES}
-    for unit, own in fitting_units(evidence, model).items():
+    for unit, own in fitting_units(study, model).items():
         faulty = [fit for fit in result.fits if unit in (None, fit.region) and not fit.converged]
         if faulty:
             found["checks"][unit] = pd.DataFrame([Check("fit", np.nan, "failed", faulty[0].advice)])

@@ -1,0 +1,1 @@
+"""Compiles a model once and runs it over many data sets."""

@@ -1,0 +1,97 @@
+"""Compiles a function once for each shape, and keeps its traced form on disk.
+
+JAX's own cache saves the compilation but not the tracing, which for third derivatives takes
+seconds in every new process.
+"""
+
+import contextlib
+import functools
+import gc
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax import export
+
+from spr._core.fingerprint import source_digest
+from spr._core.runtime import xla_options
+
+
+def compile_program(function: Callable, key: str | None, *, light: bool) -> Callable:
+    """`jax.jit(function)`, for arrays in and an array or a dict of arrays out.
+
+    A `light` program has so little to do that optimizing it would take longer than running it.
+    """
+
+    def jit(function: Callable) -> Callable:
+        return jax.jit(function, compiler_options=_compiler_options(light))
+
+    @functools.cache
+    def build(signature: tuple) -> Callable:
+        shapes = [jax.ShapeDtypeStruct(*part) for part in signature]
+        folder = jax.config.values["jax_compilation_cache_dir"]
+        digest = source_digest() if key and folder and Path(folder).is_dir() else None
+        if digest is None:
+            return jit(function)
+        identity = f"{key} {shapes} {jax.__version__} {jax.default_backend()} {digest}"
+        path = Path(folder) / f"traced-{hashlib.sha256(identity.encode()).hexdigest()}"
+        stored = _read(path)
+        if stored is None:
+            stored = bytes(export.export(jax.jit(function))(*shapes).serialize())
+            _write(path, stored)
+        _load_lapack()
+        return jit(export.deserialize(bytearray(stored)).call)
+
+    def call(*arguments: Any) -> Any:
+        signature = tuple((array.shape, array.dtype) for array in arguments)
+        with _without_collection():
+            return build(signature)(*arguments)
+
+    return call
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes millions of objects; looking for cycles among them adds a third to its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _compiler_options(light: bool) -> dict[str, Any]:
+    """XLA's older code generator compiles these programs faster, and they run faster too."""
+    effort = (
+        {"xla_backend_optimization_level": 0} if light else {"xla_cpu_prefer_vector_width": 512}
+    )
+    return xla_options(xla_cpu_use_fusion_emitters=False, **effort)
+
+
+@functools.cache
+def _load_lapack() -> None:
+    # JAX binds LAPACK while it lowers a factorization, which a stored program has been through.
+    jax.jit(jax.numpy.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, program = content[:32], content[32:]
+    return program if hashlib.sha256(program).digest() == checksum else None
+
+
+def _write(path: Path, program: bytes) -> None:
+    # A cache that cannot be written only costs time.
+    with contextlib.suppress(OSError):
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(hashlib.sha256(program).digest() + program)
+        os.replace(file.name, path)

@@ -1,0 +1,1 @@
+"""The sparsity structures of the inner Hessian, each with its factorization."""

@@ -1,0 +1,163 @@
+"""Banded inner Hessians: work and memory linear in the number of random effects.
+
+H = L D L', with L unit lower triangular. Each band is its own vector and the recurrences are
+written out over the bandwidth, so that under `vmap` every operation runs across the lanes.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spr.laplace.hessian.blocks import Blocks, Parts
+
+# Entry d holds H[i + d, i] at position i; in a factor, entry 0 is 1 / D and the rest is L.
+Bands = tuple[jax.Array, ...]
+
+# Beyond this the written-out recurrences take longer to compile than they save.
+WIDEST = 8
+
+
+def _colours(size: int, count: int) -> np.ndarray:
+    """Columns 2b + 1 apart do not overlap, so that many products recover a whole band."""
+    return np.arange(size) % count == np.arange(count)[:, None]
+
+
+@dataclass(frozen=True)
+class WideBand(Blocks):
+    """A band wider than `WIDEST`: found with few products, but factored as a dense matrix."""
+
+    bandwidth: int = 0
+
+    @property
+    def seed_count(self) -> int:
+        return 2 * self.bandwidth + 1
+
+    def seeds(self) -> jax.Array:
+        return jnp.asarray(_colours(self.size, self.seed_count), float)
+
+    def collect(self, products: jax.Array) -> Parts:
+        position = np.arange(self.size)
+        inside = np.abs(position - position[:, None]) <= self.bandwidth
+        own = jnp.where(inside, products.T @ self.seeds(), 0.0)
+        return own[None], jnp.zeros((1, self.size, 0)), jnp.zeros((0, 0))
+
+    def multiply(self, hessian: Parts, vector: jax.Array) -> jax.Array:
+        return hessian[0][0] @ vector
+
+
+@dataclass(frozen=True)
+class Banded:
+    """H[i, j] is zero wherever |i - j| > `bandwidth`."""
+
+    size: int
+    bandwidth: int
+    blocks = 1
+
+    @property
+    def seed_count(self) -> int:
+        return 2 * self.bandwidth + 1
+
+    def directions(self) -> jax.Array:
+        return jnp.eye(self.size)
+
+    def seeds(self) -> jax.Array:
+        return jnp.asarray(_colours(self.size, self.seed_count), float)
+
+    def collect(self, products: jax.Array) -> Bands:
+        """The bands, from the Hessian's products with the seeds."""
+        colours, position = len(products), np.arange(self.size)
+        bands = []
+        for offset in range(self.bandwidth + 1):
+            band = jnp.zeros(self.size)
+            for colour in range(colours):
+                here = ((position + offset) % colours == colour) & (position + offset < self.size)
+                band = jnp.where(here, products[colour], band)
+            bands.append(band)
+        return tuple(bands)
+
+    def diagonal(self, hessian: Bands) -> jax.Array:
+        return hessian[0]
+
+    def multiply(self, hessian: Bands, vector: jax.Array) -> jax.Array:
+        product = hessian[0] * vector
+        for offset, band in enumerate(hessian[1:], 1):
+            product += band * jnp.roll(vector, -offset) + jnp.roll(band * vector, offset)
+        return product
+
+    def factor(self, hessian: Bands, damping: jax.Array) -> Bands:
+        width = self.bandwidth
+
+        # taken[j][d] is what earlier columns subtract from H[i + j + d, i + j].
+        def column(taken: list[list[jax.Array]], bands: Bands) -> tuple[list, Bands]:
+            entries = [bands[d] - taken[0][d] for d in range(width)] + [bands[width]]
+            inverse = 1 / entries[0]
+            lower = [inverse] + [entry * inverse for entry in entries[1:]]
+            following = [
+                [
+                    lower[j + d] * entries[j] + (taken[j][d] if j + d < width else 0.0)
+                    for d in range(width - j + 1)
+                ]
+                for j in range(1, width + 1)
+            ]
+            return following, tuple(lower)
+
+        nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
+        return jax.lax.scan(column, nothing, (hessian[0] + damping, *hessian[1:]))[1]
+
+    def log_determinant(self, factor: Bands) -> jax.Array:
+        return -jnp.sum(jnp.log(factor[0]))
+
+    def is_definite(self, factor: Bands) -> jax.Array:
+        return jnp.all((factor[0] > 0) & (factor[0] < jnp.inf))
+
+    def _forward(self, factor: Bands, vector: jax.Array) -> jax.Array:
+        def row(taken: list[jax.Array], item: tuple[Bands, jax.Array]) -> tuple[list, jax.Array]:
+            lower, value = item
+            taken = [*taken, jnp.zeros(())]
+            value = value - taken[0]
+            return [taken[d + 1] + entry * value for d, entry in enumerate(lower)], value
+
+        return jax.lax.scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))[1]
+
+    def solve(self, factor: Bands, rows: jax.Array) -> jax.Array:
+        return jax.vmap(lambda row: self._solve(factor, row))(rows)
+
+    def _solve(self, factor: Bands, vector: jax.Array) -> jax.Array:
+        def row(later: list[jax.Array], item: tuple[Bands, jax.Array]) -> tuple[list, jax.Array]:
+            lower, value = item
+            for entry, known in zip(lower, later, strict=True):
+                value = value - entry * known
+            return [value, *later][: self.bandwidth], value
+
+        scaled = self._forward(factor, vector) * factor[0]
+        nothing = [jnp.zeros(())] * self.bandwidth
+        return jax.lax.scan(row, nothing, (factor[1:], scaled), reverse=True)[1]
+
+    def log_determinant_gradient(self, factor: Bands) -> Bands:
+        """The band of the inverse (Takahashi's recurrence), off-diagonal entries counted twice."""
+        width = self.bandwidth
+
+        # later[j][d] is the inverse's entry [i + 1 + j + d, i + 1 + j].
+        def column(later: list[list[jax.Array]], lower: Bands) -> tuple[list, Bands]:
+            below = [
+                -sum(lower[k + 1] * later[min(j, k)][abs(j - k)] for k in range(width))
+                for j in range(width)
+            ]
+            entries: list[Any] = [
+                lower[0] - sum(lower[k + 1] * below[k] for k in range(width)),
+                *below,
+            ]
+            kept = [band[: width - j] for j, band in enumerate([entries, *later][:width])]
+            return kept, tuple(map(jnp.asarray, entries))
+
+        nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
+        inverse = jax.lax.scan(column, nothing, factor, reverse=True)[1]
+        return (inverse[0], *(2 * band for band in inverse[1:]))
+
+    def whiten(self, factor: Bands, jacobian: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Turn derivatives (1, size, q) into loadings on independent normals."""
+        solved = jax.vmap(lambda row: self._forward(factor, row), 1, 1)(jacobian[0])
+        return (solved * jnp.sqrt(factor[0])[:, None])[None], jacobian[:, :0]

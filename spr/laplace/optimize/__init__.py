@@ -1,0 +1,1 @@
+"""The search for the mode of the random effects, and for the best fixed effects."""

@@ -1,0 +1,1 @@
+"""A projection as tables, plots and a page."""

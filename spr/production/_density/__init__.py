@@ -1,0 +1,1 @@
+"""Density dependence in an index of abundance."""

@@ -1,0 +1,281 @@
+"""`density`: growth models for abundance indices, pooled over regions."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from spr._core.errors import InputError
+from spr.production import yearly
+from spr.production._density import evidence
+from spr.production._density.combine import CombinedTheta, combine_theta, estimate_correlation
+from spr.production._density.estimates import LEVEL, least_squares_row, state_space_row
+from spr.production._density.result import COLUMNS, DensityResult
+from spr.production._density.ricker import Growth, PooledRicker, RickerFit, surplus
+from spr.production.yearly import Rows
+
+if TYPE_CHECKING:
+    from spr.production._density.state_space import StateSpaceFit
+
+TURKEY_RATE = 0.5158  # the fastest growth of wild turkeys that McGhee (2006) found reported
+FEWEST_RATES = 3
+
+
+@dataclass(frozen=True)
+class _Series:
+    """One index on the log scale, as regions by years, with NaN for gaps."""
+
+    name: str
+    regions: list[str | None]
+    years: np.ndarray
+    values: np.ndarray
+
+
+def density(
+    series: pd.DataFrame,
+    *,
+    index: str | Sequence[str] | None = None,
+    max_rate: float | None = None,
+    rate: float | None = None,
+    state_space: bool = True,
+    seed: int = 0,
+) -> DensityResult:
+    """Compare growth models, and estimate the theta-Ricker's theta and yield curve.
+
+    Args:
+        series: `year`, optionally `region`, and a column for each abundance index.
+        index: The index or indices, unless there is one other column or one called `index`.
+        max_rate: The upper bound on the intrinsic growth rate r. The default, 0.5158, is for
+            wild turkeys.
+        rate: Hold r at this value instead of estimating it.
+        state_space: Also fit the state-space model, which estimates measurement error.
+        seed: For the bootstrap test of density independence.
+    """
+    bounds = _rate_bounds(max_rate, rate)
+    if seed < 0:
+        raise InputError("the seed cannot be negative.")
+    series = yearly.spelled(series)
+    names = yearly.names(index) or [only_index(list(series.columns))]
+    if set(names) & set(yearly.KEYS):
+        raise InputError("the year or the region cannot be an index.")
+    data = yearly.checked(series, names, what="series")
+    notes: list[str] = []
+    if max_rate is None and rate is None:
+        notes.append(f"r is bounded by {TURKEY_RATE}, a wild turkey's. Set it for other species.")
+    every = [_series(data, name, bounds, notes) for name in names]
+
+    rows: dict[str, Rows] = defaultdict(list)
+    for one in every:
+        tables = _analyse(one, bounds, state_space, np.random.default_rng(seed))
+        for name, found in tables.items():
+            rows[name] += [{"index": one.name, **row} for row in found]
+    influence = pd.DataFrame(rows["fitted"])
+    frames = {
+        name: yearly.frame(rows[name], ["index", *columns], regions="region" in data)
+        for name, columns in COLUMNS.items()
+    }
+    combined = _combine(frames["estimates"], influence, notes) if len(names) > 1 else None
+    return DensityResult(
+        **frames, combined=combined, rate_bounds=bounds, seed=seed, notes=tuple(notes)
+    )
+
+
+def only_index(columns: Sequence[str]) -> str:
+    """The index column, where that takes no guess."""
+    others = [name for name in columns if name not in yearly.KEYS]
+    named = [name for name in others if name.lower() == "index"] or others
+    if len(named) != 1:
+        among = f" among {', '.join(others)}" if others else "; there is no column for one"
+        raise InputError(f"name the index (--index){among}.")
+    return named[0]
+
+
+def _rate_bounds(max_rate: float | None, rate: float | None) -> tuple[float, float]:
+    if max_rate is not None and rate is not None:
+        raise InputError("either bound r or hold it, not both.")
+    value = next(given for given in (rate, max_rate, TURKEY_RATE) if given is not None)
+    if not 0.001 <= value <= 5:
+        raise InputError(f"r is a yearly rate on the log scale, from 0.001 to 5; {value} is not.")
+    return 0.0 if rate is None else float(value), float(value)
+
+
+def _series(
+    data: pd.DataFrame, name: str, bounds: tuple[float, float], notes: list[str]
+) -> _Series:
+    years = np.arange(data["year"].min(), data["year"].max() + 1)
+    kept = {}
+    for region, part in yearly.by_region(data):
+        where = "" if region is None else f" in {region}"
+        bad = part[part[name] <= 0]
+        if len(bad):
+            raise InputError(
+                f"it is {bad[name].iloc[0]:g}{where} in {bad['year'].iloc[0]}, and growth rates "
+                "need an index above zero. Leave the cell blank to skip that year.",
+                column=name,
+            )
+        values = np.log(part.set_index("year")[name].reindex(years).to_numpy())
+        rates = np.diff(values)
+        rates = rates[np.isfinite(rates)]
+        if len(rates) >= FEWEST_RATES and rates.any():
+            kept[region] = values
+        elif np.isfinite(values).any():
+            why = f"fewer than {FEWEST_RATES} pairs of consecutive years"
+            notes.append(f"Left out {name}{where}: {why if len(rates) < 3 else 'no change'}.")
+    values = np.array(list(kept.values())).reshape(len(kept), len(years))
+    n, k = np.isfinite(np.diff(values, axis=1)).sum(), len(kept) + 2 + (bounds[0] < bounds[1])
+    if n <= k + 1:
+        raise InputError(
+            f"there are {n} usable growth rates, and the theta-Ricker needs at least {k + 2}. Each "
+            f"region needs {FEWEST_RATES} pairs of consecutive years and an index that changes.",
+            column=name,
+        )
+    return _Series(name, list(kept), years, values)
+
+
+def _analyse(
+    series: _Series, bounds: tuple[float, float], state_space: bool, rng: np.random.Generator
+) -> dict[str, Rows]:
+    growth = Growth.of(series.values)
+    model = PooledRicker(growth, bounds)
+    fit = model.fit()
+    if min(fit.sse / len(growth.rate), growth.rate.var()) < 1e-12:
+        cause = "it follows a growth curve exactly, which leaves AICc undefined."
+        raise InputError(cause, column=series.name)
+    estimates, hidden = [least_squares_row(model, fit)], None
+    if state_space:
+        from spr.production._density.state_space import StateSpaceRicker  # JAX is slow to import
+
+        latent = StateSpaceRicker(series.values, bounds)
+        found = latent.fit()
+        estimates.append(state_space_row(latent, found))
+        hidden = found if estimates[-1]["status"] == "converged" else None
+
+    models = evidence.compare_growth(growth, fit)
+    fitted = _fitted(series, growth, fit, hidden)
+    capacities = _capacities(series, fitted, fit, estimates[0]["status"], hidden)
+    overview = {
+        "regions": len(series.regions),
+        "n": len(growth.rate),
+        "best": models[0]["model"],
+        "density_independence_p": evidence.density_independence_p(series.values, bounds, rng),
+    }
+    return {
+        "indices": [overview | {"verdict": _verdict(overview, estimates, capacities)}],
+        "models": models,
+        "estimates": estimates,
+        "capacities": capacities,
+        "fitted": fitted.to_dict("records"),
+        "pacf": [
+            {"region": region, **row}
+            for region, values in zip(series.regions, series.values, strict=True)
+            for row in evidence.partial_autocorrelations(values)
+        ],
+        "yield_curve": [
+            {"method": e["method"], "abundance": x, "surplus": surplus(x, e["rate"], e["theta"])}
+            for e in estimates
+            if e["status"] == "converged"
+            for x in np.arange(101) / 100
+        ],
+    }
+
+
+def _limits(log_value: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    reach = stats.norm.ppf((1 + LEVEL) / 2) * se
+    with np.errstate(over="ignore"):
+        return np.exp(log_value), np.exp(log_value - reach), np.exp(log_value + reach)
+
+
+def _fitted(
+    series: _Series, growth: Growth, fit: RickerFit, hidden: "StateSpaceFit | None"
+) -> pd.DataFrame:
+    scale = np.sqrt(fit.sse / (len(growth.rate) - fit.parameters))
+    columns = {"observed": np.exp(series.values)}
+    for name, values in {
+        "growth": growth.rate,
+        "expected_growth": growth.rate - fit.residuals,
+        "studentized": fit.residuals / scale / np.sqrt(np.maximum(1 - fit.leverage, 1e-12)),
+        "influence": fit.influence,
+    }.items():
+        columns[name] = np.full(series.values.shape, np.nan)
+        columns[name][growth.region, growth.step] = values
+    shown = np.isfinite(series.values)
+    if hidden is not None:
+        limits = _limits(hidden.abundance, hidden.abundance_se)
+        columns |= zip(("abundance", "lower", "upper"), limits, strict=True)
+        shown = np.isfinite(hidden.abundance)
+    region, year = np.nonzero(shown)
+    return pd.DataFrame(
+        {"position": region, "region": [series.regions[i] for i in region]}
+        | {"year": series.years[year]}
+        | {name: values[shown] for name, values in columns.items()}
+    )
+
+
+def _capacities(
+    series: _Series,
+    fitted: pd.DataFrame,
+    fit: RickerFit,
+    status: str,
+    hidden: "StateSpaceFit | None",
+) -> Rows:
+    rows = []
+    for position, part in fitted.dropna(subset="growth").groupby("position"):
+        row = {
+            "region": series.regions[position],
+            "n": len(part),
+            "capacity": fit.capacity[position] if status == "converged" else np.nan,
+            "residual_sd": (part["growth"] - part["expected_growth"]).std(),
+            "shapiro_p": stats.shapiro(part["studentized"]).pvalue,
+        }
+        if hidden is not None:
+            limits = _limits(hidden.capacity[position], hidden.capacity_se[position])
+            row |= zip(COLUMNS["capacities"][-3:], limits, strict=True)
+        rows.append(row)
+    return rows
+
+
+def _verdict(overview: dict[str, Any], estimates: Rows, capacities: Rows) -> str:
+    p, best = overview["density_independence_p"], overview["best"].replace("_r", "-R")
+    said = [f"AICc ranks the {best.replace('_', ' ')} model first."]
+    if p <= 0.05:
+        said.append(f"Growth slows with abundance more than chance explains (P = {p:.3f}).")
+    else:
+        said.append(
+            f"Density dependence is not shown: random walks measured with error suit the "
+            f"theta-Ricker as well (P = {p:.2f}). The estimates assume it."
+        )
+    if estimates[-1]["method"] == "state_space" and estimates[-1]["status"] == "converged":
+        said.append("Prefer the state-space theta, since least squares overstates it.")
+    else:
+        said.append("Least squares overstates theta and the yield, most of all in a noisy index.")
+    spreads = [row["residual_sd"] for row in capacities if row["n"] >= 10]
+    if spreads and max(spreads) > 3 * min(spreads):
+        said.append("Some regions are far noisier than others, so the intervals are too narrow.")
+    return " ".join(said)
+
+
+def _combine(
+    estimates: pd.DataFrame, fitted: pd.DataFrame, notes: list[str]
+) -> CombinedTheta | None:
+    pooled = estimates[estimates["method"] == "least_squares"]
+    if (pooled["status"] != "converged").any():
+        notes.append("Theta is not averaged over the indices, since a fit is not to be trusted.")
+        return None
+    fitted = fitted.assign(residual=fitted["growth"] - fitted["expected_growth"])
+    residuals, influence = (
+        fitted.pivot(index="index", columns=["region", "year"], values=name)
+        .loc[pooled["index"]]
+        .to_numpy()
+        for name in ("residual", "influence")
+    )
+    correlation = estimate_correlation(residuals, influence)
+    if not np.linalg.eigvalsh(correlation).min() > 0.01:
+        notes.append(
+            "Theta is not averaged over the indices, since they all but repeat each other."
+        )
+        return None
+    return combine_theta(pooled["theta"], pooled["theta_se"], correlation=correlation)

@@ -1,0 +1,141 @@
+"""What `density` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spr._core.jsonable import plain
+from spr._version import __version__
+from spr.production._density.combine import CombinedTheta
+from spr.production.yearly import as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+METHODS = {"least_squares": "least squares", "state_space": "state-space"}
+# Each table's columns, after `index`.
+COLUMNS = {
+    "indices": ("regions", "n", "best", "density_independence_p", "verdict"),
+    "models": ("model", "n", "k", "sse", "r2", "aicc", "delta", "weight"),
+    "estimates": (
+        *("method", "status", "theta", "theta_se", "theta_lower", "theta_upper", "rate", "rate_se"),
+        *("process_sd", "measurement_sd", "peak_abundance", "peak_yield"),
+        *("peak_yield_lower", "peak_yield_upper", "note"),
+    ),
+    "capacities": (
+        *("region", "n", "capacity", "residual_sd", "shapiro_p"),
+        *("state_space_capacity", "state_space_lower", "state_space_upper"),
+    ),
+    "pacf": ("region", "lag", "n", "pacf", "limit"),
+    "fitted": (
+        *("region", "year", "observed", "growth", "expected_growth", "studentized"),
+        *("abundance", "lower", "upper"),
+    ),
+    "yield_curve": ("method", "abundance", "surplus"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityResult:
+    """Density dependence in one or more abundance indices. Every table starts with `index`.
+
+    Attributes:
+        indices: For each, the best growth model, the bootstrap test and a plain `verdict`.
+        models: Random walk, exponential and theta-Ricker growth, ranked by AICc.
+        estimates: By `method`: theta with its 95% profile interval, r (`rate`), the errors, and
+            the peak of the yield curve as shares of K. An end that the data leave open is
+            missing. Unless the `status` is `converged`, so are the yields.
+        capacities: Each region's K in the index's units, and checks of its residuals.
+        pacf: Partial autocorrelations of the log index, with two standard errors as `limit`.
+        fitted: By year: growth to the next year, and the index without measurement error.
+        yield_curve: The yearly surplus against abundance, both as shares of K.
+        combined: The least-squares theta over all indices, if there are several.
+        rate_bounds: The range allowed for r. The ends are equal if it was held.
+    """
+
+    indices: pd.DataFrame
+    models: pd.DataFrame
+    estimates: pd.DataFrame
+    capacities: pd.DataFrame
+    pacf: pd.DataFrame
+    fitted: pd.DataFrame
+    yield_curve: pd.DataFrame
+    combined: CombinedTheta | None
+    rate_bounds: tuple[float, float]
+    seed: int
+    notes: tuple[str, ...] = ()
+    sources: tuple[Mapping[str, Any], ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        """Whether every estimate can be trusted."""
+        return bool((self.estimates["status"] == "converged").all())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The versioned JSON document."""
+        indices = plain(self.indices)
+        for entry in indices:
+            for name in list(COLUMNS)[1:]:
+                table = getattr(self, name)
+                rows = table[table["index"] == entry["index"]].drop(columns="index")
+                entry[name] = plain(rows.reindex(columns=COLUMNS[name]))
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "rate_bounds": list(self.rate_bounds),
+            "seed": self.seed,
+            "indices": indices,
+            "combined": self.combined and plain(vars(self.combined)),
+            "notes": list(self.notes),
+            "sources": plain(self.sources),
+        }
+
+    def summary(self) -> str:
+        """Each index's verdict, growth models and estimates."""
+        lines = []
+        shown = ["method", "status", "theta", "theta_lower", "theta_upper", "rate", "peak_yield"]
+        for name, verdict in zip(self.indices["index"], self.indices["verdict"], strict=True):
+            models, estimates = (t[t["index"] == name] for t in (self.models, self.estimates))
+            lines += [f"{name}: {verdict}", as_text(models.drop(columns="index")), ""]
+            lines += [as_text(estimates[shown]), *cautions(estimates), ""]
+        if self.combined:
+            lines.append(describe_combined(self.combined))
+        return "\n".join([*lines, *self.notes]).rstrip()
+
+    def plot(self, index: str | None = None) -> "Figure":
+        """Growth against abundance, theta, partial autocorrelations and the yield curve."""
+        from spr.production.plots import density_figure
+
+        return density_figure(self, index)
+
+    def report(self) -> str:
+        """The self-contained HTML report."""
+        from spr.production._density.views.page import density_page
+
+        return density_page(self).html()
+
+    def __repr__(self) -> str:
+        return f"DensityResult(indices={self.indices['index'].tolist()!r})"
+
+
+def cautions(estimates: pd.DataFrame) -> list[str]:
+    return [
+        f"{METHODS[method].capitalize()}: {note}"
+        for method, note in zip(estimates["method"], estimates["note"], strict=True)
+        if note
+    ]
+
+
+def describe_combined(combined: CombinedTheta) -> str:
+    text = (
+        f"Over the indices, the least-squares theta is {combined.theta:.2f} (SE {combined.se:.2f};"
+        f" Q = {combined.q:.2f} on {combined.df} df, P = {combined.p:.3g}). "
+    )
+    if combined.p < 0.05:
+        return text + "The indices disagree, so do not use this mean."
+    if (combined.weights < 0).any():
+        text += "The estimates are so correlated that the mean lies outside their range. "
+    return text + "Averaging does not remove the upward bias of least squares."

@@ -1,0 +1,1 @@
+"""Density dependence as tables, plots and a page."""

@@ -1,0 +1,1 @@
+"""Weather models of a production index, ranked by AICc."""

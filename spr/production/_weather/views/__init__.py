@@ -1,0 +1,1 @@
+"""Weather models as tables, plots and a page."""

@@ -1,0 +1,222 @@
+"""Weather models as tables, charts and a page."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.writing import safe_names
+from spr.production._weather.candidates import label
+from spr.production._weather.result import COLUMNS, WeatherResult, heading, readable
+from spr.report.charts import WIDE, Chart, Series, lay_out
+from spr.report.formats import number, year_ranges
+from spr.report.page import Page
+from spr.report.palette import COLORS, INK, MUTED
+
+HEADINGS = {
+    **{"terms": "Model", "best": "Best model", "k": "K", "sse": "SSE", "r2": "r\u00b2"},
+    **{"adjusted_r2": "Adj. r\u00b2", "aicc": "AICc", "delta": "\u0394AICc", "se": "SE", "n": "n"},
+    **{"intercept_only_delta": "Intercept-only \u0394", "trend": "Trend alone"},
+    **{"estimate_if_present": "Where present", "se_if_present": "Its SE", "overlap": "Years with"},
+}
+FORMATS = {
+    **dict.fromkeys(("r\u00b2", "Adj. r\u00b2", "AICc", "\u0394AICc", "Importance"), "z.2f"),
+    **{"Weight": ".3f", "Intercept-only \u0394": ".1f", "Skill": "z.0%"},
+}
+TRENDS = {
+    "detrend": "A straight line in year was removed first",
+    "term": "Year is a term in every model",
+    "none": "None",
+}
+MOST_MODELS = 30
+
+
+def headed(table: pd.DataFrame) -> pd.DataFrame:
+    """With headings for people, and without columns that are blank throughout."""
+    blank = [name for name in ("overlap", "note") if name in table and not table[name].any()]
+    table = readable(table.drop(columns=blank))
+    return table.rename(
+        columns=lambda name: HEADINGS.get(name, name.replace("_", " ").capitalize())
+    )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One comparison's share of each table."""
+
+    title: str
+    row: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    def shown(self, name: str) -> pd.DataFrame:
+        return headed(self.tables[name].head(MOST_MODELS))
+
+    def effects(self) -> pd.DataFrame:
+        """Averaged slopes, beside the importance of those that are plain variables."""
+        importance = self.tables["importance"].rename(columns={"variable": "term"})
+        merged = self.tables["averaged"].merge(importance, how="outer", on="term")
+        return headed(merged.sort_values("importance", ascending=False, kind="stable"))
+
+    def omissions(self) -> list[str]:
+        lines = [
+            f"Dropped {year_ranges(part['year'])}: {reason}."
+            for reason, part in self.tables["dropped"].groupby("reason", sort=False)
+        ]
+        for reason, part in self.tables["excluded"].groupby("reason", sort=False):
+            which = f"{len(part)} models" if len(part) > 3 else "; ".join(map(label, part["terms"]))
+            lines.append(f"Excluded {which}: {reason}.")
+        if len(self.tables["models"]) > MOST_MODELS:
+            lines.append(
+                f"The best {MOST_MODELS} of {len(self.tables['models'])} models are shown."
+            )
+        return lines
+
+    def chart(self, title: str) -> Chart:
+        def series(table: str, column: str, color: str, name: str, **more: Any) -> Series:
+            values = self.tables[table][["year", column]].to_numpy(float)
+            return Series(values[:, 0], values[:, 1], color, name, **more)
+
+        lines = [
+            series("fitted", "trend", MUTED, "Without weather"),
+            series("fitted", "fitted", COLORS[0], "Best model"),
+            series("fitted", "observed", INK, "Observed", joined=False),
+        ]
+        if len(ahead := self.tables["forecasts"]):
+            limits = {end: ahead[end].to_numpy(float) for end in ("lower", "upper")}
+            lines.append(series("forecasts", "estimate", COLORS[1], "Forecast, 95%", **limits))
+        return Chart(title, lines)
+
+
+def comparisons(result: WeatherResult) -> Iterator[Comparison]:
+    keys = [name for name in ("region", "overlap") if name in result.regions]
+    whole = {name: getattr(result, name) for name in COLUMNS if name != "regions"}
+    bare = {name: table.drop(columns=keys) for name, table in whole.items()}
+    rows: dict[str, dict[tuple, list[int]]] = {name: {} for name in whole}
+    for name, table in whole.items():
+        for place, key in enumerate(table[keys].itertuples(index=False, name=None)):
+            rows[name].setdefault(key, []).append(place)
+    for row in result.regions.to_dict("records"):
+        key = tuple(row[name] for name in keys)
+        own = {name: table.iloc[rows[name].get(key, [])] for name, table in bare.items()}
+        yield Comparison(heading(row, result.response), row, own)
+
+
+def overview(result: WeatherResult) -> pd.DataFrame:
+    shown = ["region", "overlap", "n", "best", "weight", "intercept_only_delta", "skill"]
+    return headed(result.regions.filter(shown))
+
+
+def forecasts(result: WeatherResult) -> pd.DataFrame:
+    return headed(result.forecasts)
+
+
+def overall(result: WeatherResult) -> str:
+    """What the regions say together."""
+    main = result.regions[result.regions["overlap"] == ""]
+    ranked = main[main["status"] == "fitted"]
+    text = (
+        f"The intercept-only model is competitive in {ranked['intercept_only_competitive'].sum()} "
+        f"of {len(ranked)} regions: their data do not show a weather effect. Weather improves "
+        f"forecasts of left-out years in {(ranked['skill'] > 0).sum()}. With many candidates and "
+        "regions, some will win by chance."
+    )
+    if unranked := len(main) - len(ranked):
+        text += f" No model can be fitted in {unranked} more."
+    return text
+
+
+def tables(result: WeatherResult) -> dict[str, pd.DataFrame]:
+    """The tables that `--out` writes."""
+    found = {name: readable(getattr(result, name)) for name in COLUMNS} | {"data": result.data}
+    return found | ({"index_pairs": result.comparison.pairs} if result.comparison else {})
+
+
+def figure_files(result: WeatherResult) -> Iterator[tuple[str, bytes]]:
+    """The summary figure, and each comparison's chart."""
+    from spr.production.plots import weather_figure
+    from spr.report.style import png, svg
+
+    figure = weather_figure(result, None)
+    yield "figures/weather.png", png(figure)
+    yield "figures/weather.svg", svg(figure).encode()
+    parts = [part for part in comparisons(result) if part.row["status"] == "fitted"]
+    names = [f"{part.row.get('region', 'index')} {part.row['overlap']}" for part in parts]
+    stems = safe_names(names)
+    for name, part in zip(names, parts, strict=True):
+        yield f"figures/fit-{stems[name]}.svg", lay_out(part.chart(part.title), WIDE).svg().encode()
+
+
+def weather_page(result: WeatherResult, inputs: Mapping[str, pd.DataFrame] | None = None) -> Page:
+    """The report. `inputs` are tables that were made on the way to the data."""
+    from spr.production.plots import weather_figure
+
+    page = Page("Weather and production", subtitle=result.response)
+    page.section("Summary")
+    if "region" in result.regions and result.regions["region"].nunique() > 1:
+        page.paragraph(overall(result))
+    else:
+        page.paragraph(result.regions["verdict"].iloc[0])
+    page.table(overview(result), formats=FORMATS)
+    page.paragraph(
+        "A model within 2 AICc of the best is competitive. Skill is the share of the trend's "
+        "squared error that weather removes, when each year is forecast from the others with the "
+        "models ranked afresh. At or below zero, use the trend alone."
+    )
+    page.figure(weather_figure(result, None))
+    if len(result.forecasts):
+        page.section("Forecasts")
+        page.table(
+            forecasts(result),
+            caption="Model-averaged, with 95% prediction intervals",
+            formats=FORMATS,
+        )
+    if result.comparison:
+        page.section("Two indices")
+        page.paragraph(result.comparison.verdict)
+        page.table(headed(result.comparison.pairs), caption="Best-model weights", folded=True)
+    several = len(result.regions) > 6
+    for part in comparisons(result):
+        page.section(part.title, listed=len(result.regions) <= 12)
+        _comparison(page, part, result.response, folded=several)
+
+    if result.notes or inputs:
+        page.section("About the data")
+        page.bullets(result.notes)
+        for name, table in (inputs or {}).items():
+            if len(table):
+                page.table(table, caption=name.replace("_", " ").capitalize(), folded=True)
+    settings = {"Index": result.response, "Trend": TRENDS[result.trend]}
+    page.provenance(settings=settings, sources=result.sources)
+    return page
+
+
+def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) -> None:
+    row = part.row
+    if row["status"] != "fitted":
+        page.warning(row["verdict"], severe=True)
+        page.bullets(part.omissions())
+        return
+    doubtful = row["intercept_only_competitive"] or not row["skill"] > 0
+    (page.warning if doubtful else page.paragraph)(row["verdict"])
+    page.bullets(part.omissions())
+    page.drawings([lay_out(part.chart(response), WIDE).svg()])
+    facts = {"Shapiro-Wilk": f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"}
+    if np.isfinite(row["trend_slope"]):
+        facts["Trend"] = f"{number(row['trend_slope'])} a year (SE {number(row['trend_se'])})"
+    if np.isfinite(row["rmse"]):
+        errors = number(row["rmse"]), number(row["trend_rmse"])
+        facts["Left-out RMSE"] = "{} with weather, {} without".format(*errors)
+    page.facts(facts)
+    page.table(part.shown("models"), caption="Candidates", formats=FORMATS, folded=folded)
+    if len(part.tables["averaged"]):
+        caption = "Model-averaged slopes with unconditional errors, and importance"
+        page.table(part.effects(), caption=caption, formats=FORMATS, folded=folded)
+    models, coefficients = part.tables["models"].head(MOST_MODELS), part.tables["coefficients"]
+    close = set(models.loc[models["delta"] <= 2, "terms"])
+    page.table(
+        headed(coefficients[[terms in close for terms in coefficients["terms"]]]),
+        caption="Coefficients of the competitive models",
+        folded=folded,
+    )

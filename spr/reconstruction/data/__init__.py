@@ -1,0 +1,1 @@
+"""The data as arrays, and the shape of the model that they allow."""

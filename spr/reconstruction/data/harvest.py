@@ -1,0 +1,128 @@
+"""Sorts the harvest data into what is known, unknown and zero. Axes are as in `observations`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spr.reconstruction.data.cohorts import advanced, by_cohort, by_year, delayed, pad_last
+from spr.reconstruction.data.observations import Observations
+
+
+class Harvest(NamedTuple):
+    """All padded to the plan's years, and free of NaN."""
+
+    is_open: np.ndarray  # (R, G, Y)
+    effort: np.ndarray  # (R, G, Y), a typical value where it is missing or the season was closed
+    effort_sd: np.ndarray  # (R, G, Y) of log effort, where it is missing
+    mean_effort: np.ndarray  # (R, G)
+    aged: np.ndarray  # (R, G, A, Y)
+    seen: np.ndarray  # (R, G, A, Y) an open season with a known count
+    total: np.ndarray  # (R, G, Y)
+    tallied: np.ndarray  # (R, G, Y) an open season with a known total
+    total_cv: np.ndarray  # (R, G, Y)
+    aged_share: np.ndarray  # (R, G, Y); 1 where nothing was aged
+    by_age: np.ndarray  # (R, G, A, Y) the total shared out among the ages
+    mixing: np.ndarray  # (R, G, Y) the variance of an age's share, over share * (1 - share)
+
+
+def masked_mean(values: np.ndarray, mask: np.ndarray, default: float = 0.0) -> np.ndarray:
+    """The mean over the last axis, which is kept."""
+    count = mask.sum(axis=-1, keepdims=True)
+    total = np.where(mask, values, 0.0).sum(axis=-1, keepdims=True)
+    return np.where(count > 0, total / np.maximum(count, 1), default)
+
+
+def pad_years(array: np.ndarray, years: int) -> np.ndarray:
+    """Extend the last axis with missing values."""
+    more = np.full((*array.shape[:-1], years - array.shape[-1]), np.nan)
+    return np.concatenate([array, more], axis=-1)
+
+
+def sort_harvest(data: Observations, years: int) -> Harvest:
+    aged = pad_years(data.aged, years)
+    sample = aged.sum(axis=2)
+    stated = np.full_like(sample, np.nan) if data.total is None else pad_years(data.total, years)
+    total = np.where(np.isnan(stated), sample, stated)
+    effort = np.full_like(total, np.nan) if data.effort is None else pad_years(data.effort, years)
+
+    # Without an effort to say otherwise, no harvest at all is a closed season.
+    is_open = ~((effort == 0) | (np.isnan(effort) & (total == 0)))
+    measured = effort > 0
+    log_effort = np.log(np.where(measured, effort, 1.0))
+    centre = masked_mean(log_effort, measured)
+    count = measured.sum(axis=-1, keepdims=True)
+    variance = masked_mean((log_effort - centre) ** 2, measured)
+    spread = np.sqrt(variance * (count + 1) / np.maximum(count - 1, 1))
+    unmeasured = is_open & ~measured & (np.arange(years) < len(data.years))
+
+    # A total without a whole age sample says nothing about any one age.
+    unaged = (stated > 0) & ~(sample > 0)
+    seen = ~np.isnan(aged) & (is_open & ~unaged)[:, :, None]
+    aged = np.where(seen, aged, 0.0)
+    sampled = is_open & (sample > 0)
+    sample = np.where(sampled, sample, 1.0)
+    aged_share = np.where(sampled, sample / np.where(sampled, total, 1.0), 1.0)
+
+    shares = aged / sample[:, :, None]
+    usual = masked_mean(shares, sampled[:, :, None], default=1 / aged.shape[2])
+    scatter = masked_mean((shares - usual) ** 2, sampled[:, :, None]).sum(axis=2)
+    samples = sampled.sum(axis=-1, keepdims=True)
+    between_years = scatter / np.maximum(np.sum(usual * (1 - usual), axis=2), 1e-12)
+    between_years *= (samples + 1) / np.maximum(samples - 1, 1)
+    tallied = is_open & ~np.isnan(total)
+    total = np.where(tallied, total, 0.0)
+    se = 0.0 if data.total_se is None else np.nan_to_num(pad_years(data.total_se, years))
+    return Harvest(
+        is_open=is_open,
+        effort=np.where(measured, effort, np.exp(centre)),
+        effort_sd=np.where(unmeasured, spread, 0.0),
+        mean_effort=masked_mean(effort, measured, default=1.0)[..., 0],
+        aged=aged,
+        seen=seen,
+        total=total,
+        tallied=tallied,
+        total_cv=np.where(total > 0, se / np.maximum(total, 1e-12), 0.0),
+        aged_share=aged_share,
+        by_age=np.where(
+            unaged[:, :, None], usual * total[:, :, None], aged / aged_share[:, :, None]
+        ),
+        mixing=np.where(unaged, between_years, np.maximum(1 - aged_share, 0) / sample),
+    )
+
+
+class Lineage(NamedTuple):
+    """Which cohorts the data reach. C is the number of cohorts."""
+
+    counted: np.ndarray  # (R, G, C) harvest before the pooled class
+    observed: np.ndarray  # (R, G, C) some such count is known
+    estimable: np.ndarray  # (R, G, C)
+    carried: np.ndarray  # (R, G, Y) the pooled class follows from the year before
+    linked: np.ndarray  # (R, G, Y) its harvest closes the term of the cohort that joined it
+    known: np.ndarray  # (R, G, A, Y) the model has a number for this class
+
+
+def trace_cohorts(harvest: Harvest, pooled: bool, absolute: bool, real_years: int) -> Lineage:
+    ages, years = harvest.seen.shape[2:]
+    followed = ages - pooled
+    real = np.arange(years) < real_years
+    counted = by_cohort(harvest.aged[:, :, :followed]).sum(axis=2)
+    observed = by_cohort(harvest.seen[:, :, :followed]).any(axis=2)
+    oldest_seen = harvest.seen[:, :, -1] & pooled
+    estimable, sound = observed, observed
+    if absolute:
+        # A cohort that was never counted alone still shows in the pooled class, unless the
+        # cohort before it is hidden there too.
+        estimable = observed | pad_last(advanced(oldest_seen), 0, followed - 1)
+        after_known = np.concatenate([oldest_seen[..., :1], estimable[..., :-1]], axis=-1)
+        sound = observed | (estimable & after_known)
+        carried = np.broadcast_to(real & (np.arange(years) > 0) & pooled, oldest_seen.shape)
+        linked = carried & oldest_seen & delayed(observed[..., :years])
+        oldest_known = oldest_seen | (carried & delayed(sound[..., :years]))
+    else:
+        carried = delayed(observed[..., :years] & oldest_seen)
+        linked = carried & oldest_seen & delayed(counted[..., :years] > 0)
+        oldest_known = oldest_seen | carried
+    known = by_year(np.repeat(sound[:, :, None], followed, axis=2))
+    if pooled:
+        known = np.concatenate([known, oldest_known[:, :, None]], axis=2)
+    return Lineage(counted, observed, estimable, carried, linked, known & real)

@@ -1,0 +1,128 @@
+"""The shape of a model: everything that is compiled in, as opposed to passed in as data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spr._core.errors import InputError, suggest
+from spr.laplace.hessian.blocks import Blocks
+from spr.laplace.named import Layout
+from spr.laplace.problem import Structure, structure_for
+from spr.reconstruction.model import Model
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which classes share a yearly random effect."""
+
+    sexes: int  # 1 where they share; 0 where there is no effect
+    ages: tuple[int, ...]  # the group of each age, or (0,) where they share
+
+    @property
+    def count(self) -> int:
+        return self.sexes * (max(self.ages) + 1)
+
+    def index(self, sexes: int, ages: int) -> np.ndarray:
+        """The effect of each class, (G, A)."""
+        by_sex = np.arange(max(self.sexes, 1))[:, None] * (max(self.ages) + 1)
+        return np.broadcast_to(by_sex + np.array(self.ages), (sexes, ages))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Models with equal plans share one compiled program.
+
+    A region's random effects go year by year, in the order of `yearly`; in a joint fit its
+    `regional` effects follow, and after all regions come the year effects that they share.
+    """
+
+    absolute: bool
+    catch_effort: bool
+    pooled: bool
+    seasons: tuple[float, float] | None
+    sexes: int
+    ages: int
+    years: int  # after padding
+    regions: int  # 0 unless they are fitted jointly
+    vulnerability: Grouping
+    survival: Grouping
+    fixed: Layout
+    yearly: Layout
+    regional: Layout
+    shared: Layout
+
+    @property
+    def followed(self) -> int:
+        """K, the number of age classes in which a cohort can be told from others."""
+        return self.ages - self.pooled
+
+    @property
+    def recursive(self) -> bool:
+        """Whether the pooled class is carried from the first year on."""
+        return self.pooled and (self.absolute or self.catch_effort)
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Marks the standard deviations among the fixed parameters."""
+        return self.fixed.mask([name for name in self.fixed.names if name.startswith("sd_")])
+
+    @property
+    def scale_of_effects(self) -> np.ndarray:
+        """(parameters, one region's yearly effects): which standard deviation scales each."""
+        scales = {"c": "sd_c", "beta": "sd_s", "reporting": "sd_reporting"}
+        columns = [label.partition("[") for label in self.yearly.labels]
+        wanted = np.array([scales.get(name, "") + "".join(rest) for name, *rest in columns], str)
+        return np.tile(np.array(self.fixed.labels)[:, None] == wanted, self.years).astype(float)
+
+    @property
+    def structure(self) -> Structure:
+        columns = len(self.yearly.labels)
+        size = self.years * columns
+        if self.regions:
+            return Blocks(size + len(self.regional.labels), self.regions, len(self.shared.labels))
+        if self.recursive or (self.catch_effort and self.followed > 1):
+            return Blocks(size)
+        # A cohort term reaches from its first hunt to its last, but not to the survival after it.
+        return structure_for(size, max(self.ages * columns - self.survival.count - 1, 0))
+
+
+def layout(**shapes: tuple[int, ...]) -> Layout:
+    """A layout of the parts that are not empty."""
+    kept = {name: tuple(map(int, shape)) for name, shape in shapes.items() if all(shape)}
+    return Layout(tuple(kept), tuple(kept.values()))
+
+
+def padded_years(years: int) -> int:
+    """Series of similar length share a compiled program."""
+    step = 5 if years <= 30 else 10
+    return years + -years % step
+
+
+def age_labels(model: Model, ages: tuple[str, ...]) -> list[str]:
+    """Each age's group, or the age itself where it is in none."""
+    labels = dict.fromkeys(ages, "")
+    spelled = {age.casefold(): age for age in ages}
+    for group, members in model.age_groups.items():
+        for member in members:
+            age = spelled.get(member.casefold())
+            if age is None:
+                raise InputError(f"age_groups names no age '{member}'. {suggest(member, ages)}")
+            if labels[age]:
+                raise InputError(f"age_groups has age '{age}' in '{labels[age]}' and '{group}'.")
+            labels[age] = group
+    return [group or age for age, group in labels.items()]
+
+
+def grouping(
+    choice: str, sexes: tuple[str | None, ...], labels: list[str]
+) -> tuple[Grouping, list[str]]:
+    """The grouping that a `random_*` setting asks for, and a name suffix for each effect."""
+    if choice == "none":
+        return Grouping(0, (0,)), []
+    if "sex" in choice and sexes == (None,):
+        raise InputError("random effects by sex need a sex column in the harvest table.")
+    by_sex = [f"_{sex}" for sex in sexes] if "sex" in choice else [""]
+    groups = list(dict.fromkeys(labels))
+    by_age = [f"_{group}" for group in groups] if "age" in choice else [""]
+    ages = tuple(map(groups.index, labels)) if len(by_age) > 1 else (0,)
+    return Grouping(len(by_sex), ages), [age + sex for sex in by_sex for age in by_age]

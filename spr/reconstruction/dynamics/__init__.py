@@ -1,0 +1,1 @@
+"""Rates and their links, and how classes survive and age."""

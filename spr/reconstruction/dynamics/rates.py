@@ -1,0 +1,129 @@
+"""Harvest, survival and reporting probabilities from the parameters and random effects.
+
+Arrays have axes (G, A, Y), of length 1 where the model does not tell the classes apart.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spr.reconstruction.data.padded import PaddedData
+from spr.reconstruction.data.plan import Grouping, Plan
+
+Named = dict[str, jax.Array]
+
+
+class Effects(NamedTuple):
+    """One region's random effects, all standard normal."""
+
+    yearly: Named  # each (columns, Y)
+    regional: Named
+    shared: Named
+
+
+class Rates(NamedTuple):
+    log_hazard: jax.Array  # of harvest, had the season been open
+    harvest: jax.Array  # p, had the season been open
+    escape: jax.Array  # q, which is 1 in a closed season
+    survival_link: jax.Array
+    survival: jax.Array  # s, from one hunt to the next
+    after_fall: jax.Array  # the part of s after the fall removals
+    usual_vulnerability: jax.Array  # the links without their yearly effects
+    usual_survival: jax.Array
+    reporting_link: Any  # (Y,) or None
+    recorded: jax.Array  # the chance of ending up in the harvest total
+    detection: jax.Array  # and in the aged sample
+
+
+def years_ahead(rate: jax.Array, plan: Plan, count: int = 0) -> jax.Array:
+    """A finite rate for every year, as it is `count` years later; zero beyond the last.
+
+    This is a matrix product, even for no shift, because XLA does not fuse across one. Fused with
+    the padding and sums that lie beyond, the third derivatives are not vectorized.
+    """
+    rate = jnp.broadcast_to(rate, (*rate.shape[:-1], plan.years))
+    return (rate.reshape(-1, plan.years) @ np.eye(plan.years, k=-count)).reshape(rate.shape)
+
+
+def survival_from(plan: Plan, link: Any) -> Any:
+    """Yearly survival from its link: a logit, or with seasons the log of a weekly hazard."""
+    xp = link.__array_namespace__()
+    if plan.seasons is None:
+        return 1 / (1 + xp.exp(-link))
+    return xp.exp(-xp.exp(link) * sum(plan.seasons))
+
+
+def _by_class(grouping: Grouping, effects: jax.Array) -> jax.Array:
+    effects = effects.reshape(grouping.sexes, -1, effects.shape[-1])
+    if effects.shape[1] == len(grouping.ages):
+        return effects
+    return jnp.einsum("ak,gky->gay", np.eye(effects.shape[1])[list(grouping.ages)], effects)
+
+
+def _link(
+    name: str, sd: str, grouping: Grouping, design: jax.Array, fixed: Named, effects: Effects
+) -> tuple[jax.Array, jax.Array]:
+    """A linear predictor without and with its yearly effects."""
+    usual = jnp.sum(design * fixed[name], axis=-1)
+    if name in effects.regional:
+        usual = usual + fixed[f"{sd}_region"] * effects.regional[name]
+    link = usual
+    if name in effects.yearly:
+        link = link + _by_class(grouping, fixed[sd][:, None] * effects.yearly[name])
+    if name in effects.shared:
+        link = link + fixed[f"{sd}_year"] * effects.shared[name]
+    return usual, link
+
+
+def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Rates:
+    yearly = effects.yearly
+    usual_vulnerability, vulnerability = _link(
+        "c", "sd_c", plan.vulnerability, data.vulnerability_design, fixed, effects
+    )
+    if data.effort_sd is not None:
+        vulnerability = vulnerability + (data.effort_sd * yearly["effort"])[:, None]
+    vulnerability = years_ahead(vulnerability, plan)
+    hazard = jnp.exp(vulnerability) * data.effort[:, None]
+    escape = jnp.exp(-hazard)
+    harvest = 1 - escape
+
+    usual_survival, link = _link(
+        "beta", "sd_s", plan.survival, data.survival_design, fixed, effects
+    )
+    link = years_ahead(link, plan)
+    survival = survival_from(plan, link)
+    after_fall = 0.5 if plan.seasons is None else plan.seasons[1] / sum(plan.seasons)
+
+    recorded, reporting_link = harvest, None
+    if data.reporting is not None:
+        reporting_link = jnp.broadcast_to(fixed["reporting"], plan.years)
+        if "reporting" in yearly:
+            reporting_link = reporting_link + fixed["sd_reporting"] * yearly["reporting"][0]
+        recorded = recorded * jax.nn.sigmoid(reporting_link)
+    if data.total_cv is not None:
+        recorded = recorded * jnp.exp(data.total_cv * yearly["total"])[:, None]
+    return Rates(
+        log_hazard=vulnerability + jnp.log(data.effort)[:, None],
+        harvest=harvest,
+        escape=jnp.where(data.is_open[:, None], escape, 1.0),
+        survival_link=link,
+        survival=survival,
+        after_fall=survival**after_fall,
+        usual_vulnerability=usual_vulnerability,
+        usual_survival=usual_survival,
+        reporting_link=reporting_link,
+        recorded=recorded,
+        detection=recorded if data.aged_share is None else recorded * data.aged_share[:, None],
+    )
+
+
+def average_links(rates: Rates, data: PaddedData) -> tuple[jax.Array, jax.Array]:
+    """The log harvest hazard at mean effort and the survival link, in an average year."""
+
+    def average(link: jax.Array) -> jax.Array:
+        return jnp.sum(link * data.real, axis=-1, keepdims=True) / data.real.sum()
+
+    effort = jnp.log(data.mean_effort)[:, None, None]
+    return average(rates.usual_vulnerability) + effort, average(rates.usual_survival)

@@ -1,0 +1,1 @@
+"""From start values to estimates, with their errors, status and warnings."""

@@ -1,0 +1,59 @@
+"""Many populations in, arrays out: the path that Monte Carlo studies take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spr._core.runtime import float64
+from spr.laplace.hessian.banded import Banded
+from spr.reconstruction.data.observations import Observations
+from spr.reconstruction.data.plan import Plan
+from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.intervals import Interval
+from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.fitting.status import judge
+from spr.reconstruction.model import Model
+
+
+@dataclass(frozen=True)
+class BatchFit:
+    """R fits. Unlike a `Fit`, it keeps the abundance of those that are not `converged`."""
+
+    status: np.ndarray  # (R,) str
+    objective: np.ndarray  # (R,)
+    names: tuple[str, ...]
+    params: np.ndarray  # (R, len(names))
+    bse: np.ndarray  # (R, len(names))
+    abundance: Interval  # (R, Y); NaN where a year cannot be estimated
+    total: Interval | None  # (Y,) summed over the regions of a joint fit
+
+
+def lanes_for(plan: Plan) -> int:
+    """As many lanes as keep the working arrays in the processor's cache."""
+    structure = plan.structure
+    if plan.regions:
+        return 1
+    if isinstance(structure, Banded) or not (structure.size or plan.absolute):
+        return 32 if structure.seed_count * plan.sexes * plan.ages <= 20 else 8
+    return 4
+
+
+@float64
+def fit_batch(observations: Observations, model: Model) -> BatchFit:
+    """Fit each population on its own or, in a joint model, all of them together.
+
+    The lanes depend on the model alone, so a population's result is the same in any batch.
+    """
+    prepared = prepare(observations, model)
+    lanes = lanes_for(prepared.plan)
+    estimated = Estimated(prepared, optimize(prepared, lanes), detail=False, lanes=lanes)
+    fits = [prepared.fit_of(region) for region in range(len(observations))]
+    return BatchFit(
+        status=judge(estimated).status,
+        objective=estimated.objective[fits],
+        names=prepared.names,
+        params=estimated.params[fits],
+        bse=estimated.bse[fits],
+        abundance=estimated.abundance,
+        total=estimated.joint_total() if model.joint else None,
+    )

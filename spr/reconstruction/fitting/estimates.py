@@ -1,0 +1,178 @@
+"""Runs the engine on prepared data, and reads estimates and errors off its solution."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spr.laplace.delta import propagate
+from spr.laplace.named import Layout
+from spr.laplace.optimize.optimizer import Limits
+from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve, take
+from spr.laplace.status import zero_scales
+from spr.reconstruction.data.padded import countable
+from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier
+from spr.reconstruction.fitting.prepare import Prepared, prepare
+from spr.reconstruction.likelihood.objective import Quantities, problem_for
+
+LIMITS = Limits(iterations=200, tolerance=1e-7)
+_SHORTER = LIMITS._replace(iterations=60)
+
+
+def has_level(prepared: Prepared) -> np.ndarray:
+    """For each fit, whether anything could fix its level of abundance."""
+    anchored, survey = prepared.anchored, prepared.arrays.reporting
+    surveyed = np.ones_like(anchored) if survey is None else survey.trials.any(axis=1)
+    if prepared.plan.regions:
+        return np.array([anchored.any() and surveyed.any()])
+    return anchored & surveyed
+
+
+def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solution:
+    """With `retry`, a fit that fails or ends with a zero variance gets further starts."""
+    problem, given, model = problem_for(prepared.plan), prepared.given, prepared.model
+    # With nothing to fix the level, an optimizer would only find a spurious optimum.
+    wanted = has_level(prepared)
+    setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
+    solution = solve(problem, setup, given, limits=LIMITS, lanes=lanes, optimizer=model.optimizer)
+    if not retry or prepared.saturated:
+        return solution
+
+    # Most failures begin at too high a harvest rate: removals then exceed the population, or
+    # survival nears 1, where the Laplace approximation has false peaks.
+    for caution, done in ((0.6, solution.stationary), (0.1, solution.started)):
+        if len(rows := np.flatnonzero(wanted & ~done)):
+            again = prepare(
+                prepared.observations, model, years=prepared.plan.years, caution=caution
+            )
+            second = solve(problem, *take((again.setup, given), rows), limits=_SHORTER)
+            overwrite(solution, rows, second, second.stationary | ~solution.started[rows])
+    if model.optimizer == "newton":
+        ask_jaxopt(problem, setup, given, solution, _SHORTER)
+
+    # Harvest and survival can each explain the same noise. So where plain likelihood gives it all
+    # to one, a second optimum often gives it to the other, and is sometimes the better.
+    scales = setup.free & prepared.plan.scales
+    zero = zero_scales(solution, scales)
+    if len(rows := np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))):
+        swapped = setup._replace(fixed=np.where(scales, np.where(zero, 2.0, 0.3), 1) * setup.fixed)
+        limits = _SHORTER._replace(rival=solution.best.value[rows])
+        second = solve(problem, *take((swapped, given), rows), limits=limits, lanes=lanes)
+        overwrite(
+            solution, rows, second, second.stationary & (second.best.value < limits.rival - 1e-4)
+        )
+    return solution
+
+
+class Quantity(NamedTuple):
+    """Values (R, ...) and their loadings (R, normals, ...) on independent standard normals."""
+
+    value: np.ndarray
+    loadings: np.ndarray
+
+    @property
+    def variance(self) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.einsum("ri...,ri...->r...", self.loadings, self.loadings)
+
+
+class Estimated:
+    """A solution with its derived quantities, whose leading axis is always the R regions."""
+
+    def __init__(self, prepared: Prepared, solution: Solution, *, detail: bool, lanes: int = 1):
+        self.prepared, self.solution = prepared, solution
+        plan = prepared.plan
+        # In simulation a joint fit's intervals are wide enough without Student's t, which needs it.
+        options: dict[str, Any] = {"lanes": lanes, "with_root": not plan.regions}
+        found = propagate(
+            problem_for(plan), Quantities(plan, detail), solution, prepared.given, **options
+        )
+
+        def by_region(array: np.ndarray) -> np.ndarray:
+            return array.reshape(len(prepared.observations), *array.shape[2:])
+
+        self.extras = {name: by_region(part) for name, part in found.extras.items()}
+        shapes = sorted(name for name in self.extras if name.startswith("shape:"))
+        self._layout = Layout(
+            tuple(name.removeprefix("shape:") for name in shapes),
+            tuple(self.extras[name].shape[1:-1] for name in shapes),
+        )
+        self._positions = self._layout.split(np.arange(found.value.shape[-1]))
+        self._value = by_region(found.value)
+        self._loadings = by_region(np.concatenate([found.own, found.shared], axis=2))
+        self._own = found.own.shape[2]
+
+        best = solution.best
+        fitted = solution.started & has_level(prepared)
+        self.objective = np.where(fitted, best.value, np.nan)
+        self.params = np.where(plan.scales, np.abs(best.fixed), best.fixed)
+        self.params[~fitted] = np.nan
+        determined = prepared.setup.free & fitted[:, None] & ~solution.flat & ~solution.at_bound
+        self.bse = np.where(determined, np.sqrt(np.einsum("rii->ri", solution.covariance)), np.nan)
+
+    def __getitem__(self, name: str) -> Quantity:
+        positions = self._positions[name]
+        return Quantity(self._value[:, positions], self._loadings[:, :, positions])
+
+    def quantity(self, name: str, region: int) -> tuple[np.ndarray, np.ndarray]:
+        """One region's values and loadings."""
+        positions = self._positions[name]
+        return self._value[region, positions], self._loadings[region][:, positions]
+
+    def slope(self, name: str) -> np.ndarray:
+        """Derivatives (R, parameters, ...) in the fixed parameters, through the mode."""
+        return self.extras["slope"][:, :, self._positions[name]]
+
+    @functools.cached_property
+    def known_by_sex(self) -> np.ndarray:
+        """(R, G, Y): a Horvitz-Thompson estimate also needs some harvest to scale up."""
+        prepared = self.prepared
+        known = countable(prepared.plan, prepared.harvest, prepared.lineage).all(axis=2)
+        return known & (prepared.plan.absolute | (prepared.harvest.total > 0))
+
+    @functools.cached_property
+    def seen(self) -> np.ndarray:
+        """(R, G, A, Y) animals that certainly existed."""
+        arrays = self.prepared.arrays
+        return arrays.aged + (0 if arrays.spring_removals is None else arrays.spring_removals)
+
+    def spread(self, loadings: np.ndarray, extra: Any, rows: slice) -> tuple[np.ndarray, Any]:
+        """The variance and 95% multiplier of quantities with loadings (region, normals, ...).
+
+        `extra` is variance from elsewhere, and `rows` are the regions.
+        """
+        with np.errstate(all="ignore"):
+            variance = np.einsum("ri...,ri...->r...", loadings, loadings) + extra
+            if "root" not in self.extras:
+                return variance, Z
+            prepared, root = self.prepared, self.extras["root"][rows]
+            # Squared, a quantity's covariance with an effect is its variance's derivative in the
+            # log of that effect's variance.
+            with_effects = root.mT @ loadings[:, : root.shape[1]].reshape(*root.shape[:2], -1)
+            shares = prepared.plan.scale_of_effects @ with_effects**2
+            shares /= variance.reshape(len(root), 1, -1)
+            inverse = np.where(prepared.given.penalized[rows], 1 / self.params[rows], 0.0)
+            by_sd = shares * inverse[..., None]
+            doubt = np.sum(by_sd * (self.solution.covariance[rows] @ by_sd), axis=1)
+            return variance, multiplier(4 * doubt).reshape(variance.shape)
+
+    @functools.cached_property
+    def abundance(self) -> Interval:
+        """(R, Y), without the padding."""
+        value, loadings = self["total"]
+        variance, z = self.spread(loadings, self.extras["sex_variance"].sum(axis=1), slice(None))
+        least = self.seen.sum(axis=(1, 2))
+        interval = for_count(value, variance, self.prepared.model.interval, z, least)
+        return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
+
+    def joint_total(self) -> Interval:
+        """Abundance summed over the regions of a joint fit, with their covariance."""
+        value, loadings = self["total"]
+        own, shared = np.split(loadings, [self._own], axis=1)
+        variance = np.sum(own**2, axis=(0, 1)) + np.sum(shared.sum(axis=0) ** 2, axis=0)
+        variance += self.extras["sex_variance"].sum(axis=(0, 1))
+        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval)
+        return self.unpadded(interval.where(self.known_by_sex.all(axis=(0, 1))))
+
+    def unpadded(self, interval: Interval) -> Interval:
+        return interval.map(lambda part: part[..., : len(self.prepared.observations.years)])

@@ -1,0 +1,132 @@
+"""Whether each region's fit can be trusted and, if not, what to try."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spr.laplace.status import listed, names_of
+from spr.reconstruction.data.harvest import masked_mean
+from spr.reconstruction.dynamics.rates import survival_from
+from spr.reconstruction.fitting.estimates import Estimated, has_level
+
+# At this coefficient of variation the 95% interval spans a factor of 50.
+WIDEST_CV = 1.0
+_VAST_LINK_SE = 50.0
+_LEAST_LOG_HAZARD = -9.0  # about one animal in 8,000
+_MORE_DATA = "telemetry, or an estimate of harvest rate, natural survival or abundance"
+
+# In order of precedence: the status, and the advice.
+_FAULTS = {
+    "no_level": (
+        "unidentified",
+        "The level of abundance is not identified: harvest counts alone cannot tell many animals "
+        f"lightly hunted from few heavily hunted. Add {_MORE_DATA}.",
+    ),
+    "no_survey": (
+        "unidentified",
+        "The level of abundance is not identified: reporting is incomplete, and this region has no "
+        "reporting survey. Add one, or fit the regions jointly.",
+    ),
+    "no_harvest": (
+        "unidentified",
+        "No year has a harvest from which abundance could be estimated.",
+    ),
+    "saturated": (
+        "unidentified",
+        "With two age classes, an absolute-abundance model has a parameter for every count and "
+        "determines none of them well. Add the catch-effort term, or use ht-re.",
+    ),
+    "no_start": (
+        "failed",
+        "The likelihood cannot be evaluated at any start value that was tried. Check for removals "
+        "larger than the population that the harvest implies, and any held or start values.",
+    ),
+    "runaway": (
+        "unidentified",
+        "The level of abundance is not identified: the harvest rate runs to zero, as when no "
+        f"marked animal was harvested. Add more {_MORE_DATA}.",
+    ),
+    "no_optimum": (
+        "not_converged",
+        "No optimum was reached. Try the default model (ht-re with penalized variances), fewer "
+        "parameters, or more auxiliary data.",
+    ),
+    "vague": (
+        "unidentified",
+        "The level of abundance is not identified: its standard error exceeds the estimate. Add "
+        f"more {_MORE_DATA}.",
+    ),
+    "all_survive": (
+        "boundary",
+        "Natural survival is estimated as 100% or 0%, so the standard errors do not hold. The "
+        "auxiliary data may imply a higher harvest rate than the age structure allows. Check them, "
+        "let vulnerability differ by age with a harvest rate for each, or add a survival estimate.",
+    ),
+    "flat": (
+        "unidentified",
+        "The data do not determine {flat}. Simplify the formulas, hold a parameter, or add "
+        "auxiliary data for each class that has a rate of its own.",
+    ),
+}
+
+
+class Verdict(NamedTuple):
+    status: np.ndarray  # (R,)
+    fault: np.ndarray  # (R,) a key of the faults, or ""
+
+
+def level_cv(estimated: Estimated) -> np.ndarray:
+    """The coefficient of variation of each region's mean abundance, (R,)."""
+    value, loadings = estimated["total"]
+    known = np.asarray(estimated.known_by_sex.all(axis=1))
+    with np.errstate(all="ignore"):
+        se = np.linalg.norm(masked_mean(loadings, known[:, None])[..., 0], axis=1)
+        return se / masked_mean(value, known)[:, 0]
+
+
+def judge(estimated: Estimated) -> Verdict:
+    prepared, solution = estimated.prepared, estimated.solution
+    count = len(prepared.observations)
+    anchored = prepared.anchored.any() if prepared.plan.regions else prepared.anchored
+    hazard, link = estimated["mean_hazard"], estimated["mean_survival"]
+    with np.errstate(over="ignore"):
+        survival = survival_from(prepared.plan, link.value)
+    flat_beta = (solution.flat & prepared.plan.fixed.mask(["beta"])).any(axis=1)
+    runs_off = flat_beta[:, None, None, None] | (link.variance > _VAST_LINK_SE**2)
+    extreme = runs_off & (np.abs(survival - 0.5) > 0.49)
+    vast = [(part.variance > _VAST_LINK_SE**2).any(axis=(1, 2, 3)) for part in (hazard, link)]
+    flat = solution.flat.any(axis=1) | vast[0] | vast[1]
+    if prepared.plan.absolute:
+        # A cohort without a harvest may vanish; one that was never counted has no such excuse.
+        vanished = solution.at_bound[:, prepared.plan.fixed.mask(["cohorts"])]
+        flat |= (vanished & ~prepared.lineage.observed.reshape(count, -1)).any(axis=1)
+    found = {
+        "no_level": ~anchored,
+        "no_survey": ~has_level(prepared),
+        "no_harvest": ~estimated.known_by_sex.any(axis=(1, 2)),
+        "saturated": prepared.saturated,
+        "no_start": ~solution.started,
+        "runaway": (hazard.value < _LEAST_LOG_HAZARD).any(axis=(1, 2, 3)),
+        "no_optimum": ~solution.stationary,
+        "vague": level_cv(estimated) > WIDEST_CV,
+        "all_survive": extreme.any(axis=(1, 2, 3)),
+        "flat": flat,
+    }
+    conditions = [np.broadcast_to(found[fault], count) for fault in _FAULTS]
+    statuses = [status for status, _ in _FAULTS.values()]
+    return Verdict(
+        np.select(conditions, statuses, "converged"), np.select(conditions, list(_FAULTS), "")
+    )
+
+
+def advice(estimated: Estimated, verdict: Verdict, region: int) -> str:
+    if not verdict.fault[region]:
+        return ""
+    fit = estimated.prepared.fit_of(region)
+    vague = (
+        estimated.solution.flat[fit]
+        | estimated.solution.at_bound[fit]
+        | (estimated.bse[fit] > _VAST_LINK_SE)
+    )
+    flat = listed(names_of(estimated.prepared.names, vague)) or "every rate"
+    return _FAULTS[verdict.fault[region]][1].format(flat=flat)

@@ -1,0 +1,128 @@
+"""What a reader of a sound fit should still be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spr.laplace.status import listed, names_of, zero_scales
+from spr.reconstruction.dynamics.rates import survival_from
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.residuals import pearson, sources_of
+
+_WIDE_CV = 0.5
+_SURPRISING = 0.005
+_FEW_ANCHORS = 3
+_FEW_ANIMALS = 15
+_OUTLYING = 3.5  # standard deviations
+_IMPLAUSIBLE_SURVIVAL = 0.97
+
+
+def about_data(estimated: Estimated, region: int) -> Iterator[str]:
+    """What had to be assumed where data are missing."""
+    prepared = estimated.prepared
+    data, harvest, arrays = prepared.observations, prepared.harvest, prepared.arrays
+
+    def years(mask: np.ndarray) -> str:
+        found = mask.reshape(-1, mask.shape[-1])[:, : len(data.years)].any(axis=0)
+        return listed([str(year) for year in data.years[found]])
+
+    effort = np.full(data.aged[region, :, 0].shape, np.nan)
+    effort = effort if data.effort is None else data.effort[region]
+    if (effort > 0).sum(axis=1).max() < 2:
+        how = "vary at random" if prepared.plan.vulnerability.count else "are constant"
+        yield f"There is no effort series, so harvest rates {how} over the years."
+    elif text := years(np.isnan(effort) & harvest.is_open[region, :, : len(data.years)]):
+        yield f"Effort is missing in {text}. It is estimated, as varying like that of other years."
+    if text := years(np.isnan(effort) & ~harvest.is_open[region, :, : len(data.years)]):
+        yield f"With no harvest and no effort given, the season counts as closed in {text}."
+    unaged = harvest.tallied[region] & ~harvest.seen[region].any(axis=1)
+    if (text := years(unaged)) and not prepared.plan.absolute:
+        yield f"No ages are known in {text}; the total there uses the other years' age structure."
+    for removals in (data.spring_removals, data.fall_removals):
+        if removals is not None and (text := years(np.isnan(removals[region]))):
+            yield f"Removals are not known in {text}, and count as none there."
+    if data.fall_removals is not None:
+        if data.fall_removals[region, :, 0].any():
+            yield (
+                f"Fall removals of the {data.ages[0]} class do not enter the model: they were "
+                "taken before the first hunt at which those animals could be counted."
+            )
+        if prepared.model.seasons is None:
+            yield "Fall removals are placed half a year after the hunt; set seasons to change that."
+    for name in ("harvest_rate", "abundance", "index"):
+        if (given := getattr(data, name)) is not None:
+            used = getattr(arrays, name).present[region, :, : len(data.years)]
+            if text := years(~np.isnan(given.estimate[region]) & ~used):
+                label = name.replace("_", " ")
+                yield f"The {label} data of {text} are not used: no harvest there to compare with."
+    if prepared.plan.regions:
+        if not prepared.anchored[region]:
+            yield (
+                "This region has no auxiliary data of its own. Its level of abundance rests on its "
+                "being like the others in harvest rate and survival."
+            )
+        if 0 < prepared.anchored.sum() < _FEW_ANCHORS:
+            yield (
+                f"Fewer than {_FEW_ANCHORS} regions have auxiliary data, so how much regions "
+                "differ in harvest rate is poorly known."
+            )
+
+
+def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
+    prepared = estimated.prepared
+    model, fit = prepared.model, prepared.fit_of(region)
+    zero = zero_scales(estimated.solution, prepared.plan.scales)[fit]
+    if names := names_of(prepared.names, zero):
+        yield (
+            f"Estimated as zero: {listed(names)}. The other standard errors can be computed, but "
+            "the intervals tend to be too narrow; penalized variances avoid this."
+        )
+    if cv > _WIDE_CV:
+        yield (
+            f"The level of abundance is poorly known (CV {cv:.0%}). Rely on the trend rather than "
+            "the numbers, or add auxiliary data."
+        )
+    if prepared.worth[region] < _FEW_ANIMALS:
+        yield (
+            f"The auxiliary data are worth fewer than {_FEW_ANIMALS} marked animals. The level of "
+            "abundance then rests on the model's form, and is less certain than it looks."
+        )
+    years = prepared.observations.years
+    for name, rate in (("c", "harvest rate"), ("beta", "survival")):
+        if name not in prepared.plan.yearly.names:
+            continue
+        size = np.abs(estimated.quantity(f"effects_{name}", region)[0][:, : len(years)])
+        # A gross error inflates the standard deviation that would expose it; a median resists that.
+        usual = np.median(size, axis=1, keepdims=True) / 0.675
+        outlying = years[((size > _OUTLYING) | ((size > 2.5) & (size > 5 * usual))).any(axis=0)]
+        if len(outlying):
+            yield (
+                f"The {rate} of {listed([str(year) for year in outlying])} is far outside that of "
+                "other years. Check the counts and effort around then for a typing error, or add "
+                "a covariate."
+            )
+    survival = survival_from(prepared.plan, estimated.quantity("mean_survival", region)[0]).max()
+    if survival > _IMPLAUSIBLE_SURVIVAL:
+        yield (
+            f"Natural survival is estimated at {survival:.0%}. If that is too high for this "
+            "species, the harvest rate is too high or the youngest class is less vulnerable."
+        )
+    for source in sources_of(estimated):
+        statistic, freedom, p_value = pearson(estimated, source, region)
+        if not p_value < _SURPRISING:
+            continue
+        ratio = f"chi-square {statistic:,.0f} on {freedom} degrees of freedom"
+        if source in ("age_at_harvest", "catch_effort"):
+            remedy = "Review the model" if model.random else "Use a model with random effects"
+            yield (
+                f"The harvest varies more than this model allows ({ratio}), so its intervals are "
+                f"too narrow, and its estimates may be far off. {remedy}."
+            )
+        else:
+            name = source.removeprefix("mean_").replace("_", " ")
+            yield f"The {name} data disagree with the fit ({ratio}). Check them, and the model."
+    if model.absolute and model.random:
+        yield (
+            "In simulation the intervals of absolute-abundance models often miss the truth when "
+            "rates vary between years. Compare with ht-re."
+        )

@@ -1,0 +1,1 @@
+"""What a reconstruction returns, and how it is stored."""

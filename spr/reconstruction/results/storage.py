@@ -1,0 +1,148 @@
+"""A reconstruction as a versioned JSON document, and back."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.errors import InputError
+from spr._core.jsonable import plain
+from spr.reconstruction.model import Model
+from spr.reconstruction.results.outlook import Outlook
+from spr.reconstruction.results.result import TABLES, Fit, Reconstruction
+
+FORMAT = 1
+_KIND = "reconstruction"
+
+
+def _types(table: pd.DataFrame) -> dict[str, str]:
+    """Rows alone do not tell the columns of an empty table, or a column of nulls' type."""
+    kinds = {"f": "number", "i": "integer", "b": "boolean"}
+    return {
+        str(name): "integer or null" if dtype == "Int64" else kinds.get(dtype.kind, "text")
+        for name, dtype in table.dtypes.items()
+    }
+
+
+def _table(rows: list[dict[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
+    kinds = {"number": float, "integer": np.int64, "boolean": bool, "text": object}
+
+    def column(name: str, kind: str) -> Any:
+        values = [row[name] for row in rows]
+        return pd.array(values, "Int64") if kind not in kinds else np.array(values, kinds[kind])
+
+    return pd.DataFrame({name: column(name, kind) for name, kind in types.items()})
+
+
+def _fit_document(fit: Fit) -> dict[str, Any]:
+    document = {item.name: getattr(fit, item.name) for item in fields(fit)}
+    outlook = document.pop("_outlook")
+    document = plain(document | {"aic": fit.aic, "outlook": outlook and vars(outlook)})
+    document["parameters"] = {row.pop("name"): row for row in document["parameters"]}
+    return document | {"columns": {name: _types(getattr(fit, name)) for name in TABLES}}
+
+
+def to_document(result: Reconstruction) -> dict[str, Any]:
+    frames = {**result.tables, **({} if result.total is None else {"total": result.total})}
+    return {
+        "format": FORMAT,
+        "kind": _KIND,
+        "version": result.version,
+        "title": result.title,
+        "model": plain(result.model.to_dict()),
+        "ages": list(result.ages),
+        "notes": list(result.notes),
+        "fits": [_fit_document(fit) for fit in result.fits],
+        "total": plain(result.total),
+        "sources": plain(result.sources),
+        "tables": plain(result.tables),
+        "columns": {name: _types(table) for name, table in frames.items()},
+    }
+
+
+def _number(value: float | None) -> float:
+    return np.nan if value is None else float(value)
+
+
+def _outlook(stored: dict[str, Any]) -> Outlook:
+    labels = {name: stored[name] and tuple(stored[name]) for name in ("sexes", "ages", "seasons")}
+    arrays = {name: np.array(value) for name, value in stored.items() if isinstance(value, list)}
+    values: dict[str, Any] = stored | arrays | labels
+    return Outlook(**values)
+
+
+def _fit(stored: dict[str, Any]) -> Fit:
+    rows = stored | {"parameters": [{"name": n, **v} for n, v in stored["parameters"].items()]}
+    return Fit(
+        region=stored["region"],
+        status=stored["status"],
+        advice=stored["advice"],
+        warnings=tuple(stored["warnings"]),
+        objective=_number(stored["objective"]),
+        llf=_number(stored["llf"]),
+        n_parameters=stored["n_parameters"],
+        components={name: _number(value) for name, value in stored["components"].items()},
+        _outlook=stored["outlook"] and _outlook(stored["outlook"]),
+        **{name: _table(rows[name], stored["columns"][name]) for name in TABLES},
+    )
+
+
+def from_document(document: Any, file: str | None = None) -> Reconstruction:
+    if not isinstance(document, dict) or document.get("kind") != _KIND:
+        raise InputError("this is not a saved reconstruction, such as spr fit's fit.json.", file)
+    if document.get("format") != FORMAT:
+        raise InputError(
+            f"it has format {document.get('format')}, and this release reads format {FORMAT}. "
+            "Upgrade spr.",
+            file,
+        )
+    try:
+        types = document["columns"]
+        return Reconstruction(
+            fits=tuple(_fit(fit) for fit in document["fits"]),
+            model=Model.from_dict(document["model"], file=file),
+            ages=tuple(document["ages"]),
+            total=document["total"] and _table(document["total"], types["total"]),
+            tables={name: _table(rows, types[name]) for name, rows in document["tables"].items()},
+            sources=tuple(document["sources"]),
+            notes=tuple(document["notes"]),
+            title=document["title"],
+            version=document["version"],
+        )
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the saved fit is damaged ({error!r}).", file) from None
+
+
+def write(result: Reconstruction, path: str | Path, text: str) -> None:
+    """Write atomically, and never over an input, which is known by its checksum."""
+    from spr._core.writing import sha256, write_text
+
+    if Path(path).is_file() and sha256(path) in {source["sha256"] for source in result.sources}:
+        raise InputError("is one of this fit's inputs, and was left as it is.", str(path))
+    write_text(path, text)
+
+
+def save(result: Reconstruction, path: str | Path) -> None:
+    write(result, path, json.dumps(to_document(result), allow_nan=False) + "\n")
+
+
+def fit_file(path: str | os.PathLike[str]) -> Path:
+    """The file of a saved fit, given it or the folder that `spr fit` wrote."""
+    return Path(path, "fit.json") if os.path.isdir(path) else Path(path)
+
+
+def load(path: str | Path) -> Reconstruction:
+    """Open a saved fit: a file from `Reconstruction.save`, `--json` or `--out`, or that folder."""
+    file = fit_file(path)
+    try:
+        document = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.", str(file)) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {error}.", str(file)) from None
+    return from_document(document, str(file))

@@ -1,0 +1,252 @@
+"""One region's estimates as the tables of a `Fit`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.dynamics.rates import survival_from
+from spr.reconstruction.fitting import warnings as cautions
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.intervals import Interval, Z, for_count, through, wald
+from spr.reconstruction.fitting.residuals import fitted_table, sources_of
+from spr.reconstruction.fitting.status import Verdict, advice, judge, level_cv
+from spr.reconstruction.likelihood.objective import penalty
+from spr.reconstruction.results.last_state import build_outlook
+from spr.reconstruction.results.result import Fit
+
+_PARTS = ("estimate", "se", "lower", "upper")
+
+
+def frame(axes: Mapping[str, Any], interval: Interval) -> pd.DataFrame:
+    """A row for each combination of `axes`, given in the arrays' order, with the year first."""
+    shape = tuple(len(labels) for labels in axes.values())
+    order = (len(shape) - 1, *range(len(shape) - 1))
+    places = np.indices(shape).transpose(0, *(axis + 1 for axis in order)).reshape(len(shape), -1)
+    names = list(axes)
+    columns: dict[str, Any] = {
+        names[axis]: np.asarray(axes[names[axis]])[places[axis]]
+        for axis in order
+        if list(axes[names[axis]]) != [None]
+    }
+    for name, part in vars(interval).items():
+        columns[name] = np.broadcast_to(part, shape)[tuple(places)]
+    return pd.DataFrame(columns)
+
+
+def empty(*labels: str) -> pd.DataFrame:
+    kinds = {label: "int64" if label == "year" else object for label in labels}
+    return pd.DataFrame(
+        {n: np.zeros(0, k) for n, k in (kinds | dict.fromkeys(_PARTS, float)).items()}
+    )
+
+
+def _harvest_rate(log_hazard: np.ndarray) -> np.ndarray:
+    return -np.expm1(-np.exp(log_hazard))
+
+
+def fits_of(estimated: Estimated) -> list[Fit]:
+    verdict, cv = judge(estimated), level_cv(estimated)
+    return [_Tabulator(estimated, verdict, region).fit(cv[region]) for region in range(len(cv))]
+
+
+@dataclass(frozen=True)
+class _Tabulator:
+    estimated: Estimated
+    verdict: Verdict
+    region: int
+
+    @property
+    def trusted(self) -> bool:
+        return self.verdict.status[self.region] == "converged"
+
+    def quantity(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        return self.estimated.quantity(name, self.region)
+
+    def spread(self, loadings: np.ndarray, extra: Any = 0.0) -> tuple[np.ndarray, Any]:
+        variance, z = self.estimated.spread(
+            loadings[None], extra, slice(self.region, self.region + 1)
+        )
+        return variance[0], np.broadcast_to(z, variance.shape)[0]
+
+    def probability(self, name: str, inverse_link: Any) -> Interval:
+        link, loadings = self.quantity(name)
+        variance, z = self.spread(loadings)
+        return through(inverse_link, link, np.sqrt(variance), z)
+
+    def survival(self, link: np.ndarray) -> np.ndarray:
+        return survival_from(self.estimated.prepared.plan, link)
+
+    def fit(self, cv: float) -> Fit:
+        estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
+        data, row = prepared.observations, prepared.fit_of(region)
+        classes = {"sex": data.sexes, "age": data.ages}
+
+        def table(
+            axes: Mapping, interval: Interval, years: np.ndarray = data.years
+        ) -> pd.DataFrame:
+            cut = interval.map(lambda part: part[..., : len(years)]).where(self.trusted)
+            return frame({**axes, "year": years}, cut)
+
+        by_age, by_sex = self.counts()
+        is_open = prepared.harvest.is_open[region][:, None]
+        harvest_rate = self.probability("log_hazard", _harvest_rate).map(lambda p: p * is_open)
+        abundance = table({}, estimated.abundance.map(lambda part: part[region]))
+        abundance["note"] = self.notes()
+        warnings = list(cautions.about_data(estimated, region))
+        warnings += cautions.about_fit(estimated, region, cv) if self.trusted else ()
+        components = self.components()
+        return Fit(
+            region=data.regions[region] if data.regions else None,
+            status=str(self.verdict.status[region]),
+            advice=advice(estimated, self.verdict, region),
+            warnings=tuple(dict.fromkeys(warnings)),
+            objective=float(estimated.objective[row]),
+            llf=components.get("penalty", 0.0) - float(estimated.objective[row]),
+            n_parameters=int(prepared.setup.free[row].sum()),
+            parameters=self.parameters(),
+            abundance=abundance,
+            abundance_by_sex=(
+                empty("year", "sex") if len(data.sexes) == 1 else table({"sex": data.sexes}, by_sex)
+            ),
+            abundance_by_age=table(classes, by_age),
+            recruitment=table({"sex": data.sexes}, by_age.map(lambda part: part[:, 0])),
+            harvest_rate=table(classes, harvest_rate),
+            survival=table(
+                classes, self.probability("survival_link", self.survival), data.years[:-1]
+            ),
+            sampling=self.sampling(),
+            fitted=fitted_table(estimated, region, self.trusted),
+            components=components,
+            _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.trusted),
+        )
+
+    def counts(self) -> tuple[Interval, Interval]:
+        """Abundance by sex and age, and by sex."""
+        estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
+        animals, loadings = self.quantity("animals")
+        extras, kind, seen = estimated.extras, prepared.model.interval, estimated.seen[region]
+        with np.errstate(all="ignore"):
+            variance, z = self.spread(loadings, extras["class_variance"][region])
+            by_age = for_count(animals, variance, kind, z, seen)
+            variance, z = self.spread(loadings.sum(axis=2), extras["sex_variance"][region])
+            by_sex = for_count(animals.sum(axis=1), variance, kind, z, seen.sum(axis=1))
+            # Where none was harvested: the most animals that could all have gone unseen.
+            most = animals + np.log(0.025) / np.log1p(-extras["detection"][region])
+        known = prepared.lineage.known[region]
+        if not prepared.plan.absolute:
+            none = prepared.harvest.aged[region] == 0
+            by_age = Interval(
+                animals,
+                np.where(none, np.nan, by_age.se),
+                np.where(none, animals, by_age.lower),
+                np.where(none, most, by_age.upper),
+            )
+            known = prepared.harvest.seen[region] & ~none.all(axis=1, keepdims=True)
+        return by_age.where(known), by_sex.where(estimated.known_by_sex[region])
+
+    def notes(self) -> list[str]:
+        """Why a year has no estimate."""
+        prepared, region = self.estimated.prepared, self.region
+        harvest, years = prepared.harvest, len(prepared.observations.years)
+        if not self.trusted:
+            return ["the fit is not to be trusted"] * years
+        unknown = ~self.estimated.known_by_sex[region]
+        reasons = {
+            "not estimable: closed season": ~harvest.is_open[region],
+            "not estimable: the harvest is missing": ~harvest.tallied[region],
+            "not estimable: no animals were harvested": harvest.total[region] == 0,
+            "not estimable: a cohort was never aged": unknown,
+        }
+        notes = np.select([unknown & where for where in reasons.values()], list(reasons), "")
+        named = [f" ({sex})" if len(notes) > 1 else "" for sex in prepared.observations.sexes]
+        return [
+            "; ".join(note + sex for note, sex in zip(by_sex, named, strict=True) if note)
+            for by_sex in notes.T[:years].tolist()
+        ]
+
+    def parameters(self) -> pd.DataFrame:
+        estimated, prepared = self.estimated, self.estimated.prepared
+        row, data = prepared.fit_of(self.region), prepared.observations
+        estimate, se = estimated.params[row], estimated.bse[row]
+        own = wald(estimate, se)
+        with np.errstate(all="ignore"):
+            # The penalty makes a standard deviation's likelihood close to log-normal.
+            factor = np.exp(Z * se / estimate)
+        penalized, scales = prepared.given.penalized[row], prepared.plan.scales
+        lower = np.where(scales, np.maximum(own.lower, 0), own.lower)
+        own = Interval(
+            estimate,
+            se,
+            np.where(penalized, estimate / factor, lower),
+            np.where(penalized, estimate * factor, own.upper),
+        )
+        named = np.array([name in prepared.model.held for name in prepared.names])
+        shown = prepared.setup.free[row] | named
+        names = [name for name, keep in zip(prepared.names, shown, strict=True) if keep]
+        parts = [own.map(lambda part: part[shown])]
+
+        groups = age_labels(prepared.model, data.ages)
+        for name, rates in (
+            ("harvest_rate", self.probability("mean_hazard", _harvest_rate)),
+            ("annual_survival", self.probability("mean_survival", self.survival)),
+        ):
+            sexes, ages = rates.estimate.shape[:2]
+            sexes = sexes if np.ptp(rates.estimate, axis=0).any() else 1
+            formula = (
+                prepared.model.vulnerability if name == "harvest_rate" else prepared.model.survival
+            )
+            labels = data.ages if "age_number" in formula else groups
+            cells = {
+                name + f"_{labels[age]}" * (ages > 1) + f"_{data.sexes[sex]}" * (sexes > 1): (
+                    sex,
+                    age,
+                )
+                for sex, age in np.ndindex(sexes, ages)
+            }
+            names += cells
+            places = (*np.array(list(cells.values())).T, 0)
+            fitted = not np.isnan(estimated.objective[row])
+            parts.append(rates.map(itemgetter(places)).where(fitted))
+        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _PARTS}
+        return pd.DataFrame({"name": names, **columns})
+
+    def sampling(self) -> pd.DataFrame:
+        prepared, region = self.estimated.prepared, self.region
+        data, harvest = prepared.observations, prepared.harvest
+        tables = {}
+        if data.total is not None:
+            total = np.where(harvest.total[region] > 0, harvest.total[region], np.nan)
+            share = np.minimum(harvest.aged[region].sum(axis=1) / total, 1)
+            # Wilson's interval, which holds at a share of 0 or 1.
+            centre = (share * total + Z**2 / 2) / (total + Z**2)
+            reach = Z * np.sqrt(total * share * (1 - share) + Z**2 / 4) / (total + Z**2)
+            se = np.sqrt(share * (1 - share) / total)
+            aged = Interval(share, se, centre - reach, centre + reach)
+            tables["aged"] = aged
+        if data.reporting is not None:
+            tables["reported"] = self.probability("reporting_link", expit).where(self.trusted)
+        axes = {"sex": data.sexes, "year": data.years}
+        frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
+        if not frames:
+            return empty("rate", "year")
+        return pd.concat(frames, keys=tables, names=["rate"]).reset_index(0).reset_index(drop=True)
+
+    def components(self) -> dict[str, float]:
+        estimated, prepared = self.estimated, self.estimated.prepared
+        row = prepared.fit_of(self.region)
+        fitted = not np.isnan(estimated.objective[row])
+        parts: dict[str, float] = {}
+        for source in sources_of(estimated) if fitted else ():
+            name = source.removeprefix("mean_")
+            parts[name] = parts.get(name, 0.0) + float(
+                estimated.extras[f"{source}:nll"][self.region]
+            )
+        if prepared.given.penalized[row].any():
+            parts["penalty"] = float(penalty(estimated.params[row], prepared.given.penalized[row]))
+        return parts

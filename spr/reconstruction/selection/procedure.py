@@ -1,0 +1,222 @@
+"""Model selection as in Gast et al. (2013): AIC for the fixed effects, then a test per variance."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from spr._core.errors import InputError
+from spr._core.jsonable import plain
+from spr._version import __version__
+from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.fitting.intervals import Z, for_count
+from spr.reconstruction.model import Model
+from spr.reconstruction.regions import fit_study
+from spr.reconstruction.results.result import Reconstruction, stack_regions
+from spr.reconstruction.results.tabulate import frame
+from spr.reconstruction.selection.comparison import ranked
+from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
+
+# With more age groups than this, a rate for each is not tried unless asked for.
+_MOST_GROUPS = 3
+_TEST_COLUMNS = ["step", "parameter", "estimate", "statistic", "p_value", "decision"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """Tables have a `region` column where regions are selected for one by one.
+
+    Attributes:
+        candidates: The structures by AIC, with `k`, `llf`, `aic`, `delta` and `weight`.
+        tests: Likelihood-ratio tests of each standard deviation, step by step.
+        averaged: Abundance averaged over the candidates, with unconditional errors.
+        chosen: The selected model's fit by region; the key is None without regions or for a joint
+            fit. Where no candidate converged, it is the first candidate's, with its advice.
+    """
+
+    candidates: pd.DataFrame
+    tests: pd.DataFrame
+    averaged: pd.DataFrame
+    chosen: Mapping[Label, Reconstruction]
+    alpha: float
+
+    @property
+    def converged(self) -> bool:
+        return all(result.converged for result in self.chosen.values())
+
+    def summary(self) -> str:
+        tables = (self.candidates.drop(columns="reason"), self.tests, self.averaged)
+        parts = [table.to_string(index=False, float_format="{:.5g}".format) for table in tables]
+        for region, result in self.chosen.items():
+            choice = describe_structure(result.model) if result.converged else "nothing converged"
+            parts.append(f"Chosen{f' for {region}' if region else ''}: {choice}")
+        return "\n\n".join(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        chosen = [
+            {"region": region, "model": result.model.to_dict(), "fit": result.to_dict()}
+            for region, result in self.chosen.items()
+        ]
+        head = {"format": 1, "kind": "selection", "version": __version__}
+        return plain(head | vars(self) | {"chosen": chosen})
+
+
+def _formulas(model: Model) -> str:
+    return f"vulnerability ~ {model.vulnerability}; survival ~ {model.survival}"
+
+
+def describe_structure(model: Model) -> str:
+    parts = [_formulas(model)]
+    if model.random:
+        parts.append(f"yearly vulnerability: {model.random_vulnerability}")
+        parts.append(f"yearly survival: {model.random_survival}")
+    parts += [f"{name} = {value:g}" for name, value in model.held.items()]
+    return "; ".join(parts)
+
+
+def select_model(
+    study: StudyTables,
+    model: Model,
+    *,
+    vulnerability: Sequence[str] = (),
+    survival: Sequence[str] = (),
+    alpha: float = 0.05,
+) -> Selection:
+    """`model` gives the kind of likelihood, and its formulas are always among the candidates."""
+    if not 0 < alpha < 0.5:
+        raise InputError(f"alpha must lie between 0 and 0.5; it is {alpha}.")
+    candidates = _candidates(study, model, vulnerability, survival)
+    tables: dict[str, dict[Label, pd.DataFrame]] = {"candidates": {}, "tests": {}}
+    averaged: dict[Label, pd.DataFrame] = {}
+    chosen = {}
+    units = fitting_units(study, model)
+    for unit, own in units.items():
+        try:
+            fits = {
+                _formulas(candidate): fit_study(own, replace(candidate, variance="ml"))
+                for candidate in candidates
+            }
+        except InputError:
+            if len(units) == 1:
+                raise
+            # The fit of the whole study tells a fault of this region from one of them all.
+            whole = fit_study(study, model)
+            refused = tuple(fit for fit in whole.fits if fit.region == unit)
+            if refused[0].status != "failed":
+                raise
+            chosen[unit] = replace(whole, fits=refused, total=None, tables=own.tables)
+            continue
+        table = ranked({name: result.fits[0] for name, result in fits.items()})
+        reasons = [fits[name].fits[0].advice for name in table["model"]]
+        tables["candidates"][unit] = table.assign(reason=reasons)
+        best = fits[table["model"].iloc[0]]
+        reduced, tables["tests"][unit] = _test_variances(own, best, alpha)
+        chosen[unit] = fit_study(own, replace(reduced, variance=model.variance))
+
+        # The weights need plain likelihood, but its intervals are too narrow to average.
+        weighted = [
+            (weight, fit_study(own, replace(fits[name].model, variance=model.variance)))
+            for name, weight in zip(table["model"], table["weight"], strict=True)
+            if weight > 0
+        ]
+        for place, fit in enumerate(best.fits):
+            sound = [(w, r.fits[place].abundance) for w, r in weighted if r.fits[place].converged]
+            averaged[fit.region] = _average(sound or [(1.0, fit.abundance)], model.interval)
+    ranking, tests = (stack_regions(found) for found in tables.values())
+    return Selection(ranking, tests, stack_regions(averaged), chosen, alpha)
+
+
+def _candidates(
+    study: StudyTables, model: Model, vulnerability: Sequence[str], survival: Sequence[str]
+) -> list[Model]:
+    harvest = study.tables["harvest"]
+    few_ages = 1 < len(set(age_labels(model, study.ages))) <= _MOST_GROUPS
+    sexes = "sex" in harvest and harvest["sex"].nunique() > 1
+    usual = ["1"] + ["age"] * few_ages + ["sex"] * sexes + ["age + sex"] * (few_ages and sexes)
+
+    def formulas(given: Iterable[str], own: str) -> list[str]:
+        spelled = {"".join(text.split()): text for text in [*(given or usual), own]}
+        return list(spelled.values())
+
+    # Structures are compared with every yearly effect in place: without them, noise that the
+    # model ignores would make the largest structure win.
+    yearly: dict[str, Any] = {
+        name: "shared" if getattr(model, name) == "none" else getattr(model, name)
+        for name in ("random_vulnerability", "random_survival")
+    }
+    candidates = [
+        replace(model, vulnerability=c, survival=beta, start={}, **yearly)
+        for c in formulas(vulnerability, model.vulnerability)
+        for beta in formulas(survival, model.survival)
+    ]
+    if model.held and len(candidates) > 1:
+        raise InputError("held parameters belong to one structure; select without them.")
+    return candidates
+
+
+def boundary_p_value(statistic: float) -> float:
+    """For one variance at zero: an even mixture of chi-squares with 0 and 1 degrees of freedom."""
+    return 1.0 if statistic < 1e-5 else float(0.5 * chdtrc(1, statistic))
+
+
+def _test_variances(
+    study: StudyTables, full: Reconstruction, alpha: float
+) -> tuple[Model, pd.DataFrame]:
+    """Drop the least needed standard deviation, again and again, until each one left is needed."""
+    rows: list[list] = []
+    names = [name for name in full.fits[0].params.index if name.startswith(("sd_c", "sd_s"))]
+    for step in itertools.count(1):
+        model, fit = full.model, full.fits[0]
+        # Without its region effects, a joint fit would lend one region's rates to all as certain.
+        tested = [n for n in names if n not in model.held and not n.endswith("_region")]
+        if not (tested and fit.converged):
+            break
+        reduced = {n: fit_study(study, replace(model, held={**model.held, n: 0})) for n in tested}
+        statistics = {
+            name: max(2 * (fit.llf - result.fits[0].llf), 0.0)
+            for name, result in reduced.items()
+            if result.fits[0].converged
+        }
+        weakest = min(statistics, key=statistics.__getitem__, default="")
+        drop = bool(weakest) and boundary_p_value(statistics[weakest]) > alpha
+        for name in tested:
+            statistic = statistics.get(name, np.nan)
+            decision = "dropped" if drop and name == weakest else "kept"
+            decision = decision if name in statistics else "kept: no fit without it"
+            rows.append(
+                [step, name, fit.params[name], statistic, boundary_p_value(statistic), decision]
+            )
+        if not drop:
+            break
+        full = reduced[weakest]
+    return _without_empty_effects(full.model, names), pd.DataFrame(rows, columns=_TEST_COLUMNS)
+
+
+def _without_empty_effects(model: Model, names: Sequence[str]) -> Model:
+    """Say `none` for a rate whose yearly standard deviations are all held at zero."""
+    for prefix, setting in (("sd_c", "random_vulnerability"), ("sd_s", "random_survival")):
+        own = [name for name in names if name.startswith(prefix) and not name.endswith("_region")]
+        if own and all(model.held.get(name) == 0 for name in own):
+            held = {name: value for name, value in model.held.items() if name not in own}
+            changes: dict[str, Any] = {setting: "none", "held": held}
+            model = replace(model, **changes)
+    return model
+
+
+def _average(weighted: Sequence[tuple[float, pd.DataFrame]], kind: str) -> pd.DataFrame:
+    """Burnham and Anderson's unconditional variance: within models, plus that between them."""
+    weights = np.array([weight for weight, _ in weighted])
+    weights /= weights.sum()
+    estimate, se, upper = (
+        np.array([table[name] for _, table in weighted]) for name in ("estimate", "se", "upper")
+    )
+    mean = weights @ estimate
+    variance = weights @ (se**2 + (estimate - mean) ** 2)
+    z = weights @ (np.log(upper / estimate) * estimate / se) if kind == "lognormal" else Z
+    first = weighted[0][1]
+    table = frame({"year": first["year"].to_numpy()}, for_count(mean, variance, kind, z))
+    return table.assign(note=first["note"].to_numpy())

@@ -1,0 +1,108 @@
+"""Read every table of a reconstruction, and check them against each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spr._core.errors import InputError
+from spr.tables.inputs.auxiliary import READERS, Context
+from spr.tables.inputs.effort import add_side_table, tidy_harvest
+from spr.tables.inputs.harvest import read_harvest
+from spr.tables.inputs.keys import Coverage
+from spr.tables.reading.options import ReadOptions, Source, TableLike
+from spr.tables.reading.reader import read_table, refuse_absent
+
+TABLE_NAMES = ("harvest", "effort", "totals", *READERS)
+_HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Checked, tidy tables.
+
+    Attributes:
+        tables: Those that were given, by name. Effort and totals are columns of "harvest".
+        ages: The harvest's age columns, youngest first.
+        notes: Everything that was ignored or assumed in reading.
+        sources: For each input, its `table`, `file` name, `sha256` and the `rows` that were read.
+        paths: The files that were read, which no output may overwrite.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    ages: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    sources: tuple[dict[str, Any], ...] = ()
+    paths: tuple[Path, ...] = ()
+
+
+def read_inputs(
+    harvest: TableLike,
+    *,
+    effort: TableLike | None = None,
+    totals: TableLike | None = None,
+    telemetry: TableLike | None = None,
+    harvest_rate: TableLike | None = None,
+    removals: TableLike | None = None,
+    reporting: TableLike | None = None,
+    survival: TableLike | None = None,
+    abundance: TableLike | None = None,
+    index: TableLike | None = None,
+    covariates: TableLike | None = None,
+    age_groups: Mapping[str, Sequence[str]] | None = None,
+    options: ReadOptions | None = None,
+) -> Inputs:
+    """Read the harvest and the tables beside it. Each is a path, a DataFrame or a `Source`.
+
+    `options` apply to every table, each wherever it has the column that they name. A `Source`
+    adds options for one table. The keys of `age_groups` may stand for ages in the other tables.
+    """
+    others = (effort, totals, telemetry, harvest_rate, removals, reporting, survival, abundance)
+    given = {
+        name: source if isinstance(source, Source) else Source(source)
+        for name, source in zip(TABLE_NAMES, (harvest, *others, index, covariates), strict=True)
+        if source is not None
+    }
+    if "harvest" not in given:
+        raise InputError("a harvest table is needed.")
+    read = {
+        name: read_table(source, options=options, name=name, expect=_HEADINGS, lenient=True)
+        for name, source in given.items()
+    }
+    refuse_absent(list(read.values()))
+    for table in read.values():
+        for column in sorted(table.absent & {*table.options.keep, *table.options.drop}):
+            table.note(f"has no column '{column}', so no rows were left out by it.")
+
+    kill = read_harvest(read["harvest"], has_totals="totals" in read)
+    if "totals" in read:
+        skip = ["effort"] if "effort" in read else []
+        add_side_table(kill, read["totals"], "total_harvest", skip=skip)
+    if "effort" in read:
+        add_side_table(kill, read["effort"], "effort", skip=[])
+    columns = {"harvest": tidy_harvest(kill)}
+    context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
+    columns |= {name: READERS[name](read[name], context) for name in READERS if name in read}
+
+    paths = {
+        name: Path(source.path)
+        for name, source in given.items()
+        if not isinstance(source.path, pd.DataFrame)
+    }
+    return Inputs(
+        tables={name: pd.DataFrame(values) for name, values in columns.items()},
+        ages=kill.ages,
+        notes=tuple(dict.fromkeys(note for table in read.values() for note in table.notes)),
+        sources=tuple(
+            {
+                "table": name,
+                "file": paths[name].name if name in paths else "DataFrame",
+                "sha256": table.sha256,
+                "rows": len(table),
+            }
+            for name, table in read.items()
+        ),
+        paths=tuple(dict.fromkeys(paths.values())),
+    )

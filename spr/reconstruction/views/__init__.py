@@ -1,0 +1,1 @@
+"""Reconstructions as words, tables, plots and pages."""

@@ -1,0 +1,134 @@
+"""One region's part of the reconstruction report."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from spr.reconstruction.results.result import Fit
+from spr.reconstruction.views import wording
+from spr.reconstruction.views.panels import (
+    MOST_BANDS,
+    abundance_chart,
+    distinct_classes,
+    estimate_charts,
+    fit_charts,
+    flatten,
+    has_estimates,
+    source_name,
+)
+from spr.report.charts import THIRD, WIDE, Chart, lay_out
+from spr.report.page import Page
+
+# Columns of estimates with intervals that fit across a printed page, beside the year.
+_MOST_COLUMNS = 5
+
+
+def add_verdict(page: Page, fit: Fit) -> None:
+    """The latest estimate, or why there is none; then the warnings."""
+    if fit.converged:
+        page.paragraph(f"{wording.headline(fit.abundance)} {wording.status_words(fit)}")
+    else:
+        title = f"No estimates (status: {fit.status.replace('_', ' ')})."
+        page.warning(f"{wording.status_words(fit)} {fit.advice}", title=title, severe=True)
+    for text in fit.warnings:
+        page.warning(text, title="Warning.")
+
+
+def add_abundance(page: Page, fit: Fit) -> None:
+    if not fit.converged:
+        return
+    if has_estimates(fit.abundance):
+        chart = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+        page.drawings([lay_out(chart, WIDE).svg()])
+        page.table(wording.abundance_table(fit.abundance), formats=wording.COUNTS)
+    page.bullets(wording.year_notes(fit.abundance))
+    _add_by_year(page, {"Abundance": fit.abundance_by_sex}, "Abundance by sex", folded=False)
+
+
+def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None:
+    """Rates, the fit to the data and the parameters, each under a `heading`."""
+    parameters = wording.headed(fit.parameters)
+    if not fit.converged:
+        if len(parameters):
+            caption = "Where the search stopped: for finding the fault, not for use"
+            page.table(parameters, caption=caption, folded=True)
+        return
+
+    if charts := estimate_charts(fit):
+        heading("Recruitment, harvest rate and survival")
+        caption = "Bands are 95% intervals."
+        if any(len(chart.series) > MOST_BANDS for chart in charts.values()):
+            caption += " Where there are many classes, the intervals are in the table."
+        _add_charts(page, charts.values(), caption)
+        rates = {
+            "Recruitment": fit.recruitment,
+            "Harvest rate": fit.harvest_rate,
+            "Survival": fit.survival,
+        }
+        _add_by_year(page, rates, "By year, with 95% intervals", folded=True)
+
+    if len(fit.fitted):
+        heading("Fit to the data")
+        _add_charts(
+            page,
+            fit_charts(fit).values(),
+            "A residual is the observed value less the expected, in standard deviations. If many "
+            "more than 1 in 20 lie outside the dashed lines, or they drift, the fit is poor. "
+            "Yearly random effects follow the harvest closely, so small residuals alone do not "
+            "show that a model is right.",
+        )
+        undated = fit.fitted[fit.fitted["year"].isna()]
+        if len(undated):
+            undated = undated.drop(columns="year").assign(source=undated["source"].map(source_name))
+            page.table(wording.headed(undated), caption="Outside estimates for an average year")
+        formats = {"Root mean square residual": ".2f"}
+        page.table(_residual_summary(fit.fitted), formats=formats)
+
+    heading("Parameters")
+    page.table(parameters)
+    page.paragraph(f"Objective {fit.objective:,.3f}, with {fit.n_parameters} parameters estimated.")
+
+
+def _add_charts(page: Page, charts: Iterable[Chart], caption: str) -> None:
+    if listed := list(charts):
+        size = THIRD if len(listed) > 1 else WIDE
+        page.drawings((lay_out(chart, size).svg() for chart in listed), caption=caption)
+
+
+def _add_by_year(
+    page: Page, tables: Mapping[str, pd.DataFrame], caption: str, *, folded: bool
+) -> None:
+    """Estimates with their intervals: a row for each year and a column for each class."""
+    columns = {}
+    for name, table in tables.items():
+        if not has_estimates(table):
+            continue
+        percent = name in ("Harvest rate", "Survival")
+        years = table["year"].to_numpy()
+        values = np.column_stack([table[c].to_numpy(float) for c in ("estimate", "lower", "upper")])
+        for label, rows in flatten(distinct_classes(table)):
+            cells = [wording.with_interval(*row, percent=percent) for row in values[rows].tolist()]
+            heading = f"{name}, {label}" if label else name
+            columns[heading] = dict(zip(years[rows].tolist(), cells, strict=True))
+    headings = list(columns)
+    every = sorted({year for cells in columns.values() for year in cells})
+    for start in range(0, len(headings), _MOST_COLUMNS):
+        part = {
+            heading: [columns[heading].get(year) for year in every]
+            for heading in headings[start : start + _MOST_COLUMNS]
+        }
+        title = caption if len(part) == len(headings) else f"{caption}: from {headings[start]}"
+        page.table(pd.DataFrame({"Year": every, **part}), caption=title, folded=folded)
+
+
+def _residual_summary(fitted: pd.DataFrame) -> pd.DataFrame:
+    sources, residuals = np.array(fitted["source"].tolist()), fitted["residual"].to_numpy(float)
+    rows = []
+    for source in dict.fromkeys(sources.tolist()):
+        own = residuals[(sources == source) & np.isfinite(residuals)]
+        if len(own):
+            spread = float(np.sqrt(np.mean(own**2)))
+            rows.append((source_name(source), len(own), spread, int((abs(own) > 2).sum())))
+    names = ["Data", "Observations", "Root mean square residual", "Beyond \u00b12"]
+    return pd.DataFrame(rows, columns=names)

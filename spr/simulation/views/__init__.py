@@ -1,0 +1,1 @@
+"""A simulation study as tables, plots and a page."""

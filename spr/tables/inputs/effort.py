@@ -1,0 +1,233 @@
+"""Merge effort and total harvests, from the harvest table or from their own, into the harvest."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spr.tables.inputs.harvest import Harvest, Series, check_limits
+from spr.tables.inputs.harvest_layouts import EXTRAS
+from spr.tables.inputs.keys import (
+    Columns,
+    Coverage,
+    Key,
+    combine,
+    describe_key,
+    drop_whole_area,
+    group_rows,
+    objects,
+    row_keys,
+)
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import counted, listing
+
+_TOTAL = ("total", "harvest", "reported harvest", "estimated harvest", "estimate", "animals")
+_SE = ("se", "sd", "standard error", "harvest se")
+
+
+def add_side_table(harvest: Harvest, table: Table, name: str, *, skip: Collection[str]) -> None:
+    """Read the `name` series, and any other that the table has and that is not to `skip`."""
+    coverage = Coverage(harvest.keys)
+    drop_whole_area(table, coverage.regions)
+    if name in harvest.series:
+        raise table.error(
+            f"{harvest.series[name].table.file} gives the {name} too. Keep one; the 'ignore' "
+            "option leaves a column out."
+        )
+    keys = coverage.read_keys(table)
+    columns = {name: table.require(name, *(EXTRAS[name] or _TOTAL))}
+    for other in ("effort", "total_harvest"):
+        if other not in (name, *skip, *harvest.series) and (found := table.find(other)):
+            columns[other] = found
+    if "total_harvest" in columns:
+        synonyms = _SE if name == "total_harvest" else ()
+        if found := table.find("total_harvest_se", *synonyms):
+            columns["total_harvest_se"] = found
+    values = {key: table.numbers(column, minimum=0) for key, column in columns.items()}
+    table.note_unused()
+    if len(coverage.regions) == 1:
+        keys["region"] = objects(coverage.regions * len(table))
+    merged = combine(table, keys, values)
+    own = row_keys(merged, len(merged["year"]))
+    index = group_rows([keys[key] for key in ("region", "sex", "year") if key in keys])[1]
+    for key, column in columns.items():
+        harvest.series[key] = Series(table, column, own, merged[key], index)
+
+
+def tidy_harvest(harvest: Harvest) -> Columns:
+    """The columns of the tidy harvest table."""
+    _add_years(harvest)
+    region, sex, year = _key_columns(harvest.keys)
+    columns = {"year": year}
+    check_limits(harvest.table, year, region)
+    for name, labels in (("region", region), ("sex", sex)):
+        if labels[0] is not None:
+            columns[name] = labels
+    columns.update(zip(harvest.ages, harvest.aged.T, strict=True))
+    if np.isnan(harvest.aged).all():
+        raise harvest.table.error("every count by age is missing.")
+
+    seen = np.nansum(harvest.aged, axis=1)
+    if harvest.unaged is not None:
+        seen += np.nan_to_num(harvest.unaged)
+    totals = _totals(harvest, seen)
+    if "effort" in harvest.series:
+        series = harvest.series["effort"]
+        effort, source, pooled = _align(series, harvest.keys)
+        killed = np.fmax(seen, totals.get("total_harvest", seen))
+        if (bad := (effort == 0) & (killed > 0)).any():
+            place = int(bad.argmax())
+            raise series.table.error(
+                f"the effort is 0, but {killed[place]:g} were harvested in "
+                f"{describe_key(harvest.keys[place])}. Leave the effort blank if it is not known.",
+                series.index[source[place]],
+                series.column,
+            )
+        if pooled.any():
+            series.table.note("the effort applies to each sex.")
+        columns["effort"] = effort
+    return columns | totals
+
+
+def _key_columns(keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    region, sex, year = zip(*keys, strict=True)
+    return objects(region), objects(sex), np.array(year, dtype=np.int64)
+
+
+def _add_years(harvest: Harvest) -> None:
+    """A total, or effort between the harvest's years, makes a year without ages."""
+    coverage = Coverage(harvest.keys)
+    spans = {group: (min(years), max(years)) for group, years in coverage.years.items()}
+    present, added = set(harvest.keys), list[Key]()
+    for name in ("total_harvest", "effort"):
+        if name not in harvest.series or harvest.series[name].table is harvest.table:
+            continue
+        series = harvest.series[name]
+        new, beyond = set(), set()
+        for (region, own, year), value in zip(series.keys, series.values, strict=True):
+            sexes: list[str | None] = [own] if own or not coverage.sexes else [*coverage.sexes]
+            for sex in sexes:
+                if (region, sex, year) in present or value != value or (region, sex) not in spans:
+                    continue
+                first, last = spans[region, sex]
+                if name == "total_harvest" or first < year < last:
+                    present.add((region, sex, year))
+                    added.append((region, sex, year))
+                    new.add(year)
+                else:
+                    beyond.add(year)
+        if new:
+            series.table.note(
+                f"the harvest has no ages for {listing(sorted(new), quote=False)}, kept as years "
+                "without ages. The 'years' option leaves years out."
+            )
+        if beyond:
+            years = listing(sorted(beyond), quote=False)
+            series.table.note(f"ignored the effort for {years}, beyond the years of the harvest.")
+    if added:
+        keys = harvest.keys + added
+        order = group_rows(_key_columns(keys))[1]
+        harvest.keys = [keys[place] for place in order]
+        blank = np.full((len(added), len(harvest.ages)), np.nan)
+        harvest.aged = np.concatenate([harvest.aged, blank])[order]
+        if harvest.unaged is not None:
+            harvest.unaged = np.concatenate([harvest.unaged, blank[:, 0]])[order]
+
+
+def _align(series: Series, keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each key: the value, its place in the series, and whether it covers both sexes."""
+    places = {key: place for place, key in enumerate(series.keys)}
+    source = np.array([places.get(key, places.get((key[0], None, key[2]), -1)) for key in keys])
+    pooled = (source >= 0) & np.array([key not in places for key in keys])
+    values = np.append(series.values, np.nan)[source]
+    if (source < 0).all():
+        raise series.table.error("has none of the years of the harvest.")
+    if (blank := np.isnan(values)).any():
+        heading = series.table.headings.get(series.column or "", series.column)
+        series.table.note(
+            f"'{heading}' is missing for {blank.sum():,} of the harvest's {len(keys):,} rows, "
+            f"starting with {describe_key(keys[blank.argmax()])}."
+        )
+    return values, source, pooled
+
+
+def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
+    """Each sex's share of its region's sample that year, or over all years if that has blanks."""
+    region, sex, year = _key_columns(harvest.keys)
+    together = group_rows([region, year])[0]
+    incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
+    weights = np.where(incomplete, 0, seen)
+    for level in (group_rows([region, sex])[0], group_rows([sex])[0]):
+        unsampled = np.bincount(together, weights)[together] == 0
+        weights[unsampled] = np.bincount(level, seen)[level][unsampled]
+    with np.errstate(invalid="ignore"):
+        return weights / np.bincount(together, weights)[together]
+
+
+def _totals(harvest: Harvest, seen: np.ndarray) -> Columns:
+    if "total_harvest" in harvest.series:
+        return _stated_totals(harvest, seen)
+    if "total_harvest_se" in harvest.series:
+        raise harvest.table.error("there is a total_harvest_se, but no total_harvest.")
+    if harvest.unaged is None and not harvest.unsexed:
+        return {}
+    total = harvest.aged.sum(axis=1)
+    if harvest.unaged is not None:
+        none_aged = np.isnan(harvest.aged).all(axis=1) & (harvest.unaged > 0)
+        total = np.where(none_aged, 0, total) + harvest.unaged
+        if unaged := np.nansum(harvest.unaged):
+            harvest.table.note(f"{unaged:,.0f} animals of unknown age count in the total harvest.")
+    if harvest.unsexed:
+        extra = np.array([harvest.unsexed.get((key[0], None, key[2]), 0) for key in harvest.keys])
+        extra = np.where(extra > 0, extra * np.nan_to_num(_shares(harvest, seen)), 0)
+        total = total + extra
+        given = sum(harvest.unsexed.values())
+        lost = given - extra.sum()
+        harvest.table.note(
+            f"{given:,.0f} animals of unknown sex count in the total harvest, shared between the "
+            "sexes in proportion to the rest"
+            + (
+                f"; {lost:,.0f} are left out, as their year has no other row."
+                if lost > 0.5
+                else "."
+            )
+        )
+    return {"total_harvest": total}
+
+
+def _stated_totals(harvest: Harvest, seen: np.ndarray) -> Columns:
+    series = harvest.series["total_harvest"]
+    table = series.table
+    total, source, pooled = _align(series, harvest.keys)
+    # A total for both sexes is compared with the sample of both.
+    sample = np.bincount(source + 1, seen)[source + 1]
+    low = total < sample
+    if low.any():
+        action = table.options.low_totals
+        if action is None:
+            place = int(low.argmax())
+            region, sex, year = harvest.keys[place]
+            raise table.error(
+                f"the total harvest is {total[place]:g}, but {sample[place]:g} were examined in "
+                f"{describe_key((region, None if pooled[place] else sex, year))}. If the total is "
+                "a survey estimate, set 'low_totals' to 'aged' or 'missing'.",
+                series.index[source[place]],
+                series.column,
+            )
+        total[low] = sample[low] if action == "aged" else np.nan
+        rows = np.unique(table.rows[series.index[source[low]]])
+        table.note(
+            f"{counted(len(rows), 'total')} below the number aged (row {listing(rows, quote=False)}"
+            f") became {'that number' if action == 'aged' else 'missing'}."
+        )
+    share = np.ones(len(total))
+    if pooled.any():
+        share[pooled] = _shares(harvest, seen)[pooled]
+        table.note("shared the total harvest between the sexes in proportion to the aged sample.")
+    if harvest.unaged is not None or harvest.unsexed:
+        harvest.table.note("took the total harvest to include those of unknown age or sex.")
+    # The maximum only undoes rounding in the shares.
+    columns = {"total_harvest": np.maximum(total * share, seen)}
+    if "total_harvest_se" in harvest.series:
+        se = _align(harvest.series["total_harvest_se"], harvest.keys)[0] * share
+        columns["total_harvest_se"] = np.where(np.isnan(total), np.nan, se)
+    return columns

@@ -1,0 +1,212 @@
+"""The year, region and sex of each row, and how other tables must agree with the harvest's."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.errors import suggest
+from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import label_key, natural_order, nearest
+from spr.tables.words.vocabulary import POOLED, WHOLE_AREA, sex_of
+
+MAX_YEARS, MAX_REGIONS = 150, 2_000
+Columns = dict[str, np.ndarray]
+Key = tuple[str | None, str | None, int]  # region, sex, year
+
+
+def objects(values: Iterable[Any]) -> np.ndarray:
+    """Labels as an array that can also hold None."""
+    return np.array(list(values), dtype=object)
+
+
+def year_column(table: Table) -> str:
+    """The column that gives the year, which must be there."""
+    return find_year(table) or table.require("year")
+
+
+def read_sexes(table: Table) -> np.ndarray | None:
+    """Each row's sex in a standard word, None where pooled or blank; None with no such column."""
+    column = table.find("sex")
+    if column is None:
+        return None
+    labels = table.labels(column)
+    words = {s: None if s is None or s.lower() in POOLED else sex_of(s) for s in set(labels)}
+    return objects(words[label] for label in labels)
+
+
+def drop_whole_area(table: Table, regions: Iterable[str] = ()) -> None:
+    """Leave out 'Statewide' rows that stand beside rows for the regions, which they sum."""
+    if column := table.find("region"):
+        labels = table.labels(column)
+        words = WHOLE_AREA - {label_key(region) for region in regions}
+        whole = np.array([label is not None and label_key(label) in words for label in labels])
+        if not whole.all():
+            leave_out(table, whole, "for the whole state, which would count its regions twice")
+
+
+def describe(columns: Mapping[str, Any], index: int | None = None) -> str:
+    """'year 2019, region North', for a message."""
+    values = {name: v if index is None else v[index] for name, v in columns.items()}
+    return ", ".join(
+        f"{name} '{value}'" if isinstance(value, str) else f"{name} {value:g}"
+        for name, value in values.items()
+        if not pd.isna(value)
+    )
+
+
+def describe_key(key: Key) -> str:
+    """`describe`, for a row of the harvest."""
+    return describe({"year": key[2], "region": key[0], "sex": key[1]})
+
+
+def group_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's group, numbered in natural order with blanks first, and each group's first row."""
+    groups = np.zeros(len(columns[0]), dtype=np.int64)
+    for values in columns:
+        codes, distinct = pd.factorize(values)
+        key = natural_order if values.dtype == object else float
+        order = sorted(range(len(distinct)), key=lambda place: key(distinct[place]))
+        ranks = np.append(np.argsort(order) + 1, 0).astype(np.int64)
+        groups = pd.factorize(groups * len(ranks) + ranks[codes], sort=True)[0]
+    first = np.empty(groups.max(initial=-1) + 1, dtype=np.int64)
+    first[groups[::-1]] = np.arange(len(groups))[::-1]  # the last assignment wins
+    return groups, first
+
+
+def refuse_repeats(table: Table, keys: Columns, hint: str = "") -> None:
+    """Refuse the first row whose keys an earlier row has."""
+    groups, first = group_rows(list(keys.values()))
+    if len(first) < len(groups):
+        index = int((first[groups] != np.arange(len(groups))).argmax())
+        earlier = table.rows[first[groups[index]]]
+        cause = f"{describe(keys, index)} is repeated: row {earlier} has it too. {hint}"
+        raise table.error(cause.strip(), index, find_year(table))
+
+
+def combine(table: Table, keys: Columns, values: Columns, *, summable: bool = True) -> Columns:
+    """One row for each key, in order. Repeats are refused, or added up under `sum_rows`."""
+    order = [keys[name] for name in ("region", "sex", "name", "age", "year") if name in keys]
+    groups, first = group_rows(order)
+    result = {name: column[first] for name, column in keys.items()}
+    if len(first) == len(groups):
+        return result | {name: column[first] for name, column in values.items()}
+    if not (summable and table.options.sum_rows):
+        refuse_repeats(table, keys, "To add such rows up, set 'sum_rows'." if summable else "")
+    table.note(f"added {len(groups):,} rows up into {len(first):,}; a sum with a blank is blank.")
+    return result | {name: add_up(name, groups, column) for name, column in values.items()}
+
+
+def add_up(name: str, groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sums by group, whatever the order of rows. Standard errors add as if independent."""
+    order = np.argsort(values)
+    if name.endswith("_se"):
+        return np.sqrt(np.bincount(groups[order], values[order] ** 2))
+    return np.bincount(groups[order], values[order])
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The regions, sexes and years that the harvest has."""
+
+    keys: Sequence[Key]
+
+    @cached_property
+    def regions(self) -> list[str]:
+        """In the harvest's order; empty if it has no region column."""
+        return [region for region in dict.fromkeys(key[0] for key in self.keys) if region]
+
+    @cached_property
+    def sexes(self) -> list[str]:
+        """Empty if the harvest is not split by sex."""
+        return sorted({key[1] for key in self.keys if key[1]})
+
+    @cached_property
+    def years(self) -> dict[tuple[str | None, str | None], set[int]]:
+        """By region and sex, where None stands for any."""
+        own: dict[tuple[str | None, str | None], set[int]] = {}
+        for region, sex, year in self.keys:
+            own.setdefault((region, sex), set()).add(year)
+        result: dict[tuple[str | None, str | None], set[int]] = {}
+        for (region, sex), years in own.items():
+            for key in {(region, sex), (region, None), (None, sex), (None, None)}:
+                result.setdefault(key, set()).update(years)
+        return result
+
+    def read_keys(self, table: Table, *, dated: bool = True, regional: bool = True) -> Columns:
+        """Another table's year, region and sex columns, in the harvest's spelling.
+
+        `dated` and `regional` say whether each row needs a year and a region.
+        """
+        keys = {}
+        if column := year_column(table) if dated else find_year(table):
+            years = table.years(column, required=dated)
+            keys["year"] = years if np.isnan(years).any() else years.astype(np.int64)
+        if (regions := self.read_regions(table, required=regional)) is not None:
+            keys["region"] = regions
+        if (sexes := read_sexes(table)) is not None:
+            for sex in sorted(set(sexes) - {None, *self.sexes}):
+                hint = (
+                    suggest(sex, self.sexes)
+                    if self.sexes
+                    else "It is not split by sex: choose rows with 'keep', and 'ignore' this."
+                )
+                table.refuse(
+                    sexes == sex, f"the harvest has no sex {{}}. {hint}", table.find("sex")
+                )
+            keys["sex"] = sexes
+        return keys
+
+    def read_regions(self, table: Table, *, required: bool) -> np.ndarray | None:
+        """Each row's region, or None where it has none; None if there is no such column."""
+        several = len(self.regions) > 1
+        column = table.require("region") if required and several else table.find("region")
+        if column is None:
+            return None
+        labels = table.labels(column)
+        known: dict[str, str | None] = dict.fromkeys(WHOLE_AREA)
+        known.update({label_key(region): region for region in self.regions})
+        for label in dict.fromkeys(labels):
+            if label is not None and label_key(label) not in known:
+                hint = "It has no region column: choose rows with 'keep', then 'ignore' the column."
+                if self.regions:
+                    hint = (
+                        f"{nearest(label, self.regions)} "
+                        "The 'values' option renames a region, and 'drop' leaves one out."
+                    )
+                table.refuse(labels == label, f"the harvest has no region {{}}. {hint}", column)
+        regions = objects(label and known[label_key(label)] for label in labels)
+        if required and several:
+            table.refuse(
+                pd.isna(regions),
+                "the harvest has several regions, so this row needs one of them. "
+                "The 'drop' option leaves rows out.",
+                column,
+            )
+        return regions
+
+    def refuse_other_years(self, table: Table, keys: Columns, *, gaps: bool = False) -> None:
+        """Refuse a row for which the harvest has none; `gaps` allows years between those it has."""
+        for index, (region, sex, year) in enumerate(row_keys(keys, len(table))):
+            years = self.years.get((region, sex), set())
+            inside = gaps and years and min(years) <= year <= max(years)
+            if not years or not (year in years or inside or year != year):
+                raise table.error(
+                    f"the harvest has no row for {describe_key((region, sex, year))}. Correct it, "
+                    "leave it out with the 'years' option, or give the harvest a row of blanks.",
+                    index,
+                    find_year(table),
+                )
+
+
+def row_keys(columns: Columns, length: int) -> list[Key]:
+    """(region, sex, year) for each row."""
+    region, sex, year = (
+        columns[name].tolist() if name in columns else [blank] * length
+        for name, blank in (("region", None), ("sex", None), ("year", np.nan))
+    )
+    return list(zip(region, sex, year, strict=True))  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""From a file to a `Table` of cells that know their row and column."""

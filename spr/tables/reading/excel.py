@@ -1,0 +1,165 @@
+"""The rows of one sheet of a workbook."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import Any
+from xml.etree import ElementTree
+
+from spr._core.errors import InputError, suggest
+from spr.tables.reading.text import column_key, listing
+from spr.tables.words.names import known_as
+
+MAX_UNPACKED_BYTES = 600_000_000
+MAX_SHEET_CELLS = 20_000_000
+_LABELS = known_as("year", "date", "season", "region", "sex", "age")
+_TOP = 60  # rows in which to look for a header
+_UNPACKING_ERRORS = (
+    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
+    *(OSError, EOFError, RuntimeError, ValueError),
+)
+_DAMAGED = "is not a workbook that can be read. It may be damaged or have a password."
+_FAR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+# Error values, and formulas with no stored result: the Excel library returns both as blanks.
+_UNUSABLE_CELL = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d+)"(?:[^>]*t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>'
+    rb'|(?![^>]*t="str")[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)(?:<v\s*/>|<v></v>)?</c>)'
+)
+
+
+def is_workbook(data: bytes) -> bool:
+    """Judged by content, since exports often have the wrong extension."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def sheet_rows(
+    data: bytes, file: str, sheet: str | int | None, table: str, notes: list[str]
+) -> list[list[Any]]:
+    """Rows from the sheet's first, so that their numbers are Excel's."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        markup = _sheet_markup(data, file)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+        def load(name: str) -> Any:
+            _check_extent(markup.get(name, b""), file, name)
+            return book.get_sheet_by_name(name)
+
+        if sheet is None:
+            shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+            named = [name for name in shown if column_key(name) == column_key(table)]
+            filled = named or shown
+            if len(filled) > 1:
+                tops = {name: load(name).to_python(nrows=_TOP) for name in filled}
+                filled = [name for name, top in tops.items() if top]
+                filled = [name for name in filled if _may_be_table(tops[name])] or filled
+            if len(filled) > 1:
+                raise InputError(
+                    f"has several sheets ({listing(filled)}). Choose one with the 'sheet' option.",
+                    file,
+                )
+            if not filled:
+                raise InputError("is empty.", file)
+            name = filled[0]
+            if len(book.sheet_names) > 1:
+                notes.append(f"read the sheet '{name}'.")
+        else:
+            name = _find_sheet(book.sheet_names, sheet, file)
+        chosen = load(name)
+        rows = chosen.to_python(skip_empty_area=False)
+        _fill_merged_labels(rows, chosen.merged_cell_ranges or [])
+    except InputError:
+        raise
+    except (CalamineError, *_UNPACKING_ERRORS):
+        raise InputError(_DAMAGED, file) from None
+    _restore_errors(rows, markup.get(name, b""))
+    return rows
+
+
+def _may_be_table(top: list[list[Any]]) -> bool:
+    """A read-me sheet has hardly any rows of two cells or more."""
+    return sum(len(row) - row.count("") > 1 for row in top) > 1
+
+
+def _find_sheet(names: list[str], sheet: str | int, file: str) -> str:
+    wanted = str(sheet)
+    for name in sorted(names, key=lambda name: name != wanted):
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"has no sheet '{wanted}'. {suggest(wanted, names)}", file)
+
+
+def _sheet_markup(data: bytes, file: str) -> dict[str, bytes]:
+    """The XML of each sheet of an .xlsx file; nothing for the other kinds of workbook."""
+    if not data.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
+                "Save the sheet as CSV.",
+                file,
+            )
+        try:
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            targets = {link.get("Id"): link.get("Target", "") for link in links}
+            markup = {}
+            for sheet in book.iterfind(".//{*}sheet"):
+                target = targets[next(v for k, v in sheet.items() if k.endswith("}id"))]
+                part = target[1:] if target.startswith("/") else f"xl/{target}"
+                markup[sheet.get("name", "")] = archive.read(part)
+        except (KeyError, StopIteration):
+            return {}
+    return markup
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _check_extent(markup: bytes, file: str, name: str) -> None:
+    """One stray cell in a far corner would make the library fill the whole rectangle."""
+    stated = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', markup[:5000])
+    if stated and _column_number(stated[1]) * int(stated[2]) <= MAX_SHEET_CELLS:
+        return
+    # The stated extent counts cells that are only formatted, so measure the filled ones.
+    letters, height = set(), 0
+    for cell in _FAR_CELL.finditer(markup):
+        letters.add(cell[1])
+        height = max(height, int(cell[2]))
+    width = max(map(_column_number, letters), default=0)
+    if width * height > MAX_SHEET_CELLS:
+        raise InputError(
+            f"the sheet '{name}' spans {height:,} rows and {width:,} columns, beyond the limit of "
+            f"{MAX_SHEET_CELLS:,} cells. Clear any stray cells, or save it as CSV.",
+            file,
+        )
+
+
+def _fill_merged_labels(rows: list[list[Any]], merged: list[Any]) -> None:
+    """A year, region or sex merged down several rows belongs to each. A merged count does not."""
+    labels = {
+        place
+        for row in rows[:_TOP]
+        for place, cell in enumerate(row)
+        if isinstance(cell, str) and column_key(cell) in _LABELS
+    }
+    for (top, left), (bottom, right) in merged:
+        if left == right and left in labels:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+
+
+def _restore_errors(rows: list[list[Any]], markup: bytes) -> None:
+    if b't="e"' not in markup and b"<f" not in markup:
+        return
+    for cell in _UNUSABLE_CELL.finditer(markup):
+        row, column = int(cell[2]) - 1, _column_number(cell[1]) - 1
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        rows[row].extend([""] * (column + 1 - len(rows[row])))
+        rows[row][column] = (cell[3] or b"#formula never calculated").decode("utf-8", "replace")

@@ -1,0 +1,260 @@
+"""Find the table in a file's rows: past titles, blank rows, repeated headers and footnotes."""
+
+import re
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, zip_longest
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from spr._core.errors import InputError
+from spr.tables.reading.dates import is_time_stamp, readings, without_time, without_times
+from spr.tables.reading.numerals import is_number
+from spr.tables.reading.text import Cell, column_key, counted, listing, show, to_cell
+from spr.tables.words.names import known_as
+
+MAX_ROWS, MAX_COLUMNS = 5_000_000, 2_000
+TOTAL = re.compile(
+    r"((grand |sub-? ?)?totals?|sum|mean|average|all years)( \(.*\)| (for|of|all) .*| [\d -]+)?:?"
+    r"|.+ (sub-?)?totals?:?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(
+    r"[(\[]\D*[)\]]|[-%#]|no\.?|number|count|animals|birds|(hunter.)?(days|trips)|kg|lbs?|mm",
+    re.IGNORECASE,
+)
+_AFTER_FIRST = itemgetter(slice(1, None))
+_LABELS = known_as("year", "date", "region")
+_HEADER_SEARCH = 60
+_CHUNK = 250  # small, so that rows die young and the garbage collector has little to do
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Columns of cells by heading, each row's number, and the headings of columns not kept."""
+
+    cells: dict[str, np.ndarray]
+    rows: np.ndarray
+    unread: tuple[str, ...] = ()
+
+
+class _Tidied(dict[Any, Cell]):
+    """Tidies each distinct value once, and lets equal cells share one object."""
+
+    def __missing__(self, value: Any) -> Cell:
+        cell = self[value] = to_cell(value)
+        return cell
+
+
+def find_grid(
+    rows: Iterator[list[Any]],
+    file: str,
+    notes: list[str],
+    *,
+    expected: set[str],
+    header_row: int | None,
+    delimited: bool,
+    wanted: Callable[[str], bool] | None,
+) -> Grid:
+    """`expected` holds keys of likely column names; `wanted` picks the columns to keep."""
+    start = list(islice(rows, min((header_row or 0) + _HEADER_SEARCH, MAX_ROWS)))
+    top = [[to_cell(value) for value in row] for row in start]
+    at = _header_place(top, expected, file) if header_row is None else header_row - 1
+    if at >= len(top) or not _filled(top[at]):
+        raise InputError("there are no column names on this row.", file, at + 1)
+    names = _names(top, at, file, notes)
+    first = at + 1
+    if first < len(top) and _is_units(top[first]):
+        first += 1
+        notes.append(f"ignored row {first}, which gives units.")
+
+    named = [place for place, name in enumerate(names) if name]
+    kept = [place for place in named if wanted is None or wanted(names[place])]
+    unnamed = [place for place, name in enumerate(names) if not name and wanted is None]
+    body = _Body(start[at], named[-1] + 1, delimited, file, last=first)
+    rows = chain(start[first:], rows)
+    columns: dict[int, list[Cell]] = {place: [] for place in (*kept, *unnamed)}
+    tidied = _Tidied()
+    numbers = array("q")
+    while chunk := list(islice(rows, _CHUNK)):
+        found, records = body.data(chunk, first + 1)
+        numbers.extend(found)
+        first += len(chunk)
+        if first > MAX_ROWS + _HEADER_SEARCH:
+            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
+        # A workbook's TRUE and 1 would be one key of the cache.
+        convert = tidied.__getitem__ if delimited else to_cell
+        for place, cells in columns.items():
+            values = list(map(itemgetter(place), records))
+            # Nothing needs the time of day, and it would make every cell a distinct one.
+            if delimited and values and is_time_stamp(values[0]):
+                values = without_times(values)
+            cells.extend(map(convert, values))
+    for skipped, what in ((body.remarks, "a remark"), (body.repeats, "the column names again")):
+        if skipped:
+            notes.append(f"ignored row {listing(skipped, quote=False)}: {what}.")
+    if stray := [place + 1 for place in unnamed if _filled(columns[place])]:
+        notes.append(
+            f"ignored the cells under no heading, in column {listing(stray, quote=False)}."
+        )
+    return Grid(
+        {names[place]: np.array(columns.pop(place), dtype=object) for place in kept},
+        np.array(numbers, dtype=np.int64),
+        tuple(names[place] for place in named if place not in kept),
+    )
+
+
+def _filled(row: list[Cell]) -> int:
+    return len(row) - row.count(None)
+
+
+def _numeric(row: list[Cell]) -> int:
+    return sum(isinstance(c, float) or (c is not None and is_number(c)) for c in row)
+
+
+def _is_date(cell: Cell) -> bool:
+    return show(cell).isdigit() or any(readings(without_time(cell or "")))
+
+
+def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
+    """The first row with most of the expected names, or else the first that is about full."""
+    widest = max(map(_filled, top), default=0)
+    if not widest:
+        raise InputError("is empty.", file)
+    full = [place for place, row in enumerate(top) if 2 * _filled(row) > widest]
+
+    def score(place: int) -> tuple[int, int]:
+        hits = sum(isinstance(c, str) and column_key(c) in expected for c in top[place])
+        return hits, _filled(top[place]) if hits else 0
+
+    rivals = [place for place, row in enumerate(top) if _filled(row) >= min(widest, 2)]
+    at = max(rivals, key=score)
+    if not score(at)[0]:
+        at = full[0]
+        dated = sum(bool(re.search(r"\b(19|20)\d\d\b", show(cell))) for cell in top[at])
+        if _numeric(top[at]) == _filled(top[at]) or (dated == 1 and any(map(_is_date, top[at]))):
+            raise InputError("the table needs a row of column names above this one.", file, at + 1)
+    elif at + 1 < len(top) and _stacked(top[at], top[at + 1]):
+        at += 1
+    for place in range(at):
+        if _filled(top[place]) >= max(_filled(top[at]), 3) and _numeric(top[place]) > 1:
+            raise InputError(
+                f"this looks like data, but the column names seem to be on row {at + 1}. "
+                "Say where they are with the 'header_row' option.",
+                file,
+                place + 1,
+            )
+    return at
+
+
+def _stacked(upper: list[Cell], lower: list[Cell]) -> bool:
+    """Whether two rows are one header, as when 'Year' is merged down both."""
+    shared = [a for a, b in zip(upper, lower, strict=False) if a == b and isinstance(a, str)]
+    return upper != lower and any(column_key(name) in _LABELS for name in shared)
+
+
+def _names(top: list[list[Cell]], at: int, file: str, notes: list[str]) -> list[str]:
+    """The headings. Where they repeat, as ages do under Male and Female, the row above helps."""
+    names = [show(cell) for cell in top[at]]
+    above = at
+    if at and _stacked(top[at - 1], top[at]):
+        names = [name or show(cell) for name, cell in zip_longest(names, top[at - 1])]
+    if _repeated(names) and at and _filled(top[at - 1]) > 1:
+        above -= 1
+        group = ""
+        for place, name in enumerate(names):
+            group = show(top[above][place]) or group if place < len(top[above]) else group
+            if sum(column_key(show(cell)) == column_key(name) for cell in top[at]) > 1 and name:
+                names[place] = f"{group} {name}".strip()
+        notes.append(f"joined the headings on rows {at} and {at + 1}.")
+    check_names(names, file, at + 1)
+    if titles := sum(_filled(row) > 0 for row in top[:above]):
+        notes.append(f"ignored {counted(titles, 'row')} above the column names on row {at + 1}.")
+    return names
+
+
+def _repeated(names: list[str]) -> str | None:
+    seen = set()
+    for name in filter(None, names):
+        if column_key(name) in seen:
+            return name
+        seen.add(column_key(name))
+    return None
+
+
+def check_names(names: list[str], file: str, row: int | None) -> None:
+    """Refuse too many columns, or two of one name."""
+    if sum(map(bool, names)) > MAX_COLUMNS:
+        raise InputError(f"there are more than the limit of {MAX_COLUMNS:,} columns.", file, row)
+    if name := _repeated(names):
+        raise InputError("two columns have this name.", file, row, name)
+
+
+def _is_units(row: list[Cell]) -> bool:
+    cells = [show(cell) for cell in row if cell is not None]
+    return bool(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
+
+
+def _is_remark(text: str, *, after_gap: bool) -> bool:
+    """Whether the only cell of a row is a sentence, as under a table."""
+    marked = re.match(r"[*\u2020`]|# |(notes?|sources?)\b", text, re.IGNORECASE)
+    return bool(marked or (after_gap and " " in text and re.search(r"[^\W\d]{2}", text)))
+
+
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, str) and not value.strip()
+
+
+@dataclass
+class _Body:
+    """Sorts the rows under the header. One of another width may have slipped a column."""
+
+    header: list[Any]
+    needed: int  # cells up to the last heading
+    delimited: bool
+    file: str
+    last: int  # the number of the last row of data so far
+    remarks: list[int] = field(default_factory=list)
+    repeats: list[int] = field(default_factory=list)
+
+    def data(self, rows: list[list[Any]], first: int) -> tuple[Sequence[int], list[list[Any]]]:
+        """Of these rows, those that hold data: their numbers, and their cells at full width."""
+        numbers = range(first, first + len(rows))
+        if (
+            self.delimited
+            and set(map(len, rows)) == {len(self.header)}
+            and self.header not in rows
+            and all(map(str.strip, map("".join, map(_AFTER_FIRST, rows))))
+        ):
+            self.last = numbers[-1]
+            return numbers, rows
+        kept = [(n, row) for n, row in zip(numbers, rows, strict=True) if self._is_data(n, row)]
+        padding = [""] * len(self.header)
+        return [n for n, _ in kept], [row + padding[len(row) :] for _, row in kept]
+
+    def _is_data(self, number: int, row: list[Any]) -> bool:
+        if row == self.header:
+            self.repeats.append(number)
+            return False
+        if all(map(_is_blank, row[1:])):
+            text = show(to_cell(row[0])) if row else ""
+            if not text:
+                return False
+            if _is_remark(text, after_gap=number > self.last + 1 and self.needed > 1):
+                self.remarks.append(number)
+                return False
+        too_long = len(row) > len(self.header) and not all(map(_is_blank, row[self.needed :]))
+        too_short = len(row) < self.needed and not TOTAL.fullmatch(show(to_cell(row[0])))
+        if self.delimited and (too_long or too_short):
+            hint = "A number or name with a comma needs quotes." if too_long else ""
+            raise InputError(
+                f"this row has {counted(len(row), 'cell')}, but there are {self.needed} column "
+                f"names. {hint or 'A blank cell still needs its delimiter.'}",
+                self.file,
+                number,
+            )
+        self.last = number
+        return True

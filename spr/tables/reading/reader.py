@@ -1,0 +1,258 @@
+"""The one reader: a file or DataFrame to a Table, with the user's options applied."""
+
+import hashlib
+import os
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from spr._core.errors import InputError
+from spr.tables.reading import excel, files
+from spr.tables.reading.layout import MAX_ROWS, TOTAL, Grid, check_names, find_grid
+from spr.tables.reading.options import ReadOptions, Source, TableLike
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import (
+    column_key,
+    counted,
+    label_key,
+    listing,
+    natural_order,
+    nearest,
+    show,
+    to_cell,
+)
+from spr.tables.words.names import SYNONYMS, known_as
+
+_WHEN = known_as("year", "date", "season")
+_WHO = known_as("region", "sex")
+_AGE = known_as("age")
+
+
+def read_table(
+    source: TableLike,
+    *,
+    options: ReadOptions | None = None,
+    name: str = "input",
+    expect: Iterable[str] = (),
+    only: Callable[[str], bool] | None = None,
+    lenient: bool = False,
+    allow_empty: bool = False,
+) -> Table:
+    """Read a CSV, TSV or Excel file, or a DataFrame, which is left unchanged.
+
+    Args:
+        options: How to read it. Those of a `Source` take precedence.
+        name: What the table is. It names a DataFrame in messages, and picks a sheet so named.
+        expect: Column names that help to find the header under a title.
+        only: Says by its heading whether to keep a column, to save memory on large files.
+        lenient: `options` serve several tables, so this one may lack columns that they name.
+            Call `refuse_absent` once all are read.
+        allow_empty: The options' filters may leave no rows.
+    """
+    source = source if isinstance(source, Source) else Source(source)
+    options = source.options.over(options)
+    optional = options.named_columns() - source.options.named_columns()
+    notes: list[str] = []
+    delimiter = None
+    named = known_as(*options.named_columns())
+    wanted = None if only is None else lambda c: only(c) or column_key(c) in named
+    if isinstance(source.path, pd.DataFrame):
+        file = f"the {name} table"
+        grid = _frame_grid(source.path, file, wanted)
+        checksum = _content_hash(grid)
+    else:
+        file = os.fspath(source.path)
+        data = files.read_bytes(file)
+        checksum = hashlib.sha256(data).hexdigest()
+        if excel.is_workbook(data):
+            rows = iter(excel.sheet_rows(data, file, options.sheet, name, notes))
+        else:
+            rows, delimiter = files.text_rows(data, file, options, notes)
+        grid = find_grid(
+            rows,
+            file,
+            notes,
+            expected=known_as(*SYNONYMS, *expect) | named,
+            header_row=options.header_row,
+            delimited=delimiter is not None,
+            wanted=wanted,
+        )
+    table = Table(file, grid.cells, grid.rows, options, checksum, delimiter, unread=grid.unread)
+    for note in notes:
+        table.note(note)
+    if not len(table):
+        raise table.error("there are no rows under the column names.")
+    _apply_options(table, optional if lenient else ())
+    if not len(table) and not allow_empty:
+        raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
+    return table
+
+
+def refuse_absent(tables: Sequence[Table]) -> None:
+    """Refuse a column that shared options name but that none of the tables has."""
+    for name in sorted(set.intersection(*(table.absent for table in tables))):
+        known = dict.fromkeys(c for table in tables for c in (*table.cells, *table.unread))
+        file = tables[0].file if len(tables) == 1 else None
+        raise InputError(f"there is no column '{name}'. {nearest(name, known)}", file)
+
+
+def _frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None) -> Grid:
+    if len(frame) > MAX_ROWS:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
+    if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(levels)
+    names = [
+        " ".join(show(to_cell(part)) for part in (n if isinstance(n, tuple) else [n])).strip()
+        or f"column {place}"
+        for place, n in enumerate(frame.columns, start=1)
+    ]
+    check_names(names, file, None)
+    cells = {}
+    filled = np.zeros(len(frame), dtype=bool)
+    for name, (_, series) in zip(names, frame.items(), strict=True):
+        if wanted is not None and not wanted(name):
+            filled |= series.notna().to_numpy()
+            continue
+        if series.dtype.kind in "iuf":
+            cells[name] = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        else:
+            cells[name] = np.array([to_cell(value) for value in series.tolist()], dtype=object)
+        filled |= ~pd.isna(cells[name])
+    return Grid(
+        {name: values[filled] for name, values in cells.items()},
+        np.flatnonzero(filled) + 2,
+        tuple(name for name in names if name not in cells),
+    )
+
+
+def _content_hash(grid: Grid) -> str:
+    digest = hashlib.sha256()
+    for name, cells in grid.cells.items():
+        digest.update("\x1f".join([name, *map(show, cells.tolist()), "\x1e"]).encode())
+    return digest.hexdigest()
+
+
+def _apply_options(table: Table, optional: Collection[str]) -> None:
+    """Rename, map values, drop total rows, filter, then leave columns out."""
+    options = table.options
+
+    def locate(name: str, *, needed: bool = True) -> str | None:
+        key = column_key(name)
+        found = next((c for c, old in table.headings.items() if column_key(old) == key), None)
+        found = found or table.find(name)
+        if found is None and needed and name not in optional:
+            known = [*table.cells, *table.unread]
+            raise table.error(f"there is no column '{name}'. {nearest(name, known)}")
+        if found is None:
+            table.absent.add(name)
+        return found
+
+    chosen = {}
+    for ours, theirs in options.columns.items():
+        found = [column for name in theirs if (column := locate(name, needed=False))]
+        if found:
+            chosen[ours] = found[0]
+        elif theirs:
+            locate(theirs[0])
+    _rename(table, chosen)
+    for name, mapping in options.values.items():
+        if column := locate(name):
+            _map_values(table, column, {label_key(old): new for old, new in mapping.items()})
+    _drop_total_rows(table)
+    for rules, keep in ((options.keep, True), (options.drop, False)):
+        for name, values in rules.items():
+            if column := locate(name):
+                _filter(table, column, values, keep)
+    if options.years and len(table) and (column := find_year(table)):
+        first, last = options.years
+        years = table.years(column, required=False)
+        leave_out(table, (years < first) | (years > last), f"outside {first}-{last}")
+    for column in {locate(name) for name in options.ignore}:
+        table.cells.pop(column or "", None)
+
+
+def find_year(table: Table) -> str | None:
+    """The year column; failing that, seasons written as years; failing that, dates.
+
+    Dates come first if the user has said when the hunting year starts.
+    """
+    if table.options.year_start and (column := table.find("date")):
+        return column
+    column = table.find("year")
+    if column is None and (season := table.find("season", "hunting season")):
+        cells = [show(cell) for cell in pd.unique(table.cells[season])]
+        if 2 * sum(cell[:4].isdigit() for cell in cells) >= len(cells):
+            column = season
+    return column or table.find("date")
+
+
+def leave_out(table: Table, rows: np.ndarray, reason: str) -> None:
+    """Remove rows, and account for them."""
+    if count := int(rows.sum()):
+        table.select(~rows)
+        table.left_out[reason] = table.left_out.get(reason, 0) + count
+        table.note(f"left out {counted(count, 'row')} {reason}.")
+
+
+def _rename(table: Table, chosen: dict[str, str]) -> None:
+    """Give columns our names. One that already had such a name gives way."""
+    if not chosen:
+        return
+    taken = {column_key(ours) for ours in chosen}
+    cells = {}
+    for column, values in table.cells.items():
+        new = [ours for ours, theirs in chosen.items() if theirs == column]
+        if not new and column_key(column) in taken:
+            table.note(f"ignored the column '{column}', as the 'columns' option names another.")
+        else:
+            cells.update(dict.fromkeys(new or [column], values))
+    table.cells, table.headings = cells, chosen
+
+
+def _map_values(table: Table, column: str, mapping: dict[str, str]) -> None:
+    codes, values = pd.factorize(table.cells[column])
+    cells = [*values.tolist(), None]
+    mapped = [mapping.get(label_key(show(cell)), cell) for cell in cells]
+    table.cells[column] = np.array([None if c == "" else c for c in mapped], dtype=object)[codes]
+
+
+def _filter(table: Table, column: str, values: Iterable[str], keep: bool) -> None:
+    codes, cells = table.distinct(column)
+    present = [label_key(show(cell)) for cell in cells]
+    # "NA" has already become a blank, so a user who filters on it means the blanks.
+    wanted = {"" if v.lower() in ("na", "n/a") else label_key(v) for v in values}
+    matches = np.array([key in wanted for key in present])[codes]
+    heading = table.headings.get(column, column)
+    if unseen := [v for v in values if label_key(v) in wanted.difference(present)]:
+        known = sorted({show(cell) for cell in cells[:-1]}, key=natural_order)
+        if keep and not matches.any():
+            raise table.error(
+                f"no row has '{unseen[0]}'. {nearest(unseen[0], known)}", None, column
+            )
+        table.note(f"no row has {listing(unseen)} in '{heading}'.")
+    verb = "is not" if keep else "is"
+    leave_out(table, matches != keep, f"whose '{heading}' {verb} {listing(values)}")
+
+
+def _drop_total_rows(table: Table) -> None:
+    """Rows that say Total in place of a year, region or sex, or anywhere if they have no year."""
+    keys = {column: column_key(column) for column in table.cells}
+    when = [column for column, key in keys.items() if key in _WHEN]
+    undated = np.full(len(table), bool(when))
+    for column in when:
+        undated &= pd.isna(table.cells[column])
+    totals = np.zeros(len(table), dtype=bool)
+    for place, (column, cells) in enumerate(table.cells.items()):
+        anywhere = column in when or keys[column] in _WHO or (place == 0 and not when)
+        anywhere &= keys[column] not in _AGE  # the age "Total" is checked against the others
+        if cells.dtype != object or not (anywhere or undated.any()):
+            continue
+        codes, values = pd.factorize(cells)
+        says = [isinstance(value, str) and bool(TOTAL.fullmatch(value)) for value in values]
+        totals |= np.array([*says, False])[codes] & (anywhere | undated)
+    if totals.any() and not totals.all():
+        numbers = listing(table.rows[totals], quote=False)
+        table.note(f"ignored row {numbers}: a total or mean of other rows.")
+        table.left_out["that total other rows"] = int(totals.sum())
+        table.select(~totals)

@@ -1,0 +1,107 @@
+"""Tidy the text of cells, and say when two spellings are the same."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.writing import FORMULA_START
+
+# A number that the source stored as one, tidied text, or None for a blank.
+Cell = float | str | None
+
+_INVISIBLE = re.compile(
+    r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f"
+    r"\u202a-\u202e\u2066-\u2069\ufeff\ud800-\udfff]"
+)
+_SEPARATORS = re.compile(r"(?<!\d)[\s_./:-]+|[\s_./:-]+(?!\d)")
+
+
+def tidy(text: str) -> str | None:
+    """Without stray spaces, invisible characters or the quote mark that disarms a formula."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = " ".join(text.split())
+    if text[:1] == "'" and text[1:2] and text[1] in FORMULA_START:
+        return text[1:]
+    return text or None
+
+
+def to_cell(value: Any) -> Cell:
+    """Whatever a spreadsheet or DataFrame holds, as a Cell."""
+    if isinstance(value, str):
+        return tidy(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, int | float | np.integer | np.floating):
+        return None if value != value else float(value)
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return tidy(str(value))
+
+
+def show(cell: Cell) -> str:
+    """A cell as its user sees it: 4, not 4.0."""
+    if cell is None or cell != cell:
+        return ""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+@lru_cache(maxsize=4096)
+def column_key(name: str) -> str:
+    """'Kill Date', 'KillDate' and 'kill_date' are one column; '1.5' and '15' are not."""
+    return _SEPARATORS.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def bare_key(name: str) -> str:
+    """The `column_key` without the unit, as in 'Effort (days)'."""
+    return column_key(re.sub(r"[(\[][^(\[]*[)\]]$", "", name))
+
+
+@lru_cache(maxsize=8192)
+def label_key(label: str) -> str:
+    """'York' and 'YORK.' are one label, and so are '7', '07' and '7.0'."""
+    key = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    whole = re.fullmatch(r"0*(\d+)(?:\.0+)?", key)
+    return whole[1] if whole else key.rstrip(".") or key
+
+
+def natural_order(label: str) -> tuple[list[Any], str]:
+    """A sort key that puts 'Unit 2' before 'Unit 10'."""
+    parts = re.split(r"([0-9]{1,30})", label.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], label
+
+
+def listing(items: Iterable[Any], *, most: int = 8, quote: bool = True) -> str:
+    """The first few items, for a message."""
+    every = [str(item) for item in items]
+    shown = ", ".join(quoted(item) if quote else item for item in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def quoted(cell: Cell) -> str:
+    """A cell in quotes, cut short if it is long."""
+    text = show(cell)
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Like `suggest`, for users' own labels, of which there may be thousands."""
+    choices = list(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f"Did you mean {quoted(close[0])}?"
+    return f"There are: {listing(choices, most=12)}."

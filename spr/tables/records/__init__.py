@@ -1,0 +1,1 @@
+"""Records of single animals, counted into a harvest table."""

@@ -1,0 +1,1 @@
+"""The words that agencies use for ages, sexes and columns."""
