@@ -1,4 +1,4 @@
-"""Run capabilities.toml, and write the table in docs/capabilities.md.
+"""Run capabilities.toml, and write the table in docs/validation/capabilities.md.
 
 python benchmarks/capabilities.py                  every row
 python benchmarks/capabilities.py aged regions     the rows whose names hold these words
@@ -19,7 +19,7 @@ from spr.simulation.study_file import plan_study
 from spr.simulation.views.tables import overview
 
 STUDY = Path(__file__).with_suffix(".toml")
-RESULTS = DOCS / "capabilities.csv"
+RESULTS = DOCS / "validation/capabilities.csv"
 JOINT_REPLICATES, ABSOLUTE_REPLICATES = 100, 300
 
 
@@ -64,7 +64,7 @@ def main():
     table["Years not scored"] = [
         f"{share:.1%}" if share else "" for share in rows["unscored_years"]
     ]
-    fill(DOCS / "capabilities.md", capabilities=table)
+    fill(DOCS / "validation/capabilities.md", capabilities=table)
 
 
 if __name__ == "__main__":

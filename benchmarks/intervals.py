@@ -62,4 +62,4 @@ def measure(population, monitoring):
 if __name__ == "__main__":
     enable_cache()
     rows = [{"Design": name, **measure(*design)} for name, design in DESIGNS.items()]
-    fill(DOCS / "simulation-results.md", intervals=pd.DataFrame(rows))
+    fill(DOCS / "validation/published-design.md", intervals=pd.DataFrame(rows))

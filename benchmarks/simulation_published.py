@@ -1,4 +1,4 @@
-"""Run the design of Gast et al. (2013), and write docs/simulation-results.md's tables and figures.
+"""Run the design of Gast et al. (2013), and write the tables and figures of its page.
 
     python benchmarks/simulation_published.py                      every method
     python benchmarks/simulation_published.py "HT-RE (penalized)"  one again; the rest are kept
@@ -22,7 +22,7 @@ from spr.simulation.views.plots import plot_methods
 from spr.simulation.views.tables import overview
 from spr.tables import write_bytes
 
-RESULTS = DOCS / "simulation-results.csv"
+RESULTS = DOCS / "validation/published-design.csv"
 DEFAULT, CATCH = "HT-RE (penalized)", " + catch-effort"
 BIAS, WALD, SIZE, FAILED = "median_relative_bias", "wald_coverage", "bias_size", "failed_share"
 
@@ -113,7 +113,7 @@ def main():
     cells[SIZE], cells[FAILED] = cells[BIAS].abs(), cells["failed"] / cells["replicates"]
     stable, changing = cells[cells["scenario"] == STABLE], cells[cells["scenario"] != STABLE]
     fill(
-        DOCS / "simulation-results.md",
+        DOCS / "validation/published-design.md",
         targets=targets(cells),
         claims=claims(stable, changing),
         stable=overview(stable),

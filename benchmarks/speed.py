@@ -1,4 +1,4 @@
-"""Time spr against TMB on the same data, one core each, and write docs/simulation-speed.md.
+"""Time spr against TMB on the same data, one core each, and write the tables of its page.
 
     python benchmarks/speed.py                 everything
     python benchmarks/speed.py ht workers      some of: ht, aa, workers, memory
@@ -25,7 +25,7 @@ from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
 
-PAGE = DOCS / "simulation-speed.md"
+PAGE = DOCS / "validation/simulation-speed.md"
 CORES = [str(core) for core in sorted(os.sched_getaffinity(0))]
 VARIATION, SEED = 0.1, 1
 # In a small process of its own, since a child's peak memory starts from its parent's.

@@ -48,4 +48,4 @@ def measure(telemetry_years):
 
 if __name__ == "__main__":
     enable_cache()
-    fill(DOCS / "capabilities.md", totals=pd.DataFrame([*measure(6), *measure(1)]))
+    fill(DOCS / "validation/capabilities.md", totals=pd.DataFrame([*measure(6), *measure(1)]))

@@ -21,16 +21,16 @@ def test_check_missouri(capsys):
 def test_the_engines_page():
     scope = {}
     exec(
-        re.search(r"```python\n(.*?)```", (ROOT / "docs" / "laplace.md").read_text("utf-8"), re.S)[
-            1
-        ],
+        re.search(
+            r"```python\n(.*?)```", (ROOT / "docs/how-to/laplace.md").read_text("utf-8"), re.S
+        )[1],
         scope,
     )
     assert scope["fit"].converged
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
         ):

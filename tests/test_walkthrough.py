@@ -1,4 +1,4 @@
-"""docs/records-to-report.md, run as it is written."""
+"""docs/tutorials/records-to-report.md, run as it is written."""
 
 import re
 import runpy
@@ -27,7 +27,7 @@ def test_the_generator_makes_files_like_the_committed_ones(tmp_path):
 
 def test_from_records_to_report(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(EXAMPLE, tmp_path / "work"))
-    page = (ROOT / "docs" / "records-to-report.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/tutorials/records-to-report.md").read_text(encoding="utf-8")
     commands = re.findall(r"^spr (.*)", page.replace("\\\n", ""), flags=re.M)
     assert [command.split()[0] for command in commands] == ["tally", "fit"]
     for command in commands:

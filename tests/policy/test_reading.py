@@ -127,7 +127,7 @@ def test_every_preset_reads_and_options_leave_it_alone():
 
 
 def test_the_manual_s_policy_reads():
-    page = (Path(__file__).parents[2] / "docs" / "policy-file.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/policy-file.md").read_text("utf-8")
     first, _, *more = re.findall(r"```toml\n(.*?)```", page, re.S)
     policy = read_policy(Settings(tomllib.loads("".join([first, *more]))))
     assert policy.alternatives == {"permits": tuple(range(0, 401, 50))}
@@ -135,7 +135,9 @@ def test_the_manual_s_policy_reads():
 
 def test_the_manual_names_every_preset_parameter_and_measure():
     text = "".join(
-        page.read_text("utf-8") for page in Path(__file__).parents[2].glob("docs/policy*.md")
+        page.read_text("utf-8")
+        for pattern in ("*/policy*.md", "how-to/outlook.md")
+        for page in (Path(__file__).parents[2] / "docs").glob(pattern)
     )
     asked = ["goal", "quasi_extinction", "poor_year", "utility_threshold"]
     measures = measure_names([], [*asked, "closures", "value", "deterministic"])

@@ -1,4 +1,4 @@
-"""The joint likelihood written out cell by cell from docs/models.md, sharing no code with spr's."""
+"""The joint likelihood written out cell by cell from docs/models, sharing no code with spr's."""
 
 import numpy as np
 from scipy.special import gammaln

@@ -72,13 +72,13 @@ def test_the_fitter_accepts_every_kind_of_simulated_data():
 
 
 def test_the_study_file_in_the_manual_loads(tmp_path):
-    manual = (ROOT / "docs/simulation.md").read_text()
+    manual = (ROOT / "docs/how-to/simulation.md").read_text()
     (tmp_path / "study.toml").write_text(manual.split("```toml")[1].split("```")[0])
     assert len(plan(tmp_path / "study.toml").cells) == 8
 
 
 def test_every_setting_can_be_given_and_is_documented():
-    manual = (ROOT / "docs/simulation-settings.md").read_text()
+    manual = (ROOT / "docs/reference/simulation-settings.md").read_text()
     for kind, readers in ((Population, settings._POPULATION), (Monitoring, settings._MONITORING)):
         assert [item.name for item in fields(kind)] == list(readers)
         assert [key for key in readers if f"`{key}`" not in manual] == []

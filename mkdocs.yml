@@ -1,0 +1,86 @@
+site_name: spr
+site_description: Statistical population reconstruction for hunted wildlife
+
+# The built site opens from a folder and needs no network: plain file links, and no web fonts.
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+  features: [navigation.sections, navigation.tabs, navigation.footer, content.code.copy]
+extra:
+  generator: false
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: ["!^_"]
+            show_source: false
+            show_bases: false
+            show_root_heading: true
+            show_if_no_docstring: true
+            separate_signature: true
+            show_signature_annotations: true
+            merge_init_into_class: true
+            docstring_section_style: list
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/getting-started.md
+      - tutorials/records-to-report.md
+  - Your data:
+      - data/harvest.md
+      - data/auxiliary.md
+      - data/weather.md
+      - data/reading.md
+  - How to:
+      - how-to/tally.md
+      - how-to/checking.md
+      - how-to/simulation.md
+      - how-to/weather.md
+      - how-to/density.md
+      - how-to/outlook.md
+      - how-to/policy.md
+      - how-to/laplace.md
+  - Models:
+      - models/index.md
+      - models/cohorts.md
+      - models/auxiliary.md
+      - models/regions.md
+      - models/uncertainty.md
+      - models/policy.md
+  - Validation:
+      - validation/published-design.md
+      - validation/capabilities.md
+      - validation/field-data.md
+      - validation/tmb.md
+      - validation/weather.md
+      - validation/density.md
+      - validation/policy.md
+      - validation/performance.md
+      - validation/simulation-speed.md
+  - Reference:
+      - reference/study-file.md
+      - reference/outputs.md
+      - reference/simulation-settings.md
+      - reference/policy-file.md
+  - Developing: developing.md
