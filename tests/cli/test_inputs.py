@@ -113,7 +113,7 @@ def test_the_study_file_has_a_checksum_too(tmp_path):
         (["--model", "htre"], "Did you mean 'ht-re'?"),
         (["--years", "2004"], "--years takes FIRST:LAST"),
         (["--keep", "season"], "--keep takes COLUMN=VALUE"),
-        (["--columns", "effort=a", "--columns", "effort=b"], "two columns"),
+        (["--values", "age:J=juvenile", "--values", "age:J=adult"], "two readings"),
         (["--decimal", ";"], "'decimal' cannot be ';'"),
         ([], "absent.csv: "),
     ],

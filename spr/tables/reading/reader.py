@@ -153,6 +153,8 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
         found = [column for name in theirs if (column := locate(name, needed=False))]
         if found:
             chosen[ours] = found[0]
+            if others := [column for column in found if column != found[0]]:
+                table.note(f"read '{found[0]}' as the {ours}, and not {listing(others)}.")
         elif theirs:
             locate(theirs[0])
     _rename(table, chosen)
