@@ -45,7 +45,7 @@ class _Linearized:
             def by_random(direction: jax.Array) -> jax.Array:
                 return product(jnp.zeros_like(fixed), direction)
 
-            if structure.blocks == 1 and 4 * value.size < structure.size:
+            if structure.blocks == 1 and value.size < structure.size:
                 jacobian = jax.jacrev(by_random)(mode).mT
             else:
                 jacobian = jax.vmap(by_random, out_axes=1)(structure.directions())

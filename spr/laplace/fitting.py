@@ -12,7 +12,8 @@ import pandas as pd
 from spr._core.errors import InputError, suggest
 from spr._core.runtime import float64
 from spr.laplace.batch.running import map_rows
-from spr.laplace.hessian.banded import Banded, WideBand
+from spr.laplace.hessian.banded import Banded
+from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 from spr.laplace.named import Flattened, Layout
 from spr.laplace.optimize.marginal import inner_hessian
 from spr.laplace.optimize.optimizer import Limits
@@ -212,7 +213,7 @@ class _Modes:
             return {"variance": mode, "mismatch": mismatch}
         hessian = inner_hessian(self.problem, fixed, mode, data)
         factor = structure.factor(hessian, jnp.zeros(()))
-        if isinstance(structure, Banded | WideBand):
+        if isinstance(structure, Banded | BlockTridiagonal):
             probe = jnp.sin(jnp.arange(1.0, structure.size + 1) ** 2)
             slope = jax.grad(lambda u: self.problem.nll(fixed, u, data))
             exact = jax.jvp(slope, (mode,), (probe,))[1]

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.hessian.banded import WIDEST, Banded, WideBand
+from spr.laplace.hessian.banded import WIDEST, Banded
 from spr.laplace.hessian.blocks import Blocks
+from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 
 Function = Callable[[jax.Array, jax.Array, Any], Any]
-Structure = Banded | Blocks
+Structure = Banded | BlockTridiagonal | Blocks
 
 
 @dataclass(frozen=True)
@@ -49,4 +50,4 @@ class Setup(NamedTuple):
 def structure_for(size: int, bandwidth: int | None) -> Structure:
     if bandwidth is None or 2 * bandwidth + 1 >= size:
         return Blocks(size)
-    return Banded(size, bandwidth) if bandwidth <= WIDEST else WideBand(size, bandwidth=bandwidth)
+    return (Banded if bandwidth <= WIDEST else BlockTridiagonal)(size, bandwidth)

@@ -11,15 +11,16 @@ from jax.scipy.stats import norm
 from scipy import integrate, stats
 
 from spr import InputError, laplace
-from spr.laplace.hessian.banded import Banded, WideBand
+from spr.laplace.hessian.banded import Banded
 from spr.laplace.hessian.blocks import Blocks
+from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 
 SIZE = 23
 STRUCTURES = [
     Blocks(SIZE),
     Blocks(5, blocks=4, border=3),
     *(Banded(SIZE, width) for width in (0, 1, 3)),
-    WideBand(SIZE, bandwidth=9),
+    BlockTridiagonal(SIZE, 9),
 ]
 
 

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.hessian.blocks import Blocks, Parts
+from spr.laplace.hessian.substitution import Band
 
 # Entry d holds H[i + d, i] at position i; in a factor, entry 0 is 1 / D and the rest is L.
 Bands = tuple[jax.Array, ...]
@@ -20,63 +20,13 @@ Bands = tuple[jax.Array, ...]
 WIDEST = 8
 
 
-def _colours(size: int, count: int) -> np.ndarray:
-    """Columns 2b + 1 apart do not overlap, so that many products recover a whole band."""
-    return np.arange(size) % count == np.arange(count)[:, None]
-
-
 @dataclass(frozen=True)
-class WideBand(Blocks):
-    """A band wider than `WIDEST`: found with few products, but factored as a dense matrix."""
-
-    bandwidth: int = 0
-
-    @property
-    def seed_count(self) -> int:
-        return 2 * self.bandwidth + 1
-
-    def seeds(self) -> jax.Array:
-        return jnp.asarray(_colours(self.size, self.seed_count), float)
-
-    def collect(self, products: jax.Array) -> Parts:
-        position = np.arange(self.size)
-        inside = np.abs(position - position[:, None]) <= self.bandwidth
-        own = jnp.where(inside, products.T @ self.seeds(), 0.0)
-        return own[None], jnp.zeros((1, self.size, 0)), jnp.zeros((0, 0))
-
-    def multiply(self, hessian: Parts, vector: jax.Array) -> jax.Array:
-        return hessian[0][0] @ vector
-
-
-@dataclass(frozen=True)
-class Banded:
-    """H[i, j] is zero wherever |i - j| > `bandwidth`."""
-
-    size: int
-    bandwidth: int
-    blocks = 1
-
-    @property
-    def seed_count(self) -> int:
-        return 2 * self.bandwidth + 1
-
-    def directions(self) -> jax.Array:
-        return jnp.eye(self.size)
-
-    def seeds(self) -> jax.Array:
-        return jnp.asarray(_colours(self.size, self.seed_count), float)
-
+class Banded(Band):
     def collect(self, products: jax.Array) -> Bands:
         """The bands, from the Hessian's products with the seeds."""
-        colours, position = len(products), np.arange(self.size)
-        bands = []
-        for offset in range(self.bandwidth + 1):
-            band = jnp.zeros(self.size)
-            for colour in range(colours):
-                here = ((position + offset) % colours == colour) & (position + offset < self.size)
-                band = jnp.where(here, products[colour], band)
-            bands.append(band)
-        return tuple(bands)
+        own, below = self.substitute(products)
+        stacked, column = jnp.concatenate([own, below], axis=1), np.arange(self.seed_count)
+        return tuple(self.join(stacked[:, column + offset, column]) for offset in column)
 
     def diagonal(self, hessian: Bands) -> jax.Array:
         return hessian[0]
