@@ -32,7 +32,7 @@ plugins:
         python:
           paths: [.]
           options:
-            filters: ["!^_"]
+            filters: public
             show_source: false
             show_bases: false
             show_root_heading: true
@@ -41,6 +41,10 @@ plugins:
             show_signature_annotations: true
             merge_init_into_class: true
             docstring_section_style: list
+            # Docstrings describe related arguments together, as in "years, runs, seed".
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
 
 nav:
   - Home: index.md
@@ -69,8 +73,10 @@ nav:
       - models/uncertainty.md
       - models/policy.md
   - Validation:
+      - validation/index.md
       - validation/published-design.md
       - validation/capabilities.md
+      - validation/missouri.md
       - validation/field-data.md
       - validation/tmb.md
       - validation/weather.md
@@ -83,4 +89,15 @@ nav:
       - reference/outputs.md
       - reference/simulation-settings.md
       - reference/policy-file.md
+      - Python:
+          - spr: reference/api/index.md
+          - spr.reconstruction: reference/api/reconstruction.md
+          - spr.simulation: reference/api/simulation.md
+          - spr.production: reference/api/production.md
+          - spr.policy: reference/api/policy.md
+          - spr.tables: reference/api/tables.md
+          - spr.laplace: reference/api/laplace.md
+          - spr.datasets: reference/api/datasets.md
+      - glossary.md
+      - bibliography.md
   - Developing: developing.md

@@ -40,9 +40,9 @@ def missouri() -> Dataset:
         citation="Data from Gast, Skalski, Isabelle and Clawson (2013), PLoS ONE 8(6): e65244, "
         "doi:10.1371/journal.pone.0065244 (CC BY).",
         caveats=(
-            "The paper's telemetry counts are illegible in our copy, so its own harvest-rate "
+            "The paper's telemetry counts are illegible in the scan, so its own harvest-rate "
             "estimates stand in for them. The level of abundance is therefore borrowed from the "
-            "paper and is no independent confirmation of it; the course over the years and the "
+            "paper and is no independent confirmation of it; the yearly changes and the "
             "variances are estimated afresh.",
             "The tables were model-transcribed from a damaged scan. Six counts of spring removals "
             "had lost digits and are set to the middle of their possible range.",
