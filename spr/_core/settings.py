@@ -1,32 +1,129 @@
-"""TOML settings files: a version, no unknown keys, and values of the right type."""
+"""The one way to check settings, from a TOML file or from Python.
+
+A setting's type annotation is its rule. msgspec applies it, and errors name the file and the key.
+"""
 
 import codecs
+import dataclasses
+import functools
 import math
+import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from types import GenericAlias
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+import msgspec
+from msgspec import Meta, inspect
 
 from spr._core.errors import InputError, suggest
-from spr._core.writing import PathLike
+
+T = TypeVar("T")
 
 MAX_BYTES = 5_000_000
 _REQUIRED: Any = object()
+# What a value of each type is called, alone and in a list.
+_TYPE_WORDS = {
+    inspect.IntType: ("a whole number", "whole numbers"),
+    inspect.FloatType: ("a number", "numbers"),
+    inspect.StrType: ("text in quotes", "text in quotes"),
+    inspect.LiteralType: ("text in quotes", "text in quotes"),
+    inspect.BoolType: ("true or false", "true or false"),
+    inspect.DictType: ("a table", "tables"),
+}
 
 
-def _is_number(value: Any) -> bool:
-    if isinstance(value, float):
-        return math.isfinite(value)
-    return _is_integer(value) and abs(value) < 2**1000
+def between(minimum: float | None, maximum: float | None = None) -> Meta:
+    """Inclusive bounds, to annotate a number with."""
+    return Meta(ge=minimum, le=maximum)
 
 
-def _is_integer(value: Any) -> bool:
-    return isinstance(value, int) and not isinstance(value, bool)
+def _bounded(number: type, minimum: float | None, maximum: float | None) -> Any:
+    return Annotated[number, between(minimum, maximum)]
 
 
-def _list_of(fits: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, list | tuple) and all(map(fits, value))
+def described(text: str) -> Meta:
+    """Says what a setting must be, where its type alone would not make that clear."""
+    return Meta(description=text)
+
+
+def as_toml(value: Any) -> Any:
+    """Python's values as TOML would give them: lists, dicts and plain numbers."""
+    if isinstance(value, Mapping):
+        return {key: as_toml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [as_toml(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return all(map(_is_finite, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, float) or math.isfinite(value)
+
+
+def _wanted(kind: inspect.Type, plural: bool = False) -> str:
+    if isinstance(kind, inspect.Metadata):
+        return (kind.extra_json_schema or {}).get("description") or _wanted(kind.type, plural)
+    if isinstance(kind, inspect.UnionType):
+        return _wanted(kind.types[0], plural)
+    if isinstance(kind, inspect.CollectionType):
+        return f"a list of {_wanted(kind.item_type, plural=True)}"
+    return _TYPE_WORDS[type(kind)][plural]
+
+
+def _choices(kind: inspect.Type) -> tuple[Any, ...]:
+    if isinstance(kind, inspect.UnionType):
+        return _choices(kind.types[0])
+    return getattr(kind, "values", ())
+
+
+def _fault(value: Any, annotation: Any, complaint: str = "") -> str:
+    """msgspec's complaint in our words."""
+    kind = inspect.type_info(annotation)
+    if bound := re.match(r"Expected `(?:int|float)` ([<>])= (\S+)", complaint):
+        side = "least" if bound[1] == ">" else "most"
+        return f"must be at {side} {float(bound[2]):,.12g}, not {value!r:.80}."
+    if isinstance(value, str) and _choices(kind):
+        return f"cannot be '{value}'. {suggest(value, _choices(kind))}"
+    return f"must be {_wanted(kind)}, not {value!r:.80}."
+
+
+@functools.cache
+def rules_of(kind: type) -> dict[str, Any]:
+    """The annotation of each field of a dataclass."""
+    hints = get_type_hints(kind, include_extras=True)
+    return {item.name: hints[item.name] for item in dataclasses.fields(kind)}
+
+
+def checked(settings: "Settings", key: str, annotation: Any, default: Any = _REQUIRED) -> Any:
+    """A setting as the type that `annotation` gives. A default is returned unchecked."""
+    if key not in settings:
+        if default is _REQUIRED:
+            wanted = _wanted(inspect.type_info(annotation))
+            raise settings.error(key, f"is missing. It must be {wanted}.")
+        return default
+    value = settings.values[key]
+    try:
+        converted = msgspec.convert(as_toml(value), annotation)
+    except msgspec.ValidationError as error:
+        complaint = str(error) if _is_finite(value) else ""
+        raise settings.error(key, _fault(value, annotation, complaint)) from None
+    if not _is_finite(converted):
+        raise settings.error(key, _fault(value, annotation))
+    return converted
+
+
+def amended(base: T, settings: "Settings") -> T:
+    """A dataclass with the values that `settings` gives, each checked by its field's annotation."""
+    kind: type = type(base)
+    rules = rules_of(kind)
+    settings.allow(rules)
+    changes = {key: checked(settings, key, rules[key]) for key in settings.values}
+    return dataclasses.replace(base, **changes)  # type: ignore[type-var]
 
 
 @dataclass(frozen=True)
@@ -58,27 +155,11 @@ class Settings:
                 )
         return self
 
-    def _get(self, key: str, default: Any, fits: Callable[[Any], bool], wanted: str) -> Any:
-        if key not in self.values:
-            if default is _REQUIRED:
-                raise self.error(key, f"is missing. It must be {wanted}.")
-            return default
-        if not fits(self.values[key]):
-            raise self.error(key, f"must be {wanted}, not {self.values[key]!r:.80}.")
-        return self.values[key]
-
-    def _within(self, key: str, value: Any, minimum: float | None, maximum: float | None) -> Any:
-        if minimum is not None and value < minimum:
-            raise self.error(key, f"must be at least {minimum:,}, not {value}.")
-        if maximum is not None and value > maximum:
-            raise self.error(key, f"must be at most {maximum:,}, not {value}.")
-        return value
-
     def text(
         self, key: str, default: Any = _REQUIRED, *, choices: Iterable[str] | None = None
     ) -> Any:
         """A string, optionally one of `choices`."""
-        value = self._get(key, default, lambda v: isinstance(v, str), "text in quotes")
+        value = checked(self, key, str, default)
         if key in self and choices is not None and value not in (known := list(choices)):
             raise self.error(key, f"cannot be '{value}'. {suggest(value, known)}")
         return value
@@ -92,8 +173,7 @@ class Settings:
         maximum: float | None = None,
     ) -> Any:
         """A finite float within inclusive bounds."""
-        value = self._get(key, default, _is_number, "a number")
-        return self._within(key, float(value), minimum, maximum) if key in self else value
+        return checked(self, key, _bounded(float, minimum, maximum), default)
 
     def integer(
         self,
@@ -104,12 +184,11 @@ class Settings:
         maximum: int | None = None,
     ) -> Any:
         """An int within inclusive bounds."""
-        value = self._get(key, default, _is_integer, "a whole number")
-        return self._within(key, value, minimum, maximum) if key in self else value
+        return checked(self, key, _bounded(int, minimum, maximum), default)
 
     def flag(self, key: str, default: Any = _REQUIRED) -> Any:
         """A bool."""
-        return self._get(key, default, lambda v: isinstance(v, bool), "true or false")
+        return checked(self, key, bool, default)
 
     def numbers(
         self,
@@ -120,33 +199,37 @@ class Settings:
         maximum: float | None = None,
     ) -> Any:
         """A tuple of finite floats within inclusive bounds."""
-        values = self._get(key, default, _list_of(_is_number), "a list of numbers")
-        if key not in self:
-            return values
-        return tuple(self._within(key, float(value), minimum, maximum) for value in values)
+        return checked(
+            self, key, GenericAlias(tuple, (_bounded(float, minimum, maximum), ...)), default
+        )
 
     def texts(self, key: str, default: Any = _REQUIRED) -> Any:
         """A tuple of strings."""
-        fits = _list_of(lambda v: isinstance(v, str))
-        values = self._get(key, default, fits, "a list of text in quotes")
-        return tuple(values) if key in self else values
+        return checked(self, key, tuple[str, ...], default)
 
     def table(self, key: str, *, required: bool = False) -> "Settings":
         """A nested table; empty if it is absent and not required."""
-        default = _REQUIRED if required else {}
-        values = self._get(key, default, lambda v: isinstance(v, Mapping), "a table")
-        return Settings(values, self.file, f"{self.prefix}{key}.")
+        if key not in self and required:
+            raise self.error(key, "is missing. It must be a table.")
+        return self._nested(key, self.values.get(key, {}))
 
     def tables(self, key: str) -> tuple["Settings", ...]:
         """An array of tables, written [[key]]; empty if it is absent."""
-        fits = _list_of(lambda v: isinstance(v, Mapping))
-        return tuple(
-            Settings(values, self.file, f"{self.prefix}{key}[{place}].")
-            for place, values in enumerate(self._get(key, [], fits, "a list of tables"), start=1)
-        )
+        listed = self.values.get(key, [])
+        if not isinstance(listed, list | tuple):
+            raise self.error(key, _fault(listed, list[dict]))
+        return tuple(self._nested(f"{key}[{n}]", table) for n, table in enumerate(listed, start=1))
+
+    def _nested(self, name: str, values: Any) -> "Settings":
+        # The values are left as they are, for the nested table's own getters to check.
+        if not isinstance(values, Mapping):
+            raise self.error(name, _fault(values, dict))
+        return Settings(values, self.file, f"{self.prefix}{name}.")
 
 
-def read_toml(path: PathLike, *, keys: Iterable[str] | None = None, version: int = 1) -> Settings:
+def read_toml(
+    path: str | PathLike[str], *, keys: Iterable[str] | None = None, version: int = 1
+) -> Settings:
     """Read a file that says `format = N`, with N at most `version`, and only `keys` besides."""
     name = str(path)
     try:

@@ -1,23 +1,21 @@
 """What to fit: the user's choices, apart from the data."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from spr._core.errors import InputError, suggest
+from spr._core.errors import InputError
+from spr._core.settings import Settings, between, checked, described, rules_of
 
-_GROUPINGS = ("shared", "age", "sex", "age:sex", "none")
-CHOICES = {
-    "name": ("ht-re", "ht-fe", "aa-re", "aa-fe"),
-    "variance": ("penalized", "ml"),
-    "random_vulnerability": _GROUPINGS,
-    "random_survival": _GROUPINGS,
-    "reporting": ("auto", "constant", "random"),
-    "joint_effort": ("relative", "absolute"),
-    "interval": ("lognormal", "wald"),
-    "optimizer": ("newton", "jaxopt"),
-}
+Classes = Literal["shared", "age", "sex", "age:sex", "none"]
+Formula = Annotated[str, described('a formula in quotes, as "age"')]
+Values = Annotated[Mapping[str, float], described("a table of parameter names and numbers")]
+Weeks = Annotated[float, between(0)]
+Seasons = Annotated[tuple[Weeks, Weeks], described("two numbers of weeks, as [22, 24]")]
+AgeGroups = Annotated[
+    Mapping[Any, Sequence[Any]], described('a table of lists, as {young = ["1", "2"]}')
+]
+_MOST_WEEKS = 53
 
 
 @dataclass(frozen=True)
@@ -49,51 +47,34 @@ class Model:
         optimizer: `newton` (a trust-region method) or `jaxopt` (L-BFGS-B).
     """
 
-    name: str = "ht-re"
+    name: Literal["ht-re", "ht-fe", "aa-re", "aa-fe"] = "ht-re"
     catch_effort: bool = False
-    variance: str = "penalized"
-    vulnerability: str = "1"
-    survival: str = "1"
-    random_vulnerability: str = "shared"
-    random_survival: str = "shared"
-    seasons: tuple[float, float] | None = None
+    variance: Literal["penalized", "ml"] = "penalized"
+    vulnerability: Formula = "1"
+    survival: Formula = "1"
+    random_vulnerability: Classes = "shared"
+    random_survival: Classes = "shared"
+    seasons: Seasons | None = None
     pooled_oldest: bool = True
-    age_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    reporting: str = "auto"
+    age_groups: AgeGroups = field(default_factory=dict)
+    reporting: Literal["auto", "constant", "random"] = "auto"
     joint: bool = False
-    joint_effort: str = "relative"
-    held: Mapping[str, float] = field(default_factory=dict)
-    start: Mapping[str, float] = field(default_factory=dict)
-    interval: str = "lognormal"
-    optimizer: str = "newton"
+    joint_effort: Literal["relative", "absolute"] = "relative"
+    held: Values = field(default_factory=dict)
+    start: Values = field(default_factory=dict)
+    interval: Literal["lognormal", "wald"] = "lognormal"
+    optimizer: Literal["newton", "jaxopt"] = "newton"
 
     def __post_init__(self) -> None:
-        for key, choices in CHOICES.items():
-            value = getattr(self, key)
-            if value not in choices:
-                raise InputError(f"model {key} cannot be '{value}'. {suggest(value, choices)}")
-        for key in ("catch_effort", "pooled_oldest", "joint"):
-            _require(isinstance(getattr(self, key), bool), key, "true or false")
-        for key in ("vulnerability", "survival"):
-            _require(isinstance(getattr(self, key), str), key, 'a formula in quotes, as "age"')
-        for key in ("held", "start"):
-            values = getattr(self, key)
-            sound = isinstance(values, Mapping) and all(map(_is_number, values.values()))
-            _require(sound, key, "a table of parameter names and numbers")
-            object.__setattr__(self, key, {name: float(v) for name, v in values.items()})
-        if self.seasons is not None:
-            weeks = self.seasons
-            sound = isinstance(weeks, list | tuple) and len(weeks) == 2
-            sound = sound and all(_is_number(w) and w >= 0 for w in weeks) and 0 < sum(weeks) <= 53
-            _require(sound, "seasons", "two numbers of weeks that fit in a year, as [22, 24]")
-            object.__setattr__(self, "seasons", (float(weeks[0]), float(weeks[1])))
-        groups = self.age_groups
-        sound = isinstance(groups, Mapping) and all(
-            isinstance(ages, list | tuple | range) and len(ages) for ages in groups.values()
-        )
-        _require(sound, "age_groups", 'a table of lists, as {young = ["1", "2"]}')
-        tidy = {str(name): [str(age) for age in ages] for name, ages in groups.items()}
-        object.__setattr__(self, "age_groups", tidy)
+        given = Settings(dict(vars(self)), prefix="model.")
+        for key, rule in rules_of(Model).items():
+            object.__setattr__(self, key, checked(given, key, rule))
+        groups = {str(name): [str(age) for age in ages] for name, ages in self.age_groups.items()}
+        object.__setattr__(self, "age_groups", groups)
+        if not all(groups.values()):
+            raise given.error("age_groups", "has a group without any age.")
+        if self.seasons is not None and not 0 < sum(self.seasons) <= _MOST_WEEKS:
+            raise given.error("seasons", "must be two numbers of weeks that fit in a year.")
         if self.joint and self.absolute:
             raise InputError(
                 "a joint fit needs a Horvitz-Thompson model (ht-re or ht-fe): an "
@@ -113,10 +94,7 @@ class Model:
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any], *, file: str | None = None) -> "Model":
         """Build a model from a study file's table; errors name `file`."""
-        known = [item.name for item in fields(cls)]
-        for key in settings:
-            if key not in known:
-                raise InputError(f"unknown key '{key}' in [model]. {suggest(key, known)}", file)
+        Settings(settings, file, "model.").allow(rules_of(Model))
         try:
             return cls(**settings)
         except InputError as error:
@@ -127,12 +105,3 @@ class Model:
         settings = {item.name: getattr(self, item.name) for item in fields(self)}
         settings["seasons"] = None if self.seasons is None else list(self.seasons)
         return settings
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _require(sound: bool, key: str, expected: str) -> None:
-    if not sound:
-        raise InputError(f"model {key} must be {expected}.")
