@@ -10,4 +10,4 @@ series = pd.read_csv(Path(__file__).parent / "production/synthetic_harvests.csv"
 result = density(series, index=["harvest", "sightings"])
 print(result.summary())
 
-Path("density.html").write_text(result.report(), encoding="utf-8")
+result.report("density.html")

@@ -11,4 +11,4 @@ result = weather(table, response="poults_per_hen")
 print(result.summary())
 
 result.plot("North").savefig("north.png")
-Path("weather.html").write_text(result.report(), encoding="utf-8")
+result.report("weather.html")

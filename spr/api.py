@@ -10,7 +10,8 @@ from spr.reconstruction.diagnostics import Diagnosis, diagnose_study
 from spr.reconstruction.model import Model
 from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import Reconstruction
-from spr.reconstruction.selection.procedure import Selection, select_model
+from spr.reconstruction.selection.procedure import select_model
+from spr.reconstruction.selection.result import Selection
 from spr.reconstruction.study.assemble import StudyTables
 from spr.reconstruction.study.reading import Inputs, read_inputs
 from spr.reconstruction.study.study_file import read_study

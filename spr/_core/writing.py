@@ -113,6 +113,11 @@ def _csv_cell(value: Any) -> str:
     return "'" + text if risky else text
 
 
+def fits_excel(frame: pd.DataFrame) -> bool:
+    """Whether a table and its heading fit on one worksheet."""
+    return len(frame) < _EXCEL_ROWS and frame.shape[1] <= _EXCEL_COLUMNS
+
+
 def write_workbook(
     path: PathLike, sheets: Mapping[str, pd.DataFrame], *, inputs: Iterable[PathLike] = ()
 ) -> Path:
@@ -126,7 +131,7 @@ def write_workbook(
         bold = book.add_format({"bold": True, "bottom": 1})
         titles = (re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", name).strip() for name in sheets)
         for title, frame in zip(_distinct(titles, "sheet", 31), sheets.values(), strict=True):
-            if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
+            if not fits_excel(frame):
                 raise InputError(f"the table '{title}' is too large for Excel.", str(path))
             sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)

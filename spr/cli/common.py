@@ -7,9 +7,8 @@ A command goes like this. It need not catch InputError, OSError or Ctrl-C: the a
         enable_cache()
         with working("Fitting"):
             result = ...
-        if folder:
-            folder.write(result.to_dict(), tables={"models": ...}, report=..., figures={...})
         print_json(result.to_dict()) if as_json else print_table(result.models)
+        write_results(result, folder)
         finish(trusted=result.converged)
 """
 
@@ -24,13 +23,14 @@ import typer
 
 from spr._core.errors import InputError
 from spr._core.runtime import enable_cache
-from spr.cli.output import OutputFolder, json_text, output_folder
-from spr.cli.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
+from spr.cli.output import output_folder
+from spr.report.folder import OutputFolder, json_text
+from spr.report.result import Result
+from spr.report.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
 
 __all__ = [
     "AsJson",
     "Out",
-    "OutputFolder",
     "enable_cache",
     "finish",
     "json_text",
@@ -43,6 +43,7 @@ __all__ = [
     "tolerate_any_text",
     "warn",
     "working",
+    "write_results",
 ]
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
@@ -61,6 +62,13 @@ AsJson = Annotated[
 def print_json(document: Mapping[str, Any]) -> None:
     """Print the command's one JSON document."""
     emit(json_text(document), sys.stdout)
+
+
+def write_results(result: Result, folder: OutputFolder | None) -> None:
+    """Fill `--out`, if it was given. Print first, so that a full disk does not lose the answer."""
+    if folder:
+        with working("Writing the report"):
+            result.write(folder.path)
 
 
 def finish(*, trusted: bool) -> None:

@@ -18,6 +18,7 @@ from spr.cli.common import (
     say,
     warn,
     working,
+    write_results,
 )
 from spr.cli.weather import Columns, Missing, Sheet, read_options, split
 
@@ -71,25 +72,13 @@ def density(
         result, notes=(*table.notes, *result.notes), sources=(reading.source(table, "series"),)
     )
 
-    try:
-        print_json(result.to_dict()) if as_json else _print(result)
-    finally:  # a reader that stops early, as `head` does, does not lose the files
-        for text in result.notes:
-            note(f"Note: {text}")
-        for name, estimates in result.estimates.groupby("index", sort=False):
-            for text in cautions(estimates):
-                warn(f"{name}: {text}")
-        if folder:
-            from spr.production._density.views import page as report
-
-            with working("Writing the report"):
-                figures = report.figures(result)
-                folder.write(
-                    result.to_dict(),
-                    tables=report.tables(result),
-                    report=report.density_page(result, figures).html(),
-                    figures=figures,
-                )
+    print_json(result.to_dict()) if as_json else _print(result)
+    for text in result.notes:
+        note(f"Note: {text}")
+    for name, estimates in result.estimates.groupby("index", sort=False):
+        for text in cautions(estimates):
+            warn(f"{name}: {text}")
+    write_results(result, folder)
     finish(trusted=result.converged)
 
 

@@ -15,6 +15,7 @@ from spr.cli.common import (
     say,
     warn,
     working,
+    write_results,
 )
 from spr.cli.fit import print_warnings
 from spr.cli.inputs import Job, with_inputs
@@ -65,12 +66,5 @@ def diagnose(
     print_warnings(diagnosis.result)
     if flagged := int(diagnosis.checks["verdict"].isin(["concern", "failed"]).sum()):
         warn(f"{flagged} of {len(diagnosis.checks)} checks need attention.")
-    if folder:
-        with working("Writing the report"):
-            folder.write(
-                diagnosis.to_dict(),
-                tables=report.tables(diagnosis),
-                report=report.html(diagnosis),
-                figures=report.figures(diagnosis),
-            )
+    write_results(diagnosis, folder)
     finish(trusted=diagnosis.trusted)

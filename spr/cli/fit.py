@@ -19,6 +19,7 @@ from spr.cli.common import (
     say,
     warn,
     working,
+    write_results,
 )
 from spr.cli.inputs import Job, resolve, with_inputs
 
@@ -94,10 +95,8 @@ def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = 
         enable_cache()
         result = reconstruct_inputs(inputs, job.model, title=job.title, notes=tuple(caveats))
 
-    # Printed before the files are written, so that a full disk does not lose the answer.
-    document = result.to_dict() if as_json or folder else {}
     if as_json:
-        print_json(document)
+        print_json(result.to_dict())
     else:
         print_result(result)
         for text in caveats:
@@ -106,14 +105,7 @@ def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = 
         if as_json or text not in caveats:
             note(f"Note: {text}")
     print_warnings(result)
-    if folder:
-        with working("Writing the report"):
-            folder.write(
-                document,
-                tables=report.tables(result),
-                report=report.html(result),
-                files=report.figure_files(result),
-            )
+    write_results(result, folder)
     finish(trusted=result.converged)
 
 

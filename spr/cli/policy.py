@@ -1,7 +1,7 @@
 """`spr policy`: project a population under alternative harvests."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -14,17 +14,10 @@ from spr.cli.common import (
     note,
     output_folder,
     print_json,
-    print_table,
     say,
     warn,
+    write_results,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from spr.policy import Projection
-
-_MOST_ROWS = 60
 
 
 def register(app: typer.Typer) -> None:
@@ -103,19 +96,16 @@ def policy(
         progress=True,
     )
     # Again, now that every input is known: a policy file may name a fit of its own.
-    if folder := output_folder(out, "policy", inputs=[s["file"] for s in result.sources]):
-        from spr.policy.views.page import page
-
-        figures = result.plots()
-        tables = {table: getattr(result, table) for table in TABLES if len(getattr(result, table))}
-        report = page(result, figures).html()
-        folder.write(result.to_dict(), tables=tables, report=report, figures=figures)
+    folder = output_folder(out, "policy", inputs=[source["file"] for source in result.sources])
     if as_json:
         print_json(result.to_dict())
     else:
-        _print(result)
+        from spr.policy.views.summary import describe
+
+        say(describe(result))
     for warning in result.warnings:
         warn(warning)
+    write_results(result, folder)
     finish(trusted=result.trusted)
 
 
@@ -144,29 +134,3 @@ def _write(name: str, path: Path) -> None:
         raise InputError("already exists. Choose another name, or delete it first.", str(path))
     write_text(path, text, inputs=[path])
     note(f"Wrote {path}. Edit it, then run: spr policy {path}")
-
-
-def _print(result: "Projection") -> None:
-    from spr.policy.views.words import extent, formats, headline, words
-
-    def show(frame: "pd.DataFrame", title: str) -> None:
-        if len(frame) > _MOST_ROWS:
-            say(f"{title}: {len(frame):,} rows. Use --out or --json to get them.\n")
-        elif len(frame):
-            print_table(frame.rename(columns=words), title=title, formats=formats(result, frame))
-
-    say(f"{result.title}\n{extent(result)}\n")
-    show(headline(result), "Alternatives")
-    show(result.best, "Best")
-    if len(result.near_optimal):
-        robust = result.near_optimal.query("most_robust").drop(columns="most_robust")
-        show(robust, "Near the best in the most scenarios")
-    show(result.ranks, "Ranks")
-    show(result.sensitivity, "Sensitivity")
-    if "risk" in result.by_year or result.years <= 10:
-        wanted = ["year", "population_median", "population_lower", "population_upper"]
-        wanted = [*result.scenarios, *result.alternatives, *wanted, "mean_yield", "chance_below"]
-        if len(result.by_year) <= _MOST_ROWS:
-            show(result.by_year.filter(wanted), "By year (lower to upper holds 95% of runs)")
-    for line in [*result.notes, *([f"Source: {result.source}"] if result.source else [])]:
-        say(line)

@@ -17,6 +17,7 @@ from spr.cli.common import (
     print_table,
     say,
     working,
+    write_results,
 )
 from spr.cli.fit import print_warnings
 from spr.cli.inputs import Job, with_inputs
@@ -74,13 +75,7 @@ def select(
         note(f"Note: {text}")
     for result in selection.chosen.values():
         print_warnings(result)
-    if folder:
-        folder.write(
-            selection.to_dict(),
-            tables={name: getattr(selection, name) for name in report.TABLE_NAMES},
-            report=report.html(selection),
-            figures=report.figures(selection),
-        )
+    write_results(selection, folder)
     finish(trusted=selection.converged)
 
 

@@ -12,7 +12,6 @@ from spr.cli import common
 if TYPE_CHECKING:
     from spr.simulation import Simulation
 
-TABLES = ("cells", "by_year", "failures", "least_telemetry")
 CHECKPOINT = "checkpoint"
 WORKER_LOST = 1
 
@@ -69,6 +68,7 @@ def simulate(
     from spr.parallel import WorkerError, limit_threads
 
     limit_threads()
+    from spr.simulation.result import TABLES
     from spr.simulation.study import run_study
     from spr.simulation.study_file import plan_study
 
@@ -101,8 +101,6 @@ def simulate(
         common.note(f"Error: {stop}")
         raise typer.Exit(WORKER_LOST) from None
 
-    if folder:
-        _write(result, folder)
     if as_json:
         common.print_json(result.to_dict())
     else:
@@ -112,6 +110,7 @@ def simulate(
     if failed := result.failures["count"].sum():
         fits = sum(cell.replicates for cell in plan.cells)
         common.warn(f"{failed:,} of {fits:,} fits failed. They are counted, but not scored.")
+    common.write_results(result, folder)
     common.finish(trusted=not failed)
 
 
@@ -131,15 +130,3 @@ def _show(result: "Simulation") -> None:
     if advice := tables.recommendation(result):
         common.print_table(advice[1], title=advice[0])
     common.say(tables.LEGEND)
-
-
-def _write(result: "Simulation", folder: common.OutputFolder) -> None:
-    from spr.simulation.views.page import simulation_plots, simulation_report
-
-    plots = simulation_plots(result)
-    folder.write(
-        result.to_dict(),
-        tables={name: table for name in TABLES if (table := getattr(result, name)) is not None},
-        report=simulation_report(result, plots),
-        figures={name: plot.figure for name, plot in plots.items()},
-    )

@@ -17,6 +17,7 @@ from spr.cli.common import (
     print_table,
     say,
     working,
+    write_results,
 )
 
 if TYPE_CHECKING:
@@ -164,24 +165,13 @@ def weather(
             trend=trend,
             compare=compare,
         )
-    result = replace(result, notes=(*inputs.notes, *result.notes), sources=tuple(inputs.sources))
+    notes = (*inputs.notes, *result.notes)
+    result = replace(result, notes=notes, sources=tuple(inputs.sources), _built=inputs.tables)
 
-    document = result.to_dict() if as_json or folder else {}
-    try:
-        print_json(document) if as_json else _print(result)
-    finally:  # a reader that stops early, as `head` does, does not lose the files
-        for text in result.notes:
-            note(f"Note: {text}")
-        if folder:
-            from spr.production._weather.views import page as report
-
-            with working("Writing the report"):
-                folder.write(
-                    document,
-                    tables=report.tables(result) | inputs.tables,
-                    report=report.weather_page(result, inputs.tables).html(),
-                    files=report.figure_files(result),
-                )
+    print_json(result.to_dict()) if as_json else _print(result)
+    for text in result.notes:
+        note(f"Note: {text}")
+    write_results(result, folder)
     finish(trusted=result.complete)
 
 

@@ -1,14 +1,13 @@
 """What a projection returns."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spr._core.writing import write_text
 from spr._version import __version__
+from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,13 +17,13 @@ TABLES = ("rows", "best", "by_year", "near_optimal", "ranks", "sensitivity")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(Result):
     """The results of a policy. A table that the policy did not ask for is empty.
 
     Attributes:
         rows: The measures of each alternative in each scenario.
         best: For each scenario and objective, the winning alternative and its `value`.
-        by_year: The course of the population and the yield, with the middle 95% of runs.
+        by_year: The population and the yield, with the middle 95% of runs.
         near_optimal: The share of scenarios in which each alternative is nearly the best.
         ranks: How each alternative places within runs or starting states.
         sensitivity: A measure with each parameter raised and lowered in turn.
@@ -79,12 +78,24 @@ class Projection:
 
         return figures(self)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the self-contained HTML report."""
-        from spr.policy.views.page import page
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of `plots()`; by default the first."""
+        from spr.policy.views.plots import plot
 
-        inputs = [source["file"] for source in self.sources]
-        write_text(path, page(self, self.plots()).html(), inputs=inputs)
+        return plot(self, name)
+
+    def summary(self) -> str:
+        """The main measures of each alternative, and the best, as text."""
+        from spr.policy.views.summary import describe
+
+        return "\n".join([describe(self), *(f"Warning: {text}" for text in self.warnings)])
+
+    _command = "policy"
+
+    def _views(self) -> Views:
+        from spr.policy.views import page
+
+        return page
 
     def __repr__(self) -> str:
         return f"Projection({self.title!r}, {len(self.rows):,} rows of {self.runs:,} runs)"

@@ -1,7 +1,7 @@
 """A chart described once, then laid out as plain shapes.
 
 A Matplotlib figure takes a tenth of a second and a report on 200 regions has over a thousand
-charts, so `shapes` draws those. `figures` turns the same description into Matplotlib axes.
+charts, so a page's are plain SVG. `drawing` turns the same description into Matplotlib axes.
 """
 
 import math
@@ -16,7 +16,6 @@ from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED
 from spr.report.shapes import Area, Dots, Drawing, Label, Line, Shape
 
 WIDE, THIRD, SMALL = (820, 300), (268, 210), (200, 120)
-_GUTTER = (WIDE[0] - 3 * THIRD[0]) / 2
 
 
 @dataclass(frozen=True)
@@ -178,17 +177,3 @@ def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
         shapes.append(Label(x + 16, y, text, 10.5, INK))
         x += room
     return y
-
-
-def sheet(title: str, main: Drawing, others: Sequence[Drawing] = ()) -> Drawing:
-    """A titled picture of one wide drawing above narrower ones, three abreast."""
-    margin, top = 12, 38 if title else 12
-    heading = Label(margin + 2, 26, shorten(title, WIDE[0], 16), 15, INK, bold=True)
-    shapes: list[Shape] = [heading] if title else []
-    shapes += main.moved(margin, top)
-    top += main.height + 8
-    for place, drawing in enumerate(others):
-        row, column = divmod(place, 3)
-        shapes += drawing.moved(margin + column * (THIRD[0] + _GUTTER), top + row * (THIRD[1] + 8))
-    height = top + math.ceil(len(others) / 3) * (THIRD[1] + 8)
-    return Drawing(WIDE[0] + 2 * margin, height, shapes, title or main.description)

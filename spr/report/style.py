@@ -10,16 +10,19 @@ Text is never read as mathtext, so a logarithmic axis needs `plain_numbers`.
 
 import functools
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from spr.report.formats import printable
 from spr.report.palette import BAND_ALPHA, COLORS, GRID, INK, MUTED
 
 __all__ = [
@@ -28,9 +31,11 @@ __all__ = [
     "GRID",
     "INK",
     "MUTED",
+    "message_figure",
     "new_figure",
     "plain_numbers",
     "png",
+    "say_instead",
     "styled",
     "svg",
     "whole_years",
@@ -125,3 +130,19 @@ def svg(figure: Figure) -> str:
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     figure.savefig(out, format="svg", metadata=blank)
     return out.getvalue()
+
+
+def say_instead(axes: Axes, title: str, text: str, width: int = 40) -> None:
+    """Fill a panel that has nothing to draw with the reason."""
+    axes.set_title(title)
+    axes.set_axis_off()
+    wrapped = textwrap.fill(printable(text), width)
+    axes.text(0.5, 0.5, wrapped, ha="center", va="center", transform=axes.transAxes)
+
+
+@styled
+def message_figure(title: str, text: str) -> Figure:
+    """A figure that only says why there is nothing to draw."""
+    figure = new_figure(7.5, 2.5)
+    say_instead(figure.subplots(), title, text, 80)
+    return figure

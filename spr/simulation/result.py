@@ -1,21 +1,25 @@
 """What a simulation study returns."""
 
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from spr._version import __version__
+from spr.report.result import Result, Views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
+TABLES = ("cells", "by_year", "failures", "least_telemetry")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Result):
     """How each method did on synthetic populations. Figures are fractions, not percentages.
 
     Attributes:
@@ -65,13 +69,18 @@ class Simulation:
 
         return describe(self)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML report, with its figures, as one file."""
-        from spr._core.writing import write_text
-        from spr.simulation.views.page import simulation_plots, simulation_report
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the figures that `write` saves, by its name; by default the first."""
+        from spr.simulation.views.page import plot
 
-        inputs = [source["file"] for source in self.sources]
-        write_text(path, simulation_report(self, simulation_plots(self)), inputs=inputs)
+        return plot(self, name)
+
+    _command = "simulate"
+
+    def _views(self) -> Views:
+        from spr.simulation.views import page
+
+        return page
 
     def __repr__(self) -> str:
         fits = sum(cell["replicates"] for cell in self.settings["cells"])

@@ -2,6 +2,17 @@
 
 from html.parser import HTMLParser
 
+HOSTILE = (
+    "<script>alert(1)</script>",
+    '"><img src=x onerror=alert(1)>',
+    "=HYPERLINK(1)",
+    "../../up",
+    "$x^ [bold]\\frac$ {{ 7*7 }}",
+    "Île-aux-Grues 北海道",
+    "bell\x07\x1b[31m",
+    "long " * 40 + "name",
+)
+
 
 class Parsed(HTMLParser):
     def __init__(self, html):

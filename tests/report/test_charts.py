@@ -1,16 +1,15 @@
-import io
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
 
-from spr.reconstruction.views.panels import distinct_classes, estimate_charts, flatten
 from spr.report.charts import WIDE, Chart, Series, lay_out
+from spr.report.drawing import chart_grid
 from spr.report.shapes import Area, Dots, Label, Line
-from tests.report.made_up import HOSTILE, make_fit
+from spr.report.style import png
+from tests.report.parsed import HOSTILE
 
 RED = "#ff0000"
 
@@ -35,13 +34,9 @@ def test_a_point_lies_where_the_axis_labels_say():
     assert dots.y == pytest.approx(levels)
 
 
-def test_the_png_shows_the_same_points():
-    drawing = lay_out(chart_of([1000, 4000, 2000]), WIDE)
-    Image.open(io.BytesIO(drawing.png(2))).verify()
-    picture = Image.open(io.BytesIO(drawing.png(2)))
-    (dots,) = red(drawing, Dots)
-    colors = {picture.getpixel((2 * x, 2 * y)) for x, y in zip(dots.x, dots.y, strict=True)}
-    assert colors == {(255, 0, 0)} and picture.getpixel((0, 0)) == (255, 255, 255)
+def test_the_figure_shows_the_same_points():
+    (axes,) = chart_grid("", chart_of([1000, 4000, 2000])).axes
+    assert axes.lines[0].get_xydata().tolist() == [[2000, 1000], [2001, 4000], [2002, 2000]]
 
 
 @pytest.mark.parametrize(
@@ -74,14 +69,4 @@ def test_any_title_gives_valid_files(title):
     drawing = lay_out(chart_of([1, 2], title=title), WIDE)
     tags = {element.tag.split("}")[1] for element in ElementTree.fromstring(drawing.svg()).iter()}
     assert tags == {"svg", "rect", "path", "text"}
-    assert Image.open(io.BytesIO(drawing.png(0.5))).size == (410, 150)
-
-
-def test_classes_with_the_same_estimates_share_a_line():
-    fit = make_fit(ages=[str(age) for age in range(1, 18)], sexes=("female", "male"))
-    assert [label for label, _ in flatten(distinct_classes(fit.survival))] == ["each sex, all ages"]
-    table = fit.survival.copy()
-    table.loc[(table["age"] == "1") & (table["sex"] == "male"), "estimate"] = 0.3
-    labels = [label for label, _ in flatten(distinct_classes(table))]
-    assert labels == ["female, all ages", "male, age 1", "male, ages 2 to 17"]
-    assert len(estimate_charts(fit)["harvest_rate"].series) == 17
+    assert png(chart_grid(title, chart_of([1, 2], title=title)), dpi=20).startswith(b"\x89PNG")

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from spr.report.formats import format_table, number, year_ranges
 from spr.report.page import Page
 from spr.report.style import new_figure, png, styled, svg
-from tests.report.made_up import HOSTILE
-from tests.report.parsed import Parsed
+from tests.report.parsed import HOSTILE, Parsed
 
 
 @styled

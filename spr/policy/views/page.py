@@ -1,11 +1,12 @@
 """The report of a projection."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spr.policy import Projection
+from spr.policy.result import TABLES
 from spr.policy.views.words import MEANINGS, extent, formats, headline, objectives, words
 from spr.report.page import Page
 
@@ -24,8 +25,25 @@ _CAPTIONS = {
 }
 
 
-def page(result: Projection, figures: "Mapping[str, Figure]") -> Page:
+def tables(result: Projection) -> dict[str, pd.DataFrame]:
+    return {name: getattr(result, name) for name in TABLES if len(getattr(result, name))}
+
+
+def figures(result: Projection) -> "Iterable[tuple[str, Figure]]":
+    return result.plots().items()
+
+
+def opening(result: Projection) -> Page:
     report = Page(result.title, subtitle=result.source)
+    main = headline(result).head(_OPEN_ROWS)
+    report.table(main.rename(columns=words), caption=extent(result), formats=formats(result, main))
+    for warning in result.warnings:
+        report.warning(warning)
+    return report
+
+
+def page(result: Projection) -> Page:
+    report, figures = Page(result.title, subtitle=result.source), result.plots()
 
     def show(*names: str) -> None:
         for name in names:

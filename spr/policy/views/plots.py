@@ -14,11 +14,13 @@ from matplotlib.ticker import PercentFormatter
 
 from spr.policy import Projection
 from spr.policy.views.words import exact, label, level, objectives, words
+from spr.report.result import choose
 from spr.report.style import (
     BAND_ALPHA,
     COLORS,
     INK,
     MUTED,
+    message_figure,
     new_figure,
     plain_numbers,
     styled,
@@ -34,7 +36,7 @@ Groups = list[tuple[str, pd.DataFrame]]
 def figures(result: Projection) -> dict[str, Figure]:
     """Every plot that suits the result, by name."""
     plots = {
-        "course": _course,
+        "course": _population,
         "risk_by_year": _risk_by_year,
         "yield": _yield_curves,
         "risk_and_yield": _risk_and_yield,
@@ -44,6 +46,13 @@ def figures(result: Projection) -> dict[str, Figure]:
     }
     drawn = {name: plot(result) for name, plot in plots.items()}
     return {name: figure for name, figure in drawn.items() if figure is not None}
+
+
+def plot(result: Projection, name: str | None) -> Figure:
+    drawn = figures(result)
+    if not drawn:
+        return message_figure(result.title, "No plot suits these results; see the tables.")
+    return drawn[choose("plot", name, drawn)]
 
 
 def _varied(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
@@ -237,7 +246,7 @@ def _name_ticks(axis: Any, values: list, most: int, column: str) -> None:
     axis.set_major_formatter(name)
 
 
-def _course(result: Projection) -> Figure | None:
+def _population(result: Projection) -> Figure | None:
     table = result.by_year
     keys = _varied(table, [*result.scenarios, *result.alternatives])
     if table.empty or _count(table, keys) > _MOST_PANELS:

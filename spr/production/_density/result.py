@@ -10,6 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.production._density.combine import CombinedTheta
 from spr.production.yearly import as_text
+from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +40,7 @@ COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityResult:
+class DensityResult(Result):
     """Density dependence in one or more abundance indices. Every table starts with `index`.
 
     Attributes:
@@ -107,15 +108,16 @@ class DensityResult:
 
     def plot(self, index: str | None = None) -> "Figure":
         """Growth against abundance, theta, partial autocorrelations and the yield curve."""
-        from spr.production.plots import density_figure
+        from spr.production._density.views.plots import density_figure
 
         return density_figure(self, index)
 
-    def report(self) -> str:
-        """The self-contained HTML report."""
-        from spr.production._density.views.page import density_page
+    _command = "density"
 
-        return density_page(self).html()
+    def _views(self) -> Views:
+        from spr.production._density.views import page
+
+        return page
 
     def __repr__(self) -> str:
         return f"DensityResult(indices={self.indices['index'].tolist()!r})"

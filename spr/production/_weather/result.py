@@ -1,7 +1,7 @@
 """What `weather` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,6 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.production._weather.candidates import label
 from spr.production.yearly import as_text
+from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ class IndexComparison:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WeatherResult:
+class WeatherResult(Result):
     """Weather models ranked by AICc.
 
     Every table starts with `region`, if there are regions, and `overlap`. That is blank for a
@@ -81,6 +82,8 @@ class WeatherResult:
     comparison: IndexComparison | None = None
     notes: tuple[str, ...] = ()
     sources: tuple[Mapping[str, Any], ...] = ()
+    # Tables that were made on the way to `data`, for the report.
+    _built: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
@@ -146,15 +149,16 @@ class WeatherResult:
 
     def plot(self, region: str | None = None) -> "Figure":
         """One region's fit, weights and skill; with several and none named, an overview."""
-        from spr.production.plots import weather_figure
+        from spr.production._weather.views.plots import weather_figure
 
         return weather_figure(self, region)
 
-    def report(self) -> str:
-        """The self-contained HTML report."""
-        from spr.production._weather.views.page import weather_page
+    _command = "weather"
 
-        return weather_page(self).html()
+    def _views(self) -> Views:
+        from spr.production._weather.views import page
+
+        return page
 
     def __repr__(self) -> str:
         count = int((self.regions["overlap"] == "").sum())

@@ -1,13 +1,18 @@
 """What `diagnose` returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Reconstruction
+from spr.report.result import Result, Views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TABLES = (
     "checks",
@@ -23,7 +28,7 @@ TABLES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(Result):
     """Tables have a `region` column where regions are fitted one by one.
 
     For a joint fit, abundance is the total of the regions. A fit that did not converge has one
@@ -74,3 +79,22 @@ class Diagnosis:
         settings = {"replicates": self.replicates, "seed": self.seed}
         tables = {name: plain(getattr(self, name)) for name in TABLES}
         return head | settings | tables | {"fit": self.result.to_dict()}
+
+    def plot(self, *, region: str | None = None) -> "Figure":
+        """The checks of one region; by default the first that has any."""
+        from spr.reconstruction.views.diagnosis import plot
+
+        return plot(self, region)
+
+    _command = "diagnose"
+
+    def _views(self) -> Views:
+        from spr.reconstruction.views import diagnosis
+
+        return diagnosis
+
+    def _sources(self) -> Iterable[Any]:
+        return self.result.sources
+
+    def __repr__(self) -> str:
+        return f"Diagnosis({len(self.checks)} checks, trusted={self.trusted})"

@@ -12,6 +12,7 @@ from spr._core.errors import InputError, suggest
 from spr._version import __version__
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.outlook import Draws, Outlook
+from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,7 +145,7 @@ def _of_only_fit(name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
+class Reconstruction(Result):
     """The fits of one study, a `Fit` for each region, with what went into them.
 
     Attributes:
@@ -207,6 +208,7 @@ class Reconstruction:
         return to_document(self)
 
     def save(self, path: str | Path) -> None:
+        """Write the fit as one JSON file, which `spr.load` reads."""
         from spr.reconstruction.results.storage import save
 
         save(self, path)
@@ -217,18 +219,13 @@ class Reconstruction:
 
         return plot(self, region=region)
 
-    def report(self, path: str | Path) -> None:
-        """Write the self-contained HTML report."""
-        from spr.reconstruction.results.storage import write
-        from spr.reconstruction.views.page import html
+    _command = "fit"
 
-        write(self, path, html(self))
+    def _views(self) -> Views:
+        from spr.reconstruction.views import page
 
-    def _repr_html_(self) -> str:
-        from spr.reconstruction.views.page import notebook
-
-        return notebook(self)
+        return page
 
     def __repr__(self) -> str:
-        sound = sum(fit.converged for fit in self.fits)
-        return f"Reconstruction({self.model.name}, {sound} of {len(self.fits)} fits converged)"
+        converged = sum(fit.converged for fit in self.fits)
+        return f"Reconstruction({self.model.name}, {converged} of {len(self.fits)} fits converged)"

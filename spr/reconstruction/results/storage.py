@@ -118,17 +118,8 @@ def from_document(document: Any, file: str | None = None) -> Reconstruction:
         raise InputError(f"the saved fit is damaged ({error!r}).", file) from None
 
 
-def write(result: Reconstruction, path: str | Path, text: str) -> None:
-    """Write atomically, and never over an input, which is known by its checksum."""
-    from spr._core.writing import sha256, write_text
-
-    if Path(path).is_file() and sha256(path) in {source["sha256"] for source in result.sources}:
-        raise InputError("is one of this fit's inputs, and was left as it is.", str(path))
-    write_text(path, text)
-
-
 def save(result: Reconstruction, path: str | Path) -> None:
-    write(result, path, json.dumps(to_document(result), allow_nan=False) + "\n")
+    result._write_file(path, json.dumps(to_document(result), allow_nan=False) + "\n")
 
 
 def fit_file(path: str | os.PathLike[str]) -> Path:

@@ -1,8 +1,8 @@
 """Model selection as in Gast et al. (2013): AIC for the fixed effects, then a test per variance."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,6 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from spr._core.errors import InputError
-from spr._core.jsonable import plain
-from spr._version import __version__
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.fitting.intervals import Z, for_count
 from spr.reconstruction.model import Model
@@ -19,63 +17,12 @@ from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import Reconstruction, stack_regions
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.selection.comparison import ranked
+from spr.reconstruction.selection.result import Selection, describe_formulas
 from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
 
 # With more age groups than this, a rate for each is not tried unless asked for.
 _MOST_GROUPS = 3
 _TEST_COLUMNS = ["step", "parameter", "estimate", "statistic", "p_value", "decision"]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Selection:
-    """Tables have a `region` column where regions are selected for one by one.
-
-    Attributes:
-        candidates: The structures by AIC, with `k`, `llf`, `aic`, `delta` and `weight`.
-        tests: Likelihood-ratio tests of each standard deviation, step by step.
-        averaged: Abundance averaged over the candidates, with unconditional errors.
-        chosen: The selected model's fit by region; the key is None without regions or for a joint
-            fit. Where no candidate converged, it is the first candidate's, with its advice.
-    """
-
-    candidates: pd.DataFrame
-    tests: pd.DataFrame
-    averaged: pd.DataFrame
-    chosen: Mapping[Label, Reconstruction]
-    alpha: float
-
-    @property
-    def converged(self) -> bool:
-        return all(result.converged for result in self.chosen.values())
-
-    def summary(self) -> str:
-        tables = (self.candidates.drop(columns="reason"), self.tests, self.averaged)
-        parts = [table.to_string(index=False, float_format="{:.5g}".format) for table in tables]
-        for region, result in self.chosen.items():
-            choice = describe_structure(result.model) if result.converged else "nothing converged"
-            parts.append(f"Chosen{f' for {region}' if region else ''}: {choice}")
-        return "\n\n".join(parts)
-
-    def to_dict(self) -> dict[str, Any]:
-        chosen = [
-            {"region": region, "model": result.model.to_dict(), "fit": result.to_dict()}
-            for region, result in self.chosen.items()
-        ]
-        head = {"format": 1, "kind": "selection", "version": __version__}
-        return plain(head | vars(self) | {"chosen": chosen})
-
-
-def _formulas(model: Model) -> str:
-    return f"vulnerability ~ {model.vulnerability}; survival ~ {model.survival}"
-
-
-def describe_structure(model: Model) -> str:
-    parts = [_formulas(model)]
-    if model.random:
-        parts.append(f"yearly vulnerability: {model.random_vulnerability}")
-        parts.append(f"yearly survival: {model.random_survival}")
-    parts += [f"{name} = {value:g}" for name, value in model.held.items()]
-    return "; ".join(parts)
 
 
 def select_model(
@@ -97,7 +44,7 @@ def select_model(
     for unit, own in units.items():
         try:
             fits = {
-                _formulas(candidate): fit_study(own, replace(candidate, variance="ml"))
+                describe_formulas(candidate): fit_study(own, replace(candidate, variance="ml"))
                 for candidate in candidates
             }
         except InputError:

@@ -8,6 +8,7 @@ import pandas as pd
 from spr._core.writing import safe_names
 from spr.reconstruction.views import page as reconstruction
 from spr.report.page import Page
+from spr.report.result import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,14 +56,31 @@ def _units(diagnosis: "Diagnosis") -> Iterator[tuple[str, dict[str, pd.DataFrame
         yield region, rows | {"abundance": result[region].abundance}
 
 
-def figures(diagnosis: "Diagnosis") -> dict[str, "Figure"]:
+def figures(diagnosis: "Diagnosis") -> Iterator[tuple[str, "Figure"]]:
     from spr.reconstruction.views.check_plots import plot_checks
 
     units = {f"diagnostics {n}".strip(): t for n, t in _units(diagnosis) if len(t["profile"])}
-    return {safe: plot_checks(units[name]) for name, safe in safe_names(units).items()}
+    return ((stem, plot_checks(units[name])) for name, stem in safe_names(units).items())
 
 
-def html(diagnosis: "Diagnosis") -> str:
+def plot(diagnosis: "Diagnosis", region: str | None) -> "Figure":
+    from spr.reconstruction.views.check_plots import plot_checks
+    from spr.report.style import message_figure
+
+    units = dict(sorted(_units(diagnosis), key=lambda unit: unit[1]["profile"].empty))
+    own = units[choose("region", region, units)]
+    if own["profile"].empty:
+        return message_figure("Diagnostics", " ".join(own["checks"]["finding"]))
+    return plot_checks(own)
+
+
+def opening(diagnosis: "Diagnosis") -> Page:
+    page = Page(diagnosis.result.title or "Population reconstruction", subtitle="Diagnostics")
+    page.table(diagnosis.checks.drop(columns="value"))
+    return page
+
+
+def page(diagnosis: "Diagnosis") -> Page:
     """The reconstruction's report, with a section of diagnostics for each fit."""
     from spr.reconstruction.views.check_plots import plot_checks
 
@@ -93,4 +111,4 @@ def html(diagnosis: "Diagnosis") -> str:
                     page.table(table, caption=caption, formats=_FORMATS, folded=key != "goodness")
         page.paragraph(f"Replicates: {diagnosis.replicates}. Seed: {diagnosis.seed}.")
 
-    return reconstruction.html(diagnosis.result, alerts=add_alerts, sections=[add_sections])
+    return reconstruction.page(diagnosis.result, alerts=add_alerts, sections=[add_sections])

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spr._core.errors import InputError, suggest
 from spr._core.writing import safe_names
 from spr.reconstruction.results.result import TABLES, Fit, Reconstruction, shares_estimates
 from spr.reconstruction.views import wording
@@ -17,17 +16,17 @@ from spr.reconstruction.views.panels import (
     has_estimates,
 )
 from spr.reconstruction.views.region import add_abundance, add_details, add_verdict
-from spr.report.charts import SMALL, THIRD, WIDE, lay_out, sheet
+from spr.report.charts import SMALL, WIDE, Chart, lay_out
 from spr.report.page import Page
-from spr.report.shapes import Drawing
+from spr.report.result import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["TABLE_NAMES", "figure_files", "html", "notebook", "plot", "tables"]
-
 TABLE_NAMES = ("status", "total", *TABLES)
 _NOTEBOOK_CARDS = 24
+# Beyond this many regions, each one's figure file shows its abundance alone, to save minutes.
+_MOST_FULL_FIGURES = 24
 _READING = (
     "Abundance is the number of animals alive just before the hunt. Recruitment is the abundance "
     "of the youngest age class.",
@@ -46,22 +45,19 @@ def plot(result: Reconstruction, *, region: str | None = None) -> "Figure":
     from spr.reconstruction.views.figures import fit_figure, regions_figure
 
     if region is not None:
-        known = [fit.region for fit in result.fits if fit.region is not None]
-        if region not in known:
-            hint = suggest(region, known) if known else "This reconstruction has no regions."
-            raise InputError(f"there is no region '{region}'. {hint}")
+        choose("region", region, (fit.region or "" for fit in result.fits))
         return fit_figure(result[region], region)
     if len(result.fits) == 1:
         return fit_figure(result.fits[0], result.title or result.fits[0].region or "")
     return regions_figure(result)
 
 
-def html(
+def page(
     result: Reconstruction,
     *,
     alerts: Callable[[Page], None] | None = None,
     sections: Iterable[Callable[[Page], None]] = (),
-) -> str:
+) -> Page:
     """The whole report. `alerts` adds to the top of the page, and `sections` after the regions."""
     page = _new_page(result)
     if alerts:
@@ -91,17 +87,16 @@ def html(
     page.provenance(
         settings=wording.settings(result.model), sources=result.sources, version=result.version
     )
-    return page.html()
+    return page
 
 
-def notebook(result: Reconstruction) -> str:
-    """The first part of the report, as a fragment of HTML."""
+def opening(result: Reconstruction) -> Page:
     page = _new_page(result)
     if len(result.fits) == 1:
         _add_summary(page, result, result.fits[0])
     else:
         _add_overview(page, result, _NOTEBOOK_CARDS)
-    return page.fragment()
+    return page
 
 
 def _new_page(result: Reconstruction) -> Page:
@@ -150,7 +145,7 @@ def _add_overview(page: Page, result: Reconstruction, most_cards: int) -> None:
             f"The 95% interval {basis}. Chance errors partly cancel in a total, but a fault that "
             "the regions' data or model share does not, and the interval leaves it out."
         )
-        page.drawings([_total_drawing(total).svg()], caption=caption)
+        page.drawings([lay_out(_total_chart(total), WIDE).svg()], caption=caption)
     if total is not None and not untrusted:
         page.bullets(wording.year_notes(total))
     table = wording.regions_table(result)
@@ -171,8 +166,8 @@ def _card(place: int, fit: Fit) -> tuple[str, str, str]:
     return str(fit.region), _anchor(place), lay_out(chart, SMALL).svg()
 
 
-def _total_drawing(total: pd.DataFrame) -> Drawing:
-    return lay_out(abundance_chart(total, title="Total abundance, with 95% interval"), WIDE)
+def _total_chart(total: pd.DataFrame) -> Chart:
+    return abundance_chart(total, title="Total abundance, with 95% interval")
 
 
 def tables(result: Reconstruction) -> dict[str, pd.DataFrame]:
@@ -201,17 +196,12 @@ def tables(result: Reconstruction) -> dict[str, pd.DataFrame]:
     }
 
 
-def figure_files(result: Reconstruction) -> Iterator[tuple[str, bytes]]:
-    """Each figure's relative path and content, as PNG and as SVG."""
-    for name, drawing, scale in _drawings(result):
-        yield f"figures/{name}.png", drawing.png(scale)
-        yield f"figures/{name}.svg", drawing.svg().encode()
-
-
-def _drawings(result: Reconstruction) -> Iterator[tuple[str, Drawing, float]]:
+def figures(result: Reconstruction) -> Iterator[tuple[str, "Figure"]]:
     """A file for each chart of a single region; of several, one for each region."""
+    from spr.report.drawing import chart_grid
+
     if result.total is not None and has_estimates(result.total):
-        yield "total", sheet(result.title, _total_drawing(result.total)), 2
+        yield "total", chart_grid(result.title, _total_chart(result.total))
     stems = safe_names(str(fit.region) for fit in result.fits)
     for fit in result.fits:
         if not (fit.converged and has_estimates(fit.abundance)):
@@ -221,9 +211,8 @@ def _drawings(result: Reconstruction) -> Iterator[tuple[str, Drawing, float]]:
         if len(result.fits) == 1:
             charts = {"abundance": abundance, **estimate_charts(fit), **fit_charts(fit)}
             for name, stem in safe_names(charts).items():
-                yield stem, sheet(title, lay_out(charts[name], WIDE)), 2
+                yield stem, chart_grid(title, charts[name])
         else:
             charts = {**estimate_charts(fit), **fit_charts(fit)}
-            others = [lay_out(chart, THIRD) for chart in charts.values()]
-            drawing = sheet(title, lay_out(abundance, WIDE), others)
-            yield f"regions/{stems[str(fit.region)]}", drawing, 1.5
+            others = list(charts.values()) if len(result.fits) <= _MOST_FULL_FIGURES else []
+            yield f"regions/{stems[str(fit.region)]}", chart_grid(title, abundance, others)

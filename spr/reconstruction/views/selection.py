@@ -1,5 +1,6 @@
 """The report of a model selection."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -7,11 +8,12 @@ import pandas as pd
 from spr._core.writing import safe_names
 from spr.reconstruction.views import wording
 from spr.report.page import Page
+from spr.report.result import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from spr.reconstruction.selection.procedure import Selection
+    from spr.reconstruction.selection.result import Selection
 
 TABLE_NAMES = ("candidates", "tests", "averaged")
 FORMATS = {
@@ -55,42 +57,59 @@ def shown_tables(selection: "Selection") -> dict[str, pd.DataFrame]:
 
 
 def choices(selection: "Selection") -> list[str]:
-    from spr.reconstruction.selection.procedure import describe_structure
+    from spr.reconstruction.selection.result import describe_structure
 
     lines = []
     for region, result in selection.chosen.items():
         where = f" for {region}" if region else ""
         advice = next((fit.advice for fit in result.fits if not fit.converged), "")
         chosen = f"Chosen{where}: {describe_structure(result.model)}."
-        lines.append(f"No sound model{where}. {advice}" if advice else chosen)
+        lines.append(f"No valid model{where}. {advice}" if advice else chosen)
     return lines
 
 
-def figures(selection: "Selection") -> dict[str, "Figure"]:
-    """Averaged against chosen abundance, by file name."""
-    from spr.reconstruction.views.check_plots import plot_averaged
+def tables(selection: "Selection") -> dict[str, pd.DataFrame]:
+    return {name: getattr(selection, name) for name in TABLE_NAMES}
 
+
+def plot(selection: "Selection", region: str | None) -> "Figure":
+    """Averaged against chosen abundance."""
+    from spr.reconstruction.views.check_plots import plot_averaged
+    from spr.report.style import message_figure
+
+    fits = {fit.region or "": fit for result in selection.chosen.values() for fit in result.fits}
+    fit = fits[choose("region", region, sorted(fits, key=lambda name: not fits[name].converged))]
+    if not fit.converged:
+        return message_figure("No estimates", fit.advice)
+    averaged = selection.averaged
+    return plot_averaged(
+        averaged[averaged["region"] == fit.region] if fit.region else averaged, fit
+    )
+
+
+def figures(selection: "Selection") -> Iterator[tuple[str, "Figure"]]:
     fits = [fit for result in selection.chosen.values() for fit in result.fits if fit.converged]
     names = safe_names([f"averaged {fit.region or ''}".strip() for fit in fits])
-    averaged = selection.averaged
-    return {
-        name: plot_averaged(
-            averaged if fit.region is None else averaged[averaged["region"] == fit.region], fit
-        )
-        for name, fit in zip(names.values(), fits, strict=True)
-    }
+    for name, fit in zip(names.values(), fits, strict=True):
+        yield name, plot(selection, fit.region)
 
 
-def html(selection: "Selection") -> str:
+def opening(selection: "Selection") -> Page:
     first = next(iter(selection.chosen.values()))
     page = Page(first.title or "Population reconstruction", subtitle="Model selection")
     page.section("Choice")
     for line, result in zip(choices(selection), selection.chosen.values(), strict=True):
         page.paragraph(line) if result.converged else page.warning(line, severe=True)
+    return page
+
+
+def page(selection: "Selection") -> Page:
+    first = next(iter(selection.chosen.values()))
+    page = opening(selection)
     page.paragraph(_METHOD.format(alpha=selection.alpha))
     page.warning(_CAUTION)
     page.notes(first.notes)
-    for figure in figures(selection).values():
+    for _, figure in figures(selection):
         page.figure(figure, caption="Abundance before the hunt, with 95% intervals.")
     for title, table in shown_tables(selection).items():
         page.section(title)
@@ -104,7 +123,7 @@ def html(selection: "Selection") -> str:
         name: value for name, value in wording.settings(first.model).items() if name in kept
     }
     page.provenance(settings=settings | {"alpha": selection.alpha}, sources=first.sources)
-    return page.html()
+    return page
 
 
 def comparison_html(table: pd.DataFrame) -> str:

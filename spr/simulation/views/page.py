@@ -1,14 +1,15 @@
 """The report of a simulation study."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from spr.report.page import Page
-from spr.simulation.result import Simulation
-from spr.simulation.views import tables as tables
+from spr.report.result import choose
+from spr.simulation.result import TABLES, Simulation
+from spr.simulation.views import tables as text
 from spr.simulation.views.plots import plot_methods, plot_telemetry
 
 _MOST_FIGURES, _MOST_PANEL_ROWS, _MOST_DESIGNS_A_PANEL = 12, 6, 3
@@ -34,7 +35,7 @@ def simulation_plots(result: Simulation) -> dict[str, Plot]:
         )
         for number, (setting, grid) in enumerate(list(grids)[:_MOST_FIGURES], start=1):
             scenario, variation, method, scope = setting
-            title = tables.setting_title(scenario, variation, scope)
+            title = text.setting_title(scenario, variation, scope)
             caption = f"{title}: {method}. Bars are 95% Monte Carlo intervals."
             plots[f"telemetry-{number}"] = Plot(plot_telemetry(grid, result.target_cv), caption)
         return plots
@@ -50,23 +51,40 @@ def simulation_plots(result: Simulation) -> dict[str, Plot]:
     return plots
 
 
-def simulation_report(result: Simulation, plots: Mapping[str, Plot]) -> str:
-    """The HTML page."""
-    page = Page(result.title or "Simulation study", subtitle=tables.heading(result))
+def plot(result: Simulation, name: str | None) -> Figure:
+    plots = simulation_plots(result)
+    return plots[choose("plot", name, plots)].figure
+
+
+def figures(result: Simulation) -> Iterator[tuple[str, Figure]]:
+    return ((name, plot.figure) for name, plot in simulation_plots(result).items())
+
+
+def tables(result: Simulation) -> dict[str, pd.DataFrame]:
+    return {name: table for name in TABLES if (table := getattr(result, name)) is not None}
+
+
+def opening(result: Simulation) -> Page:
+    page = Page(result.title or "Simulation study", subtitle=text.heading(result))
     for note in result.notes:
         page.warning(note)
-    if advice := tables.recommendation(result):
+    if advice := text.recommendation(result):
         page.section(advice[0])
         page.table(advice[1])
+    page.table(text.overview(result.cells))
+    return page
+
+
+def page(result: Simulation) -> Page:
+    page = opening(result)
     page.section("Bias, coverage and precision")
-    for plot in plots.values():
+    for plot in simulation_plots(result).values():
         page.figure(plot.figure, caption=plot.caption)
-    page.paragraph(tables.LEGEND)
-    page.table(tables.overview(result.cells))
+    page.paragraph(text.LEGEND)
     page.section("Failed fits")
     if len(result.failures):
         page.paragraph("These fits are counted here, and are in none of the figures above.")
-        page.table(tables.failures(result), caption="By status", folded=len(result.failures) > 15)
+        page.table(text.failures(result), caption="By status", folded=len(result.failures) > 15)
     else:
         page.paragraph("Every fit converged.")
     page.provenance(
@@ -75,7 +93,7 @@ def simulation_report(result: Simulation, plots: Mapping[str, Plot]) -> str:
     for part in ("population", "monitoring", "model"):
         values = [cell[part] for cell in result.settings["cells"]]
         page.table(_settings(values), caption=part.capitalize(), folded=True)
-    return page.html()
+    return page
 
 
 def _settings(cells: list[Mapping[str, Any]]) -> pd.DataFrame:

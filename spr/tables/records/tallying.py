@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
+from spr.report.result import Result, Views
 from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_table, refuse_absent
@@ -36,6 +37,9 @@ from spr.tables.words.vocabulary import (
     sex_of,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 TALLY_FORMAT = 1
 _UNKNOWN_AGE = "unknown_age"
 _SPECIES_WORDS = ("fawn", "calf", "cub", "kit", "pup", "lamb", "kid")
@@ -43,7 +47,7 @@ Row = tuple[str | None, str | None, int]  # region, sex, year
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(Result):
     """Harvest by age, and what became of every record.
 
     Attributes:
@@ -73,6 +77,22 @@ class Tally:
             "files": list(self.files),
             "notes": list(self.notes),
         }
+
+    def plot(self) -> "Figure":
+        """The harvest of each age class by year, over all regions and sexes."""
+        from spr.tables.records.views import plot
+
+        return plot(self)
+
+    _command = "tally"
+
+    def _views(self) -> Views:
+        from spr.tables.records import views
+
+        return views
+
+    def _sources(self) -> Iterable[Any]:
+        return self.files
 
 
 def _account(name: str, files: Sequence[dict[str, Any]]) -> str:

@@ -1,6 +1,6 @@
 """Density dependence as tables and a page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from spr.report.palette import COLORS, INK
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["FORMATS", "density_page", "estimates", "figures", "growth_models", "tables"]
+__all__ = ["FORMATS", "estimates", "figures", "growth_models", "opening", "page", "tables"]
 
 _MODELS = {"random_walk": "random walk", "theta_ricker": "theta-Ricker"}
 _CAPACITY = {
@@ -82,31 +82,35 @@ def tables(result: DensityResult) -> dict[str, pd.DataFrame]:
     return found | ({"combined": _combined(result)} if result.combined else {})
 
 
-def figures(result: DensityResult) -> "dict[str, Figure]":
-    """A figure for each index, in order, by the name of its file."""
-    stems = safe_names(result.indices["index"])
-    return {f"density-{stem}": result.plot(name) for name, stem in stems.items()}
+def figures(result: DensityResult) -> "Iterator[tuple[str, Figure]]":
+    for name, stem in safe_names(result.indices["index"]).items():
+        yield f"density-{stem}", result.plot(name)
 
 
-def density_page(result: DensityResult, drawn: "Mapping[str, Figure] | None" = None) -> Page:
-    """The report. `drawn` is `figures(result)`, if that has been made already."""
+def opening(result: DensityResult) -> Page:
+    page = Page("Density dependence", subtitle=", ".join(result.indices["index"]))
+    for row in result.indices.to_dict("records"):
+        page.paragraph(f"{row['index']}: {row['verdict']}")
+    return page
+
+
+def page(result: DensityResult) -> Page:
     page = Page("Density dependence", subtitle=", ".join(result.indices["index"]))
     page.paragraph(
         "Growth is r (1 - (N / K)^theta), with r and theta shared and a carrying capacity K for "
         "each region. Below theta = 1, growth slows well before K and yields are small. The yield "
         "is the surplus beyond whatever harvest these series already bore."
     )
-    pictures = (drawn or figures(result)).values()
-    for row, figure in zip(result.indices.to_dict("records"), pictures, strict=True):
+    for row in result.indices.to_dict("records"):
         name = row["index"]
         page.section(name)
         (page.warning if row["density_independence_p"] > 0.05 else page.paragraph)(row["verdict"])
         own = of_index(result.estimates, name)
-        for sound, part in own.groupby(own["status"] == "converged"):
+        for valid, part in own.groupby(own["status"] == "converged"):
             for text in cautions(part):
-                page.warning(text, severe=not sound)
+                page.warning(text, severe=not valid)
         page.table(estimates(result, name), caption="Theta-Ricker, with 95% profile intervals")
-        page.figure(figure)
+        page.figure(result.plot(name))
         page.table(growth_models(result, name), caption="Growth models", formats=FORMATS)
         capacities = of_index(result.capacities, name).dropna(axis=1, how="all")
         caption = "Carrying capacity, in the index's units"

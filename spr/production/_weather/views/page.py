@@ -1,8 +1,8 @@
 """Weather models as tables, charts and a page."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from spr.report.charts import WIDE, Chart, Series, lay_out
 from spr.report.formats import number, year_ranges
 from spr.report.page import Page
 from spr.report.palette import COLORS, INK, MUTED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HEADINGS = {
     **{"terms": "Model", "best": "Best model", "k": "K", "sse": "SSE", "r2": "r\u00b2"},
@@ -130,28 +133,23 @@ def overall(result: WeatherResult) -> str:
 def tables(result: WeatherResult) -> dict[str, pd.DataFrame]:
     """The tables that `--out` writes."""
     found = {name: readable(getattr(result, name)) for name in COLUMNS} | {"data": result.data}
-    return found | ({"index_pairs": result.comparison.pairs} if result.comparison else {})
+    pairs = {"index_pairs": result.comparison.pairs} if result.comparison else {}
+    return {**found, **pairs, **result._built}
 
 
-def figure_files(result: WeatherResult) -> Iterator[tuple[str, bytes]]:
+def figures(result: WeatherResult) -> Iterator[tuple[str, "Figure"]]:
     """The summary figure, and each comparison's chart."""
-    from spr.production.plots import weather_figure
-    from spr.report.style import png, svg
+    from spr.report.drawing import chart_grid
 
-    figure = weather_figure(result, None)
-    yield "figures/weather.png", png(figure)
-    yield "figures/weather.svg", svg(figure).encode()
+    yield "weather", result.plot()
     parts = [part for part in comparisons(result) if part.row["status"] == "fitted"]
     names = [f"{part.row.get('region', 'index')} {part.row['overlap']}" for part in parts]
     stems = safe_names(names)
     for name, part in zip(names, parts, strict=True):
-        yield f"figures/fit-{stems[name]}.svg", lay_out(part.chart(part.title), WIDE).svg().encode()
+        yield f"fit-{stems[name]}", chart_grid("", part.chart(part.title))
 
 
-def weather_page(result: WeatherResult, inputs: Mapping[str, pd.DataFrame] | None = None) -> Page:
-    """The report. `inputs` are tables that were made on the way to the data."""
-    from spr.production.plots import weather_figure
-
+def opening(result: WeatherResult) -> Page:
     page = Page("Weather and production", subtitle=result.response)
     page.section("Summary")
     if "region" in result.regions and result.regions["region"].nunique() > 1:
@@ -164,7 +162,12 @@ def weather_page(result: WeatherResult, inputs: Mapping[str, pd.DataFrame] | Non
         "squared error that weather removes, when each year is forecast from the others with the "
         "models ranked afresh. At or below zero, use the trend alone."
     )
-    page.figure(weather_figure(result, None))
+    page.figure(result.plot())
+    return page
+
+
+def page(result: WeatherResult) -> Page:
+    page = opening(result)
     if len(result.forecasts):
         page.section("Forecasts")
         page.table(
@@ -181,10 +184,10 @@ def weather_page(result: WeatherResult, inputs: Mapping[str, pd.DataFrame] | Non
         page.section(part.title, listed=len(result.regions) <= 12)
         _comparison(page, part, result.response, folded=several)
 
-    if result.notes or inputs:
+    if result.notes or result._built:
         page.section("About the data")
         page.bullets(result.notes)
-        for name, table in (inputs or {}).items():
+        for name, table in result._built.items():
             if len(table):
                 page.table(table, caption=name.replace("_", " ").capitalize(), folded=True)
     settings = {"Index": result.response, "Trend": TRENDS[result.trend]}

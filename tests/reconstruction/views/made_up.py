@@ -8,17 +8,6 @@ import pandas as pd
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction
 
-HOSTILE = (
-    "<script>alert(1)</script>",
-    '"><img src=x onerror=alert(1)>',
-    "=HYPERLINK(1)",
-    "../../up",
-    "$x^ [bold]\\frac$ {{ 7*7 }}",
-    "Île-aux-Grues 北海道",
-    "bell\x07\x1b[31m",
-    "long " * 40 + "name",
-)
-
 
 def _estimates(keys, estimate, spread):
     return keys.assign(

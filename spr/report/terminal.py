@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import sys
 import textwrap
@@ -13,6 +14,9 @@ from spr.report.formats import Formats, format_table, printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Prose has single spaces. A row of a table, or its rule, is never wrapped.
+_TABLE_ROW = re.compile("  |\u2500")
 
 
 def tolerate_any_text() -> None:
@@ -37,7 +41,9 @@ def _write(text: str, stream: TextIO) -> None:
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
         lines = [
-            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+            line
+            if _TABLE_ROW.search(line)
+            else textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
             for line in lines
         ]
     emit("\n".join(lines) + "\n", stream)
@@ -76,6 +82,11 @@ def working(text: str) -> Iterator[None]:
 
 def print_table(frame: "pd.DataFrame", *, title: str = "", formats: Formats | None = None) -> None:
     """Print a table without its index. `formats` is as in `spr.report.formats.format_table`."""
+    say(table_text(frame, title=title, formats=formats))
+
+
+def table_text(frame: "pd.DataFrame", *, title: str = "", formats: Formats | None = None) -> str:
+    """What `print_table` prints."""
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
@@ -93,10 +104,9 @@ def print_table(frame: "pd.DataFrame", *, title: str = "", formats: Formats | No
         width += widest + 3
     for row in zip(*(column.cells for column in columns), strict=True):
         table.add_row(*map(Text, row))
-    if title:
-        say(title)
     # Rich would cut digits off to fit a narrow terminal, so the table sets the width.
-    console = Console(width=max(width, 20), height=25, highlight=False)
+    console = Console(width=max(width, 20), height=25, color_system=None)
     with console.capture() as drawn:
         console.print(table)
-    emit("".join(line.rstrip() + "\n" for line in drawn.get().split("\n")), sys.stdout)
+    lines = [title] * bool(title) + drawn.get().split("\n")
+    return "\n".join(line.rstrip() for line in lines)

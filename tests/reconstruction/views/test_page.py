@@ -4,9 +4,10 @@ import pytest
 
 from spr._core.errors import InputError
 from spr.reconstruction.views import page as report
+from spr.reconstruction.views.panels import distinct_classes, estimate_charts, flatten
 from spr.report.style import png
-from tests.report.made_up import HOSTILE, make_fit, make_result
-from tests.report.parsed import Parsed
+from tests.reconstruction.views.made_up import make_fit, make_result
+from tests.report.parsed import HOSTILE, Parsed
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def test_one_region():
         sources=({"table": "harvest", "file": "h.csv", "sha256": "ab" * 32, "rows": 10},),
         version="0.0.7",
     )
-    page = Parsed(report.html(result))
+    page = Parsed(result.report())
     assert ["2010", "20,000", "2,000", "10%", "16,440", "24,331"] in page.rows
     assert ["2004", *"–––––"] in page.rows
     for text in (
@@ -33,7 +34,7 @@ def test_one_region():
 
 
 def test_the_page_needs_nothing_outside_itself(mixed):
-    html = report.html(mixed)
+    html = mixed.report()
     page = Parsed(html)
     assert page.links and set(page.links) <= {f"#{anchor}" for anchor in page.ids}
     assert not {"script", "link", "img"} & set(page.tags)
@@ -41,18 +42,18 @@ def test_the_page_needs_nothing_outside_itself(mixed):
 
 
 def test_the_total_comes_first():
-    page = Parsed(report.html(make_result(make_fit("North"), make_fit("South"))))
+    page = Parsed(make_result(make_fit("North"), make_fit("South")).report())
     assert page.text.index("40,000 animals") < page.text.index("North")
     assert ["2010", "40,000", "2,000", "5%", "36,266", "44,119"] in page.rows
 
 
 def test_an_untrusted_region_has_no_number_no_figure_and_stops_the_total(mixed):
-    page = Parsed(report.html(mixed))
+    page = Parsed(mixed.report())
     assert ["South", *"––––––", "unidentified"] in page.rows
     assert "No estimates for 1 of 2 regions." in page.text and "Add telemetry." in page.text
     assert "Total abundance" not in page.text
-    names = [name for name, _ in report.figure_files(mixed)]
-    assert names == ["figures/regions/North.png", "figures/regions/North.svg"]
+    names = [name for name, _ in report.figures(mixed)]
+    assert names == ["regions/North"]
     parameters = report.tables(mixed)["parameters"]
     assert set(parameters.loc[parameters["region"] == "South", "status"]) == {"unidentified"}
 
@@ -60,9 +61,9 @@ def test_an_untrusted_region_has_no_number_no_figure_and_stops_the_total(mixed):
 def test_region_names_stay_text():
     plain = make_result(*(make_fit(f"Unit {place}") for place in range(len(HOSTILE))))
     hostile = make_result(*map(make_fit, HOSTILE), title=HOSTILE[0], notes=())
-    assert Parsed(report.html(hostile)).tags == Parsed(report.html(plain)).tags
-    names = [name.removeprefix("figures/regions/") for name, _ in report.figure_files(hostile)][2:]
-    assert len(set(names)) == 2 * len(HOSTILE)
+    assert Parsed(hostile.report()).tags == Parsed(plain.report()).tags
+    names = [name.removeprefix("regions/") for name, _ in report.figures(hostile)][1:]
+    assert len(set(names)) == len(HOSTILE)
     assert all(name.isascii() and "/" not in name and ".." not in name for name in names)
     assert png(report.plot(hostile), dpi=20).startswith(b"\x89PNG")
 
@@ -71,7 +72,7 @@ def test_each_region_shows_its_own_data_and_the_shared_rows():
     harvest = pd.DataFrame({"year": 2001, "region": ["North", "South"], "sex": "male", "n": [7, 9]})
     rates = pd.DataFrame({"region": [None, "South"], "estimate": [0.125, 0.375]})
     tables = {"harvest": harvest, "harvest_rate": rates}
-    html = report.html(make_result(make_fit("North"), make_fit("South"), tables=tables))
+    html = make_result(make_fit("North"), make_fit("South"), tables=tables).report()
     north, south = (Parsed(f"<p {part}").rows for part in html.split('<h2 id="region-')[1:])
     assert ["2001", "male", "7"] in north and ["2001", "male", "7"] not in south
     assert ["0.125"] in north and ["0.125"] in south and ["0.375"] not in north
@@ -79,7 +80,7 @@ def test_each_region_shows_its_own_data_and_the_shared_rows():
 
 
 def test_callers_can_add_sections(mixed):
-    text = Parsed(report.html(mixed, sections=[lambda page: page.heading("Added")])).text
+    text = Parsed(report.page(mixed, sections=[lambda page: page.heading("Added")]).html()).text
     assert text.rindex("South") < text.index("Added") < text.rindex("Settings and inputs")
 
 
@@ -96,6 +97,16 @@ def test_plot_draws_the_estimates(mixed):
 
 
 def test_notebook_shows_the_warnings_with_the_numbers(mixed):
-    page = Parsed(report.notebook(mixed))
+    page = Parsed(mixed._repr_html_())
     assert "html" not in page.tags and "svg" in page.tags
     assert "No estimates for 1 of 2 regions." in page.text
+
+
+def test_classes_with_the_same_estimates_share_a_line():
+    fit = make_fit(ages=[str(age) for age in range(1, 18)], sexes=("female", "male"))
+    assert [label for label, _ in flatten(distinct_classes(fit.survival))] == ["each sex, all ages"]
+    table = fit.survival.copy()
+    table.loc[(table["age"] == "1") & (table["sex"] == "male"), "estimate"] = 0.3
+    labels = [label for label, _ in flatten(distinct_classes(table))]
+    assert labels == ["female, all ages", "male, age 1", "male, ages 2 to 17"]
+    assert len(estimate_charts(fit)["harvest_rate"].series) == 17

@@ -21,7 +21,7 @@ def contents(path):
 
 
 def test_everything_is_written(tmp_path):
-    write(tmp_path / "a/b", "counts", figures={"plot": new_figure(1, 1)})
+    write(tmp_path / "a/b", "counts", figures=[("plot", new_figure(1, 1))])
     found = contents(tmp_path / "a/b")
     assert set(found) == {
         *("counts.csv", "fit.json", "fit.xlsx", "report.html", ".spr-files.json"),

@@ -1,0 +1,87 @@
+"""What `select` returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from spr._core.jsonable import plain
+from spr._version import __version__
+from spr.reconstruction.model import Model
+from spr.reconstruction.results.result import Reconstruction
+from spr.report.result import Result, Views
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Result):
+    """Tables have a `region` column where regions are selected for one by one.
+
+    Attributes:
+        candidates: The structures by AIC, with `k`, `llf`, `aic`, `delta` and `weight`.
+        tests: Likelihood-ratio tests of each standard deviation, step by step.
+        averaged: Abundance averaged over the candidates, with unconditional errors.
+        chosen: The selected model's fit by region; the key is None without regions or for a joint
+            fit. Where no candidate converged, it is the first candidate's, with its advice.
+    """
+
+    candidates: pd.DataFrame
+    tests: pd.DataFrame
+    averaged: pd.DataFrame
+    chosen: Mapping[str | None, Reconstruction]
+    alpha: float
+
+    @property
+    def converged(self) -> bool:
+        return all(result.converged for result in self.chosen.values())
+
+    def summary(self) -> str:
+        tables = (self.candidates.drop(columns="reason"), self.tests, self.averaged)
+        parts = [table.to_string(index=False, float_format="{:.5g}".format) for table in tables]
+        for region, result in self.chosen.items():
+            choice = describe_structure(result.model) if result.converged else "nothing converged"
+            parts.append(f"Chosen{f' for {region}' if region else ''}: {choice}")
+        return "\n\n".join(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        chosen = [
+            {"region": region, "model": result.model.to_dict(), "fit": result.to_dict()}
+            for region, result in self.chosen.items()
+        ]
+        head = {"format": 1, "kind": "selection", "version": __version__}
+        return plain(head | vars(self) | {"chosen": chosen})
+
+    def plot(self, *, region: str | None = None) -> "Figure":
+        """Averaged abundance beside the chosen model's, for one region; by default the first."""
+        from spr.reconstruction.views.selection import plot
+
+        return plot(self, region)
+
+    _command = "select"
+
+    def _views(self) -> Views:
+        from spr.reconstruction.views import selection
+
+        return selection
+
+    def _sources(self) -> Iterable[Any]:
+        return next(iter(self.chosen.values())).sources
+
+    def __repr__(self) -> str:
+        return f"Selection({len(self.candidates)} candidates, converged={self.converged})"
+
+
+def describe_formulas(model: Model) -> str:
+    return f"vulnerability ~ {model.vulnerability}; survival ~ {model.survival}"
+
+
+def describe_structure(model: Model) -> str:
+    parts = [describe_formulas(model)]
+    if model.random:
+        parts.append(f"yearly vulnerability: {model.random_vulnerability}")
+        parts.append(f"yearly survival: {model.random_survival}")
+    parts += [f"{name} = {value:g}" for name, value in model.held.items()]
+    return "; ".join(parts)

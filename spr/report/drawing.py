@@ -1,0 +1,62 @@
+"""Charts drawn by Matplotlib, for figure files and for `plot()`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spr.report.charts import Chart, shorten
+from spr.report.formats import printable
+from spr.report.style import BAND_ALPHA, MUTED, new_figure, plain_numbers, styled, whole_years
+
+
+def draw(chart: Chart, axes: Axes) -> None:
+    """Draw a chart on these axes."""
+    for series in chart.series:
+        if not (series.joined and len(series.x)):
+            shape = "-" if series.joined else "o"
+            axes.plot(series.x, series.y, shape, color=series.color, label=printable(series.label))
+            continue
+        for place, run in enumerate(series.runs(series.y)):
+            x, label = series.x[run], printable(series.label) if place == 0 else ""
+            axes.plot(x, series.y[run], marker="o", markersize=3, color=series.color, label=label)
+        if series.lower is None or series.upper is None:
+            continue
+        for run in series.runs(series.upper - series.lower):
+            x, limits = series.x[run], (series.lower[run], series.upper[run])
+            if len(run) == 1:
+                axes.vlines(x, *limits, color=series.color, alpha=BAND_ALPHA, linewidth=5)
+            else:
+                axes.fill_between(x, *limits, color=series.color, alpha=BAND_ALPHA, linewidth=0)
+    for level in chart.guides:
+        axes.axhline(level, color=MUTED, linewidth=1, linestyle="--")
+    axes.set(title=printable(chart.title), xlim=chart.year_span())
+    axes.set_ylim(bottom=min(chart.value_ticks(6)))
+    whole_years(axes.xaxis)
+    plain_numbers(axes.yaxis)
+    if chart.percent:
+        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+    if axes.get_legend_handles_labels()[1]:
+        # Below the axes, where it hides no band.
+        below: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "borderaxespad": 2.2,
+        }
+        axes.legend(fontsize=8, ncols=3, handlelength=1.2, columnspacing=1, **below)
+
+
+@styled
+def chart_grid(title: str, main: Chart, others: Sequence[Chart] = ()) -> Figure:
+    """One wide chart above narrower ones, three abreast."""
+    rows = math.ceil(len(others) / 3)
+    figure = new_figure(9, 3.8 + 2.7 * rows)
+    if title:
+        figure.suptitle(shorten(title, 640, 12), fontweight="bold")
+    grid = figure.add_gridspec(1 + rows, 3, height_ratios=[1.6] + [1] * rows)
+    draw(main, figure.add_subplot(grid[0, :]))
+    for place, chart in enumerate(others):
+        draw(chart, figure.add_subplot(grid[1 + place // 3, place % 3]))
+    return figure
