@@ -86,7 +86,7 @@ class Result(ABC):
 
         named = [source["file"] for source in self._sources() if source.get("file")]
         if os.path.isfile(path) and sha256(path) in self._input_checksums():
-            cause = "is one of the inputs, and writing here would overwrite the input."
+            cause = "is one of the inputs, and spr will not overwrite the input."
             raise InputError(f"{cause} Choose another output.", str(path))
         write_text(path, text, inputs=named)
 

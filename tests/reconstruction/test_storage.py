@@ -66,6 +66,6 @@ def test_an_input_is_never_overwritten(two_age, data, tmp_path):
     copy, content = tmp_path / "harvest.csv", (data / "two-age" / "harvest.csv").read_bytes()
     copy.write_bytes(content)
     for write in (two_age.save, two_age.report):
-        with pytest.raises(InputError, match="one of this fit's inputs"):
+        with pytest.raises(InputError, match="one of the inputs"):
             write(copy)
     assert copy.read_bytes() == content
