@@ -32,7 +32,7 @@ plugins:
         python:
           paths: [.]
           options:
-            filters: public
+            filters: ["!^_", "^__version__$"]
             show_source: false
             show_bases: false
             show_root_heading: true

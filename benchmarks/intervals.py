@@ -50,7 +50,6 @@ def measure(population, monitoring):
 
     return {
         "Failed": int((~sound).sum()),
-        "Bias": f"{np.median(found.estimate / truth - 1, axis=0).mean():+.1%}",
         "Coverage with 1.96": share(
             np.abs(np.log(found.estimate / truth)) < Z * found.se / found.estimate
         ),

@@ -24,26 +24,13 @@ from spr.tables import write_bytes
 
 RESULTS = DOCS / "validation/published-design.csv"
 DEFAULT, CATCH = "HT-RE (penalized)", " + catch-effort"
+SHOWN = ["Scenario", "Variation", "Telemetry years", "Failed", "Bias", "Coverage", "CV"]
 BIAS, WALD, SIZE, FAILED = "median_relative_bias", "wald_coverage", "bias_size", "failed_share"
 
 
 def span(values, sign=""):
     values = values.dropna()
     return f"{values.min():{sign},.1%} to {values.max():{sign},.1%}" if len(values) else "no fits"
-
-
-def targets(cells):
-    """The default against what it is meant to achieve, in the cells with variation."""
-    cells = cells[(cells["method"] == DEFAULT) & (cells["variation"] > 0)]
-    rows = [
-        ("Coverage 92-97%", span(cells["coverage"]), cells["coverage"].between(0.92, 0.97)),
-        ("Bias within 3%", span(cells[BIAS], "+"), cells[SIZE] <= 0.03),
-        ("Under 0.5% of fits fail", span(cells[FAILED]), cells[FAILED] < 0.005),
-    ]
-    return pd.DataFrame(
-        [(goal, found, f"{met.sum()} of {len(met)}") for goal, found, met in rows],
-        columns=["Target", "Measured", "Cells that meet it"],
-    )
 
 
 def claims(stable, changing):
@@ -114,10 +101,8 @@ def main():
     stable, changing = cells[cells["scenario"] == STABLE], cells[cells["scenario"] != STABLE]
     fill(
         DOCS / "validation/published-design.md",
-        targets=targets(cells),
+        default=overview(cells[cells["method"] == DEFAULT])[SHOWN],
         claims=claims(stable, changing),
-        stable=overview(stable),
-        robustness=overview(changing),
     )
     for name, part in (("variation", stable), ("robustness", changing)):
         write_bytes(DOCS / f"figures/simulation-{name}.png", png(plot_methods(part), dpi=110))
