@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spr._core.errors import InputError
+from spr.cli.common import note, warn
 
 if TYPE_CHECKING:
     from spr.tables import ReadOptions
@@ -44,15 +45,15 @@ READING: dict[str, tuple[Any, str | None, str]] = {
 }
 
 
+def option(name: str, value: str | None, text: str, *spellings: str) -> Any:
+    """A flag's name, the word for its value, its help and its other spellings."""
+    return typer.Option(name, *spellings, metavar=value, help=text)
+
+
 def flag(name: str, kind: Any, value: str | None, text: str, *spellings: str) -> inspect.Parameter:
     """An optional flag, as a parameter for `set_flags`."""
-    option = typer.Option(
-        *(spellings or ["--" + name.replace("_", "-")]),
-        metavar=value,
-        help=text,
-        show_default=False,
-    )
-    annotation = Annotated[kind | None, option]
+    first, *others = spellings or ["--" + name.replace("_", "-")]
+    annotation = Annotated[kind | None, option(first, value, text, *others)]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -132,3 +133,11 @@ def year_span(name: str, text: str) -> tuple[int, int]:
 def split(items: Iterable[str] | None) -> list[str]:
     """The names in a repeatable flag whose values may be comma-separated lists."""
     return [name.strip() for item in items or [] for name in item.split(",") if name.strip()]
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Say how the tables were read, and last of all what in them is doubtful."""
+    from spr.tables.reading.table import is_warning
+
+    for text in sorted(notes, key=is_warning):
+        warn(text) if is_warning(text) else note(f"Note: {text}")

@@ -44,7 +44,7 @@ def test_output_files_read_back(run, name):
     [
         ([*FLAGS, "--output", "records.csv"], "would overwrite the input"),
         (FLAGS[:6], "records.csv, row 3, column 'Bird': not a known age or sex: 'Big'"),
-        (["--word", "big"], "NAME=VALUE"),
+        (["--word", "big"], "LABEL=MEANING"),
         (["--years", "2019"], "FIRST:LAST"),
         (["absent.csv", *FLAGS], "absent.csv: cannot be read"),
     ],
@@ -54,3 +54,10 @@ def test_bad_input_exits_2(run, tmp_path, flags, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert (tmp_path / "records.csv").read_text(encoding="utf-8") == RECORDS
+
+
+def test_out_writes_a_harvest_that_can_be_read(tmp_path):
+    (records := tmp_path / "records.csv").write_text("date,age\n2020-05-01,jake\n2020-05-02,tom\n")
+    result = CliRunner().invoke(app, ["tally", str(records), "--out", str(tmp_path / "out")])
+    assert result.exit_code == 0 and (tmp_path / "out/report.html").exists()
+    assert (tmp_path / "out/harvest.csv").read_text().splitlines()[1] == "2020,male,1,1"

@@ -17,6 +17,7 @@ from spr.tables.inputs.keys import (
     objects,
     row_keys,
 )
+from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import counted, listing
 
@@ -27,6 +28,7 @@ _SE = ("se", "sd", "standard error", "harvest se")
 def add_side_table(harvest: Harvest, table: Table, name: str, *, skip: Collection[str]) -> None:
     """Read the `name` series, and any other that the table has and that is not to `skip`."""
     coverage = Coverage(harvest.keys)
+    stack_years(table, name)
     drop_whole_area(table, coverage.regions)
     if name in harvest.series:
         raise table.error(

@@ -214,6 +214,7 @@ def _check_repeats(
         )
     if table.options.sum_rows:
         table.note("added up the rows that share a year, region, sex and age.")
+        table.warn_of_duplicates()
     elif repeat := _first_repeat(cell):
         earlier, later = repeat
         group, place = divmod(int(cell[later]), len(counts.ages) + 1)

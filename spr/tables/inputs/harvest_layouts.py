@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spr.tables.inputs.keys import Columns, objects, year_column
-from spr.tables.reading import dates
-from spr.tables.reading.reader import find_year
+from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing, nearest
 from spr.tables.words.ages import check_ages, match_age, order_ages
@@ -58,13 +57,13 @@ def read_counts(table: Table) -> Counts:
     """Recognize the layout, and read the counts and the age classes."""
     whole = not table.options.fractional_counts
     everyone = np.arange(len(table))
-    years_across = {} if find_year(table) else _years_across(table)
+    across = years_across(table)
     age_column = table.find("age", "sex age", "age sex")
     found = {name: table.find(name, *synonyms) for name, synonyms in EXTRAS.items()}
-    if years_across:
+    if across:
         age_column = age_column or table.columns[0]
-        headings = list(years_across)
-        years = np.repeat(list(years_across.values()), len(table))
+        headings = list(across)
+        years = np.repeat(list(across.values()), len(table))
     else:
         years = table.years(year_column(table))
         if age_column:
@@ -89,21 +88,24 @@ def read_counts(table: Table) -> Counts:
     distinct = list(dict.fromkeys(labels.tolist())) if age_column else headings
     ages, kinds = _classify(table, distinct)
     sexes, implied = _sexes(table, distinct, kinds)
+    read = table.parse_counts if across else table.counts
     counts = Counts(
         index=np.tile(everyone, len(headings)),
         year=years,
         heading=np.repeat(objects(headings), len(table)),
         kind=np.array([kinds[label] for label in labels]),
         sex=objects(sexes[label] for label in labels),
-        value=np.concatenate([table.counts(column, whole=whole) for column in headings]),
+        value=np.concatenate([read(column, whole=whole) for column in headings]),
         extras={name: table.numbers(c, minimum=0) for name, c in found.items() if c},
         extra_columns={name: column for name, column in found.items() if column},
         ages=ages,
         long=age_column is not None,
         implied_sex=implied,
     )
-    if years_across and counts.extras:
+    if across and counts.extras:
         raise table.error("with years across the top, effort and totals go in their own files.")
+    if across:
+        table.screen(headings, counts.value, count=True)
     return counts
 
 
@@ -122,25 +124,6 @@ def note_other_columns(table: Table, counts: Counts) -> None:
                 "youngest first, in the 'ages' option, or leave it out with 'ignore'.",
                 column=column,
             )
-
-
-def _years_across(table: Table) -> dict[str, int]:
-    years = {}
-    for column in table.columns:
-        text = column.removeprefix("X")
-        year = int(text) if text.isdecimal() and len(text) == 4 else dates.season_year(text)
-        if year and dates.FIRST_YEAR <= year <= dates.LAST_YEAR:
-            years[column] = year
-    if len(years) < 2:
-        return {}
-    first, last = table.options.years or (dates.FIRST_YEAR, dates.LAST_YEAR)
-    if outside := [column for column, year in years.items() if not first <= year <= last]:
-        if len(outside) == len(years):
-            raise table.error("no year is left after the 'years' option.")
-        table.note(f"left out {listing(outside)}, outside {first}-{last}.")
-        for column in outside:
-            del table.cells[column], years[column]
-    return years
 
 
 def _count_column(table: Table) -> str:

@@ -11,10 +11,13 @@ import pandas as pd
 from spr._core.errors import suggest
 from spr.tables.reading.reader import find_year, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import label_key, natural_order, nearest
+from spr.tables.reading.text import column_key, label_key, natural_order, nearest, quoted
+from spr.tables.reading.totals import check_totals, split_columns
+from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import POOLED, WHOLE_AREA, sex_of
 
 MAX_YEARS, MAX_REGIONS = 150, 2_000
+_FEWEST_SUMS = 4  # different numbers that must add up before chance is ruled out
 Columns = dict[str, np.ndarray]
 Key = tuple[str | None, str | None, int]  # region, sex, year
 
@@ -41,12 +44,42 @@ def read_sexes(table: Table) -> np.ndarray | None:
 
 def drop_whole_area(table: Table, regions: Iterable[str] = ()) -> None:
     """Leave out 'Statewide' rows that stand beside rows for the regions, which they sum."""
-    if column := table.find("region"):
-        labels = table.labels(column)
-        words = WHOLE_AREA - {label_key(region) for region in regions}
-        whole = np.array([label is not None and label_key(label) in words for label in labels])
-        if not whole.all():
-            leave_out(table, whole, "for the whole state, which would count its regions twice")
+    column = table.find("region")
+    if column is None:
+        return
+    labels = table.labels(column)
+    words = WHOLE_AREA - {label_key(region) for region in regions}
+    whole = np.array([label is not None and label_key(label) in words for label in labels], bool)
+    if not whole.any():
+        _warn_of_summed_region(table, column)
+    elif not whole.all():
+        filtered = known_as(*table.options.keep, *table.options.drop)
+        if not filtered & {column_key(column), column_key(table.headings.get(column, column))}:
+            check_totals(table, whole)
+        leave_out(table, whole, "for the whole state, which would count its regions twice")
+
+
+def _warn_of_summed_region(table: Table, column: str) -> None:
+    """A total may go by the name of the state, and then only its numbers give it away."""
+    if len(set(table.cells[column])) < 3:
+        return
+    labels, numbers = split_columns(table, np.ones(len(table), dtype=bool))
+    regions = labels.pop(column)
+    if not numbers:
+        return
+    groups = group_rows([np.zeros(len(table)), *labels.values()])[0]
+    values = np.nan_to_num(np.column_stack(list(numbers.values())))
+    sums = np.column_stack([np.bincount(groups, own)[groups] for own in values.T])
+    is_sum = (2 * values == sums) & (values > 0) & (np.bincount(groups)[groups] > 2)[:, None]
+    for region in dict.fromkeys(regions[is_sum.any(axis=1)]):
+        own = regions == region
+        if len(set(values[own][:, is_sum[own].all(axis=0)].ravel())) >= _FEWEST_SUMS:
+            first = int(own.argmax())
+            cause = (
+                f"{quoted(table.cells[column][first])} is the sum of the other regions in every "
+                "year, but was read as one more. If it is their total, leave it out with 'drop'."
+            )
+            table.warn(table.error(cause, first, column))
 
 
 def describe(columns: Mapping[str, Any], index: int | None = None) -> str:
@@ -98,6 +131,7 @@ def combine(table: Table, keys: Columns, values: Columns, *, summable: bool = Tr
     if not (summable and table.options.sum_rows):
         refuse_repeats(table, keys, "To add such rows up, set 'sum_rows'." if summable else "")
     table.note(f"added {len(groups):,} rows up into {len(first):,}; a sum with a blank is blank.")
+    table.warn_of_duplicates()
     return result | {name: add_up(name, groups, column) for name, column in values.items()}
 
 

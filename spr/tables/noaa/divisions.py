@@ -97,11 +97,11 @@ def fixed_width(text: str, file: str) -> tuple[pd.DataFrame, list[str]]:
 def divisional_csv(table: Table) -> pd.DataFrame:
     """Climate Data Online's export: a row for each division and month."""
     state, division = (
-        table.counts(table.require(name), required=True).astype(int)
+        table.parse_counts(table.require(name), required=True).astype(int)
         for name in ("StateCode", "Division")
     )
     column = table.require("YearMonth")
-    year, month = np.divmod(table.counts(column, required=True).astype(int), 100)
+    year, month = np.divmod(table.parse_counts(column, required=True).astype(int), 100)
     wrong = (year < _FIRST_YEAR) | (year > 9999) | (month < 1) | (month > 12)
     table.refuse(wrong, "{} is not a year and month, such as 201904.", column)
     codes = [f"{s:02}{d:02}" if d else f"{s:03}0" for s, d in zip(state, division, strict=True)]
@@ -110,7 +110,7 @@ def divisional_csv(table: Table) -> pd.DataFrame:
     parts = []
     for name, heading, missing, (low, high) in _ELEMENTS.values():
         if found := table.find(heading):
-            values = table.numbers(found)
+            values = table.parse_numbers(found)
             values[np.isin(values, missing)] = np.nan
             impossible = (values < low) | (values > high)
             table.refuse(impossible, f"{{}} is not a possible value of {name}.", found)

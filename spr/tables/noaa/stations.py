@@ -84,7 +84,7 @@ def _dates(table: Table) -> tuple[np.ndarray, bool]:
 def _element(table: Table, heading: str, monthly: bool) -> tuple[np.ndarray, np.ndarray]:
     """The values, without missing codes and failed checks; and GSOM's count of days missing."""
     column = table.require(heading)
-    values = table.numbers(column)
+    values = table.parse_numbers(column)
     values[np.abs(values) == 9999] = np.nan
     if heading not in _TEMPERATURES:
         table.refuse(values < 0, "{} is negative, and is not NOAA's code for missing.", column)

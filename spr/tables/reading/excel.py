@@ -57,7 +57,8 @@ def sheet_rows(
                 filled = [name for name in filled if _may_be_table(tops[name])] or filled
             if len(filled) > 1:
                 raise InputError(
-                    f"has several sheets ({listing(filled)}). Choose one with the 'sheet' option.",
+                    f"has several sheets ({listing(filled)}). Choose one with the 'sheet' option, "
+                    f"or call it '{table}'.",
                     file,
                 )
             if not filled:

@@ -34,10 +34,11 @@ _CHUNK = 250  # small, so that rows die young and the garbage collector has litt
 
 @dataclass(frozen=True)
 class Grid:
-    """Columns of cells by heading, each row's number, and the headings of columns not kept."""
+    """Columns of cells by heading, each row's number and hash, and the headings not kept."""
 
     cells: dict[str, np.ndarray]
     rows: np.ndarray
+    hashes: np.ndarray
     unread: tuple[str, ...] = ()
 
 
@@ -78,10 +79,11 @@ def find_grid(
     rows = chain(start[first:], rows)
     columns: dict[int, list[Cell]] = {place: [] for place in (*kept, *unnamed)}
     tidied = _Tidied()
-    numbers = array("q")
+    numbers, hashes = array("q"), array("q")
     while chunk := list(islice(rows, _CHUNK)):
         found, records = body.data(chunk, first + 1)
         numbers.extend(found)
+        hashes.extend(map(hash, map(tuple, records)))
         first += len(chunk)
         if first > MAX_ROWS + _HEADER_SEARCH:
             raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
@@ -103,6 +105,7 @@ def find_grid(
     return Grid(
         {names[place]: np.array(columns.pop(place), dtype=object) for place in kept},
         np.array(numbers, dtype=np.int64),
+        np.array(hashes, dtype=np.int64),
         tuple(names[place] for place in named if place not in kept),
     )
 

@@ -5,20 +5,22 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr._core.settings import Settings
+from spr._core.settings import Settings, between, checked, described, rules_of
 from spr._core.writing import PathLike
-from spr.tables.reading.text import show, tidy, to_cell
+from spr.tables.reading.text import show, to_cell
 
-_CHOICES = {
-    "decimal": (".", ","),
-    "date_order": ("mdy", "dmy"),
-    "low_totals": ("aged", "missing"),
-}
+_Words = Annotated[Sequence[str], described("a word or a list of words")]
+_WordsByColumn = Annotated[
+    Mapping[str, str | Sequence[str]], described("a table of words or lists of words")
+]
+_FromOne = Annotated[int, between(1)]
+_YEARS = "the first and last year, such as [2004, 2017]"
+_LISTS, _LISTS_BY_COLUMN = ("missing", "ignore", "ages"), ("columns", "keep", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,36 +50,36 @@ class ReadOptions:
         low_totals: For a total harvest below the number aged: use the "aged", or call it "missing".
     """
 
-    sheet: str | int | None = None
+    sheet: Annotated[str | _FromOne | None, described("a sheet's name or number")] = None
     encoding: str | None = None
     delimiter: str | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    date_order: str | None = None
+    header_row: _FromOne | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["mdy", "dmy"] | None = None
     year_start: str | None = None
-    missing: Sequence[str] = ()
+    missing: _Words = ()
     blank_is_zero: bool = False
     fractional_counts: bool = False
-    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    ignore: Sequence[str] = ()
-    values: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
-    keep: Mapping[str, Any] = field(default_factory=dict)
-    drop: Mapping[str, Any] = field(default_factory=dict)
-    years: Sequence[int] | None = None
+    columns: _WordsByColumn = field(default_factory=dict)
+    ignore: _Words = ()
+    values: Annotated[
+        Mapping[str, Mapping[str, str]], described("a table of old and new values by column")
+    ] = field(default_factory=dict)
+    keep: _WordsByColumn = field(default_factory=dict)
+    drop: _WordsByColumn = field(default_factory=dict)
+    years: Annotated[Sequence[float] | None, described(_YEARS)] = None
     sum_rows: bool = False
-    ages: Sequence[str] = ()
-    low_totals: str | None = None
+    ages: _Words = ()
+    low_totals: Literal["aged", "missing"] | None = None
 
     def __post_init__(self) -> None:
-        given = Settings(self._given())
-        for name, choices in _CHOICES.items():
-            given.text(name, None, choices=choices)
-        for name in ("blank_is_zero", "fractional_counts", "sum_rows"):
-            given.flag(name, False)
-        given.integer("header_row", None, minimum=1)
-        if not isinstance(self.sheet, str):
-            given.integer("sheet", None, minimum=1)
-        for name, value in _normalized(given).items():
+        values = self._given()
+        for name in values.keys() & {*_LISTS, *_LISTS_BY_COLUMN, "values"}:
+            words = _as_words(values[name])
+            values[name] = _listed(words) if name in _LISTS else words
+        given, rules = Settings(values), rules_of(ReadOptions)
+        values = {name: checked(given, name, rules[name]) for name in values}
+        for name, value in (values | _normalized(Settings(values))).items():
             object.__setattr__(self, name, value)
 
     def _given(self) -> dict[str, Any]:
@@ -118,24 +120,26 @@ class ReadOptions:
             raise InputError(f"'{settings.prefix}{error.cause[1:]}", settings.file) from None
 
 
+def _as_words(value: Any) -> Any:
+    """Numbers and dates as the text that a cell would show, so that they can be matched."""
+    if isinstance(value, Mapping):
+        return {_as_words(key): _as_words(item) for key, item in value.items()}
+    if pd.api.types.is_list_like(value):
+        return tuple(map(_as_words, value))
+    return show(to_cell(value)) if pd.api.types.is_scalar(value) else value
+
+
+def _listed(words: Any) -> Any:
+    return (words,) if isinstance(words, str) else words
+
+
 def _normalized(given: Settings) -> dict[str, Any]:
-    """Check the options that have a shape, and give each its one form."""
-    result: dict[str, Any] = {}
-    for name in ("missing", "ignore", "ages"):
-        if name in given:
-            result[name] = _words(given, name)
-    columns, values = given.table("columns"), given.table("values")
-    result["columns"] = {str(ours): _words(columns, ours) for ours in columns.values}
-    result["values"] = {
-        str(column): {
-            show(to_cell(old)): _word(values.table(column), old)
-            for old in values.table(column).values
-        }
-        for column in values.values
-    }
-    for name in ("keep", "drop"):
-        rules = given.table(name)
-        result[name] = {str(column): _words(rules, column) for column in rules.values}
+    """Give each option its one form, and check what its type cannot say."""
+    result: dict[str, Any] = {name: tuple(given.values.get(name, ())) for name in _LISTS}
+    for name in _LISTS_BY_COLUMN:
+        rules = given.values.get(name, {})
+        result[name] = {column: tuple(_listed(words)) for column, words in rules.items()}
+    result["values"] = given.values.get("values", {})
     if "encoding" in given:
         encoding = given.text("encoding")
         try:
@@ -156,23 +160,9 @@ def _normalized(given: Settings) -> dict[str, Any]:
     if "years" in given:
         span = given.numbers("years")
         if len(span) != 2 or span[0] > span[1] or not all(end.is_integer() for end in span):
-            raise given.error("years", "must be the first and last year, such as [2004, 2017].")
+            raise given.error("years", f"must be {_YEARS}.")
         result["years"] = (int(span[0]), int(span[1]))
     return result
-
-
-def _word(settings: Settings, key: str) -> str:
-    if not pd.api.types.is_scalar(settings.values[key]):
-        raise settings.error(key, "must be one word or number.")
-    return show(to_cell(settings.values[key]))
-
-
-def _words(settings: Settings, key: str) -> tuple[str, ...]:
-    value = settings.values[key]
-    items = list(value) if pd.api.types.is_list_like(value) else [value]
-    if isinstance(value, Mapping) or not all(map(pd.api.types.is_scalar, items)):
-        raise settings.error(key, "must be a word or a list of words.")
-    return tuple(tidy(show(to_cell(item))) or "" for item in items)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,16 @@
 import hashlib
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
 from spr.tables.reading import excel, files
-from spr.tables.reading.layout import MAX_ROWS, TOTAL, Grid, check_names, find_grid
+from spr.tables.reading.layout import MAX_ROWS, Grid, check_names, find_grid
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import (
@@ -22,11 +25,8 @@ from spr.tables.reading.text import (
     show,
     to_cell,
 )
+from spr.tables.reading.totals import drop_total_rows
 from spr.tables.words.names import SYNONYMS, known_as
-
-_WHEN = known_as("year", "date", "season")
-_WHO = known_as("region", "sex")
-_AGE = known_as("age")
 
 
 def read_table(
@@ -79,6 +79,8 @@ def read_table(
             wanted=wanted,
         )
     table = Table(file, grid.cells, grid.rows, options, checksum, delimiter, unread=grid.unread)
+    distinct = pd.factorize(grid.hashes)[0]
+    table.twins = grid.rows[np.unique(distinct, return_index=True)[1]][distinct]
     for note in notes:
         table.note(note)
     if not len(table):
@@ -87,6 +89,22 @@ def read_table(
     if not len(table) and not allow_empty:
         raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
     return table
+
+
+def read_beside(source: TableLike, options: ReadOptions | None, **how: Any) -> Table:
+    """`read_table` for a table that shares the main one's options, but is seldom laid out like it.
+
+    It is given the shared sheet, header row and delimiter only if it cannot be read without them.
+    It keeps all its years, since it is joined to the main table's.
+    """
+    shared = replace(ReadOptions().over(options), years=None)
+    plain = replace(shared, sheet=None, header_row=None, delimiter=None)
+    if plain != shared:
+        with suppress(InputError):
+            table = read_table(source, options=plain, lenient=True, **how)
+            if len(table.cells) > 1:
+                return table
+    return read_table(source, options=shared, lenient=True, **how)
 
 
 def refuse_absent(tables: Sequence[Table]) -> None:
@@ -122,8 +140,18 @@ def _frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | 
     return Grid(
         {name: values[filled] for name, values in cells.items()},
         np.flatnonzero(filled) + 2,
+        _row_hashes(frame)[filled],
         tuple(name for name in names if name not in cells),
     )
+
+
+def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
+    hashes = np.zeros(len(frame), dtype=np.uint64)
+    for _, series in frame.items():
+        # A cell may hold a list, which only its text can stand for.
+        codes = pd.factorize(series.astype(str) if series.dtype == object else series)[0]
+        hashes = pd.util.hash_array(hashes + codes.astype(np.uint64))
+    return hashes
 
 
 def _content_hash(grid: Grid) -> str:
@@ -140,7 +168,8 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
     def locate(name: str, *, needed: bool = True) -> str | None:
         key = column_key(name)
         found = next((c for c, old in table.headings.items() if column_key(old) == key), None)
-        found = found or table.find(name)
+        same = (column for column in table.cells if column_key(column) == key)
+        found = found or next(same, None) or table.find(name)
         if found is None and needed and name not in optional:
             known = [*table.cells, *table.unread]
             raise table.error(f"there is no column '{name}'. {nearest(name, known)}")
@@ -151,6 +180,7 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
     chosen = {}
     for ours, theirs in options.columns.items():
         found = [column for name in theirs if (column := locate(name, needed=False))]
+        found.sort(key=table.is_empty)
         if found:
             chosen[ours] = found[0]
             if others := [column for column in found if column != found[0]]:
@@ -161,7 +191,7 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
     for name, mapping in options.values.items():
         if column := locate(name):
             _map_values(table, column, {label_key(old): new for old, new in mapping.items()})
-    _drop_total_rows(table)
+    drop_total_rows(table)
     for rules, keep in ((options.keep, True), (options.drop, False)):
         for name, values in rules.items():
             if column := locate(name):
@@ -177,16 +207,18 @@ def _apply_options(table: Table, optional: Collection[str]) -> None:
 def find_year(table: Table) -> str | None:
     """The year column; failing that, seasons written as years; failing that, dates.
 
-    Dates come first if the user has said when the hunting year starts.
+    Dates come first if the user has said when the hunting year starts, or the years are empty.
     """
-    if table.options.year_start and (column := table.find("date")):
+    if table.options.year_start and (column := table.find("date")) and not table.is_empty(column):
         return column
     column = table.find("year")
     if column is None and (season := table.find("season", "hunting season")):
         cells = [show(cell) for cell in pd.unique(table.cells[season])]
         if 2 * sum(cell[:4].isdigit() for cell in cells) >= len(cells):
             column = season
-    return column or table.find("date")
+    if column is None or (len(table) and table.is_empty(column)):
+        return table.find("date") or column
+    return column
 
 
 def leave_out(table: Table, rows: np.ndarray, reason: str) -> None:
@@ -235,26 +267,3 @@ def _filter(table: Table, column: str, values: Iterable[str], keep: bool) -> Non
         table.note(f"no row has {listing(unseen)} in '{heading}'.")
     verb = "is not" if keep else "is"
     leave_out(table, matches != keep, f"whose '{heading}' {verb} {listing(values)}")
-
-
-def _drop_total_rows(table: Table) -> None:
-    """Rows that say Total in place of a year, region or sex, or anywhere if they have no year."""
-    keys = {column: column_key(column) for column in table.cells}
-    when = [column for column, key in keys.items() if key in _WHEN]
-    undated = np.full(len(table), bool(when))
-    for column in when:
-        undated &= pd.isna(table.cells[column])
-    totals = np.zeros(len(table), dtype=bool)
-    for place, (column, cells) in enumerate(table.cells.items()):
-        anywhere = column in when or keys[column] in _WHO or (place == 0 and not when)
-        anywhere &= keys[column] not in _AGE  # the age "Total" is checked against the others
-        if cells.dtype != object or not (anywhere or undated.any()):
-            continue
-        codes, values = pd.factorize(cells)
-        says = [isinstance(value, str) and bool(TOTAL.fullmatch(value)) for value in values]
-        totals |= np.array([*says, False])[codes] & (anywhere | undated)
-    if totals.any() and not totals.all():
-        numbers = listing(table.rows[totals], quote=False)
-        table.note(f"ignored row {numbers}: a total or mean of other rows.")
-        table.left_out["that total other rows"] = int(totals.sum())
-        table.select(~totals)

@@ -1,9 +1,9 @@
 """A table's cells with their row numbers, and typed columns whose errors say where and why."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
-from spr.tables.reading import dates
-from spr.tables.reading.numerals import is_number, marks_shown, to_number
+from spr.tables.reading import date_columns, dates, screening
+from spr.tables.reading.decimals import decimal_mark
+from spr.tables.reading.numerals import is_number, to_number
 from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.text import Cell, bare_key, column_key, label_key, listing, quoted, show
-from spr.tables.words.names import SYNONYMS
+from spr.tables.words.names import SYNONYMS, known_as, mentions
 
 _MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "<na>", "."})
 _DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
@@ -24,6 +25,12 @@ _FLAGS = {
     **dict.fromkeys(["false", "f", "no", "n", "0"], False),
 }
 _LARGEST = 1e15
+_SERIES = known_as("region", "sex", "age", "name", "survey")
+
+
+def is_warning(note: str) -> bool:
+    """Whether a note doubts the data, where most only say how they were read."""
+    return bool(re.match(r"[^:]*: check\b", note))
 
 
 @dataclass(eq=False)
@@ -50,6 +57,12 @@ class Table:
     absent: set[str] = field(default_factory=set)  # optional columns that were not there
     _used: set[str] = field(default_factory=set)
     _mark_of_counts: str | None = None
+    # For each row, the number of the first row that is the same in every column of the file.
+    twins: np.ndarray | None = None
+    # By column: the totals that do not add up, and whether each could be a mean.
+    faulty_totals: dict[str, list[tuple[InputError, bool]]] = field(default_factory=dict)
+    # By column, where the table was reshaped: each cell's row and heading in the file.
+    origins: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,6 +74,8 @@ class Table:
 
     def error(self, cause: str, index: Any = None, column: str | None = None) -> InputError:
         """An error to raise, for the row at position `index`."""
+        if index is not None and column in self.origins:
+            return InputError(cause, self.file, *self.origins[column][index])
         row = None if index is None else int(self.rows[index])
         return InputError(cause, self.file, row, column and self.headings.get(column, column))
 
@@ -68,8 +83,10 @@ class Table:
         """Raise for the first row where `bad` holds; '{}' in `cause` stands for its cell."""
         if bad.any():
             index = int(bad.argmax())
-            cell = quoted(self.cells[column][index]) if column else ""
-            raise self.error(cause.replace("{}", cell, 1), index, column)
+            cell = self.cells[column][index] if column else None
+            if screening.is_code(cell) and "missing" not in cause:
+                cause += f" {screening.MISSING_HINT}"
+            raise self.error(cause.replace("{}", quoted(cell), 1), index, column)
 
     def note(self, text: str) -> None:
         """Record something that was ignored or assumed."""
@@ -77,22 +94,55 @@ class Table:
         if (note := f"{os.path.basename(self.file)}: {text}") not in self.notes:
             self.notes.append(note)
 
+    def warn(self, doubt: InputError) -> None:
+        """Record something that was used but may be wrong. Make `doubt` with `error`."""
+        self.note(f"check {InputError(doubt.cause, None, doubt.row, doubt.column)}")
+
+    def warn_of_duplicates(self) -> None:
+        """Point out identical rows, in a table whose rows are about to be added up."""
+        twins = self.rows if self.twins is None else self.twins
+        if (again := twins != self.rows).any():
+            first, others = int(again.argmax()), int(again.sum()) - 1
+            more = f", and {others:,} more of the {len(self):,} rows repeat another" * bool(others)
+            cause = f"it repeats row {twins[first]} in every column{more}. All were counted."
+            copies = np.unique(twins, return_counts=True)[1]
+            # Rows with few details match by chance, some many times. A pasted row comes twice.
+            by_chance = copies.max() > 3 and (copies % 2).any()
+            if by_chance:
+                self.note(f"{others + 1:,} rows repeat another, as different animals may.")
+            else:
+                self.warn(self.error(cause, first))
+
     def select(self, keep: np.ndarray) -> None:
         """Keep only the rows where `keep` holds."""
         self.cells = {name: cells[keep] for name, cells in self.cells.items()}
         self.rows = self.rows[keep]
+        self.twins = None if self.twins is None else self.twins[keep]
+        self.origins = {name: places[keep] for name, places in self.origins.items()}
+
+    def is_empty(self, column: str) -> bool:
+        """Whether every cell of the column is blank or says NA."""
+        cells = self.cells[column]
+        # The first cell nearly always settles it, which matters with a million rows.
+        parts = (pd.unique(part) for part in (cells[:1], cells))
+        return all(show(cell).lower() in ("", *_MISSING) for part in parts for cell in part)
 
     def find(self, name: str, *synonyms: str) -> str | None:
-        """The column called `name` in any spelling, or else the one with a synonym for a name."""
+        """The column called `name` in any spelling, or else the one with a synonym for a name.
+
+        An empty column gives way to one that is filled.
+        """
         wanted = column_key(name)
         others = {column_key(word) for word in (*synonyms, *SYNONYMS.get(name, ()))}
         bare = {column: bare_key(column) for column in self.cells}
-        found = (
-            [column for column in self.cells if column == name]
-            or [column for column in self.cells if column_key(column) == wanted]
-            or [column for column, key in bare.items() if key == wanted]
-            or [column for column, key in bare.items() if key in others]
-        )
+        matches = [
+            [column for column in self.cells if column == name],
+            [column for column in self.cells if column_key(column) == wanted],
+            [column for column, key in bare.items() if key == wanted],
+            [column for column, key in bare.items() if key in others],
+        ]
+        filled = [[column for column in some if not self.is_empty(column)] for some in matches]
+        found = next(filter(None, [*filled, *matches]), [])
         if len(found) > 1:
             raise self.error(
                 f"the columns {listing(found)} could each be the {name}. "
@@ -127,18 +177,29 @@ class Table:
                     "(the 'columns' option can), or leave it out with 'ignore'.",
                     column=column,
                 )
+        for column in unused:
+            for key in ("sex", "region", "age", "effort"):
+                if mentions(column, key) and not self.is_empty(column) and not self._has(key):
+                    cause = (
+                        f"it was ignored. If it is the {key}, say so with the 'columns' option; "
+                        "if not, list it under 'ignore'."
+                    )
+                    self.warn(self.error(cause, column=column))
         if unused:
             self.note(f"ignored the column{'s' * (len(unused) > 1)} {listing(unused, most=20)}.")
+
+    def _has(self, name: str) -> bool:
+        return any(bare_key(c) in known_as(name) or mentions(c, name) for c in self._used)
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[Cell]]:
         """Each row's place in a list of the distinct cells. The last is None, for missing."""
         self._used.add(column)
         codes, values = pd.factorize(self.cells[column])
-        extra = {label_key(word) for word in self.options.missing}
+        extra = {_code_key(word) for word in self.options.missing}
         cells: list[Cell] = [
             None
             if (isinstance(cell, str) and cell.lower() in _MISSING)
-            or (extra and label_key(show(cell)) in extra)
+            or (extra and _code_key(show(cell)) in extra)
             else cell
             for cell in values.tolist()
         ]
@@ -147,7 +208,8 @@ class Table:
     def is_numeric(self, column: str) -> bool:
         """Whether most of the column's distinct values are numbers."""
         cells = [cell for cell in pd.unique(self.cells[column]) if isinstance(cell, str | float)]
-        cells = [c for c in cells if c == c and show(c).lower() not in _MISSING]
+        missing = {*_MISSING, *map(str.lower, self.options.missing)}
+        cells = [c for c in cells if c == c and show(c).lower() not in missing]
         return 2 * sum(not isinstance(c, str) or is_number(c) for c in cells) >= len(cells)
 
     def labels(self, column: str, *, required: bool = False) -> np.ndarray:
@@ -183,8 +245,11 @@ class Table:
         required: bool = False,
         percent: bool = False,
     ) -> np.ndarray:
-        """Finite floats within inclusive bounds, NaN where missing. `percent` allows '12%'."""
-        values = self._floats(column, percent=percent)
+        """Finite floats within inclusive bounds, NaN where missing. `percent` allows '12%'.
+
+        Like `counts`, it looks for codes that mean missing, gross outliers and wrong totals.
+        """
+        values = self.parse_numbers(column, percent=percent)
         if minimum is not None:
             cause = "{} is negative." if minimum == 0 else f"{{}} is less than {minimum:g}."
             self.refuse(values < minimum, cause, column)
@@ -192,11 +257,39 @@ class Table:
             self.refuse(values > maximum, f"{{}} is more than {maximum:g}.", column)
         if required:
             self.refuse(np.isnan(values), "a number is needed here.", column)
+        self.screen([column], values)
         return values
 
     def counts(self, column: str, *, required: bool = False, whole: bool = True) -> np.ndarray:
         """Numbers of animals, as floats. A blank is NaN, or 0 under `blank_is_zero`."""
-        values = self._floats(column, count=True, whole=whole)
+        values = self.parse_counts(column, required=required, whole=whole)
+        self.screen([column], values, count=True)
+        return values
+
+    def screen(self, columns: Sequence[str], values: np.ndarray, *, count: bool = False) -> None:
+        """Check the `values` of these columns, joined end to end, as measures of one thing."""
+        series = np.zeros(len(self), dtype=np.int64)
+        for name, cells in self.cells.items():
+            if bare_key(name) in _SERIES and name not in columns:
+                series = pd.factorize(series * (len(self) + 1) + pd.factorize(cells)[0] + 1)[0]
+        if len(columns) > 1:  # the years run across, so each row is a series
+            series = np.tile(np.arange(len(self)), len(columns))
+
+        def locate(cause: str, place: int) -> InputError:
+            return self.error(cause, place % len(self), columns[place // len(self)])
+
+        screening.screen(self, values, series, locate, count=count)
+        for column in columns:
+            faults = self.faulty_totals.get(column, [])
+            if wrong := [fault for fault, could_be_mean in faults if count or not could_be_mean]:
+                more = f" {len(wrong) - 1:,} more totals differ too." * (len(wrong) > 1)
+                self.warn(InputError(wrong[0].cause + more, None, wrong[0].row, wrong[0].column))
+
+    def parse_counts(
+        self, column: str, *, required: bool = False, whole: bool = True
+    ) -> np.ndarray:
+        """`counts`, without the `screen`."""
+        values = self.parse_numbers(column, count=True, whole=whole)
         if self.options.blank_is_zero and (blank := pd.isna(self.cells[column])).any():
             values[blank] = 0
             self.note("read blank counts as zero.")
@@ -213,9 +306,10 @@ class Table:
             self.refuse(np.isnan(values), cause, column)
         return values
 
-    def _floats(
+    def parse_numbers(
         self, column: str, *, count: bool = False, whole: bool = False, percent: bool = False
     ) -> np.ndarray:
+        """The column's numbers, whatever their size."""
         self._used.add(column)
         if self.cells[column].dtype != object and not self.options.missing:
             values = self.cells[column] + 0.0
@@ -226,7 +320,7 @@ class Table:
                 for cell in cells
                 if isinstance(cell, str)
             }
-            mark = self._decimal_mark(column, list(texts.values()), whole)
+            mark = decimal_mark(self, column, list(texts.values()), whole)
             parsed = np.full(len(cells), np.nan)
             for place, cell in enumerate(cells):
                 if not isinstance(cell, str):
@@ -242,53 +336,10 @@ class Table:
         self.refuse(np.abs(values) > _LARGEST, "{} is too large to be right.", column)
         return values
 
-    def _decimal_mark(self, column: str, texts: list[str], whole: bool) -> str:
-        if self.options.decimal:
-            return self.options.decimal
-        proven, ambiguous = marks_shown(texts)
-        if not ambiguous:
-            return "," if proven == {","} else "."
-        example = ambiguous[0]
-        inside = "," if "," in example else "."
-        if not proven:
-            proven = self._marks_elsewhere(column)
-        if len(proven) == 1:
-            mark: str | None = proven.pop()
-            if self.delimiter == mark == "," and any("." in text for text in ambiguous):
-                mark = None  # one mistyped 1,5 must not turn 1.369 into 1369
-        elif proven:
-            mark = None
-        elif self.delimiter == ",":
-            mark = "."
-        elif whole and not all(text.endswith("000") for text in ambiguous):
-            mark = self._mark_of_counts = "." if inside == "," else ","
-        else:
-            plain = inside == "." and self.delimiter != ";"
-            mark = self._mark_of_counts or ("." if plain else None)
-        if mark is None:
-            self.refuse(
-                self.cells[column] == example,
-                f"{{}} could be {to_number(example, '.'):g} or {to_number(example, ','):g}. "
-                "Say which mark is the decimal one with the 'decimal' option.",
-                column,
-            )
-        elif mark != inside:
-            self.note(f"read '{inside}' in numbers as a thousands separator.")
-        return mark or "."
-
-    def _marks_elsewhere(self, column: str) -> set[str]:
-        """The decimal marks proven by the other columns of numbers. Unit 1.2 is not a number."""
-        labels = {column_key(w) for key in ("region", "age") for w in (key, *SYNONYMS[key])}
-        proven: set[str] = set()
-        for other, cells in self.cells.items():
-            if other != column and column_key(other) not in labels and self.is_numeric(other):
-                proven |= marks_shown(c for c in pd.unique(cells) if isinstance(c, str))[0]
-        return proven
-
     def dates(self, column: str, *, required: bool = False) -> np.ndarray:
         """datetime64[D], NaT where missing."""
         codes, cells = self.distinct_dates(column)
-        days = np.array(self._days(column, codes, cells), dtype="datetime64[D]")[codes]
+        days = np.array(date_columns.days(self, column, codes, cells), dtype="datetime64[D]")[codes]
         if required:
             self.refuse(np.isnat(days), "a date is needed here.", column)
         return days
@@ -299,81 +350,20 @@ class Table:
         merged, days = pd.factorize(np.array([dates.without_time(c) for c in cells], dtype=object))
         return merged[codes], [*days, None]
 
-    def _days(
-        self, column: str, codes: np.ndarray, cells: Sequence[Cell], *, year_only: bool = False
-    ) -> list[date | None]:
-        """Read every date in one order: the user's, or the only one that fits them all."""
-        both = [(None, None) if cell is None else dates.readings(cell) for cell in cells]
-        for place, cell in enumerate(cells):
-            if cell is not None and both[place] == (None, None):
-                wanted = "a year, a season such as 2019-20, or a date" if year_only else "a date"
-                self.refuse(codes == place, f"{{}} is not {wanted}.", column)
-        if any(map(dates.has_short_year, cells)):
-            self.note("read two-digit years as 1969 to 2068.")
-        misfits = [
-            [place for place, pair in enumerate(both) if pair[side] is None and any(pair)]
-            for side in (0, 1)
-        ]
-        if self.options.date_order:
-            side = int(self.options.date_order == "dmy")
-        else:
-            side = int(len(misfits[1]) < len(misfits[0]))
-        if misfits[side]:
-            order = "month first" if side == 0 else "day first"
-            why = "'date_order' says" if self.options.date_order else "other dates here are"
-            self.refuse(np.isin(codes, misfits[side]), f"{{}} is not {order}, as {why}.", column)
-        if not self.options.date_order and not misfits[1 - side]:
-            start = self.options.year_start
-            for place, (one, other) in enumerate(both):
-                if one and other and one != other:
-                    differ = dates.hunting_year(one, start) != dates.hunting_year(other, start)
-                    if year_only and not differ:
-                        continue
-                    self.refuse(
-                        codes == place,
-                        f"{{}} could be {one:%B} {one.day} or {other:%B} {other.day}. "
-                        "Set the 'date_order' option to mdy or dmy.",
-                        column,
-                    )
-        return [pair[side] for pair in both]
-
     def years(self, column: str, *, required: bool = True) -> np.ndarray:
         """Years from years, seasons or dates: int64 if `required`, else floats with NaN."""
-        codes, cells = self.distinct_dates(column)
-        years = np.full(len(cells), np.nan)
-        dated: list[Cell] = [None] * len(cells)
-        for place, cell in enumerate(cells):
-            number = _plain_year(cell) if isinstance(cell, str) else cell
-            if number is not None and 0 <= number <= dates.LAST_YEAR and number % 1 == 0:
-                years[place] = number
-            elif isinstance(cell, str) and (start := dates.season_year(cell)):
-                years[place] = start
-                self.note("a season that spans two years goes by the first.")
-            else:
-                dated[place] = cell
-        if any(cell is not None for cell in dated):
-            if not np.isnan(years).all():  # among years, 20190 is a slip and not a day number
-                slips = [place for place, cell in enumerate(dated) if dates.serial_number(cell)]
-                self.refuse(np.isin(codes, slips), "{} is not a year.", column)
-            for place, day in enumerate(self._days(column, codes, dated, year_only=True)):
-                if day:
-                    years[place] = dates.hunting_year(day, self.options.year_start)
-        result = years[codes]
-        # Years may be numbered 1, 2, 3, but 98, 99, 00 would come out in the wrong order.
-        if (early := result < dates.FIRST_YEAR).any():
-            known = np.unique(years[~np.isnan(years)])
-            if known[-1] >= 1000 or (np.diff(known) > 30).any():
-                self.refuse(early, "{} is not a year. Write all four digits.", column)
+        result = date_columns.years(self, column)
         if not required:
             return result
         self.refuse(np.isnan(result), "a year is needed here.", column)
         return result.astype(np.int64)
 
 
-def _plain_year(text: str) -> float | None:
-    """A year may have been formatted as a number, as in 2,019 or 2019.0."""
-    values = [to_number(text, mark) for mark in ".,"]
-    return max((v for v in values if v is not None and v <= dates.LAST_YEAR), default=None)
+def _code_key(text: str) -> str | float:
+    """The code -99 is also written -99.0 and -99,00."""
+    number = to_number(text, ".")
+    number = to_number(text, ",") if number is None else number
+    return label_key(text) if number is None else number
 
 
 def _not_a_number(text: str, mark: str) -> str:

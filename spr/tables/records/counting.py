@@ -14,15 +14,11 @@ from spr.tables.inputs.keys import group_rows, year_column
 from spr.tables.reading.dates import readings
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, counted, label_key, listing, natural_order, quoted
+from spr.tables.records import columns
 from spr.tables.words.ages import match_age
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import UNKNOWN, Meaning, is_unknown, meaning, sex_in
 
-_SEX_AGE = ("age sex", "sex and age", "age and sex", "sex age class", "age sex class")
-_SEASON = ("hunting season", "hunt season", "season type", "season name", "bg season")
-_SPECIES = ("species name", "species code", "spp")
-NEEDED = known_as("year", "date", "region", "sex", "age", "sex_age", "season", "species")
-NEEDED |= known_as(*_SEX_AGE, *_SEASON, *_SPECIES)
 WORD_SCOPES = ("age", "sex", "region", "season", "species")
 _OLDEST_AGE = 60  # beyond it, a number such as 99 is a code
 
@@ -93,12 +89,11 @@ class Records:
     animals: Counter[Animal] = field(default_factory=Counter)
     seen: dict[str, list[str]] = field(default_factory=dict)
     has_regions: bool = False
+    sex_column: str | None = None
 
     def count(self) -> "Records":
         """Fill in `animals`, and the table's `left_out`. Returns self."""
         table = self.table
-        if counts := [name for name in table.unread if column_key(name) in ("count", "quantity")]:
-            table.note(f"each row counts as one animal, whatever its '{counts[0]}' column says.")
         if not len(table):
             return self
         self._keep_species()
@@ -107,13 +102,33 @@ class Records:
             self._keep_dates(*self.rules.dates)
         if len(table):
             column = year_column(table)
-            years = table.years(column, required=False)
+            years = self._years(column)
             self._warn_of_new_year(column, years)
             dated = ~np.isnan(years)
             self._leave_out(~dated, "no date")
             if len(table):
+                columns.warn_of_repeated_records(table, years[dated])
                 self._count(years[dated].astype(np.int64))
+        if self.animals:
+            found = {*self.seen, *self.rules.pool}
+            found |= {"region"} if self.has_regions else set()
+            found |= {"sex"} if any(animal[2] for animal in self.animals) else set()
+            names = ("sex", "region", "season", "species")
+            columns.note_other_columns(table, [name for name in names if name not in found])
         return self
+
+    def _years(self, column: str) -> np.ndarray:
+        """Each record's year. Where the column of years is blank, the date gives it."""
+        table = self.table
+        years = table.years(column, required=False)
+        if np.isnan(years).any() and (dated := table.find("date")) and dated != column:
+            blank = replace(table)
+            blank.select(np.isnan(years))
+            from_dates = blank.years(dated, required=False)
+            years[np.isnan(years)] = from_dates
+            if number := int(np.isfinite(from_dates).sum()):
+                table.note(f"'{dated}' gave the year of {counted(number, 'record')} that lack one.")
+        return years
 
     def _leave_out(self, rows: np.ndarray, reason: str) -> None:
         if rows.any():
@@ -134,8 +149,8 @@ class Records:
 
         return codes % (len(labels) + 1), [*map(translated, labels), None]
 
-    def _filter(self, name: str, synonyms: Sequence[str], wanted: Sequence[str], hint: str) -> None:
-        column = self.table.find(name, *synonyms)
+    def _filter(self, name: str, wanted: Sequence[str], hint: str) -> None:
+        column = self.table.find(name, *columns.SYNONYMS[name])
         if column is None:
             if wanted:
                 raise self.table.error(f"there is no {name} column to filter by. {hint}")
@@ -156,7 +171,7 @@ class Records:
 
     def _keep_species(self) -> None:
         table, wanted = self.table, self.rules.species
-        self._filter("species", _SPECIES, wanted, "Name it with the 'columns' option.")
+        self._filter("species", wanted, "Name it with the 'columns' option.")
         present = self.seen.get("species", [])
         if not wanted and len(present) > 1:
             raise table.error(
@@ -171,7 +186,7 @@ class Records:
 
     def _keep_seasons(self) -> None:
         hint = "Name it with the 'columns' option, or choose the season by its 'dates'."
-        self._filter("season", _SEASON, self.rules.season, hint)
+        self._filter("season", self.rules.season, hint)
         seasons = [s for s in self.seen.get("season", []) if not re.match(r"\d{4}", s)]
         if not self.rules.season and not self.rules.dates and len(seasons) > 1:
             self.table.note(f"the seasons {listing(seasons)} are counted together.")
@@ -192,6 +207,7 @@ class Records:
             dated = table.find("date")
         except InputError:
             return  # several columns of dates, and none is needed
+        dated = dated if dated and not table.is_empty(dated) else None
         if table.options.year_start and not dated:
             table.note(f"there are no dates, so '{column}' is taken to be the hunting year.")
         elif dated and not table.options.year_start and _splits_winter(table, dated, years):
@@ -233,10 +249,11 @@ class Records:
 
     def _age_and_sex_columns(self) -> dict[str, tuple[np.ndarray, list[str | None]]]:
         table = self.table
+        self.sex_column = columns.sex_column(table)
         found = {
             table.find("age"): ("age", ""),
-            table.find("sex_age", *_SEX_AGE): ("age", "sex", ""),
-            table.find("sex"): ("sex", ""),
+            table.find("sex_age", *columns.SEX_AGE): ("age", "sex", ""),
+            self.sex_column: ("sex", ""),
         }
         described = {name: self._labels(name, *scopes) for name, scopes in found.items() if name}
         if not described:
@@ -248,7 +265,7 @@ class Records:
     ) -> tuple[str | Meaning | None, str | None] | None:
         """The age and the sex that a label gives; None if it is not understood."""
         said, listed = meaning(label), self.table.options.ages
-        if column == self.table.find("sex") and said and said.number is not None:
+        if column == self.sex_column and said and said.number is not None:
             return None  # sex coded 1 or 2
         if listed and (age := _listed_age(label, said, listed)) and not (said and said.presumed):
             return age, sex_in(label)
@@ -292,7 +309,7 @@ class Records:
             sexes.add(sex)
             if not (isinstance(age, Meaning) and age.presumed):
                 ages += [age] if age else []
-            elif column != table.find("sex") or len(labels) == 1:
+            elif column != self.sex_column or len(labels) == 1:
                 presumed.append(age)  # beside an age column, 'hen' is only a sex
         sexes.discard(None)
         # An age in years is more exact than 'adult' or 'tom', and does not contradict it.

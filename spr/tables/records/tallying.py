@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +14,9 @@ from spr._core.errors import InputError, suggest
 from spr.report.result import Result, Views
 from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS
 from spr.tables.reading.options import ReadOptions, Source, TableLike
-from spr.tables.reading.reader import read_table, refuse_absent
+from spr.tables.reading.reader import read_beside, read_table, refuse_absent
+from spr.tables.reading.table import Table
 from spr.tables.reading.text import (
-    bare_key,
     column_key,
     counted,
     label_key,
@@ -24,7 +24,8 @@ from spr.tables.reading.text import (
     natural_order,
     nearest,
 )
-from spr.tables.records.counting import NEEDED, WORD_SCOPES, Records, RegionMap, Rules, parse_dates
+from spr.tables.records.columns import NEEDED, is_wanted
+from spr.tables.records.counting import WORD_SCOPES, Records, RegionMap, Rules, parse_dates
 from spr.tables.words.ages import check_ages, order_ages
 from spr.tables.words.vocabulary import (
     ADULT,
@@ -134,7 +135,7 @@ def tally(
     sources: list[Any] = [records] if single else list(records)  # type: ignore[arg-type]
     if not sources:
         raise InputError("there are no files of records to count.")
-    places = None if regions is None else read_table(regions, name="regions")
+    places = None if regions is None else _read_regions(regions, options)
     rules = Rules(
         sex=sex and _choice("sex", sex_of(sex), ("male", "female")),
         season=_several(season),
@@ -152,7 +153,7 @@ def tally(
             options=options,
             name="records",
             expect=needed,
-            only=lambda name: column_key(name) in needed or bare_key(name) in needed,
+            only=lambda name: is_wanted(name, needed),
             lenient=True,
             allow_empty=True,
         )
@@ -168,6 +169,12 @@ def tally(
     notes += _compare_files(files, rules)
     ages, frame = _cross_tabulate(files, rules, notes)
     return Tally(frame, ages, tuple(map(_file_account, files)), tuple(notes))
+
+
+def _read_regions(regions: TableLike, options: ReadOptions | None) -> Table:
+    """The options that name columns and values are about the records, so they are held back."""
+    shared = replace(ReadOptions().over(options), columns={}, values={}, keep={}, drop={})
+    return read_beside(regions, shared, name="regions")
 
 
 def _several(value: str | Sequence[str]) -> list[str]:

@@ -1,5 +1,7 @@
 """The column names that mean the same thing in every table."""
 
+import re
+
 from spr.tables.reading.text import column_key
 
 SYNONYMS: dict[str, tuple[str, ...]] = {
@@ -19,6 +21,27 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "sex": ("gender",),
     "age": ("age class", "age group", "ages"),
 }
+
+# Words that, anywhere in a heading, suggest what its column holds.
+_HINTS = {
+    "sex": {"sex", "gender"},
+    "age": {"age"},
+    "region": {"region", "unit", "zone", "district", "county", "area", "wmu", "wmd", "dmu", "gmu"},
+    "effort": {"effort", "hunters", "permits", "licenses", "licences", "trips"},
+    "season": {"season"},
+    "species": {"species"},
+}
+# Words that make it a fact about the hunter, or a number derived from that column.
+_OTHERWISE = {
+    *("hunter", "owner", "customer", "person", "resident", "residence", "home", "holder"),
+    *("licensee", "ratio", "rate", "per", "percent", "mean", "average", "total", "method", "km"),
+}
+
+
+def mentions(heading: str, name: str) -> bool:
+    """Whether a heading such as Registration_Sex or KillZone suggests the column `name`."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+    return bool(words & _HINTS[name]) and not words & _OTHERWISE
 
 
 def known_as(*names: str) -> set[str]:

@@ -44,7 +44,14 @@ _PHRASES = {
 }
 _KNOWN = frozenset({*AGE_WORDS, *_SEX_WORDS, *_UNKNOWN_WORDS, *_FILLERS})
 POOLED = frozenset({"all", "both", "pooled", "combined", "either", "any", "all ages", "both sexes"})
-WHOLE_AREA = frozenset({"all", "state", "statewide", "state-wide", "all regions", "all units"})
+WHOLE_AREA = frozenset(
+    {"all", "state", "statewide", "state-wide", "state wide", "whole state", "entire state"}
+    | {"provincewide", "province-wide", "overall"}
+    | {
+        f"all {places}"
+        for places in ("regions", "units", "zones", "counties", "districts", "areas")
+    }
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,120 @@
+"""Numbers that are probably not measurements: codes for missing, and gross outliers.
+
+A value is judged against the others of its series, which are the rows of one region, sex and age.
+Its distance is the gap between it and their range, as a multiple of that range.
+"""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spr._core.errors import InputError
+from spr.tables.reading.text import Cell, show
+
+if TYPE_CHECKING:
+    from spr.tables.reading.table import Table
+
+MISSING_HINT = "If it means missing, leave it blank or list it under the 'missing' option."
+_CODE = re.compile(r"-?(99+(\.9+)?|9\.99+|99+8|888+|777+|3276[78])|-[19]")
+_FEWEST_OTHERS = 5
+# The distances beyond which a code is named, a negative code such as -99 is refused, and any is.
+_CODE_NAMED, _NEGATIVE_CODE_REFUSED, _CODE_REFUSED = 1.0, 0.5, 10.0
+# The distance of a gross outlier. For ten normal values it is about ten standard deviations.
+_OUTLIER = 3.0
+# A slipped digit or decimal mark is also caught as a ratio to the nearest other value.
+_OUTLIER_RATIO = 4.0
+_SMALL_COUNT = 5  # added to counts before taking ratios, since 1 and 4 animals are not far apart
+
+Locate = Callable[[str, int], InputError]  # an error with this cause for the value at this place
+
+
+def is_code(cell: Cell) -> bool:
+    """Whether this is a number that people use for missing, such as -999 or 99.9."""
+    return bool(_CODE.fullmatch(re.sub(r"\.0*$", "", show(cell))))
+
+
+def screen(
+    table: "Table", values: np.ndarray, series: np.ndarray, locate: Locate, *, count: bool
+) -> None:
+    """Refuse a code that cannot be data, and warn of a likely code or a gross outlier."""
+    coded = np.isin(values, [value for value in np.unique(values).tolist() if is_code(value)])
+    plain = ~coded & ~np.isnan(values)
+    for code in np.unique(values[coded]):
+        places = np.flatnonzero(values == code)
+        for place in places[np.unique(series[places], return_index=True)[1]]:
+            others = values[plain & (series == series[place])]
+            others = others if len(others) >= _FEWEST_OTHERS else values[plain]
+            named, refused = _judge_code(code, others, count)
+            if named or refused:
+                cause = f"{show(code)} looks like a code for missing{_beside(others)}."
+                doubt = locate(f"{cause} {MISSING_HINT}", place)
+                if refused:
+                    raise doubt
+                table.warn(doubt)
+                break
+
+    places = np.flatnonzero(plain)
+    far = places[_outliers(values[places], series[places], count)]
+    if len(far):
+        plain[far] = False
+        others = values[plain & (series == series[far[0]])]
+        more = f" So may {len(far) - 1:,} more in this column." * (len(far) > 1)
+        cause = f"{show(values[far[0]])} was used, but may be a mistake{_beside(others)}.{more}"
+        table.warn(locate(cause, far[0]))
+
+
+def _beside(others: np.ndarray) -> str:
+    return f", as the others run from {others.min():g} to {others.max():g}" if len(others) else ""
+
+
+def _distance(value: np.ndarray, low: np.ndarray, high: np.ndarray, count: bool) -> np.ndarray:
+    # A series that happens to be steady must not make every change look large.
+    spread = np.maximum(high - low, 0.25 * np.maximum(np.abs(low), np.abs(high)))
+    if count:
+        spread = np.maximum(spread, 2 * np.sqrt(np.abs(high) + 1))
+    return np.maximum(low - value, value - high) / np.where(spread > 0, spread, 1)
+
+
+def _judge_code(code: np.ndarray, others: np.ndarray, count: bool) -> tuple[bool, bool]:
+    """Whether to name this code, and whether to refuse it."""
+    digits = sum(map(str.isdigit, f"{code:g}"))
+    unmistakable = bool(code < 0 and digits >= 3)
+    if not len(others):
+        return unmistakable, unmistakable
+    distance = _distance(code, others.min(), others.max(), count)
+    if len(others) < _FEWEST_OTHERS and code > 0:
+        return bool(distance > _CODE_REFUSED), False
+    named = unmistakable or distance > _CODE_NAMED or code < 0 < others.min()
+    refused = digits > 1 and distance > (_NEGATIVE_CODE_REFUSED if code < 0 else _CODE_REFUSED)
+    return bool(named), bool(refused)
+
+
+def _outliers(values: np.ndarray, series: np.ndarray, count: bool) -> np.ndarray:
+    """Marks the few highest or lowest values of a series, where a wide gap sets them apart."""
+    order = np.lexsort((values, series))
+    ranked, position = values[order], np.arange(len(values))
+    first = np.searchsorted(series[order], series[order], "left")
+    end = np.searchsorted(series[order], series[order], "right")
+    most = np.maximum((end - first) // 5, 1)
+    far = np.zeros(len(values), dtype=bool)
+    top = position[(end - position <= most) & (position - first >= _FEWEST_OTHERS)]
+    for at in top[_apart(ranked[top], ranked[first[top]], ranked[top - 1], count)]:
+        far[order[at : end[at]]] = True
+    bottom = position[(position - first < most) & (end - position > _FEWEST_OTHERS)]
+    for at in bottom[_apart(ranked[bottom], ranked[bottom + 1], ranked[end[bottom] - 1], count)]:
+        far[order[first[at] : at + 1]] = True
+    return far
+
+
+def _apart(value: np.ndarray, low: np.ndarray, high: np.ndarray, count: bool) -> np.ndarray:
+    """Whether each value is a gross outlier beside others that run from `low` to `high`."""
+    # Beside a constant, as in a variable of 0 and 1, no distance means anything.
+    distant = (_distance(value, low, high, count) > _OUTLIER) & ((low < high) | count)
+    value, low, high = (part + _SMALL_COUNT * count for part in (value, low, high))
+    with np.errstate(all="ignore"):
+        ratio, span = np.maximum(low / value, value / high), high / low
+        slipped = (value > 0) & (ratio > np.maximum(_OUTLIER_RATIO, span**1.5))
+    wrong_sign = (value < 0) & (span < _OUTLIER_RATIO)
+    return distant | ((low > 0) & (slipped | wrong_sign))
