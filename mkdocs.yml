@@ -9,6 +9,7 @@ theme:
   palette:
     primary: blue grey
   features: [navigation.sections, navigation.tabs, navigation.footer, content.code.copy]
+extra_css: [style.css]
 extra:
   generator: false
 
