@@ -23,7 +23,7 @@ class Cell:
 
     @property
     def chunk_size(self) -> int:
-        """Replicates to a chunk: enough to fill the fitter's lanes, and seconds of work."""
+        """Replicates to a chunk: enough to fill the fitter's batches, and seconds of work."""
         if self.model.joint:
             return 10
         simple = self.population.ages * self.population.sexes == 2

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.parallel import Checkpoint, available_cores, run_chunks, split
+from spr.parallel import available_cores, run_chunks
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.simulation.design import Cell, Study
 from spr.simulation.result import Simulation
+from spr.simulation.resume import plan_work
 from spr.simulation.scoring import Chunk, run_chunk, scopes
 from spr.simulation.study_file import plan_study
 from spr.simulation.summary import Tally
@@ -107,26 +108,28 @@ def run_study(
     checkpoint: PathLike | None,
     progress: bool,
 ) -> Simulation:
-    """Run the cells method by method, so that a worker compiles each model once."""
-    methods = list(dict.fromkeys(cell.method for cell in study.cells))
-    order = sorted(enumerate(study.cells), key=lambda item: methods.index(item[1].method))
-    spans = {place: split(cell.replicates, cell.chunk_size) for place, cell in order}
-    chunks = [Chunk(cell, study.seed, span) for place, cell in order for span in spans[place]]
-    settings = study.settings()
+    """Run every cell, or take it from the checkpoint."""
+    work = plan_work(study, checkpoint)
+    spans = work.spans
+    chunks = [Chunk(study.cells[p], study.seed, span) for p in spans for span in spans[p]]
     results = run_chunks(
         run_chunk,
         chunks,
         sizes=[len(chunk.replicates) for chunk in chunks],
         workers=min(available_cores(), _MOST_DEFAULT_WORKERS) if workers is None else workers,
-        scheduler=scheduler,
-        checkpoint=None if checkpoint is None else Checkpoint(checkpoint, settings),
+        scheduler=None if work.finished else scheduler,
+        checkpoint=work.checkpoint,
         progress="Fitting" if progress else None,
     )
     with closing(results):
-        rows = {
-            place: _summarize(cell, itertools.islice(results, len(spans[place])))
-            for place, cell in order
-        }
+        rows = {}
+        for place, own in spans.items():
+            # A figure comes from all of a cell's replicates, or is blank.
+            scored = (
+                {name: chunk[name] for name in work.arrays.get(place, chunk) if name in chunk}
+                for chunk in itertools.islice(results, len(own))
+            )
+            rows[place] = _summarize(study.cells[place], scored)
     cells, by_year, failures = (
         pd.DataFrame([row for place in sorted(rows) for row in rows[place][table]])
         for table in range(3)
@@ -139,9 +142,9 @@ def run_study(
         failures=failures.reindex(columns=[*labels, "status", "count"]).astype({"count": int}),
         least_telemetry=None if target is None else least_telemetry(cells, target),
         target_cv=target,
-        settings=settings,
+        settings=study.settings(),
         title=study.title,
-        notes=(*study.notes, *_cautions(cells)),
+        notes=(*study.notes, *work.notes, *_warnings(cells)),
         sources=study.sources,
     )
 
@@ -167,16 +170,16 @@ def _summarize(cell: Cell, chunks: Iterable[Mapping[str, np.ndarray]]) -> tuple[
     return rows, years, failures
 
 
-def _cautions(cells: pd.DataFrame) -> list[str]:
-    cautions = []
+def _warnings(cells: pd.DataFrame) -> list[str]:
+    warnings = []
     if (cells["failed"] > MOST_FAILED * cells["replicates"]).any():
-        cautions.append(
+        warnings.append(
             f"In some cells over {MOST_FAILED:.0%} of the fits failed. Their figures describe only "
             "the fits that converged, which are not a random sample."
         )
     if (cells["unscored_years"] > 0).any():
-        cautions.append(
+        warnings.append(
             f"Up to {cells['unscored_years'].max():.1%} of a cell's years are not scored, because "
             "they have no estimate or the population had died out."
         )
-    return cautions
+    return warnings

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from spr._core.errors import InputError
-from spr.parallel import Checkpoint, checkpoint, run_chunks
+from spr.parallel import Checkpoint, run_chunks
 from tests.parallel import tasks
 
 STUDY = {"seed": 1, "cells": [{"variation": 0.1}]}
@@ -19,10 +19,8 @@ def never(chunk):
     raise AssertionError("the chunk should have come from the checkpoint")
 
 
-def test_the_frozen_format_1_folder_still_resumes(tmp_path, monkeypatch):
+def test_the_frozen_format_1_folder_still_resumes(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "format1", tmp_path / "kept")
-    written_by = json.loads((folder / "checkpoint.json").read_text())["spr"]
-    monkeypatch.setattr(checkpoint, "__version__", written_by)
     results = run(folder, task=never)
     assert tasks.same(results, 2) and results[1]["name"] == "chunk 1"
 
@@ -37,14 +35,13 @@ def test_another_study_is_refused_by_what_differs(tmp_path):
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
 
 
-@pytest.mark.parametrize(
-    ("change", "message"), [({"format": 2}, "Upgrade spr"), ({"spr": "0.0"}, "spr 0.0")]
-)
-def test_other_versions_are_refused(tmp_path, change, message):
+def test_another_version_opens_it_but_a_newer_format_is_refused(tmp_path):
     run(tmp_path)
     manifest = tmp_path / "checkpoint.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | change))
-    with pytest.raises(InputError, match=message):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"spr": "0.0"}))
+    assert tasks.same(run(tmp_path, task=never), 2)
+    manifest.write_text('{"format": 2}')
+    with pytest.raises(InputError, match="Upgrade spr"):
         run(tmp_path)
 
 
