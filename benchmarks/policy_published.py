@@ -104,9 +104,7 @@ def stevens_robust(runs=1_000, spring_rates=tuple(ROBUST)):
         cases = zip(scenario.groupby("fraction"), *ROBUST[spring], strict=True)
         for (fraction, cells), rate, share in cases:
             ours = 100 * cells.query("most_robust")["rate"].item()
-            # These two are known to move by a point with the seed.
-            allowed = spring == 0.15 and fraction in (0.75, 0.9)
-            yield entry("4.1", f"{spring:g}", f"{fraction:g}", rate, ours, allowed, 0)
+            yield entry("4.1", f"{spring:g}", f"{fraction:g}", rate, ours, 0, 0)
             ours = cells.query("rate == 0.05")["share"].item()
             yield entry("4.2", f"{spring:g}", f"{fraction:g}", share, ours, 0.04, 2)
 
@@ -175,8 +173,7 @@ def sands(runs=20_000):
             if np.isnan(error):  # a share of their runs, which has a binomial error
                 theirs /= 100 if cell.quantity.startswith("pct") else 1
                 error = max(np.sqrt(ours * (1 - ours) / their_runs), 0.005 / 3)
-            allowed = (3.5 if (cell.table, rate, heading) == (8, 0.3, "winter") else 3) * error
-            yield entry(table, f"{rate:g}", heading, theirs, ours, allowed or None, digits)
+            yield entry(table, f"{rate:g}", heading, theirs, ours, 3 * error or None, digits)
 
 
 def grand():

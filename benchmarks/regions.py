@@ -38,7 +38,7 @@ def write_tables(count: int, folder: Path) -> None:
 
 def main(counts: list[int]) -> None:
     fit = (*SPR, "fit", "harvest.csv", "--telemetry", "telemetry.csv")
-    print("regions   fit: s, CPU s   with --out: s, CPU s   peak MB   (target: 30 s for 200)")
+    print("regions   fit: s, CPU s   with --out: s, CPU s   peak MB")
     cpu = []
     with tempfile.TemporaryDirectory() as folder:
         for count in counts:

@@ -14,10 +14,10 @@ def aicc(sse: ArrayLike, n: ArrayLike, k: ArrayLike) -> np.ndarray:
 
 
 def akaike_weights(scores: ArrayLike) -> np.ndarray:
-    """exp(-delta / 2), normalised over the first axis."""
+    """exp(-delta / 2), normalised over the first axis. A missing score gets a missing weight."""
     scores = np.asarray(scores, dtype=float)
-    likelihood = np.exp(-(scores - scores.min(axis=0)) / 2)
-    return likelihood / likelihood.sum(axis=0)
+    likelihood = np.exp(-(scores - np.fmin.reduce(scores, axis=0)) / 2)
+    return likelihood / np.nansum(likelihood, axis=0)
 
 
 def model_average(

@@ -13,10 +13,10 @@ import numpy as np
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings, read_toml
 from spr._core.writing import sha256
-from spr.policy.axes import read_axes
 from spr.policy.measures import LEVELS
 from spr.policy.parameters import Parameter, fraction
-from spr.policy.reading import read_policy
+from spr.policy.reading.axes import read_axes
+from spr.policy.reading.file import read_policy
 from spr.policy.result import Projection
 from spr.policy.run import run_policy
 from spr.policy.specification import FORMAT, MAX_RUNS, MAX_YEARS
@@ -147,8 +147,7 @@ def _override(file: Settings, options: Settings) -> None:
     if "below" in options:
         if "quasi_extinction" in file.table("scenarios"):
             raise options.error("below", "cannot be used: [scenarios] lists 'quasi_extinction'.")
-        level = LEVELS["quasi_extinction"].check(options.number("below"), options, "below")
-        table("measures")["quasi_extinction"] = level
+        table("measures")["quasi_extinction"] = LEVELS["quasi_extinction"].read(options, "below")
     reconstructed = file.table("model").values.get("name") == "reconstruction"
     for key in ("region", "efforts"):
         if key in options and not reconstructed:

@@ -16,7 +16,7 @@ from spr.policy.uncertainty import Noise
 # Random numbers are drawn by block of runs, so changing RUN_BLOCK changes every seeded result.
 RUN_BLOCK = 256
 CELL_BLOCK, SINGLE_RUN_CELL_BLOCK = 16, 1024
-COURSE, SCORES = "by_year.", "scores"
+BY_YEAR, SCORES = "by_year.", "scores"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +55,9 @@ def run_batch(batch: Batch) -> dict[str, np.ndarray]:
         if batch.keep is not None:
             return {name: summary[name] for name in (*batch.keep, "overflowed") if name in summary}
         if batch.program.by_year:
-            course = measures.by_year(results, batch.values.get("quasi_extinction"))
+            history = measures.by_year(results, batch.values.get("quasi_extinction"))
             lost = summary["overflowed"][:, None] > 0
-            summary |= {COURSE + name: np.where(lost, np.nan, course[name]) for name in course}
+            summary |= {BY_YEAR + name: np.where(lost, np.nan, history[name]) for name in history}
         if batch.scored in summary:
             summary[SCORES] = measures.per_run(results, window)[batch.scored].astype(float)
     return summary

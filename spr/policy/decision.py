@@ -29,8 +29,8 @@ def candidates(policy: Policy, measures: Measures, objective: str) -> np.ndarray
     shape = (combinations(policy.scenarios), -1)
     allowed = eligible(policy.decision, measures) & np.isfinite(measures[objective])
     # An alternative that overflowed might have been the best, so its scenario has no winner.
-    sound = ~(measures["overflowed"] > 0).reshape(shape).any(axis=1, keepdims=True)
-    return np.where(allowed.reshape(shape) & sound, measures[objective].reshape(shape), -np.inf)
+    valid = ~(measures["overflowed"] > 0).reshape(shape).any(axis=1, keepdims=True)
+    return np.where(allowed.reshape(shape) & valid, measures[objective].reshape(shape), -np.inf)
 
 
 def best(policy: Policy, alternatives: Axes, measures: Measures) -> pd.DataFrame:

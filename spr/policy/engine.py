@@ -85,7 +85,7 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
     names = jax.eval_shape(one_year, state, draws, 1.0)[1]
     totals = {name: fill(jnp.inf if name == "time_to_quasi_extinction" else 0.0) for name in names}
     ahead = (jnp.arange(1.0, program.years), {name: draw[1:] for name, draw in yearly.items()})
-    (state, totals, draws), course = lax.scan(loop, (state, totals, draws), ahead)
+    (state, totals, draws), history = lax.scan(loop, (state, totals, draws), ahead)
 
     # The last year stands apart, so that the loop need not carry every output.
     after, terms, outputs = one_year(state, draws, float(program.years))
@@ -94,8 +94,8 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
         **_add(totals, terms),
         **{f"final_{name}": outputs[name] for name in outputs if name != "lowest"},
         **{
-            f"yearly_{name}": jnp.concatenate([course[name], outputs[name][None]])
-            for name in course
+            f"yearly_{name}": jnp.concatenate([history[name], outputs[name][None]])
+            for name in history
         },
         "next_population": _census(after),
         "settled": change <= _SETTLED * jnp.maximum(outputs["population"], 1),

@@ -105,23 +105,23 @@ def summarize(results: Arrays, window: int, *, sampled: bool) -> dict[str, np.nd
                 measures[f"{name}_se"] = values[name].std(axis=1, ddof=1) / np.sqrt(runs)
     overflowed = ~(results["final_population"] + results["next_population"] < OVERFLOW)
     share = overflowed.mean(axis=1)
-    sound = {name: np.where(share > 0, np.nan, value) for name, value in measures.items()}
-    return sound | {"overflowed": share}
+    valid = {name: np.where(share > 0, np.nan, value) for name, value in measures.items()}
+    return valid | {"overflowed": share}
 
 
 def by_year(results: Arrays, level: np.ndarray | None) -> dict[str, np.ndarray]:
-    """The course of the population and the yield, each (cells, years)."""
-    course = {}
+    """The population and the yield by year, each (cells, years)."""
+    history = {}
     for name in ("population", "yield"):
         values = results[f"yearly_{name}"]
-        course[f"mean_{name}"] = values.mean(axis=-1).T
+        history[f"mean_{name}"] = values.mean(axis=-1).T
         for key, band in zip(_BAND, np.quantile(values, [*_BAND.values()], axis=-1), strict=True):
-            course[f"{name}_{key}"] = band.T
+            history[f"{name}_{key}"] = band.T
     if level is not None:
         below = results["yearly_lowest"] <= level[:, None]
-        course["chance_below"] = below.mean(axis=-1).T
-        course["risk"] = np.logical_or.accumulate(below, axis=0).mean(axis=-1).T
-    return course
+        history["chance_below"] = below.mean(axis=-1).T
+        history["risk"] = np.logical_or.accumulate(below, axis=0).mean(axis=-1).T
+    return history
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

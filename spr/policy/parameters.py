@@ -22,14 +22,13 @@ class Parameter:
     seasons: int = 1
     clip_draws: bool = True
 
-    def check(self, value: float, table: Settings, key: str) -> float:
-        """Return `value`, or refuse it under the name `key`."""
-        if self.low <= value <= self.high:
-            return value
-        if self.high == LARGEST and value < self.low:
-            raise table.error(key, f"must be at least {self.low:g}, not {value:g}.")
-        hint = " It is a fraction: 20% is 0.2." if self.high == 1 < value <= 100 else ""
-        raise table.error(key, f"must be from {self.low:g} to {self.high:g}, not {value:g}.{hint}")
+    def read(self, table: Settings, key: str) -> float:
+        """The number under `key`, which must lie within the range."""
+        value = table.number(key)
+        if self.high == 1 and not self.low <= value <= 1:
+            hint = " It is a fraction: 20% is 0.2." if 1 < value <= 100 else ""
+            raise table.error(key, f"must be from {self.low:g} to 1, not {value:g}.{hint}")
+        return table.number(key, minimum=self.low, maximum=self.high)
 
 
 def fraction(default: float | None = None, *, seasons: int = 1) -> Parameter:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spr.parallel import available_cores, run_chunks
 from spr.policy import decision
-from spr.policy.batch import COURSE, SCORES, run_batch
+from spr.policy.batch import BY_YEAR, SCORES, run_batch
 from spr.policy.design import batches, grid
 from spr.policy.result import Projection
 from spr.policy.specification import Policy, combinations
@@ -130,8 +130,8 @@ def _by_year(policy: Policy, measures: Arrays) -> pd.DataFrame:
     first: Any = policy.models[policy.values[policy.model_axis]].first_year
     if policy.model_axis in table:
         first = table[policy.model_axis].map({k: m.first_year for k, m in policy.models.items()})
-    course = {k.removeprefix(COURSE): v.ravel() for k, v in measures.items() if COURSE in k}
-    return table.assign(year=table["year"] + first, **course)
+    history = {k.removeprefix(BY_YEAR): v.ravel() for k, v in measures.items() if BY_YEAR in k}
+    return table.assign(year=table["year"] + first, **history)
 
 
 def _unusual_efforts(policy: Policy) -> list[str]:

@@ -1,4 +1,4 @@
-"""A user's own value surface: what each combination of outcomes is worth."""
+"""A user's own value surface: the value of each combination of outcomes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -129,7 +129,7 @@ def _read_noise(table: Settings, source: str, name: str, parameter: Parameter) -
         "shape": Parameter(low=0.05),
     }
     numbers = {
-        key: ranges[key].check(entry.number(key), entry, key)
+        key: ranges[key].read(entry, key)
         for key in [*required, *(key for key in optional if key in entry)]
     }
     if numbers.get("low", 0) > numbers.get("high", 0):

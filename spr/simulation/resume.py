@@ -70,7 +70,11 @@ def _running_order(cells: Sequence[Mapping[str, Any]]) -> list[int]:
 
 def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that decide the numbers. One that an earlier release lacked is its default."""
-    parts = {"population": Population(), "monitoring": Monitoring(), "model": Model()}
+    parts: dict[str, Any] = {
+        "population": Population(),
+        "monitoring": Monitoring(),
+        "model": Model(),
+    }
     defaults = json.loads(json.dumps({name: asdict(part) for name, part in parts.items()}))
     cells = []
     for place in _running_order(settings["cells"]):
@@ -164,7 +168,7 @@ def _agree(kept: Mapping[str, np.ndarray], today: Mapping[str, np.ndarray]) -> b
             return False
         if old.dtype == bool:
             # Rounding may tip the odd truth that lies on the very limit of an interval.
-            same = np.count_nonzero(old != new) <= 1
+            same = int((old != new).sum()) <= 1
         else:
             same = np.allclose(old, new, equal_nan=True, **_TOLERANCE)
         if not same:

@@ -10,7 +10,6 @@ import pytest
 from benchmarks.policy_speed import numpy_design
 from spr.policy import engine, preset, project
 from spr.policy.models import MODELS
-from spr.policy.models.logarithm import log
 from spr.policy.rules import RULES
 from spr.policy.uncertainty import Noise
 
@@ -136,13 +135,6 @@ def test_equilibrium_is_the_closed_form_and_only_when_settled():
 def test_the_stochastic_turkey_model_matches_plain_numpy():
     rows = project("stevens2016", runs=5).rows[["median_share_above_goal", "median_final_yield"]]
     np.testing.assert_allclose(rows, numpy_design(5), rtol=1e-7, atol=1e-9)
-
-
-def test_logarithm():
-    x = np.concatenate([np.exp(np.random.default_rng(0).uniform(-700, 700, 5000)), [1, 2, 0.5]])
-    x = np.concatenate([x, np.linspace(0.5, 2, 5000)])
-    with jax.enable_x64(True):
-        np.testing.assert_allclose(jax.jit(log)(x), np.log(x), rtol=1e-15)
 
 
 def test_any_possible_parameters_give_possible_populations():

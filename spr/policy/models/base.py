@@ -64,7 +64,7 @@ class Model:
         step: One year, from the state, the parameters and the rule.
         parameters: The biology, set under `[model]`.
         controls: What managers set, under `[rule]`.
-        outputs: The names in `Year.outputs`, and those of the classes worth reporting.
+        outputs: The names in `Year.outputs`, and those of the classes to report.
         spring_hunt: Whether a spring hunt comes before the one that the rule governs.
         rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
         sampler: Random inputs of the model's own, which reach it among the parameters.

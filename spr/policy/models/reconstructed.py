@@ -21,7 +21,7 @@ NAME = "reconstruction"
 KEYS = ("fit", "region", "recruits", "recruits_since")
 _CONTROLS = {"rate": fraction(), "effort": Parameter(), "relative_effort": Parameter()}
 _FEWEST_YEARS = 3
-_SHIFT = 0.2  # a change in recruitment that is worth a warning
+_SHIFT = 0.2  # a change in recruitment that calls for a warning
 
 
 @dataclass(frozen=True, eq=False)

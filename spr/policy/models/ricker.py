@@ -12,7 +12,6 @@ from typing import Any
 import jax.numpy as jnp
 
 from spr.policy.models.base import Allow, Hunt, Model, Values, Year
-from spr.policy.models.logarithm import log
 from spr.policy.parameters import Parameter, fraction, positive
 
 _TINY = 1e-300
@@ -25,8 +24,8 @@ def _mating(males: Any, females: Any, p: Values) -> Any:
 
 def _growth(births_per_head: Any, survival: Any, number: Any, p: Values) -> Any:
     """The factor g by which a sex grows in a year."""
-    rate = log(births_per_head + survival)
-    crowding = jnp.exp(p["theta"] * log(number * (1 / p["capacity"])))
+    rate = jnp.log(jnp.maximum(births_per_head + survival, _TINY))
+    crowding = jnp.exp(p["theta"] * jnp.log(number * (1 / p["capacity"])))
     # Above capacity, a negative rate times a negative density term would grow without bound.
     rate = jnp.where(crowding > 1, jnp.abs(rate), rate)
     return jnp.exp(rate * (1 - crowding) + p["process_error"])

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from spr._core.akaike import akaike_weights
 from spr._core.errors import InputError
 from spr.reconstruction.results.result import Fit, Reconstruction
 
@@ -70,6 +71,5 @@ def ranked(fits: Mapping[str, Fit]) -> pd.DataFrame:
     )
     table["aic"] = 2 * table["k"] - 2 * table["llf"]
     table["delta"] = table["aic"] - table["aic"].min()
-    support = np.exp(-table["delta"] / 2)
-    table["weight"] = support / support.sum()
+    table["weight"] = akaike_weights(table["aic"])
     return table.sort_values("aic", kind="stable", ignore_index=True)

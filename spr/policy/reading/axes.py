@@ -29,13 +29,18 @@ def flatten(table: Settings) -> Settings:
 def read_values(table: Settings, known: Known, *, besides: Iterable[str] = ()) -> dict[str, Any]:
     """One checked value for each key. Keys in `besides` are allowed, and left to the caller."""
     table.allow([*known, *besides])
-    values = {}
-    for key in table.values:
-        if key in known:
-            words = [item for item in known[key] if isinstance(item, str)]
-            values[key] = table.text(key, choices=words) if words else table.number(key)
-            check(values[key], known, table, key)
-    return values
+    return {key: _read_value(table, key, known) for key in table.values if key in known}
+
+
+def _read_value(table: Settings, key: str, known: Known) -> Any:
+    if words := _words(known, key):
+        return table.text(key, choices=words)
+    # Each model that has this parameter gives it a range of its own.
+    return [limits.read(table, key) for limits in known[key] if isinstance(limits, Parameter)][0]
+
+
+def _words(known: Known, key: str) -> list[str]:
+    return [item for item in known[key] if isinstance(item, str)]
 
 
 def read_axes(table: Settings, known: Known) -> Axes:
@@ -43,27 +48,18 @@ def read_axes(table: Settings, known: Known) -> Axes:
     table = flatten(table).allow(known)
     axes = {}
     for key, given in table.values.items():
-        words = [item for item in known[key] if isinstance(item, str)]
-        if words:
+        if _words(known, key):
             values = table.texts(key)
-            for word in values:
-                Settings({key: word}, table.file, table.prefix).text(key, choices=words)
         elif isinstance(given, Mapping):
             values = _steps(table.table(key))
         else:
             values = tuple(sorted(table.numbers(key)))
         if not values or len(set(values)) < len(values):
             raise table.error(key, "must list at least one value, and none twice.")
-        for extreme in (values[0], values[-1]):
-            check(extreme, known, table, key)
+        for value in values if _words(known, key) else (values[0], values[-1]):
+            _read_value(Settings({key: value}, table.file, table.prefix), key, known)
         axes[key] = values
     return axes
-
-
-def check(value: Any, known: Known, table: Settings, key: str) -> None:
-    for limits in known[key]:
-        if isinstance(limits, Parameter):
-            limits.check(value, table, key)
 
 
 def _steps(table: Settings) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""Policies whose every key is sound, but which make no sense as a whole."""
+"""Policies whose every key is valid, but which make no sense as a whole."""
 
 from itertools import combinations as pairs
 

@@ -1,14 +1,14 @@
-"""From the settings of a policy file to a checked `Policy`."""
+"""Read and check each table of a policy file."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from spr._core.settings import Settings
-from spr.policy import refusals
-from spr.policy.axes import Known, flatten, read_axes, read_values
 from spr.policy.measures import LEVELS, NOT_PER_RUN, measure_names, output_names
 from spr.policy.models import MODELS, START, Model, reconstructed
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import LARGEST, Parameter
+from spr.policy.reading import refusals
+from spr.policy.reading.axes import Known, flatten, read_axes, read_values
 from spr.policy.rules import RULE_PARAMETERS, RULES
 from spr.policy.specification import (
     FORMAT,
@@ -196,7 +196,7 @@ def _read_decision(
         raise table.error("maximize", "is missing. It must list the measures to make largest.")
     if "across" in table and not (scenarios and "near_optimal" in table):
         raise table.error("across", "needs [scenarios] and 'near_optimal'.")
-    limits: Known = {name: [Parameter(low=-float("inf"))] for name in measures}
+    limits: Known = {name: [Parameter(low=-LARGEST)] for name in measures}
     search = read_axes(table.table("search"), choices)
     for key in search:
         if key not in alternatives:
@@ -224,6 +224,6 @@ def _read_sensitivity(
     table.texts("parameters")  # required
     return Sensitivity(
         _read_names(table, "parameters", parameters),
-        Parameter(low=1e-6, high=1).check(table.number("change"), table, "change"),
+        Parameter(low=1e-6, high=1).read(table, "change"),
         table.text("measure", choices=measures),
     )

@@ -1,0 +1,1 @@
+"""From the settings of a policy file to a checked `Policy`."""
