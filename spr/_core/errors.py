@@ -1,4 +1,4 @@
-"""The one exception that means "fix your input"."""
+"""The exceptions that the command line prints as one line."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -28,6 +28,10 @@ class InputError(ValueError):
         ]
         where = ", ".join(part for part in place if part)
         return f"{where}: {self.cause}" if where else self.cause
+
+
+class WorkerError(RuntimeError):
+    """A worker or the scheduler was lost, or is unfit. Chunks that were checkpointed are kept."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

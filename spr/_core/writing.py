@@ -8,6 +8,7 @@ import numbers
 import os
 import re
 import secrets
+import time
 import unicodedata
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -25,6 +26,7 @@ PathLike = str | os.PathLike[str]
 FORMULA_START = "=+-@\uff1d\uff0b\uff0d\uff20"
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_RETRY_SECONDS = (0.05, 0.1, 0.3)
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
@@ -51,6 +53,16 @@ def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike]) -> None:
             )
 
 
+def replace_file(source: Path, target: Path) -> None:
+    """`os.replace`, tried a few times, as on Windows a virus scanner briefly locks new files."""
+    for pause in _RETRY_SECONDS:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(source, target)
+
+
 def write_bytes(path: PathLike, data: bytes, *, inputs: Iterable[PathLike] = ()) -> Path:
     """Write `data` atomically, making the folder if need be, unless `path` is among `inputs`."""
     target = Path(path)
@@ -68,11 +80,13 @@ def write_bytes(path: PathLike, data: bytes, *, inputs: Iterable[PathLike] = ())
                 os.fsync(file.fileno())
             if target.exists():
                 draft.chmod(target.stat().st_mode & 0o777)  # a private file stays private
-            os.replace(draft, target)
+            replace_file(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", str(path)) from None
+        locked = isinstance(error, PermissionError) and os.path.isfile(target)
+        hint = " If it is open in another program, close it." if locked else ""
+        raise InputError(f"cannot be written: {error.strerror}.{hint}", str(path)) from None
     return target
 
 

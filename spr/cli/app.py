@@ -26,7 +26,8 @@ app = typer.Typer(
     # Plain help starts faster, and leaves square brackets alone.
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit codes: 0 done; 2 bad input; 3 results written, but a fit is not to be trusted.",
+    epilog="Exit codes: 0 done; 1 a worker or scheduler failed; 2 bad input; 3 results written, "
+    "but a fit is not to be trusted.",
 )
 
 

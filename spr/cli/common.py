@@ -21,7 +21,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spr._core.errors import InputError
+from spr._core.errors import InputError, WorkerError
 from spr._core.runtime import enable_cache
 from spr.cli.output import output_folder
 from spr.report.folder import OutputFolder, json_text
@@ -46,7 +46,7 @@ __all__ = [
     "write_results",
 ]
 
-BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
+WORKER_FAULT, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
 
 Out = Annotated[
     Path | None,
@@ -85,6 +85,9 @@ def plain_errors() -> Iterator[None]:
     except InputError as error:
         note(f"Error: {error}")
         raise typer.Exit(BAD_INPUT) from None
+    except WorkerError as error:
+        note(f"Error: {error}")
+        raise typer.Exit(WORKER_FAULT) from None
     except OSError as error:
         if error.errno == errno.EPIPE:  # as in `spr ... | head`; Typer leaves quietly
             raise

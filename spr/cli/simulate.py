@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from spr.simulation import Simulation
 
 CHECKPOINT = "checkpoint"
-WORKER_LOST = 1
 
 
 def register(app: typer.Typer) -> None:
@@ -94,12 +93,9 @@ def simulate(
         result = run_study(
             plan, workers=workers, scheduler=scheduler, checkpoint=kept, progress=True
         )
-    except (WorkerError, KeyboardInterrupt) as stop:
+    except (WorkerError, KeyboardInterrupt):
         common.note("The same command resumes." if kept else "With --out, a run can be resumed.")
-        if isinstance(stop, KeyboardInterrupt):
-            raise
-        common.note(f"Error: {stop}")
-        raise typer.Exit(WORKER_LOST) from None
+        raise
 
     if as_json:
         common.print_json(result.to_dict())

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
+from spr._core.errors import WorkerError
+
 # Small matrices run several times slower on several threads. PJRT_NPROC sizes XLA's pools.
 _ONE_THREAD = dict.fromkeys(
     (
@@ -25,10 +27,8 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-
-
-class WorkerError(RuntimeError):
-    """A worker or the scheduler was lost. Chunks that were checkpointed are kept."""
+# Windows can wait on only so many processes, and Python refuses a larger pool.
+_MOST_ON_WINDOWS = 61
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ def limit_threads() -> None:
 @contextmanager
 def local_pool(workers: int, *, needs_script: bool) -> Iterator[Pool]:
     """Workers import the user's script only if the work is defined in it (`needs_script`)."""
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")
     lifeline, held_by_parent = context.Pipe(duplex=False)
     executor = ProcessPoolExecutor(workers, context, _start_worker, (lifeline,))

@@ -149,6 +149,8 @@ class OutputFolder:
 
     def _move(self, draft: Path, name: str, manifest: Manifest) -> str:
         """Give a file its name, or one beside it if that is the user's file or is locked."""
+        from spr._core.writing import replace_file
+
         why = ""
         for choice in _choices(name):
             target = self.path / choice
@@ -160,7 +162,7 @@ class OutputFolder:
             try:
                 if taken:  # A private file stays private.
                     (draft / name).chmod(target.stat().st_mode & 0o777 | 0o200)
-                os.replace(draft / name, target)
+                replace_file(draft / name, target)
             except PermissionError:
                 if not taken:
                     raise

@@ -1,11 +1,14 @@
 """Text for the terminal: results on standard output, everything else on standard error."""
 
+import errno
+import functools
 import io
 import os
 import re
 import shutil
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TextIO
@@ -16,7 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Prose has single spaces. A row of a table, or its rule, is never wrapped.
-_TABLE_ROW = re.compile("  |\u2500")
+_TABLE_ROW = re.compile(r"  |\u2500|-\+-| \|")
+_STAND_INS = {"\u0394": "d", "\u2013": "-", "\u00b1": "+/-", "\u00d7": "x", "\u2500": "-"}
 
 
 def tolerate_any_text() -> None:
@@ -26,17 +30,34 @@ def tolerate_any_text() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def emit(text: str, stream: TextIO) -> None:
+def emit(text: str | bytes, stream: TextIO) -> None:
     """Write text as it is. If the reader has gone, as `head` does, the command still finishes."""
     try:
-        stream.write(text)
+        stream.write(text) if isinstance(text, str) else stream.buffer.write(text)
         stream.flush()
-    except BrokenPipeError:
+    except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        if not (isinstance(error, BrokenPipeError) or error.errno == errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _spelled_for(stream: TextIO, text: str) -> str:
+    """The text with a stand-in for each character that the stream's code page lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+
+    def spell(found: re.Match[str]) -> str:
+        character = found[0]
+        if character.encode(encoding, "ignore"):
+            return character
+        bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+        return _STAND_INS.get(character) or bare or character.encode("unicode_escape").decode()
+
+    return re.sub(r"[^\x00-\x7f]", spell, text)
+
+
 def _write(text: str, stream: TextIO) -> None:
-    lines = [printable(line) for line in text.split("\n")]
+    lines = [_spelled_for(stream, printable(line)) for line in text.split("\n")]
     # Logs keep one message to a line, so that they can be searched.
     if stream.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
@@ -93,7 +114,12 @@ def table_text(frame: "pd.DataFrame", *, title: str = "", formats: Formats | Non
     from rich.table import Table
     from rich.text import Text
 
-    columns = format_table(frame, formats)
+    # Stand-ins go in first, so that the columns are as wide as what is printed.
+    spell = functools.partial(_spelled_for, sys.stdout)
+    columns = [
+        column._replace(name=spell(column.name), cells=list(map(spell, column.cells)))
+        for column in format_table(frame, formats)
+    ]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     width = 0
     for column in columns:

@@ -32,7 +32,8 @@ asyncio.run(main())
 
 
 @contextmanager
-def dask_cluster(folder):
+def dask_cluster(folder, names=("a", "b"), on_scheduler=""):
+    """`on_scheduler` is code for the scheduler to run first; `add_worker` takes the same."""
     processes = []
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parents[2])}
 
@@ -43,12 +44,18 @@ def dask_cluster(folder):
 
     try:
         notice = folder / "scheduler.json"
-        scheduler = start(SCHEDULER, notice)
+        scheduler = start(on_scheduler + SCHEDULER, notice)
         wait_for(lambda: notice.exists() and notice.read_text().rstrip().endswith("\n}"))
         address = json.loads(notice.read_text())["address"]
-        workers = [start(WORKER, address, folder / name) for name in ("a", "b")]
-        wait_for(lambda: all((folder / name / "ready").exists() for name in ("a", "b")))
-        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers)
+
+        def add_worker(name, first=""):
+            return start(first + WORKER, address, folder / name)
+
+        workers = [add_worker(name) for name in names]
+        wait_for(lambda: all((folder / name / "ready").exists() for name in names))
+        yield SimpleNamespace(
+            address=address, scheduler=scheduler, workers=workers, add_worker=add_worker
+        )
     finally:
         for process in processes:
             process.kill()

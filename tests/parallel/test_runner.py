@@ -3,12 +3,14 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from spr._core.errors import InputError
 from spr.parallel import Checkpoint, WorkerError, run_chunks, split
+from spr.parallel import workers as workers_module
 from tests.parallel import tasks
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -131,3 +133,9 @@ def test_a_stopped_run_leaves_no_workers_and_resumes(tmp_path, stop):
         checkpoint=Checkpoint(tmp_path, {}),
     )
     assert tasks.same(results, 8) and redone == [4]
+
+
+def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
+    monkeypatch.setattr(workers_module, "sys", SimpleNamespace(platform="win32"))
+    with workers_module.local_pool(128, needs_script=False) as pool:
+        assert pool.size() == 61

@@ -1,8 +1,10 @@
 import json
+import os
 
 import pandas as pd
 import pytest
 
+from spr._core import writing
 from spr._core.errors import InputError
 from spr.cli.common import output_folder
 from spr.report.style import new_figure
@@ -108,3 +110,87 @@ def test_an_unreadable_list_of_files_is_refused(tmp_path, text, cause):
     (tmp_path / ".spr-files.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         output_folder(tmp_path, "fit")
+
+
+def test_a_users_file_is_kept_and_ours_goes_beside_it(tmp_path, capsys):
+    mine = dict.fromkeys(["survival.csv", "fit.xlsx", "report.html"], b"mine")
+    for name, data in mine.items():
+        (tmp_path / name).write_bytes(data)
+    for _ in range(2):
+        write(tmp_path, "survival")
+        found = contents(tmp_path)
+        assert mine.items() <= found.items() and len(found) == 8
+        assert found["survival.spr.csv"] == b"year,n\n2001,3\n"
+        assert "survival.csv was kept because spr did not write it" in capsys.readouterr().err
+    (tmp_path / "survival.csv").unlink()
+    write(tmp_path, "survival")
+    assert [path.name for path in tmp_path.glob("*.csv")] == ["survival.csv"]
+
+
+def test_an_edited_result_is_the_users(tmp_path, capsys):
+    write(tmp_path, "counts")
+    (tmp_path / "fit.xlsx").write_text("with my chart")
+    write(tmp_path, "counts")
+    assert (tmp_path / "fit.xlsx").read_text() == "with my chart"
+    assert "has been edited. This run's is fit.spr.xlsx" in capsys.readouterr().err
+
+
+def test_another_fit_is_never_left_where_commands_would_take_it_for_this_one(tmp_path):
+    (tmp_path / "fit.json").write_text("mine")
+    with pytest.raises(InputError, match="fit.json: was kept"):
+        output_folder(tmp_path, "fit")
+
+
+def test_a_table_too_long_for_excel_loses_nothing(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(writing, "_EXCEL_ROWS", 3)
+    tables = {"short": TABLE, "long": pd.concat([TABLE] * 3)}
+    output_folder(tmp_path, "fit").write({}, tables=tables, report="page")
+    sheets = pd.read_excel(tmp_path / "fit.xlsx", sheet_name=None, engine="calamine")
+    assert sheets["short"].equals(TABLE) and "CSV" in sheets["long"]["note"][0]
+    assert len(pd.read_csv(tmp_path / "long.csv")) == 3
+    assert "'long' is too large for Excel" in capsys.readouterr().err
+
+
+def test_a_workbook_opened_during_the_run_loses_nothing(tmp_path, monkeypatch, capsys):
+    def replace(source, target, move=os.replace):
+        if target == tmp_path / "fit.xlsx":
+            raise PermissionError(13, "Access is denied")
+        move(source, target)
+
+    write(tmp_path, "counts")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", replace)
+        write(tmp_path, "rates", report="new")
+    assert list(pd.read_excel(tmp_path / "fit.spr.xlsx", sheet_name=None, engine="calamine")) == [
+        "rates"
+    ]
+    assert contents(tmp_path)["report.html"] == b"new"
+    assert "open in another program" in capsys.readouterr().err
+    write(tmp_path, "rates")
+    assert [path.name for path in tmp_path.glob("*.xlsx")] == ["fit.xlsx"]
+
+
+def test_an_unwritable_folder_is_tried_once(tmp_path, monkeypatch):
+    tries = []
+
+    def denied(*arguments):
+        tries.append(arguments)
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(os, "open", denied)
+    with pytest.raises(InputError, match="cannot be written: Permission denied"):
+        output_folder(tmp_path, "fit")
+    assert len(tries) == 1
+
+
+def test_no_file_is_made_in_an_owner_only_folder(tmp_path, monkeypatch):
+    """On Windows a file keeps the permissions of the folder in which it was made."""
+    modes = []
+
+    def mkdir(path, mode=0o777, make=os.mkdir):
+        modes.append(mode)
+        make(path, mode)
+
+    monkeypatch.setattr(os, "mkdir", mkdir)
+    write(tmp_path / "out", "counts")
+    assert set(modes) == {0o777}
