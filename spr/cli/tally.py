@@ -9,6 +9,7 @@ import typer
 from spr._core.errors import InputError
 from spr.cli.common import AsJson, Out, note, output_folder, print_json, write_results
 from spr.cli.reading import option, print_notes, split, with_reading
+from spr.report.terminal import emit
 
 if TYPE_CHECKING:
     from spr.tables import ReadOptions
@@ -89,8 +90,7 @@ def tally(
         print_json(result.to_dict())
     elif not (output or folder):
         # As bytes, so that the table is UTF-8 whatever the console's code page.
-        sys.stdout.buffer.write(tables.csv_text(result.table).encode())
-        sys.stdout.buffer.flush()
+        emit(tables.csv_text(result.table).encode(), sys.stdout)
     print_notes(result.notes)
     note(result.summary())
     write_results(result, folder)
