@@ -36,6 +36,7 @@ plugins:
             filters: ["!^_", "^__version__$"]
             show_source: false
             show_bases: false
+            inherited_members: true
             show_root_heading: true
             show_if_no_docstring: true
             separate_signature: true

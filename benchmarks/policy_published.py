@@ -1,7 +1,8 @@
-"""Run the presets at full size, and print their results beside the published ones, as Markdown.
+"""Run the presets at full size, and keep their results beside the published ones.
 
     python benchmarks/policy_published.py [NAME ...]
 
+The rows go to docs/validation/policy.csv.
 Each check gives a row for each published number: where it stands (`table`, `row`, `column`),
 `published`, `ours`, and whether ours is `within` the tolerance (None where there is none).
 The tests call the same checks with fewer runs.
@@ -18,7 +19,7 @@ import pandas as pd
 from spr.policy import preset, project
 from spr.policy.api import preset_text
 
-COLUMNS = ["table", "row", "column", "published", "ours", "within", "digits"]
+COLUMNS = ["table", "row", "column", "published", "ours", "within"]
 # Stevens' Tables 3.4 (best fall rate, %) and 3.3 (harvest at 9% as a share of the best), in the
 # order of fecundity, poaching and spring rate. One entry of 3.3 is illegible in the scan.
 BEST_FALL_RATE = [2, 1, 0, 0, 0, 0, 11, 9, 8, 8, 6, 5, 15, 15, 15, 14, 12, 10]
@@ -49,9 +50,9 @@ def published(name):
     return pd.read_csv(Path(__file__).parent / "published" / f"{name}.csv")
 
 
-def entry(table, row, column, theirs, ours, allowed, digits):
+def entry(table, row, column, theirs, ours, allowed):
     within = None if allowed is None or np.isnan(theirs) else abs(ours - theirs) <= allowed + 1e-9
-    return table, row, column, theirs, ours, within, digits
+    return table, row, column, theirs, ours, within
 
 
 def stevens_optima():
@@ -65,8 +66,8 @@ def stevens_optima():
     for model, objective, spring, fall in published("stevens2016_table2_3").to_numpy():
         ours = best.loc[model, objectives[objective]]
         name = objective.replace("_", " ")
-        yield entry("2.3 spring", model, name, spring, 100 * ours["spring_rate"], 0, 2)
-        yield entry("2.3 fall", model, name, fall, 100 * ours["rate"], 0, 2)
+        yield entry("2.3 spring", model, name, spring, 100 * ours["spring_rate"], 0)
+        yield entry("2.3 fall", model, name, fall, 100 * ours["rate"], 0)
 
 
 def stevens_design(runs=10_000):
@@ -80,11 +81,11 @@ def stevens_design(runs=10_000):
         for index, cell in cells.iterrows():
             rate, share, reduction = theirs.iloc[index, 3:]
             above = cell["median_share_above_goal"]
-            yield entry("3.5 share", name, f"{rate:g}%", share, above, allowed, 2)
-            yield entry("3.5 reduction", name, f"{rate:g}%", reduction, 100 * cell["loss"], 4, 1)
+            yield entry("3.5 share", name, f"{rate:g}%", share, above, allowed)
+            yield entry("3.5 reduction", name, f"{rate:g}%", reduction, 100 * cell["loss"], 4)
         loss, rate = cells["loss"].to_numpy(), BEST_FALL_RATE[place]
-        yield entry("3.3-3.4", name, "harvest at 9%", SHARE_AT_9[place], 1 - loss[9], 0.03, 2)
-        yield "3.3-3.4", name, "best rate, %", rate, loss.argmin(), loss[rate] < 0.015, 0
+        yield entry("3.3-3.4", name, "harvest at 9%", SHARE_AT_9[place], 1 - loss[9], 0.03)
+        yield "3.3-3.4", name, "best rate, %", rate, loss.argmin(), loss[rate] < 0.015
 
 
 def stevens_utility(runs=40_000):
@@ -93,7 +94,7 @@ def stevens_utility(runs=40_000):
         cells = rows[(rows["spring_rate"] == spring) & (rows["utility_threshold"] == share * 20e3)]
         utility = cells[f"{kind}_utility"].to_numpy()
         close = utility[rate] > 0.995 * utility.max()
-        yield "F.1", f"{spring:g}", f"{kind}, {share:g}", rate, utility.argmax(), close, 0
+        yield "F.1", f"{spring:g}", f"{kind}, {share:g}", rate, utility.argmax(), close
 
 
 def stevens_robust(runs=1_000, spring_rates=tuple(ROBUST)):
@@ -104,14 +105,14 @@ def stevens_robust(runs=1_000, spring_rates=tuple(ROBUST)):
         cases = zip(scenario.groupby("fraction"), *ROBUST[spring], strict=True)
         for (fraction, cells), rate, share in cases:
             ours = 100 * cells.query("most_robust")["rate"].item()
-            yield entry("4.1", f"{spring:g}", f"{fraction:g}", rate, ours, 0, 0)
+            yield entry("4.1", f"{spring:g}", f"{fraction:g}", rate, ours, 0)
             ours = cells.query("rate == 0.05")["share"].item()
-            yield entry("4.2", f"{spring:g}", f"{fraction:g}", share, ours, 0.04, 2)
+            yield entry("4.2", f"{spring:g}", f"{fraction:g}", share, ours, 0.04)
 
 
 def mcghee():
     def result(name, theirs, ours, digits):
-        return entry("McGhee", name, "value", theirs, ours, 0.5 / 10**digits, digits)
+        return entry("McGhee", name, "value", theirs, ours, 0.5 / 10**digits)
 
     policy = preset("mcghee2006")
     policy["scenarios"] = {"poaching": [0, 0.05]}
@@ -141,22 +142,22 @@ def sands_sensitivity():
     for name, change, winter, _ in published("sands2022_table7").to_numpy():
         value = ours[name, change / 100] if change else table["baseline"][0]
         column = f"{change:+}%" if change else "unchanged"
-        yield entry("Sands 7", name.replace("_", " "), column, winter, value, 1.5, 0)
+        yield entry("Sands 7", name.replace("_", " "), column, winter, value, 1.5)
 
 
 def sands(runs=20_000):
-    # For each published quantity: our measure, a heading, and the digits to show.
+    # For each published quantity: our measure, and a heading.
     measures = {
-        "winter_population": ("mean_final_winter_population", "winter", 0),
-        "spring_population": ("mean_final_population", "spring", 0),
-        "annual_yield": ("mean_final_yield", "yield", 0),
-        "total_yield_100y": ("mean_total_yield", "100-year yield", 0),
-        "persistence_probability": ("persistence", "persistence", 2),
-        "years_to_quasi_extinction": ("years_to_quasi_extinction", "years to quasi-extinction", 1),
-        "pct_runs_with_poor_year": ("share_with_poor_year", "runs with a poor year", 2),
-        "poor_years_per_run": ("poor_years", "poor years", 2),
-        "pct_runs_with_closure": ("share_with_closure", "runs with a closure", 2),
-        "closed_years_per_run": ("closed_years", "closed years", 2),
+        "winter_population": ("mean_final_winter_population", "winter"),
+        "spring_population": ("mean_final_population", "spring"),
+        "annual_yield": ("mean_final_yield", "yield"),
+        "total_yield_100y": ("mean_total_yield", "100-year yield"),
+        "persistence_probability": ("persistence", "persistence"),
+        "years_to_quasi_extinction": ("years_to_quasi_extinction", "years to quasi-extinction"),
+        "pct_runs_with_poor_year": ("share_with_poor_year", "runs with a poor year"),
+        "poor_years_per_run": ("poor_years", "poor years"),
+        "pct_runs_with_closure": ("share_with_closure", "runs with a closure"),
+        "closed_years_per_run": ("closed_years", "closed years"),
     }
     halfway = project("sands2022", runs=runs, years=50, rates=[0.4]).rows.iloc[0]
     for name, file, table, their_runs in [
@@ -165,7 +166,7 @@ def sands(runs=20_000):
     ]:
         rows = project(name, runs=runs).rows.set_index("rate")
         for cell in published(file).itertuples():
-            measure, heading, digits = measures[cell.quantity]
+            measure, heading = measures[cell.quantity]
             rate, theirs, error = cell.harvest_pct / 100, cell.value, cell.se
             ours = (halfway if rate == 0.4 and "final" in measure else rows.loc[rate])[measure]
             if (rate, heading) == (0, "winter"):
@@ -173,7 +174,7 @@ def sands(runs=20_000):
             if np.isnan(error):  # a share of their runs, which has a binomial error
                 theirs /= 100 if cell.quantity.startswith("pct") else 1
                 error = max(np.sqrt(ours * (1 - ours) / their_runs), 0.005 / 3)
-            yield entry(table, f"{rate:g}", heading, theirs, ours, 3 * error or None, digits)
+            yield entry(table, f"{rate:g}", heading, theirs, ours, 3 * error or None)
 
 
 def grand():
@@ -183,7 +184,7 @@ def grand():
     for package, ours in rows.iterrows():
         for name, value in theirs.loc[package].items():
             final = ours[f"mean_final_{outputs.get(name, name)}"]
-            yield entry("Grand S3", package, name.replace("_", " "), value, final, 0.15, 2)
+            yield entry("Grand S3", package, name.replace("_", " "), value, final, 0.15)
 
 
 def grand_ranks():
@@ -192,9 +193,9 @@ def grand_ranks():
     ours = result.rows.merge(result.ranks).set_index("package")
     for package, values in RANKS.items():
         names = ("mean_value", "usual_rank", "share_first")
-        for name, value, digits in zip(names, values, (2, 0, 2), strict=True):
+        for name, value in zip(names, values, strict=True):
             found = ours.loc[package, name]
-            yield entry("Grand ranks", package, name.replace("_", " "), value, found, None, digits)
+            yield entry("Grand ranks", package, name.replace("_", " "), value, found, None)
     uncommented = re.sub(r"(?m)^# (?=\[|\w+ = )", "", preset_text("grand-alabama-ranks"))
     ours = project(tomllib.loads(uncommented)).ranks.set_index("package")
     for package, place, share in [
@@ -203,7 +204,7 @@ def grand_ranks():
         ("Closed", "last", 0.95),
     ]:
         found = ours.loc[package, f"share_{place}"]
-        yield entry("Grand draws", f"{package} is {place}", "share", share, found, None, 2)
+        yield entry("Grand draws", f"{package} is {place}", "share", share, found, None)
 
 
 CHECKS = (
@@ -216,25 +217,14 @@ def compare(check, **options):
     return pd.DataFrame(check(**options), columns=COLUMNS)
 
 
-def markdown(entries):
-    """Each cell as "published / ours", in bold if ours is outside the tolerance."""
-    cells = {}
-    for item in entries.itertuples():
-        theirs = "?" if np.isnan(item.published) else f"{round(item.published, 3):g}"
-        text = f"{theirs} / {item.ours:.{item.digits}f}"
-        cells[item.row, item.column] = text if item.within in (True, None) else f"**{text}**"
-    columns = list(entries["column"].unique())
-    lines = [["", *columns], ["---"] * (len(columns) + 1)]
-    lines += [[r, *(cells.get((r, c), "") for c in columns)] for r in entries["row"].unique()]
-    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
-
-
 if __name__ == "__main__":
+    from pages import DOCS, keep
+
     for check in CHECKS:
         if check.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             for name, entries in compare(check).groupby("table", sort=False):
                 judged = entries["within"].dropna().astype(bool)
                 gap = (entries["ours"] - entries["published"]).abs()
-                print(f"## {name}\n\n{judged.sum()} of {len(judged)} within tolerance. ", end="")
-                print(f"Largest gap {gap.max():.3g}, RMS {np.sqrt((gap**2).mean()):.2g}.\n")
-                print(markdown(entries), end="\n\n", flush=True)
+                print(f"{name}: {judged.sum()} of {len(judged)} within tolerance. ", end="")
+                print(f"Largest gap {gap.max():.3g}, RMS {np.sqrt((gap**2).mean()):.2g}.")
+                keep(DOCS / "validation/policy.csv", "table", entries)

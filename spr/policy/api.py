@@ -4,11 +4,13 @@ import copy
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings, read_toml
@@ -99,7 +101,14 @@ def project(
         sources += ({"file": str(path), "sha256": sha256(path)},)
         fit = load(path)
     checked = read_policy(file, fit)
-    return run_policy(checked, sources, workers=workers, scheduler=scheduler, progress=progress)
+    result = run_policy(checked, sources, workers=workers, scheduler=scheduler, progress=progress)
+    return result if fit is None else replace(result, history=_history(fit, checked.models))
+
+
+def _history(fit: Any, regions: Iterable[str]) -> pd.DataFrame:
+    """The past abundance of the regions that were projected."""
+    table = fit.abundance.drop(columns="note")
+    return table[table["region"].isin(list(regions))] if "region" in table else table
 
 
 def _open(policy: Any) -> tuple[Settings, tuple[dict[str, str], ...]]:

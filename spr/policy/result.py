@@ -1,7 +1,7 @@
 """What a projection returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -34,6 +34,7 @@ class Projection(Result):
         trusted: False if any run overflowed. Its row then has no measures.
         settings: The policy as it was run; `project` takes it back.
         sources: The name and SHA-256 of each file that was read.
+        history: For an outlook, the abundance in the fit, by `year` and perhaps `region`.
     """
 
     title: str
@@ -54,6 +55,7 @@ class Projection(Result):
     trusted: bool
     settings: Mapping[str, Any]
     sources: tuple[Mapping[str, str], ...]
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `spr policy --json`, with None for what is missing."""
