@@ -18,8 +18,9 @@ import numpy as np
 import pandas as pd
 from platformdirs import user_cache_path
 
-from spr.reconstruction.data.observations import Observations, Telemetry
+from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.model import Model
+from spr.reconstruction.sources.telemetry import Fates
 
 SOURCES = Path(__file__).parent / "tmb"
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -47,8 +48,8 @@ def fit_with_tmb(records, model, *, framework="TMBad", prefix=()):
             "juvenile": records.aged[:, 0, 0].ravel(),
             "adult": records.aged[:, 0, 1].ravel(),
             "effort": records.effort.ravel(),
-            "at_risk": np.nan_to_num(records.telemetry.at_risk).ravel(),
-            "harvested": np.nan_to_num(records.telemetry.harvested).ravel(),
+            "at_risk": np.nan_to_num(records.sources["telemetry"].at_risk).ravel(),
+            "harvested": np.nan_to_num(records.sources["telemetry"].harvested).ravel(),
         }
     )
     with tempfile.TemporaryDirectory() as scratch:
@@ -70,9 +71,12 @@ def check(folder):
         ages=("juvenile", "adult"),
         aged=harvest[["juvenile", "adult"]].to_numpy(float).T[None, None],
         effort=harvest["effort"].to_numpy()[None, None],
-        telemetry=Telemetry(
-            np.ones((1, 1, 2), bool), *marked[["at_risk", "harvested"]].to_numpy().T[:, None, None]
-        ),
+        sources={
+            "telemetry": Fates(
+                np.ones((1, 1, 2), bool),
+                *marked[["at_risk", "harvested"]].to_numpy().T[:, None, None],
+            )
+        },
     )
     parameters = pd.read_csv(folder / "expected_parameters.csv", index_col=["model", "name"])
     for name, expected in pd.read_csv(folder / "expected_abundance.csv").groupby("model"):

@@ -53,7 +53,7 @@ def later_fits(folder: str) -> list[float]:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["SPR_CACHE_DIR"] = os.path.join(folder, "cache")
     import spr
-    from spr.cli.inputs import resolve
+    from spr.api import resolve
     from spr.datasets import missouri
 
     spr.enable_cache()

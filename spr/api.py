@@ -1,37 +1,44 @@
-"""The Python entry points that take users' tables: they read and check, then hand over."""
+"""The Python entry points of a reconstruction, and the one resolver of what they are given."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard, get_args
 
 from spr._core.errors import InputError, suggest
+from spr._core.settings import rules_of
+from spr._core.signatures import keyword, with_keywords
+from spr._core.writing import sha256
+from spr.datasets.provenance import caveats_of
 from spr.reconstruction.diagnostics import Diagnosis, diagnose_study
 from spr.reconstruction.model import Model
 from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.results.storage import fit_file, load
 from spr.reconstruction.selection.procedure import select_model
 from spr.reconstruction.selection.result import Selection
+from spr.reconstruction.sources.registry import TABLES
 from spr.reconstruction.study.assemble import StudyTables
-from spr.reconstruction.study.reading import Inputs, read_inputs
+from spr.reconstruction.study.reading import read_inputs
 from spr.reconstruction.study.study_file import read_study
 from spr.tables import ReadOptions, Source
 
-# Arguments, and the reader's names for those tables. `survival` itself is the model's formula.
-_TABLES = {
-    "telemetry": "telemetry",
-    "harvest_rate": "harvest_rate",
-    "removals": "removals",
-    "effort": "effort",
-    "totals": "totals",
-    "reporting": "reporting",
-    "survival_estimates": "survival",
-    "abundance_estimates": "abundance",
-    "index": "index",
-    "covariates": "covariates",
-}
+_TABLE_OF_ARGUMENT = {entry.argument: entry.name for entry in TABLES}
+_KEYWORDS = [
+    *(keyword(entry.argument, Any) for entry in TABLES),
+    keyword("model", str | Model | None),
+    *(
+        keyword(item.name, item.type, None if item.default is MISSING else item.default)
+        for item in fields(Model)
+        if item.name not in ("name", *_TABLE_OF_ARGUMENT)
+    ),
+    keyword("options", ReadOptions | None),
+    keyword("title", str | None),
+]
 
 
+@with_keywords(_KEYWORDS)
 def reconstruct(
     harvest: Any,
     *,
@@ -49,23 +56,24 @@ def reconstruct(
 
     Args:
         harvest: `year`, a column for each age class, `effort`, and perhaps `region` and `sex`.
-            Or a study file, or an earlier `Reconstruction`, whose model the rest then amends.
+            Or a study file, or an earlier fit (a `Reconstruction`, its `fit.json` or its folder),
+            whose model the rest then amends.
         telemetry: `year`, `at_risk`, `harvested`, and perhaps `died`, `age`, `sex` and `region`.
         harvest_rate: Outside estimates: `estimate`, `se`, and perhaps `year` and `age`.
         removals: Known removals: `year`, `spring_<age>`, `fall_<age>`.
         model: `ht-re` (the default), `ht-fe`, `aa-re`, `aa-fe`, or a `Model`.
         options: How to read the tables.
         title: For the report.
-        **more: Any field of `Model`, such as `variance="ml"` or `vulnerability="age"`, and the
-            tables `effort`, `totals`, `reporting`, `survival_estimates`, `abundance_estimates`,
-            `index` and `covariates`.
+        **more: Any field of `Model`, such as `variance="ml"` or `vulnerability="age"`, and any
+            other table by its key in a study file. Two of those are called `survival_estimates`
+            and `abundance_estimates` here. `reporting` takes the survey or the model's setting.
     """
     tables = {"telemetry": telemetry, "harvest_rate": harvest_rate, "removals": removals}
-    return fit_study(
-        *_resolve(harvest, model=model, options=options, title=title, **tables, **more)
-    )
+    job = resolve(harvest, model=model, options=options, title=title, **tables, **more)
+    return fit_study(job.read(), job.model)
 
 
+@with_keywords(_KEYWORDS)
 def select(
     harvest: Any,
     *,
@@ -77,15 +85,19 @@ def select(
     """Choose the fixed effects by AIC, then test each variance, and average over the candidates.
 
     Args:
-        harvest, **inputs: As for `reconstruct`. The model sets the kind of likelihood.
-        try_vulnerability, try_survival: Formulas to try, beside the model's own. By default these
-            are a single rate, and a rate by age and by sex where the data allow.
+        harvest: As for `reconstruct`.
+        try_vulnerability: Formulas to try, beside the model's own. By default these are a single
+            rate, and a rate by age and by sex where the data allow.
+        try_survival: The same for survival.
         alpha: A variance is dropped if its p-value is above this.
+        **inputs: As for `reconstruct`. The model sets the kind of likelihood.
     """
     c, beta = ([f] if isinstance(f, str) else f for f in (try_vulnerability, try_survival))
-    return select_model(*_resolve(harvest, **inputs), vulnerability=c, survival=beta, alpha=alpha)
+    job = resolve(harvest, **inputs)
+    return select_model(job.read(), job.model, vulnerability=c, survival=beta, alpha=alpha)
 
 
+@with_keywords(_KEYWORDS)
 def diagnose(
     harvest: Any,
     *,
@@ -98,63 +110,110 @@ def diagnose(
     """Check whether a fit deserves trust.
 
     Args:
-        harvest, **inputs: As for `reconstruct`; most simply, its result.
+        harvest: As for `reconstruct`; most simply, its result.
         peels: How many of the last years the retrospective analysis removes, one by one.
         jitters: How many scattered start values to try.
         replicates: How many data sets the self-test simulates and fits.
         seed: Of the starts and the simulated data.
+        **inputs: As for `reconstruct`.
     """
-    study, model = _resolve(harvest, **inputs)
+    job = resolve(harvest, **inputs)
     return diagnose_study(
-        study, model, peels=peels, jitters=jitters, replicates=replicates, seed=seed
+        job.read(), job.model, peels=peels, jitters=jitters, replicates=replicates, seed=seed
     )
 
 
-def tables_of(inputs: Inputs, *, title: str = "", notes: Sequence[str] = ()) -> StudyTables:
-    return StudyTables(inputs.tables, inputs.ages, inputs.sources, (*notes, *inputs.notes), title)
+@dataclass(frozen=True)
+class Job:
+    """What a call or a command asks for. No table has been opened yet."""
+
+    model: Model
+    title: str
+    tables: dict[str, Source]
+    options: ReadOptions | None = None
+    file: Path | None = None  # a study file or a saved fit
+    earlier: Reconstruction | None = None
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """Every file that is read, which no output may overwrite."""
+        named = [self.file, *(source.path for source in self.tables.values())]
+        return tuple(dict.fromkeys(Path(path) for path in named if _is_path(path)))
+
+    def read(self) -> StudyTables:
+        if (fit := self.earlier) is not None:
+            return StudyTables(fit.tables, fit.ages, fit.sources, fit.notes, self.title)
+        tables: dict[str, Any] = self.tables
+        inputs = read_inputs(**tables, age_groups=self.model.age_groups, options=self.options)
+        sources = inputs.sources
+        if self.file is not None:
+            study = {"table": "study", "file": self.file.name, "sha256": sha256(self.file)}
+            sources += (study | {"rows": None},)
+        notes = (*caveats_of(source["sha256"] for source in sources), *inputs.notes)
+        return StudyTables(inputs.tables, inputs.ages, sources, notes, self.title)
 
 
-def reconstruct_inputs(
-    inputs: Inputs, model: Model, *, title: str = "", notes: Sequence[str] = ()
-) -> Reconstruction:
-    """`reconstruct` for tables that have been read already."""
-    return fit_study(tables_of(inputs, title=title, notes=notes), model)
-
-
-def _resolve(
+def resolve(
     harvest: Any,
     *,
     model: str | Model | None = None,
     options: ReadOptions | None = None,
     title: str | None = None,
     **more: Any,
-) -> tuple[StudyTables, Model]:
-    known = [*_TABLES, *Model().to_dict()]
-    for name in more.keys() - set(known):
-        raise InputError(f"there is no argument '{name}'. {suggest(name, known)}")
-    if not isinstance(more.get("survival", ""), str):
-        raise InputError("survival is the model's formula; pass a table as survival_estimates.")
-    tables = {_TABLES[n]: table for n, table in more.items() if n in _TABLES and table is not None}
-    settings = {name: value for name, value in more.items() if name not in _TABLES}
+) -> Job:
+    """The job for a harvest table, a study file or an earlier fit, as amended by the arguments."""
+    tables, settings = _sort_arguments(more)
+    if isinstance(model, str):
+        settings["name"] = model
+    chosen = model if isinstance(model, Model) else None
+    path = Path(harvest) if _is_path(harvest) else None
 
-    def amended(base: Model) -> Model:
-        if isinstance(model, Model):
-            return replace(model, **settings)
-        return replace(base, **{"name": model or base.name, **settings})
-
-    if isinstance(harvest, Reconstruction):
-        if tables or options:
+    if path and path.suffix.lower() == ".toml":
+        study = read_study(path)
+        Model.from_dict(study.model, file=str(path))  # Its own faults should name the file.
+        return Job(
+            model=replace(chosen, **settings) if chosen else Model(**study.model | settings),
+            title=title or study.title or "",
+            tables=study.data | tables,
+            options=options.over(study.options) if options else study.options,
+            file=path,
+        )
+    saved = fit_file(path) if path and (path.is_dir() or path.suffix.lower() == ".json") else None
+    earlier = load(saved) if saved else harvest
+    if isinstance(earlier, Reconstruction):
+        if tables or options not in (None, ReadOptions()):
             raise InputError("an earlier fit brings its own tables; only its model can change.")
-        named = harvest.title if title is None else title
-        study = StudyTables(harvest.tables, harvest.ages, harvest.sources, harvest.notes, named)
-        return study, amended(harvest.model)
-    if isinstance(harvest, str | Path) and Path(harvest).suffix.lower() == ".toml":
-        file = read_study(harvest)
-        chosen = amended(Model.from_dict(file.model, file=str(harvest)))
-        added = {n: t if isinstance(t, Source) else Source(t) for n, t in tables.items()}
-        tables, title = file.data | added, title or file.title
-        options = options.over(file.options) if options else file.options
-    else:
-        chosen, tables = amended(Model()), {"harvest": harvest, **tables}
-    inputs = read_inputs(**tables, age_groups=chosen.age_groups, options=options)
-    return tables_of(inputs, title=title or ""), chosen
+        amended = replace(chosen or earlier.model, **settings)
+        return Job(amended, earlier.title if title is None else title, {}, None, saved, earlier)
+    tables = {"harvest": _source(harvest), **tables}
+    return Job(replace(chosen or Model(), **settings), title or "", tables, options)
+
+
+def _sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Source], dict[str, Any]]:
+    """The tables by their names in a study file, and the model's settings."""
+    rules = rules_of(Model)
+    tables: dict[str, Source] = {}
+    settings: dict[str, Any] = {}
+    for name, value in arguments.items():
+        if name not in rules and name not in _TABLE_OF_ARGUMENT:
+            known = [*_TABLE_OF_ARGUMENT, *rules]
+            raise InputError(f"there is no argument '{name}'. {suggest(name, known)}")
+        if name == "survival" and not isinstance(value, str | None):
+            raise InputError("survival is the model's formula; pass a table as survival_estimates.")
+        # `reporting` names both a table and a setting, which is known by its few values.
+        choices = get_args(rules.get(name)) if name in _TABLE_OF_ARGUMENT else ()
+        if _is_path(value) and os.fspath(value) in choices and not os.path.isfile(value):
+            settings[name] = os.fspath(value)
+        elif name in _TABLE_OF_ARGUMENT:
+            tables |= {} if value is None else {_TABLE_OF_ARGUMENT[name]: _source(value)}
+        elif value is not None or name == "seasons":
+            settings[name] = value
+    return tables, settings
+
+
+def _is_path(value: Any) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(value, str | os.PathLike)
+
+
+def _source(table: Any) -> Source:
+    return table if isinstance(table, Source) else Source(table)

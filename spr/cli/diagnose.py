@@ -1,6 +1,6 @@
 """`spr diagnose`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,7 +18,10 @@ from spr.cli.common import (
     write_results,
 )
 from spr.cli.fit import print_warnings
-from spr.cli.inputs import Job, with_inputs
+from spr.cli.inputs import with_inputs
+
+if TYPE_CHECKING:
+    from spr.api import Job
 
 
 def register(app: typer.Typer) -> None:
@@ -27,7 +30,7 @@ def register(app: typer.Typer) -> None:
 
 @with_inputs
 def diagnose(
-    job: Job,
+    job: "Job",
     peels: Annotated[int, typer.Option(help="Years that the retrospective removes.")] = 5,
     jitters: Annotated[int, typer.Option(help="Scattered start values to try.")] = 20,
     replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 200,
@@ -43,14 +46,13 @@ def diagnose(
     from spr.reconstruction.views import diagnosis as report
 
     folder = output_folder(out, "diagnose", tables=report.TABLE_NAMES, inputs=job.paths)
-    inputs = job.read()
+    study = job.read()
     with working(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
-        from spr.api import tables_of
         from spr.reconstruction.diagnostics import diagnose_study
 
         enable_cache()
         diagnosis = diagnose_study(
-            tables_of(inputs, title=job.title),
+            study,
             job.model,
             peels=peels,
             jitters=jitters,
@@ -61,7 +63,7 @@ def diagnose(
         print_json(diagnosis.to_dict())
     else:
         say(diagnosis.summary())
-    for text in inputs.notes:
+    for text in study.notes:
         note(f"Note: {text}")
     print_warnings(diagnosis.result)
     if flagged := int(diagnosis.checks["verdict"].isin(["concern", "failed"]).sum()):

@@ -21,9 +21,10 @@ from spr.cli.common import (
     working,
     write_results,
 )
-from spr.cli.inputs import Job, resolve, with_inputs
+from spr.cli.inputs import study_template, with_inputs
 
 if TYPE_CHECKING:
+    from spr.api import Job
     from spr.reconstruction.results.result import Reconstruction
 
 DEMO_FOLDER = Path("spr-demo")
@@ -47,6 +48,7 @@ def demo(
 
     The report, figures and tables go to ./spr-demo, unless you give --out or --json.
     """
+    from spr.api import resolve
     from spr.datasets import missouri
 
     data = missouri()
@@ -56,7 +58,7 @@ def demo(
 
 
 @with_inputs
-def fit(job: Job, out: Out = None, as_json: AsJson = False) -> None:
+def fit(job: "Job", out: Out = None, as_json: AsJson = False) -> None:
     """Reconstruct abundance from age-at-harvest data.
 
     HARVEST has a year column, a column for each age class, effort, and perhaps a region. Add
@@ -79,21 +81,19 @@ def init(
         raise InputError("exists already, and was left as it is. Give another name.", str(path))
     if path.suffix.lower() != ".toml":
         raise InputError("the name of a study file must end in .toml.", str(path))
-    write_text(path, (Path(__file__).parent / "study.toml").read_text(encoding="utf-8"))
+    write_text(path, study_template())
     note(f"Wrote {path}. Name your tables in it, then run: spr fit {path} --out results")
 
 
-def _run(job: Job, out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
+def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
+    from spr.reconstruction.regions import fit_study
     from spr.reconstruction.views import page as report
 
     folder = output_folder(out, "fit", tables=report.TABLE_NAMES, inputs=job.paths)
-    inputs = job.read()
+    study = job.read()
     with working("Fitting (the first fit of a new model also compiles it)"):
-        # Only now, so that bad input is refused without waiting for JAX to load.
-        from spr.api import reconstruct_inputs
-
         enable_cache()
-        result = reconstruct_inputs(inputs, job.model, title=job.title, notes=tuple(caveats))
+        result = fit_study(study, job.model)
 
     if as_json:
         print_json(result.to_dict())

@@ -1,118 +1,121 @@
 """The flags that name a reconstruction's tables and model, shared by the commands that fit one.
 
 @with_inputs
-def select(job: Job, out: Out = None, as_json: AsJson = False) -> None:
+def select(job: "Job", out: Out = None, as_json: AsJson = False) -> None:
     folder = output_folder(out, "select", tables=[...], inputs=job.paths)
-    inputs = job.read()
-    ... job.model, job.title ...
+    ... job.read(), job.model ...
 """
 
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from spr._core.errors import InputError
 from spr.cli.reading import flag, read_options, reading_flags, set_flags
+from spr.reconstruction.sources.registry import TABLES
 
-if TYPE_CHECKING:
-    from spr.reconstruction.model import Model
-    from spr.reconstruction.study.reading import Inputs
-    from spr.reconstruction.study.study_file import Study
+_CLASSES = "shared|age|sex|age:sex|none"
 
-_TABLES = {
-    "telemetry": "Marked animals: year, at_risk, harvested.",
-    "harvest_rate": "Outside estimates of the harvest rate: estimate, se.",
-    "removals": "Known removals: year, spring_AGE, fall_AGE.",
-    "effort": "Effort by year, if the harvest table has none.",
-    "totals": "Total harvest by year, if only a sample was aged.",
-    "reporting": "Reporting survey: year, surveyed, reported.",
-    "survival": "Outside estimates of survival: estimate, se.",
-    "abundance": "Outside estimates of abundance: year, estimate, se.",
-    "index": "An index of abundance: year, estimate.",
+
+def _numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def _named(read: Callable[[str], Any]) -> Callable[[list[str]], dict[str, Any]]:
+    def parse(texts: list[str]) -> dict[str, Any]:
+        pairs = (text.split("=") for text in texts)
+        return {name.strip(): read(value) for name, value in pairs}
+
+    return parse
+
+
+class _Setting(NamedTuple):
+    kind: Any
+    value: str | None  # the word for its value in the help
+    help: str
+    parse: Callable[[Any], Any] = lambda value: value
+    argument: str = ""  # its name in Python, if that differs
+
+
+_MODEL = {
+    "model": _Setting(str, "NAME", "ht-re (the default), ht-fe, aa-re or aa-fe."),
+    "vulnerability": _Setting(str, "FORMULA", "What the harvest rate depends on, as 'age + mast'."),
+    "survival_formula": _Setting(str, "FORMULA", "The same for survival.", argument="survival"),
+    "random_vulnerability": _Setting(str, _CLASSES, "Who has a yearly effect on the harvest rate."),
+    "random_survival": _Setting(str, _CLASSES, "The same for survival."),
+    "age_groups": _Setting(
+        list[str],
+        "NAME=A,B",
+        "Ages that share their rates. Repeatable.",
+        _named(lambda ages: [age.strip() for age in ages.split(",")]),
+    ),
+    "pooled_oldest": _Setting(bool, None, "The last class holds all older animals. Default: yes."),
+    "seasons": _Setting(str, "N,N", "Weeks to the fall removals, and on to the hunt.", _numbers),
+    "joint": _Setting(bool, None, "Fit the regions together. Default: one by one."),
+    "joint_effort": _Setting(str, "relative|absolute", "Absolute, if effort is per unit of area."),
+    "held": _Setting(list[str], "NAME=VALUE", "Hold a parameter. Repeatable.", _named(float)),
+    "interval": _Setting(str, "lognormal|wald", "The form of the intervals. Default: lognormal."),
+    "catch_effort": _Setting(bool, None, "Add the catch-effort term. Default: without."),
+    "variance": _Setting(str, "penalized|ml", "How variances are estimated. Default: penalized."),
 }
-# For each flag: its type, the word for its value, and its help.
-_MODEL: dict[str, tuple[Any, str | None, str]] = {
-    "model": (str, "ht-re|ht-fe|aa-re|aa-fe", "The model. Default: ht-re."),
-    "catch_effort": (bool, None, "Add the catch-effort term. Default: without."),
-    "variance": (str, "penalized|ml", "How variances are estimated. Default: penalized."),
-}
-_SPELLINGS = {
-    "catch_effort": ["--catch-effort/--no-catch-effort"],  # the opposite overrules a study file
-}
 
 
-@dataclass(frozen=True)
-class Job:
-    """What the flags and the study file ask for. No table has been opened yet.
-
-    Attributes:
-        paths: Every file that will be read, the study file included.
-        from_file: Whether there is a study file.
-    """
-
-    study: "Study"
-    model: "Model"
-    title: str
-    paths: tuple[Path, ...]
-    from_file: bool
-
-    def read(self) -> "Inputs":
-        """Read and check the tables. A study file is listed among their sources."""
-        from spr._core.writing import sha256
-
-        inputs, path = self.study.read(), self.study.path
-        if not self.from_file or any(source["table"] == "study" for source in inputs.sources):
-            return inputs
-        study = {"table": "study", "file": path.name, "sha256": sha256(path), "rows": None}
-        return replace(inputs, sources=(*inputs.sources, study))
+def _flag(name: str, setting: _Setting) -> inspect.Parameter:
+    word = name.replace("_", "-")
+    # The opposite of a switch overrules a study file.
+    spellings = [f"--{word}/--no-{word}"] if setting.kind is bool else []
+    return flag(name, setting.kind, setting.value, setting.help, *spellings)
 
 
-def resolve(source: Path, **flags: Any) -> Job:
-    """The job for a harvest table or a study file. Flags that are not None override the file."""
-    from spr.reconstruction.model import Model
-    from spr.reconstruction.study.study_file import Study, read_study
-    from spr.tables import ReadOptions, Source
-
+def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were given, as the arguments of `spr.reconstruct`."""
     given = {name: value for name, value in flags.items() if value is not None}
-    from_file = source.suffix.lower() == ".toml"
-    if from_file:
-        study = read_study(source)
-    else:
-        study = Study(source, None, {"harvest": Source(source)}, ReadOptions(), {})
-    options = read_options(given)
-    study = replace(
-        study,
-        data=study.data | {name: Source(given[name]) for name in _TABLES if name in given},
-        options=options.over(study.options),
-    )
-    changes = {"name" if name == "model" else name: given[name] for name in _MODEL if name in given}
-    model = replace(Model.from_dict(study.model, file=str(source)), **changes)
-    paths = dict.fromkeys([source, *(Path(table.path) for table in study.data.values())])
-    return Job(study, model, study.title or "", tuple(paths), from_file)
+    arguments = {entry.argument: given[entry.name] for entry in TABLES if entry.name in given}
+    for name, setting in _MODEL.items():
+        if name not in given:
+            continue
+        try:
+            arguments[setting.argument or name] = setting.parse(given[name])
+        except ValueError:
+            cause = f"--{name.replace('_', '-')} takes {setting.value}, not {given[name]!r}."
+            raise InputError(cause) from None
+    return arguments | {"options": read_options(given)}
 
 
 def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the input flags, and pass it their `Job` as its first argument."""
     argument = typer.Argument(
-        metavar="HARVEST|STUDY.toml", help="Harvest by year and age (CSV or Excel), or a study."
+        metavar="HARVEST|STUDY.toml|RESULTS",
+        help="Harvest by year and age (CSV or Excel), a study file, or an earlier fit.",
     )
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters = [
         inspect.Parameter("source", keyword, annotation=Annotated[Path, argument]),
         *own,
-        *(flag(name, *spec, *_SPELLINGS.get(name, ())) for name, spec in _MODEL.items()),
-        *(flag(name, Path, "FILE", text) for name, text in _TABLES.items()),
+        *(flag(entry.name, Path, "FILE", entry.columns) for entry in TABLES),
+        *(_flag(name, setting) for name, setting in _MODEL.items()),
         *reading_flags(),
     ]
 
     @functools.wraps(command)
-    def wrapper(**values: Any) -> None:
+    def wrapper(source: Path, **values: Any) -> None:
+        from spr.api import resolve
+
         arguments = {parameter.name: values.pop(parameter.name) for parameter in own}
-        command(resolve(**values), **arguments)
+        command(resolve(source, **_arguments(values)), **arguments)
 
     return set_flags(wrapper, parameters)
+
+
+def study_template() -> str:
+    """A study file to fill in, with a line for every table."""
+    lines = (
+        f'# {entry.name} = "{entry.name}.csv"'.ljust(38) + f" # {entry.columns}" for entry in TABLES
+    )
+    text = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
+    return text.replace("# TABLES", "\n".join(lines))

@@ -1,7 +1,7 @@
 """`spr select` and `spr compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,7 +20,10 @@ from spr.cli.common import (
     write_results,
 )
 from spr.cli.fit import print_warnings
-from spr.cli.inputs import Job, with_inputs
+from spr.cli.inputs import with_inputs
+
+if TYPE_CHECKING:
+    from spr.api import Job
 
 _TRY = "A formula to try for {}, in place of the usual ones. Repeatable."
 
@@ -32,7 +35,7 @@ def register(app: typer.Typer) -> None:
 
 @with_inputs
 def select(
-    job: Job,
+    job: "Job",
     try_vulnerability: Annotated[
         list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("vulnerability"))
     ] = None,
@@ -51,14 +54,13 @@ def select(
     from spr.reconstruction.views import selection as report
 
     folder = output_folder(out, "select", tables=report.TABLE_NAMES, inputs=job.paths)
-    inputs = job.read()
+    study = job.read()
     with working("Fitting the candidates (each new structure is compiled once)"):
-        from spr.api import tables_of
         from spr.reconstruction.selection.procedure import select_model
 
         enable_cache()
         selection = select_model(
-            tables_of(inputs, title=job.title),
+            study,
             job.model,
             vulnerability=try_vulnerability or (),
             survival=try_survival or (),
@@ -71,7 +73,7 @@ def select(
             print_table(table, title=title, formats=report.FORMATS)
         for line in report.choices(selection):
             say(line)
-    for text in inputs.notes:
+    for text in study.notes:
         note(f"Note: {text}")
     for result in selection.chosen.values():
         print_warnings(result)

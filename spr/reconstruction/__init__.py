@@ -1,9 +1,30 @@
-"""Statistical population reconstruction. `spr.reconstruct` fits one; these are its types."""
+"""Statistical population reconstruction. `spr.reconstruct` fits one; these are its types.
 
-from spr.reconstruction.model import Model
-from spr.reconstruction.results.outlook import Draws
-from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.results.storage import load
-from spr.reconstruction.selection.comparison import compare
+Data go one way: files, `StudyTables` (study/), `Observations` and `PaddedData` (data/), a
+`Solution` (fitting/), a `Fit` (results/), and a page (views/).
+"""
+
+from typing import TYPE_CHECKING
+
+from spr._core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from spr.reconstruction.model import Model
+    from spr.reconstruction.results.outlook import Draws
+    from spr.reconstruction.results.result import Fit, Reconstruction
+    from spr.reconstruction.results.storage import load
+    from spr.reconstruction.selection.comparison import compare
 
 __all__ = ["Draws", "Fit", "Model", "Reconstruction", "compare", "load"]
+
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Draws": "spr.reconstruction.results.outlook",
+        "Fit": "spr.reconstruction.results.result",
+        "Model": "spr.reconstruction.model",
+        "Reconstruction": "spr.reconstruction.results.result",
+        "compare": "spr.reconstruction.selection.comparison",
+        "load": "spr.reconstruction.results.storage",
+    },
+)

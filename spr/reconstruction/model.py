@@ -82,6 +82,11 @@ class Model:
             )
 
     @property
+    def likelihood(self) -> str:
+        """The module in `likelihood/` that has the likelihood of the harvest."""
+        return "absolute" if self.absolute else "horvitz_thompson"
+
+    @property
     def absolute(self) -> bool:
         """Whether cohort sizes are parameters."""
         return self.name.startswith("aa")

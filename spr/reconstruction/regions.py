@@ -9,8 +9,9 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.runtime import float64
 from spr.reconstruction.fitting.batch import lanes_for
-from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval, for_count
+from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import Prepared, prepare
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction, shares_estimates

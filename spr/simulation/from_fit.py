@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
+from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import ByClass, Population
@@ -29,7 +30,7 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
     fit.draw(1)  # refuses a fit that cannot be trusted
     assert fit._outlook is not None
     best = replace(fit._outlook, covariance=0 * fit._outlook.covariance).draw(1, 0)
-    harvest_rate = -np.expm1(-np.exp(best.log_vulnerability[0]) * best.mean_effort[:, None])
+    harvest_rate = harvest_rate_from(np.exp(best.log_vulnerability[0]) * best.mean_effort[:, None])
     survival, sd_survival = best.survival()[0], best.sd_survival[0]
     if best.seasons is not None:  # from the scale of the log hazard to the logit
         sd_survival = sd_survival * -np.log(survival) / (1 - survival)
@@ -59,8 +60,10 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         sd_recruitment=round(float(np.log(recruits[recruits > 0]).std()), 4),
         sd_vulnerability=_by_class(best.sd_vulnerability[0]),
         sd_survival=_by_class(sd_survival),
-        random_vulnerability=model.random_vulnerability.replace("none", "shared"),
-        random_survival=model.random_survival.replace("none", "shared"),
+        random_vulnerability="shared"
+        if model.random_vulnerability == "none"
+        else model.random_vulnerability,
+        random_survival="shared" if model.random_survival == "none" else model.random_survival,
         effort=tuple(np.where(np.isnan(effort), usual_effort, effort).tolist()),
     )
     differs = population.by_class("harvest_rate")
@@ -117,7 +120,7 @@ def _share_not_removed(fit: Fit, ages: tuple[str, ...], pooled_oldest: bool) -> 
     return min(1.0, both[0] / both[1]) if both.all() else 1.0
 
 
-def _by_class(values: np.ndarray) -> ByClass:
+def _by_class(values: np.ndarray) -> ByClass[float]:
     return tuple(map(tuple, values.round(6).tolist()))
 
 

@@ -5,8 +5,15 @@ Axes are replicate (B), region (R), sex (G), age (A) and year (Y).
 """
 
 from dataclasses import dataclass
+from typing import Annotated, Literal, TypeVar, Union
 
 import numpy as np
+
+from spr._core.settings import between
+from spr.reconstruction.data.years import MOST_YEARS, YearList, in_years
+from spr.reconstruction.dynamics.annual_cycle import one_year_older, with_recruits
+from spr.reconstruction.dynamics.links import harvest_rate_from
+from spr.reconstruction.sources.base import StudyArea
 
 BURN_IN = 50
 SEXES = ("female", "male")
@@ -14,42 +21,50 @@ VULNERABILITY_COVARIATE, SURVIVAL_COVARIATE = "mast", "winter"
 # NumPy cannot draw larger counts; only a population that explodes comes near.
 _MOST_RECRUITS = 1e15
 
+SD = Annotated[float, between(0, 1.5)]
+Slope = Annotated[float, between(-2, 2)]
+Sharing = Literal["shared", "age", "sex", "age:sex"]
+_Value = TypeVar("_Value")
 # One value for all, one for each age, or a row (of either kind) for each sex.
-ByClass = float | tuple[float, ...] | tuple[tuple[float, ...], ...]
+ByClass = Union[_Value, tuple[Union[_Value, tuple[_Value, ...]], ...]]  # noqa: UP007
 
 
 @dataclass(frozen=True)
 class Population:
     """The truth to simulate. The fields are the keys of a study file's `[population]` table.
 
-    The defaults are the design of Gast et al. (2013); docs/simulation.md describes each.
+    The defaults are the design of Gast et al. (2013).
     """
 
-    years: int = 25
-    abundance: float = 40_000.0
-    ages: int = 2
+    years: Annotated[int, between(3, MOST_YEARS)] = 25
+    abundance: Annotated[float, between(10, 10**9)] = 40_000.0
+    ages: Annotated[int, between(2, 40)] = 2
     pooled_oldest: bool = True
-    sexes: int = 1
-    harvest_rate: ByClass = 0.4
-    survival: ByClass = 0.5
-    recruitment: str = "breeders"
-    fecundity: float | None = None
-    variation: float = 0.1
-    sd_vulnerability: ByClass | None = None
-    sd_survival: ByClass | None = None
-    sd_recruitment: float | None = None
-    random_vulnerability: str = "shared"
-    random_survival: str = "shared"
-    effort: tuple[float, ...] | None = None
-    sd_effort: float = 0.15
-    closed_years: tuple[int, ...] = ()
-    survival_trend: float = 0.0
-    recruitment_pulse: float = 1.0
-    mast_effect: float = 0.0
-    winter_effect: float = 0.0
-    regions: int = 1
-    sd_region: float = 0.15
-    region_correlation: float = 0.5
+    sexes: Annotated[int, between(1, 2)] = 1
+    harvest_rate: ByClass[Annotated[float, between(0.001, 0.99)]] = 0.4
+    survival: ByClass[Annotated[float, between(0.01, 0.999)]] = 0.5
+    recruitment: Literal["breeders", "steady"] = "breeders"
+    fecundity: Annotated[float, between(0.001, 1000)] | None = None
+    variation: SD = 0.1
+    sd_vulnerability: ByClass[SD] | None = None
+    sd_survival: ByClass[SD] | None = None
+    sd_recruitment: SD | None = None
+    random_vulnerability: Sharing = "shared"
+    random_survival: Sharing = "shared"
+    effort: tuple[Annotated[float, between(0)], ...] | None = None
+    sd_effort: SD = 0.15
+    closed_years: YearList = ()
+    survival_trend: Annotated[float, between(-5, 5)] = 0.0
+    recruitment_pulse: Annotated[float, between(1, 20)] = 1.0
+    mast_effect: Slope = 0.0
+    winter_effect: Slope = 0.0
+    regions: Annotated[int, between(1, 200)] = 1
+    sd_region: SD = 0.15
+    region_correlation: Annotated[float, between(0, 1)] = 0.5
+
+    @property
+    def area(self) -> StudyArea:
+        return StudyArea(self.years, self.regions, self.abundance)
 
     @property
     def age_names(self) -> tuple[str, ...]:
@@ -62,7 +77,7 @@ class Population:
 
 
 @dataclass(frozen=True)
-class Truth:
+class Histories:
     """What happened in each population."""
 
     abundance: np.ndarray  # (B, R, G, A, Y) before the hunt
@@ -73,12 +88,7 @@ class Truth:
     covariates: dict[str, np.ndarray]  # each (B, R, Y)
 
 
-def in_years(chosen: tuple[int, ...] | range, years: int) -> np.ndarray:
-    """A mask over the study's years, which count from 1."""
-    return np.isin(np.arange(1, years + 1), chosen)
-
-
-def grow(population: Population, count: int, rng: np.random.Generator) -> Truth:
+def grow(population: Population, count: int, rng: np.random.Generator) -> Histories:
     """Simulate `count` replicates, each after a burn-in that settles its age structure."""
     rates = _Rates(population, count, rng)
     stable, fecundity = _balance(population, rates.usual_persistence)
@@ -92,12 +102,9 @@ def grow(population: Population, count: int, rng: np.random.Generator) -> Truth:
         else:
             expected = fecundity * survivors[..., 0, 1:].sum(-1) / population.sexes
         expected = np.minimum(expected * rates.recruitment[year], _MOST_RECRUITS)
-        alive = np.empty_like(survivors)
-        alive[..., 0] = rng.poisson(expected[..., None], alive.shape[:-1])
-        alive[..., 1:] = survivors[..., :-1]
-        if population.pooled_oldest:
-            alive[..., -1] += survivors[..., -1]
-        return alive
+        recruits = rng.poisson(expected[..., None], survivors.shape[:-1])
+        older = one_year_older(survivors, population.pooled_oldest, axis=-1)
+        return with_recruits(recruits[..., None], older, axis=-1)
 
     alive = np.rint(stable).astype(np.int64)
     for year in range(BURN_IN):
@@ -117,7 +124,7 @@ def grow(population: Population, count: int, rng: np.random.Generator) -> Truth:
     def study_years(array: np.ndarray) -> np.ndarray:
         return np.moveaxis(array[-population.years :], 0, -1)
 
-    return Truth(
+    return Histories(
         abundance=study_years(abundance),
         harvest=study_years(harvest),
         harvest_rate=study_years(rates.harvest),
@@ -151,7 +158,7 @@ class _Rates:
         spread = population.sd_region if population.regions > 1 else 0.0
         hazard = hazard * np.exp(spread * rng.standard_normal((*self._shape[1:], 1, 1)))
         shift = self._effects("vulnerability", VULNERABILITY_COVARIATE, population.mast_effect)
-        self.harvest = -np.expm1(-hazard * np.exp(shift) * self.effort[..., None, None])
+        self.harvest = harvest_rate_from(hazard * np.exp(shift) * self.effort[..., None, None])
 
         usual = population.by_class("survival")
         self.usual_persistence = np.exp(-hazard) * usual

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spr._core.errors import InputError
-from spr._core.settings import Settings, read_toml
+from spr._core.settings import Settings, as_toml, read_toml
 from spr._core.writing import sha256
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
@@ -21,7 +21,7 @@ from spr.simulation.design import Cell, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
-from spr.simulation.settings import check_together, read_monitoring, read_population
+from spr.simulation.settings import check_together, read_part
 
 FORMAT = 1
 MOST_REPLICATES, MOST_CELLS = 10_000_000, 5000
@@ -96,14 +96,12 @@ def _rehearse(cell: Cell, file: str | None) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """Python's values as TOML would give them."""
+    """Options as a study file would give them: models as tables, and no key for None."""
     if isinstance(value, Model):
         return value.to_dict()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else as_toml(value)
 
 
 def _open(source: Any) -> tuple[Settings, tuple[dict[str, Any], ...]]:
@@ -131,7 +129,6 @@ def _scenarios(file: Settings) -> dict[str, Settings]:
 
 def _settings(start: Start, layers: list[Settings]) -> list[tuple[Population, Monitoring]]:
     """Every point of the grid. Each layer overrides those before it."""
-    readers: dict[str, Callable] = {"population": read_population, "monitoring": read_monitoring}
     parts: dict[str, Any] = {"population": start.population, "monitoring": start.monitoring}
     if any("variation" in layer or "variation" in layer.table("population") for layer in layers):
         # A fit sets each standard deviation apart, which would leave `variation` nothing to do.
@@ -139,8 +136,8 @@ def _settings(start: Start, layers: list[Settings]) -> list[tuple[Population, Mo
         parts["population"] = replace(parts["population"], **unset)
     grid: dict[str, list[Any]] = {}
     for layer in layers:
-        for name, read in readers.items():
-            parts[name] = read(layer.table(name), parts[name])
+        for name in parts:
+            parts[name] = read_part(layer.table(name), parts[name])
         for key, name in _GRID.items():
             if key in layer.table(name):
                 if key in layer:
@@ -151,8 +148,7 @@ def _settings(start: Start, layers: list[Settings]) -> list[tuple[Population, Mo
                 listed = listed if isinstance(listed, list) else [listed]
                 if not listed:
                     raise layer.error(key, "is an empty list.")
-                read = readers[name]
-                checked = (read(replace(layer, values={key: v}), parts[name]) for v in listed)
+                checked = (read_part(replace(layer, values={key: v}), parts[name]) for v in listed)
                 grid[key] = list(dict.fromkeys(getattr(part, key) for part in checked))
     points = []
     keys = [key for key in _GRID if key in grid]

@@ -67,8 +67,8 @@ class Tally:
         influence, by_year = np.zeros(self._count), []
         for year in range(self._years):
             error = self._recall(year)
-            middle, pull = _median(error)
-            influence += pull
+            middle, shift = _median(error)
+            influence += shift
             scored = np.count_nonzero(~np.isnan(error))
             coverage = self._covered_by_year[year] / scored if scored else np.nan
             by_year.append({"year": year + 1, "median_relative_bias": middle, "coverage": coverage})
@@ -88,8 +88,8 @@ class Tally:
                 "relative_rmse": Figure(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
             }
             for measure, name in _PER_REPLICATE.items():
-                middle, pull = _median(self._recall(name)[:, None])
-                figures[measure] = Figure(middle, _spread(pull))
+                middle, shift = _median(self._recall(name)[:, None])
+                figures[measure] = Figure(middle, _spread(shift))
         row: dict[str, float] = {}
         for name, figure in figures.items():
             row |= {name: float(figure.value), f"{name}_mcse": float(figure.mcse)}
@@ -109,7 +109,7 @@ class Tally:
 
 
 def _median(values: np.ndarray) -> tuple[float, np.ndarray]:
-    """The median of a (replicate, member) array, and how far each replicate pulls it."""
+    """The median of a (replicate, member) array, and how far each replicate moves it."""
     present = ~np.isnan(values)
     if not present.any():
         return np.nan, np.zeros(len(values))

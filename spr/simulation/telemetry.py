@@ -2,25 +2,25 @@
 
 import pandas as pd
 
-# A small CV is worth nothing from intervals that miss, or from fits that often fail.
+# A small CV means nothing from intervals that miss, or from fits that often fail.
 LEAST_COVERAGE, MOST_FAILED = 0.90, 0.05
 _SETTING = ["scenario", "variation", "method", "scope"]
 _DESIGN = ["radios", "telemetry_years", "radio_years", "cv", "cv_mcse", "coverage"]
 
 
 def least_telemetry(cells: pd.DataFrame, target_cv: float) -> pd.DataFrame:
-    """For each setting and method, the sound design with the fewest radio-years, or why none is."""
+    """For each setting and method, the valid design with the fewest radio-years, or why none is."""
     cells = cells.assign(radio_years=cells["radios"] * cells["telemetry_years"])
     rows = []
     for setting, grid in cells.groupby(_SETTING, sort=False, dropna=False):
         precise = grid[grid["cv"] <= target_cv]
-        sound = precise[
+        valid = precise[
             (precise["coverage"] >= LEAST_COVERAGE)
             & (precise["failed"] <= MOST_FAILED * precise["replicates"])
         ]
         row = dict(zip(_SETTING, setting, strict=True))
-        if len(sound):
-            best = sound.sort_values(["radio_years", "cv"]).iloc[0]
+        if len(valid):
+            best = valid.sort_values(["radio_years", "cv"]).iloc[0]
             close = best["cv"] + 2 * best["cv_mcse"] > target_cv
             row |= best[_DESIGN].to_dict()
             row["note"] = "Within Monte Carlo error of the target." if close else ""

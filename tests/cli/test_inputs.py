@@ -7,8 +7,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from spr.api import resolve
 from spr.cli.app import app
-from spr.cli.inputs import resolve, with_inputs
+from spr.cli.inputs import with_inputs
 from spr.reconstruction.model import Model
 from spr.reconstruction.study.reading import TABLE_NAMES
 from spr.tables import ReadOptions
@@ -51,7 +52,7 @@ def names(kind):
 
 def test_defaults():
     job = job_of("harvest.csv")
-    assert (job.model, job.study.options) == (Model(), ReadOptions())
+    assert (job.model, job.options) == (Model(), ReadOptions())
 
 
 def test_every_option_that_a_message_can_name_is_a_flag():
@@ -65,7 +66,7 @@ def test_reading_flags():
         *("--columns", "effort=H Days", "--values", "age:J=juvenile", "--missing", "-9999"),
         *("--keep", "season=Spring", "--keep", "season=", "--drop", "region=A=B"),
     )
-    assert job.study.options == ReadOptions(
+    assert job.options == ReadOptions(
         sheet="Fall",
         blank_is_zero=True,
         years=(2004, 2017),
@@ -92,7 +93,7 @@ def test_flags_override_a_study_and_leave_the_rest(tmp_path):
         ".",
     )
     assert job.model == Model(vulnerability="age") and job.title == "Grouse"
-    assert job.study.options == ReadOptions(decimal=".", encoding="cp1252")
+    assert job.options == ReadOptions(decimal=".", encoding="cp1252")
     assert [path.name for path in job.paths] == ["s.toml", "harvest.csv", "new.csv"]
 
 

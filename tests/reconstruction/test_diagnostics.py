@@ -97,8 +97,10 @@ def test_simulated_data_have_the_fits_moments_and_gaps():
     adults = summer * np.exp(-24 * weekly) - data.spring_removals[0, 0, 1, 1]
     assert aged[:, 0, 0, 1, 1].mean() == pytest.approx(adults * p[1, 1], rel=0.005)
     assert np.mean(truths, axis=0)[0, 0] == pytest.approx(fit.abundance.estimate[0, 0], abs=1)
-    rates = np.array([one.mean_harvest_rate.estimate for one in drawn])
-    np.testing.assert_allclose(rates.std(axis=0), data.mean_harvest_rate.se, rtol=0.15)
+    rates = np.array([one.sources["harvest_rate"]["mean_harvest_rate"].estimate for one in drawn])
+    np.testing.assert_allclose(
+        rates.std(axis=0), data.sources["harvest_rate"]["mean_harvest_rate"].se, rtol=0.15
+    )
 
 
 def test_the_command_reports_each_region(harvest, telemetry, tmp_path):

@@ -86,5 +86,7 @@ def test_one_estimate_for_all_regions_counts_once(harvest):
     apart = spr.reconstruct(regions, harvest_rate=rate, model="ht-fe")
     np.testing.assert_allclose(apart.total.se, 2 * apart["A"].abundance.se)
     study = StudyTables(apart.tables, apart.ages)
-    joint = assemble(study, spr.Model(joint=True), ["A", "B"]).mean_harvest_rate
+    joint = assemble(study, spr.Model(joint=True), ["A", "B"]).sources["harvest_rate"][
+        "mean_harvest_rate"
+    ]
     assert np.sum(1 / joint.se**2) == pytest.approx(1 / 0.04**2)

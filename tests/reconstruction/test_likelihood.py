@@ -7,11 +7,11 @@ import pytest
 from scipy.special import expit, gammaln, polygamma
 from scipy.stats import norm
 
-from spr.api import _resolve
+from spr.api import resolve
 from spr.laplace.solution import take
 from spr.reconstruction.data.cohorts import by_cohort, by_year
+from spr.reconstruction.densities import log_gamma
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.likelihood.densities import log_gamma
 from spr.reconstruction.likelihood.objective import JointNll
 from spr.reconstruction.study.assemble import assemble, region_names
 
@@ -36,8 +36,9 @@ class Point:
     """Random parameters and effects, by name, and spr's negative log-likelihood there."""
 
     def __init__(self, rng, harvest, **inputs):
-        evidence, model = _resolve(harvest, variance="ml", **inputs)
-        self.prepared = prepared = prepare(assemble(evidence, model, region_names(evidence)), model)
+        job = resolve(harvest, variance="ml", **inputs)
+        study, model = job.read(), job.model
+        self.prepared = prepared = prepare(assemble(study, model, region_names(study)), model)
         plan = prepared.plan
         self.theta = prepared.setup.fixed[0] + rng.uniform(0, 0.1, len(prepared.names))
         self.u = 0.5 * rng.standard_normal(plan.structure.size)
@@ -117,7 +118,7 @@ def test_ages_gaps_and_removals(model, ages, pooled, catch_effort):
     x = np.where(harvest.effort > 0, harvest[labels].T, np.nan)
     absolute = {}
     if model == "aa-re":
-        absolute = {"sizes": np.exp(point.parts["cohorts"][0])}
+        absolute = {"sizes": np.exp(point.parts["cohorts"])}
         absolute["oldest"] = np.exp(point.parts["oldest"][0]) if pooled else None
     density, numbers = oracle.harvest_density(
         x, p, (1 - p) * np.exp(-46 * weekly), lost, pooled=pooled, carried=catch_effort, **absolute

@@ -1,5 +1,8 @@
 """Against TMB, on the same equations."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,3 +58,11 @@ def test_missouri(data):
     assert np.corrcoef(juveniles, poults[juveniles.index - 1])[0, 1] == pytest.approx(
         0.81, abs=0.005
     )
+
+
+def test_the_model_written_by_hand_is_the_default():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "two_age_by_hand.py"))
+    result = spr.reconstruct(example["harvest"], telemetry=example["telemetry"])
+    assert example["fit"].objective == pytest.approx(result.objective, abs=1e-6)
+    np.testing.assert_allclose(example["abundance"].estimate, result.abundance.estimate, rtol=1e-4)
+    np.testing.assert_allclose(example["se"], result.abundance.se, rtol=1e-3)

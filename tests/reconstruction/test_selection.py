@@ -38,14 +38,17 @@ def test_selection_follows_its_own_fits(two_age):
     np.testing.assert_allclose(selection.averaged.se**2, table.weight.to_numpy() @ spread)
 
 
-def test_missouri_gets_the_papers_model(tmp_path):
+def test_missouri_gets_the_papers_formulas_from_among_others(tmp_path):
     study = str(spr.datasets.missouri().study)
-    only = ["--try-vulnerability", "age", "--try-survival", "1"]
-    done = CliRunner().invoke(app, ["select", study, *only, "--json", "--out", str(tmp_path)])
+    done = CliRunner().invoke(app, ["select", study, "--json", "--out", str(tmp_path)])
     assert done.exit_code == 0, done.output
     document = json.loads(done.stdout)
-    assert [t["parameter"] for t in document["tests"] if t["decision"] == "dropped"][0] == "sd_s"
-    assert document["chosen"][0]["model"]["random_survival"] == "none"
+    assert len(document["candidates"]) == 4
+    chosen = document["chosen"][0]["model"]
+    assert (chosen["vulnerability"], chosen["survival"]) == ("age", "1")
+    # The paper also dropped yearly survival, but it kept the juveniles' yearly harvest rate.
+    dropped = [test["parameter"] for test in document["tests"] if test["decision"] == "dropped"]
+    assert dropped == ["sd_s", "sd_c_juvenile"] and chosen["random_survival"] == "none"
     assert "Tests of the variances" in (tmp_path / "report.html").read_text()
 
 

@@ -8,7 +8,6 @@ import pytest
 from spr._core.errors import InputError
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
-from spr.simulation import settings
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
@@ -79,9 +78,8 @@ def test_the_study_file_in_the_manual_loads(tmp_path):
 
 def test_every_setting_can_be_given_and_is_documented():
     manual = (ROOT / "docs/reference/simulation-settings.md").read_text()
-    for kind, readers in ((Population, settings._POPULATION), (Monitoring, settings._MONITORING)):
-        assert [item.name for item in fields(kind)] == list(readers)
-        assert [key for key in readers if f"`{key}`" not in manual] == []
+    keys = [item.name for kind in (Population, Monitoring) for item in fields(kind)]
+    assert [key for key in keys if f"`{key}`" not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,15 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax.nn import sigmoid
 
 from spr.policy.models.base import Allow, Hunt, Values, Year
+from spr.reconstruction.dynamics.annual_cycle import carried_forward, with_recruits
+from spr.reconstruction.dynamics.links import (
+    Seasons,
+    harvest_rate_from,
+    share_after_fall,
+    survival_from,
+)
 
 
 @dataclass(frozen=True)
@@ -26,8 +32,7 @@ class Cohorts:
 
     control: str
     pooled_oldest: bool
-    weeks: float | None
-    before_fall: float
+    seasons: Seasons
     female: int | None
     breeders: tuple[int, ...]
     reference: tuple[int, int]
@@ -66,28 +71,26 @@ class Cohorts:
         if self.female is not None:
             is_female = (np.arange(len(hazard)) == self.female)[:, None, None, None]
             hazard = hazard * jnp.where(is_female, p["female_vulnerability"], 1)
-        return -jnp.expm1(-hazard)
+        return harvest_rate_from(hazard)
 
     def _next_year(self, left: Any, effect: Any, recruits: Any, p: Values, removed: Any) -> Values:
         link = p["survival_link"] + p["sd_survival"] * effect
-        survival = sigmoid(link) if self.weeks is None else jnp.exp(-jnp.exp(link) * self.weeks)
-        in_fall = self._one_year_older(left * survival**self.before_fall)
-        taken = removed * p["fall_removals"][:, 1:]
-        spared = jnp.where(in_fall > taken, 1 - taken / in_fall, 0)
-        adults = self._one_year_older(left * survival) * spared
+        survival = survival_from(link, self.seasons)
+        older = carried_forward(
+            left,
+            survival,
+            self.pooled_oldest,
+            axis=1,
+            fall_removals=removed * p["fall_removals"],
+            after_fall=survival ** share_after_fall(self.seasons),
+        )
+        adults = jnp.maximum(older, 0)
         recruits = recruits * p["relative_recruitment"]
         if self.breeders:
             recruits = recruits * sum(adults[sex].sum(axis=0) for sex in self.breeders)
         shape = jnp.broadcast_shapes(recruits.shape[-2:], adults.shape[-2:])
         parts = [jnp.broadcast_to(part, (*part.shape[:2], *shape)) for part in (recruits, adults)]
-        return {"animals": jnp.concatenate(parts, axis=1)}
-
-    def _one_year_older(self, animals: Any) -> Any:
-        """Every class but the youngest, next year."""
-        older = animals[:, :-1]
-        if not self.pooled_oldest:
-            return older
-        return jnp.concatenate([older[:, :-1], older[:, -1:] + animals[:, -1:]], axis=1)
+        return {"animals": with_recruits(parts[0], parts[1], axis=1)}
 
 
 def _after_spring_removals(animals: Any, p: Values, removed: Any) -> Any:

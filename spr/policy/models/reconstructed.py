@@ -152,8 +152,7 @@ def _model(fit: "Fit", table: Settings, control: str, one_of_many: bool) -> Mode
     cohorts = Cohorts(
         control=control,
         pooled_oldest=bool(draws.pooled_oldest),
-        weeks=None if draws.seasons is None else float(sum(draws.seasons)),
-        before_fall=float(draws.before_fall),
+        seasons=draws.seasons,
         female=female,
         breeders=breeders,
         reference=(sex, age),

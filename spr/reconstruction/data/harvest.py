@@ -108,21 +108,21 @@ def trace_cohorts(harvest: Harvest, pooled: bool, absolute: bool, real_years: in
     counted = by_cohort(harvest.aged[:, :, :followed]).sum(axis=2)
     observed = by_cohort(harvest.seen[:, :, :followed]).any(axis=2)
     oldest_seen = harvest.seen[:, :, -1] & pooled
-    estimable, sound = observed, observed
+    estimable, determined = observed, observed
     if absolute:
         # A cohort that was never counted alone still shows in the pooled class, unless the
         # cohort before it is hidden there too.
         estimable = observed | pad_last(advanced(oldest_seen), 0, followed - 1)
         after_known = np.concatenate([oldest_seen[..., :1], estimable[..., :-1]], axis=-1)
-        sound = observed | (estimable & after_known)
+        determined = observed | (estimable & after_known)
         carried = np.broadcast_to(real & (np.arange(years) > 0) & pooled, oldest_seen.shape)
         linked = carried & oldest_seen & delayed(observed[..., :years])
-        oldest_known = oldest_seen | (carried & delayed(sound[..., :years]))
+        oldest_known = oldest_seen | (carried & delayed(determined[..., :years]))
     else:
         carried = delayed(observed[..., :years] & oldest_seen)
         linked = carried & oldest_seen & delayed(counted[..., :years] > 0)
         oldest_known = oldest_seen | carried
-    known = by_year(np.repeat(sound[:, :, None], followed, axis=2))
+    known = by_year(np.repeat(determined[:, :, None], followed, axis=2))
     if pooled:
         known = np.concatenate([known, oldest_known[:, :, None]], axis=2)
     return Lineage(counted, observed, estimable, carried, linked, known & real)

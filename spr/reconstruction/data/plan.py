@@ -1,6 +1,7 @@
 """The shape of a model: everything that is compiled in, as opposed to passed in as data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from spr.laplace.named import Layout
 from spr.laplace.problem import Structure, structure_for
 from spr.reconstruction.model import Model
 
+_NOTHING = Layout((), ())
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -17,6 +20,8 @@ class Grouping:
 
     sexes: int  # 1 where they share; 0 where there is no effect
     ages: tuple[int, ...]  # the group of each age, or (0,) where they share
+    # Ends the name of each effect's standard deviation. Names do not change the compiled model.
+    suffixes: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def count(self) -> int:
@@ -36,7 +41,7 @@ class Plan:
     `regional` effects follow, and after all regions come the year effects that they share.
     """
 
-    absolute: bool
+    likelihood: str
     catch_effort: bool
     pooled: bool
     seasons: tuple[float, float] | None
@@ -46,10 +51,21 @@ class Plan:
     regions: int  # 0 unless they are fitted jointly
     vulnerability: Grouping
     survival: Grouping
-    fixed: Layout
-    yearly: Layout
-    regional: Layout
-    shared: Layout
+    # These follow from the parameters and effects that the likelihood and the data ask for.
+    fixed: Layout = _NOTHING
+    yearly: Layout = _NOTHING
+    regional: Layout = _NOTHING
+    shared: Layout = _NOTHING
+    dense: bool = False  # some term ties together years that are far apart
+
+    @property
+    def absolute(self) -> bool:
+        return self.likelihood == "absolute"
+
+    @property
+    def scales_up_harvest(self) -> bool:
+        """Whether a year's abundance is its harvest over its harvest rate, and so needs one."""
+        return self.likelihood == "horvitz_thompson"
 
     @property
     def followed(self) -> int:
@@ -80,15 +96,15 @@ class Plan:
         size = self.years * columns
         if self.regions:
             return Blocks(size + len(self.regional.labels), self.regions, len(self.shared.labels))
-        if self.recursive or (self.catch_effort and self.followed > 1):
+        if self.dense or self.recursive or (self.catch_effort and self.followed > 1):
             return Blocks(size)
         # A cohort term reaches from its first hunt to its last, but not to the survival after it.
         return structure_for(size, max(self.ages * columns - self.survival.count - 1, 0))
 
 
-def layout(**shapes: tuple[int, ...]) -> Layout:
-    """A layout of the parts that are not empty."""
-    kept = {name: tuple(map(int, shape)) for name, shape in shapes.items() if all(shape)}
+def layout(lengths: Mapping[str, int]) -> Layout:
+    """A layout of the vectors that are not empty."""
+    kept = {name: (int(length),) for name, length in lengths.items() if length}
     return Layout(tuple(kept), tuple(kept.values()))
 
 
@@ -113,16 +129,14 @@ def age_labels(model: Model, ages: tuple[str, ...]) -> list[str]:
     return [group or age for age, group in labels.items()]
 
 
-def grouping(
-    choice: str, sexes: tuple[str | None, ...], labels: list[str]
-) -> tuple[Grouping, list[str]]:
-    """The grouping that a `random_*` setting asks for, and a name suffix for each effect."""
+def grouping(choice: str, sexes: tuple[str | None, ...], labels: list[str]) -> Grouping:
+    """The grouping that a `random_*` setting asks for."""
     if choice == "none":
-        return Grouping(0, (0,)), []
+        return Grouping(0, (0,))
     if "sex" in choice and sexes == (None,):
         raise InputError("random effects by sex need a sex column in the harvest table.")
     by_sex = [f"_{sex}" for sex in sexes] if "sex" in choice else [""]
     groups = list(dict.fromkeys(labels))
     by_age = [f"_{group}" for group in groups] if "age" in choice else [""]
     ages = tuple(map(groups.index, labels)) if len(by_age) > 1 else (0,)
-    return Grouping(len(by_sex), ages), [age + sex for sex in by_sex for age in by_age]
+    return Grouping(len(by_sex), ages, tuple(age + sex for sex in by_sex for age in by_age))

@@ -11,7 +11,7 @@ from spr.reconstruction.diagnostics.refits import Check, mean_of, outcome
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.fitting.residuals import pearson, sources_of, standardized_effects
+from spr.reconstruction.fitting.residuals import pearson, standardized_effects, terms_of
 from spr.reconstruction.regions import estimate
 
 _FEWEST = 20
@@ -26,7 +26,7 @@ def all_effects(fit: Estimated) -> dict[str, np.ndarray]:
 
 def _statistics(fit: Estimated) -> dict[tuple[str, str], float]:
     found: dict[tuple[str, str], float] = {}
-    for source in sources_of(fit):
+    for source in terms_of(fit):
         key = (source.removeprefix("mean_"), "chi-square")
         regions = range(len(fit.prepared.observations))
         found[key] = found.get(key, 0.0) + sum(pearson(fit, source, r)[0] for r in regions)
@@ -83,7 +83,7 @@ def self_test(
     bias, coverage = (mean_of(by_year[n].to_numpy()) for n in ("median_relative_bias", "coverage"))
     error = pd.DataFrame(covered).mean(axis=1).sem()
     bias_error = 1.25 * ratio.mean(axis=1).sem()
-    sound = (
+    valid = (
         coverage + 2 * error >= 0.9 and abs(bias) - 2 * bias_error <= 0.05 and failed <= count / 10
     )
     finding = (
@@ -92,7 +92,7 @@ def self_test(
         f"{bias_error:.1%} and {error:.1%}). Failed fits: {failed}."
     )
     tables = {"goodness": goodness, "bootstrap": by_year, "bootstrap_parameters": by_name}
-    return tables, [fit_check, Check("self-test", coverage, "ok" if sound else "concern", finding)]
+    return tables, [fit_check, Check("self-test", coverage, "ok" if valid else "concern", finding)]
 
 
 def _goodness(observed: dict, simulated: pd.DataFrame) -> tuple[pd.DataFrame, Check]:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from spr.reconstruction.diagnostics.refits import Check
-from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Z
-from spr.reconstruction.fitting.residuals import sources_of
+from spr.reconstruction.fitting.optimizing import optimize
+from spr.reconstruction.fitting.residuals import components
 from spr.reconstruction.likelihood.objective import penalty
 
 _STEP = 0.4  # standard errors
@@ -31,11 +32,8 @@ def _log_mean(estimated: Estimated) -> tuple[float, np.ndarray]:
 
 def _components(estimated: Estimated) -> dict[str, float]:
     given, fixed = estimated.prepared.given, estimated.solution.best.fixed[0]
-    total = estimated.objective[0] - 0.5 * (given.pull[0] @ fixed - given.target[0]) ** 2
-    parts: dict[str, float] = {}
-    for source in sources_of(estimated):
-        name = source.removeprefix("mean_")
-        parts[name] = parts.get(name, 0.0) + estimated.extras[f"{source}:nll"].sum()
+    total = estimated.objective[0] - 0.5 * (given.constraint[0] @ fixed - given.target[0]) ** 2
+    parts = components(estimated)
     if given.penalized.any():
         parts["penalty"] = penalty(fixed, given.penalized[0])
     if estimated.prepared.plan.structure.size:
@@ -50,15 +48,15 @@ def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
         log_mean, renewed = _log_mean(start)
         # Taken whole, the new gradient can swing to and fro where the constraint is curved.
         gradient = 0.7 * gradient + 0.3 * renewed
-        pull = _STIFFNESS / se * gradient
-        target = pull @ best.fixed[0] + _STIFFNESS / se * (wanted - log_mean)
+        constraint = _STIFFNESS / se * gradient
+        target = constraint @ best.fixed[0] + _STIFFNESS / se * (wanted - log_mean)
         # Zero is a stationary point of every standard deviation.
         near_zero = prepared.plan.scales & prepared.setup.free & (np.abs(best.fixed) < 0.01)
         fixed = np.where(near_zero, 0.01, best.fixed)
         prepared = replace(
             prepared,
             setup=prepared.setup._replace(fixed=fixed, random=best.mode),
-            given=prepared.given._replace(pull=pull[None], target=np.array([target])),
+            given=prepared.given._replace(constraint=constraint[None], target=np.array([target])),
         )
         solution = optimize(prepared, retry=False)
         if not solution.stationary[0]:

@@ -4,31 +4,25 @@ Each keeps the arrays' shapes, and so reuses the compiled model.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
+from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import FEWEST_YEARS, prepare
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.regions import estimate
 from spr.reconstruction.results.tabulate import frame
+from spr.reconstruction.sources.registry import sources_in
 
 # A rule of thumb for Mohn's rho, from assessments of short-lived fish.
 _RHO = (-0.22, 0.30)
 _SAME_OPTIMUM = 0.01
-_SOURCES = {
-    "telemetry": ("telemetry",),
-    "harvest_rate": ("harvest_rate", "mean_harvest_rate"),
-    "survival": ("survival", "mean_survival"),
-    "abundance": ("abundance",),
-    "index": ("index",),
-}
 
 
 class Check(NamedTuple):
@@ -87,16 +81,9 @@ def _keyed(tables: dict, name: str) -> pd.DataFrame:
 
 
 def _without_each(data: Observations) -> Iterator[tuple[str, Observations]]:
-    for source, names in _SOURCES.items():
-        blanked: dict[str, Any] = {}
-        for name in names:
-            if (given := getattr(data, name)) is not None:
-                column = "at_risk" if name == "telemetry" else "estimate"
-                blanked[name] = replace(given, **{column: getattr(given, column) * np.nan})
-        if blanked:
-            yield source, replace(data, **blanked)
-    if (marked := data.telemetry) is not None and marked.died is not None:
-        yield "natural_deaths", replace(data, telemetry=replace(marked, died=marked.died * np.nan))
+    for source, observed in sources_in(data.sources):
+        for part, rest in source.left_out(observed).items():
+            yield part, data.with_source(source.name, rest)
 
 
 def leave_out(base: Estimated) -> tuple[pd.DataFrame, list[Check]]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Grouping, Plan
+from spr.reconstruction.dynamics.links import share_after_fall, survival_from
 
 Named = dict[str, jax.Array]
 
@@ -47,12 +48,11 @@ def years_ahead(rate: jax.Array, plan: Plan, count: int = 0) -> jax.Array:
     return (rate.reshape(-1, plan.years) @ np.eye(plan.years, k=-count)).reshape(rate.shape)
 
 
-def survival_from(plan: Plan, link: Any) -> Any:
-    """Yearly survival from its link: a logit, or with seasons the log of a weekly hazard."""
-    xp = link.__array_namespace__()
-    if plan.seasons is None:
-        return 1 / (1 + xp.exp(-link))
-    return xp.exp(-xp.exp(link) * sum(plan.seasons))
+def of_ages(rate: jax.Array, ages: int | slice) -> jax.Array:
+    """Index by age without first copying a rate that all ages share, which is slower."""
+    if rate.shape[1] > 1:
+        return rate[:, ages]
+    return rate if isinstance(ages, slice) else rate.reshape(len(rate), -1)
 
 
 def _by_class(grouping: Grouping, effects: jax.Array) -> jax.Array:
@@ -93,11 +93,10 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) 
         "beta", "sd_s", plan.survival, data.survival_design, fixed, effects
     )
     link = years_ahead(link, plan)
-    survival = survival_from(plan, link)
-    after_fall = 0.5 if plan.seasons is None else plan.seasons[1] / sum(plan.seasons)
+    survival = survival_from(link, plan.seasons)
 
     recorded, reporting_link = harvest, None
-    if data.reporting is not None:
+    if "reporting" in fixed:
         reporting_link = jnp.broadcast_to(fixed["reporting"], plan.years)
         if "reporting" in yearly:
             reporting_link = reporting_link + fixed["sd_reporting"] * yearly["reporting"][0]
@@ -110,7 +109,7 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) 
         escape=jnp.where(data.is_open[:, None], escape, 1.0),
         survival_link=link,
         survival=survival,
-        after_fall=survival**after_fall,
+        after_fall=survival ** share_after_fall(plan.seasons),
         usual_vulnerability=usual_vulnerability,
         usual_survival=usual_survival,
         reporting_link=reporting_link,

@@ -8,8 +8,9 @@ from spr._core.runtime import float64
 from spr.laplace.hessian.banded import Banded
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.fitting.estimates import Estimated, optimize
+from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
+from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.model import Model

@@ -1,4 +1,4 @@
-"""Runs the engine on prepared data, and reads estimates and errors off its solution."""
+"""Reads estimates and their errors off the engine's solution."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,61 +7,12 @@ import numpy as np
 
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
-from spr.laplace.optimize.optimizer import Limits
-from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve, take
-from spr.laplace.status import zero_scales
-from spr.reconstruction.data.padded import countable
+from spr.laplace.solution import Solution
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier
-from spr.reconstruction.fitting.prepare import Prepared, prepare
-from spr.reconstruction.likelihood.objective import Quantities, problem_for
-
-LIMITS = Limits(iterations=200, tolerance=1e-7)
-_SHORTER = LIMITS._replace(iterations=60)
-
-
-def has_level(prepared: Prepared) -> np.ndarray:
-    """For each fit, whether anything could fix its level of abundance."""
-    anchored, survey = prepared.anchored, prepared.arrays.reporting
-    surveyed = np.ones_like(anchored) if survey is None else survey.trials.any(axis=1)
-    if prepared.plan.regions:
-        return np.array([anchored.any() and surveyed.any()])
-    return anchored & surveyed
-
-
-def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solution:
-    """With `retry`, a fit that fails or ends with a zero variance gets further starts."""
-    problem, given, model = problem_for(prepared.plan), prepared.given, prepared.model
-    # With nothing to fix the level, an optimizer would only find a spurious optimum.
-    wanted = has_level(prepared)
-    setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
-    solution = solve(problem, setup, given, limits=LIMITS, lanes=lanes, optimizer=model.optimizer)
-    if not retry or prepared.saturated:
-        return solution
-
-    # Most failures begin at too high a harvest rate: removals then exceed the population, or
-    # survival nears 1, where the Laplace approximation has false peaks.
-    for caution, done in ((0.6, solution.stationary), (0.1, solution.started)):
-        if len(rows := np.flatnonzero(wanted & ~done)):
-            again = prepare(
-                prepared.observations, model, years=prepared.plan.years, caution=caution
-            )
-            second = solve(problem, *take((again.setup, given), rows), limits=_SHORTER)
-            overwrite(solution, rows, second, second.stationary | ~solution.started[rows])
-    if model.optimizer == "newton":
-        ask_jaxopt(problem, setup, given, solution, _SHORTER)
-
-    # Harvest and survival can each explain the same noise. So where plain likelihood gives it all
-    # to one, a second optimum often gives it to the other, and is sometimes the better.
-    scales = setup.free & prepared.plan.scales
-    zero = zero_scales(solution, scales)
-    if len(rows := np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))):
-        swapped = setup._replace(fixed=np.where(scales, np.where(zero, 2.0, 0.3), 1) * setup.fixed)
-        limits = _SHORTER._replace(rival=solution.best.value[rows])
-        second = solve(problem, *take((swapped, given), rows), limits=limits, lanes=lanes)
-        overwrite(
-            solution, rows, second, second.stationary & (second.best.value < limits.rival - 1e-4)
-        )
-    return solution
+from spr.reconstruction.fitting.optimizing import has_level
+from spr.reconstruction.fitting.prepare import Prepared
+from spr.reconstruction.likelihood.objective import problem_for
+from spr.reconstruction.likelihood.quantities import Quantities
 
 
 class Quantity(NamedTuple):
@@ -127,8 +78,8 @@ class Estimated:
     def known_by_sex(self) -> np.ndarray:
         """(R, G, Y): a Horvitz-Thompson estimate also needs some harvest to scale up."""
         prepared = self.prepared
-        known = countable(prepared.plan, prepared.harvest, prepared.lineage).all(axis=2)
-        return known & (prepared.plan.absolute | (prepared.harvest.total > 0))
+        known = prepared.frame.countable.all(axis=2)
+        return known & ((prepared.harvest.total > 0) | (not prepared.plan.scales_up_harvest))
 
     @functools.cached_property
     def seen(self) -> np.ndarray:

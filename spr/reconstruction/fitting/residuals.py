@@ -1,4 +1,4 @@
-"""Observed against expected, source by source."""
+"""Observed against expected, term by term."""
 
 from typing import Any
 
@@ -9,86 +9,89 @@ from scipy.special import chdtrc
 from spr.reconstruction.data.cohorts import by_cohort
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.sources.base import DataSource, Term
+from spr.reconstruction.sources.registry import all_sources
 
-SOURCES = (
-    "age_at_harvest",
-    "catch_effort",
-    "telemetry",
-    "natural_deaths",
-    "reporting",
-    "harvest_rate",
-    "mean_harvest_rate",
-    "survival",
-    "mean_survival",
-    "abundance",
-    "index",
-)
 _COLUMNS = ("source", "year", "sex", "age", "observed", "expected", "residual")
 
 
-def sources_of(estimated: Estimated) -> list[str]:
-    return [source for source in SOURCES if f"{source}:nll" in estimated.extras]
+def terms_of(estimated: Estimated) -> dict[str, DataSource | None]:
+    """Each term's name and its source, in order. The harvest's own terms have no source."""
+    keys = sorted(key.split(":") for key in estimated.extras if key.startswith("term:"))
+    return {name: all_sources().get(owner) for _, _, owner, name in keys}
 
 
-def _parts(estimated: Estimated, source: str, region: int) -> tuple[np.ndarray, ...]:
-    names = ("present", "observed", "expected", "variance")
-    return np.broadcast_arrays(*(estimated.extras[f"{source}:{name}"][region] for name in names))
+def term_of(estimated: Estimated, name: str, region: int) -> Term:
+    """One region's term, with each of its arrays as (series, Y)."""
+    log_density, *parts = (estimated.extras[f"{name}:{part}"][region] for part in Term._fields)
+    arrays = (part.reshape(-1, part.shape[-1]) for part in np.broadcast_arrays(*parts))
+    return Term(float(log_density), *arrays)
 
 
-def _labels(estimated: Estimated, source: str) -> list[tuple[Any, Any]]:
-    """The sex and age of each series of a source; None where it pools them."""
-    data, arrays = estimated.prepared.observations, estimated.prepared.arrays
-    if source == "age_at_harvest":
-        return [(sex, age) for sex in data.sexes for age in data.ages]
-    if source == "catch_effort":
-        return [(sex, None) for sex in data.sexes]
-    if source == "reporting":
+def components(estimated: Estimated, regions: Any = slice(None)) -> dict[str, float]:
+    """The negative log-likelihood of each kind of data."""
+    parts: dict[str, float] = {}
+    for term in terms_of(estimated):
+        name = term.removeprefix("mean_")
+        log_density = np.sum(estimated.extras[f"{term}:log_density"][regions])
+        parts[name] = parts.get(name, 0.0) - float(log_density)
+    return parts
+
+
+def _labels(estimated: Estimated, term: str, source: DataSource | None) -> list[tuple[Any, Any]]:
+    """The sex and age of each series of a term; None where it pools them."""
+    data = estimated.prepared.observations
+    if source is None:
+        ages = data.ages if term == "age_at_harvest" else (None,)
+        return [(sex, age) for sex in data.sexes for age in ages]
+    pools = source.pools(data.sources[source.name], term)
+    if pools is None:
         return [(None, None)]
     groups = age_labels(estimated.prepared.model, data.ages)
     labels = []
-    for members in getattr(arrays, "deaths" if source == "natural_deaths" else source).members[0]:
-        sexes, ages = (np.flatnonzero(members.any(axis=axis)) for axis in (1, 0))
-        age = data.ages[ages[0]] if len(ages) == 1 else groups[ages[0]]
+    for members in pools:
+        sexes, places = (np.flatnonzero(members.any(axis=axis)) for axis in (1, 0))
+        age = data.ages[places[0]] if len(places) == 1 else groups[places[0]]
         sex = data.sexes[sexes[0]] if len(sexes) == 1 else None
-        labels.append((sex, None if len(ages) == len(data.ages) else age))
+        labels.append((sex, None if len(places) == len(data.ages) else age))
     return labels
 
 
-def fitted_table(estimated: Estimated, region: int, trusted: bool) -> pd.DataFrame:
+def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataFrame:
     data = estimated.prepared.observations
     pieces: list[tuple] = []
-    for source in sources_of(estimated):
-        present, observed, expected, variance = (
-            part.reshape(-1, part.shape[-1]) for part in _parts(estimated, source, region)
-        )
-        if source == "age_at_harvest" and not trusted:
-            present = estimated.prepared.arrays.seen[region].reshape(present.shape)
-        year, series = np.nonzero(present.T)
-        observed, expected, variance = (x[series, year] for x in (observed, expected, variance))
-        expected = expected if trusted else expected * np.nan
+    for name, source in terms_of(estimated).items():
+        term = term_of(estimated, name, region)
+        if not converged:
+            term = term._replace(expected=term.expected * np.nan)
+            if name == "age_at_harvest":
+                seen = estimated.prepared.arrays.seen[region]
+                term = term._replace(present=seen.reshape(term.present.shape))
         with np.errstate(all="ignore"):
-            residual = (observed - expected) / np.sqrt(variance)
-        if source in ("abundance", "index"):
-            observed = getattr(data, source).estimate[region][series, year]
-            expected = np.exp(expected)
-        labels = np.array(_labels(estimated, source), dtype=object)[series]
-        years = year * np.nan if source.startswith("mean_") else data.years[year]
-        name = np.full(len(year), source.removeprefix("mean_"), dtype=object)
-        pieces.append((name, years, labels[:, 0], labels[:, 1], observed, expected, residual))
+            residual = (term.observed - term.expected) / np.sqrt(term.variance)
+        if source is not None:
+            term = source.in_own_units(data.sources[source.name], region, term)
+        year, series = np.nonzero(term.present.T)
+        values = (part[series, year] for part in (term.observed, term.expected, residual))
+        labels = np.array(_labels(estimated, name, source), dtype=object)[series]
+        years = year * np.nan if name.startswith("mean_") else data.years[year]
+        names = np.full(len(year), name.removeprefix("mean_"), dtype=object)
+        pieces.append((names, years, labels[:, 0], labels[:, 1], *values))
     columns = dict(zip(_COLUMNS, map(np.concatenate, zip(*pieces, strict=True)), strict=True))
     if data.sexes == (None,):
         del columns["sex"]
     return pd.DataFrame(columns | {"year": pd.array(columns["year"].astype(float), dtype="Int64")})
 
 
-def pearson(estimated: Estimated, source: str, region: int) -> tuple[float, int, float]:
+def pearson(estimated: Estimated, name: str, region: int) -> tuple[float, int, float]:
     """Pearson's chi-square, its degrees of freedom and the p-value, given the random effects."""
-    present, observed, expected, variance = _parts(estimated, source, region)
+    _, present, observed, expected, variance = term_of(estimated, name, region)
     prepared = estimated.prepared
     freedom = int(present.sum())
-    if source == "age_at_harvest":
+    if name == "age_at_harvest":
         variance, plan = expected, prepared.plan
-        cohorts = by_cohort(present[:, : plan.followed]).any(axis=1).sum()
+        classes = present.reshape(plan.sexes, plan.ages, -1)
+        cohorts = by_cohort(classes[:, : plan.followed]).any(axis=1).sum()
         rates = prepared.setup.free[prepared.fit_of(region)] & plan.fixed.mask(["c", "beta"])
         freedom -= int(cohorts + rates.sum())
     with np.errstate(all="ignore"):

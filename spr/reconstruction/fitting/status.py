@@ -6,8 +6,9 @@ import numpy as np
 
 from spr.laplace.status import listed, names_of
 from spr.reconstruction.data.harvest import masked_mean
-from spr.reconstruction.dynamics.rates import survival_from
-from spr.reconstruction.fitting.estimates import Estimated, has_level
+from spr.reconstruction.dynamics.links import survival_from
+from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.optimizing import has_level
 
 # At this coefficient of variation the 95% interval spans a factor of 50.
 WIDEST_CV = 1.0
@@ -90,7 +91,7 @@ def judge(estimated: Estimated) -> Verdict:
     anchored = prepared.anchored.any() if prepared.plan.regions else prepared.anchored
     hazard, link = estimated["mean_hazard"], estimated["mean_survival"]
     with np.errstate(over="ignore"):
-        survival = survival_from(prepared.plan, link.value)
+        survival = survival_from(link.value, prepared.plan.seasons)
     flat_beta = (solution.flat & prepared.plan.fixed.mask(["beta"])).any(axis=1)
     runs_off = flat_beta[:, None, None, None] | (link.variance > _VAST_LINK_SE**2)
     extreme = runs_off & (np.abs(survival - 0.5) > 0.49)

@@ -1,13 +1,15 @@
-"""What a reader of a sound fit should still be told."""
+"""What a reader of a converged fit should still be told."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from spr.laplace.status import listed, names_of, zero_scales
-from spr.reconstruction.dynamics.rates import survival_from
+from spr.reconstruction.data.years import name_years
+from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.residuals import pearson, sources_of
+from spr.reconstruction.fitting.residuals import pearson, terms_of
+from spr.reconstruction.sources.registry import sources_in
 
 _WIDE_CV = 0.5
 _SURPRISING = 0.005
@@ -23,8 +25,7 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
     data, harvest, arrays = prepared.observations, prepared.harvest, prepared.arrays
 
     def years(mask: np.ndarray) -> str:
-        found = mask.reshape(-1, mask.shape[-1])[:, : len(data.years)].any(axis=0)
-        return listed([str(year) for year in data.years[found]])
+        return name_years(mask, data.years)
 
     effort = np.full(data.aged[region, :, 0].shape, np.nan)
     effort = effort if data.effort is None else data.effort[region]
@@ -49,12 +50,8 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
             )
         if prepared.model.seasons is None:
             yield "Fall removals are placed half a year after the hunt; set seasons to change that."
-    for name in ("harvest_rate", "abundance", "index"):
-        if (given := getattr(data, name)) is not None:
-            used = getattr(arrays, name).present[region, :, : len(data.years)]
-            if text := years(~np.isnan(given.estimate[region]) & ~used):
-                label = name.replace("_", " ")
-                yield f"The {label} data of {text} are not used: no harvest there to compare with."
+    for source, observed in sources_in(data.sources):
+        yield from source.warnings(observed, arrays.sources[source.name], prepared.frame, region)
     if prepared.plan.regions:
         if not prepared.anchored[region]:
             yield (
@@ -82,9 +79,9 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
             f"The level of abundance is poorly known (CV {cv:.0%}). Rely on the trend rather than "
             "the numbers, or add auxiliary data."
         )
-    if prepared.worth[region] < _FEW_ANIMALS:
+    if prepared.marked_animals[region] < _FEW_ANIMALS:
         yield (
-            f"The auxiliary data are worth fewer than {_FEW_ANIMALS} marked animals. The level of "
+            f"The auxiliary data tell less than {_FEW_ANIMALS} marked animals would. The level of "
             "abundance then rests on the model's form, and is less certain than it looks."
         )
     years = prepared.observations.years
@@ -101,13 +98,15 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
                 "other years. Check the counts and effort around then for a typing error, or add "
                 "a covariate."
             )
-    survival = survival_from(prepared.plan, estimated.quantity("mean_survival", region)[0]).max()
+    survival = survival_from(
+        estimated.quantity("mean_survival", region)[0], prepared.plan.seasons
+    ).max()
     if survival > _IMPLAUSIBLE_SURVIVAL:
         yield (
             f"Natural survival is estimated at {survival:.0%}. If that is too high for this "
             "species, the harvest rate is too high or the youngest class is less vulnerable."
         )
-    for source in sources_of(estimated):
+    for source in terms_of(estimated):
         statistic, freedom, p_value = pearson(estimated, source, region)
         if not p_value < _SURPRISING:
             continue

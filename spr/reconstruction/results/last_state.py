@@ -21,7 +21,7 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
     animals, loadings = estimated.quantity("animals", region)
     # A class of which none was harvested counts as half an animal seen.
     detection = estimated.extras["detection"][region]
-    unseen = (arrays.aged[region] == 0) & (not plan.absolute)
+    unseen = (arrays.aged[region] == 0) & plan.scales_up_harvest
     animals = np.maximum(animals + np.where(unseen, 0.5 / detection, 0.0), 1e-3)
     chance = estimated.extras["class_variance"][region] / animals**2
     cells = np.arange(animals.size).reshape(animals.shape)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spr.reconstruction.dynamics.links import harvest_rate_from, share_after_fall, survival_from
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -38,14 +40,11 @@ class Draws:
     @property
     def before_fall(self) -> float:
         """The share of a year's natural hazard that comes before the fall removals."""
-        return 0.5 if self.seasons is None else self.seasons[0] / sum(self.seasons)
+        return 1 - share_after_fall(self.seasons)
 
     def survival(self, v: np.ndarray | float = 0.0) -> np.ndarray:
         """Natural survival from one hunt to the next, given the standard normal effect v."""
-        link = self.survival_link + self.sd_survival * v
-        if self.seasons is None:
-            return 1 / (1 + np.exp(-link))
-        return np.exp(-np.exp(link) * sum(self.seasons))
+        return survival_from(self.survival_link + self.sd_survival * v, self.seasons)
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class Outlook:
             ages=self.ages,
             pooled_oldest=self.pooled_oldest,
             abundance=np.exp(blocks[0]),
-            harvest_rate=-np.expm1(-np.exp(blocks[1])),
+            harvest_rate=harvest_rate_from(np.exp(blocks[1])),
             recruits=np.exp(sample[:, size:]).reshape(n, shape[0], -1),
             recruit_years=self.recruit_years,
             log_vulnerability=blocks[2],

@@ -28,8 +28,6 @@ TABLES = (
     "sampling",
     "fitted",
 )
-# Input tables whose rows may leave out the region.
-SHAREABLE = ("harvest_rate", "survival")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +115,9 @@ class Fit:
 
 def shares_estimates(tables: Mapping[str, pd.DataFrame]) -> bool:
     """Whether some outside estimate names no region, and so serves them all."""
-    given = [tables[name] for name in SHAREABLE if name in tables]
+    from spr.reconstruction.sources.registry import shareable
+
+    given = [tables[name] for name in shareable() if name in tables]
     return any("region" not in table or table["region"].isna().any() for table in given)
 
 

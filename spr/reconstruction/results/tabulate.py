@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.special import expit
 
 from spr.reconstruction.data.plan import age_labels
-from spr.reconstruction.dynamics.rates import survival_from
-from spr.reconstruction.fitting import warnings as cautions
+from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
+from spr.reconstruction.fitting import warnings
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, through, wald
-from spr.reconstruction.fitting.residuals import fitted_table, sources_of
+from spr.reconstruction.fitting.residuals import components, fitted_table
 from spr.reconstruction.fitting.status import Verdict, advice, judge, level_cv
 from spr.reconstruction.likelihood.objective import penalty
 from spr.reconstruction.results.last_state import build_outlook
@@ -47,7 +47,7 @@ def empty(*labels: str) -> pd.DataFrame:
 
 
 def _harvest_rate(log_hazard: np.ndarray) -> np.ndarray:
-    return -np.expm1(-np.exp(log_hazard))
+    return harvest_rate_from(np.exp(log_hazard))
 
 
 def fits_of(estimated: Estimated) -> list[Fit]:
@@ -80,7 +80,7 @@ class _Tabulator:
         return through(inverse_link, link, np.sqrt(variance), z)
 
     def survival(self, link: np.ndarray) -> np.ndarray:
-        return survival_from(self.estimated.prepared.plan, link)
+        return survival_from(link, self.estimated.prepared.plan.seasons)
 
     def fit(self, cv: float) -> Fit:
         estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
@@ -98,16 +98,16 @@ class _Tabulator:
         harvest_rate = self.probability("log_hazard", _harvest_rate).map(lambda p: p * is_open)
         abundance = table({}, estimated.abundance.map(lambda part: part[region]))
         abundance["note"] = self.notes()
-        warnings = list(cautions.about_data(estimated, region))
-        warnings += cautions.about_fit(estimated, region, cv) if self.trusted else ()
-        components = self.components()
+        found = list(warnings.about_data(estimated, region))
+        found += warnings.about_fit(estimated, region, cv) if self.trusted else ()
+        parts = self.components()
         return Fit(
             region=data.regions[region] if data.regions else None,
             status=str(self.verdict.status[region]),
             advice=advice(estimated, self.verdict, region),
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=tuple(dict.fromkeys(found)),
             objective=float(estimated.objective[row]),
-            llf=components.get("penalty", 0.0) - float(estimated.objective[row]),
+            llf=parts.get("penalty", 0.0) - float(estimated.objective[row]),
             n_parameters=int(prepared.setup.free[row].sum()),
             parameters=self.parameters(),
             abundance=abundance,
@@ -122,7 +122,7 @@ class _Tabulator:
             ),
             sampling=self.sampling(),
             fitted=fitted_table(estimated, region, self.trusted),
-            components=components,
+            components=parts,
             _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.trusted),
         )
 
@@ -139,7 +139,7 @@ class _Tabulator:
             # Where none was harvested: the most animals that could all have gone unseen.
             most = animals + np.log(0.025) / np.log1p(-extras["detection"][region])
         known = prepared.lineage.known[region]
-        if not prepared.plan.absolute:
+        if prepared.plan.scales_up_harvest:
             none = prepared.harvest.aged[region] == 0
             by_age = Interval(
                 animals,
@@ -229,7 +229,7 @@ class _Tabulator:
             se = np.sqrt(share * (1 - share) / total)
             aged = Interval(share, se, centre - reach, centre + reach)
             tables["aged"] = aged
-        if data.reporting is not None:
+        if "reporting" in data.sources:
             tables["reported"] = self.probability("reporting_link", expit).where(self.trusted)
         axes = {"sex": data.sexes, "year": data.years}
         frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
@@ -241,12 +241,7 @@ class _Tabulator:
         estimated, prepared = self.estimated, self.estimated.prepared
         row = prepared.fit_of(self.region)
         fitted = not np.isnan(estimated.objective[row])
-        parts: dict[str, float] = {}
-        for source in sources_of(estimated) if fitted else ():
-            name = source.removeprefix("mean_")
-            parts[name] = parts.get(name, 0.0) + float(
-                estimated.extras[f"{source}:nll"][self.region]
-            )
+        parts = components(estimated, self.region) if fitted else {}
         if prepared.given.penalized[row].any():
             parts["penalty"] = float(penalty(estimated.params[row], prepared.given.penalized[row]))
         return parts

@@ -71,8 +71,10 @@ def select_model(
             if weight > 0
         ]
         for place, fit in enumerate(best.fits):
-            sound = [(w, r.fits[place].abundance) for w, r in weighted if r.fits[place].converged]
-            averaged[fit.region] = _average(sound or [(1.0, fit.abundance)], model.interval)
+            converged = [
+                (w, r.fits[place].abundance) for w, r in weighted if r.fits[place].converged
+            ]
+            averaged[fit.region] = _average(converged or [(1.0, fit.abundance)], model.interval)
     ranking, tests = (stack_regions(found) for found in tables.values())
     return Selection(ranking, tests, stack_regions(averaged), chosen, alpha)
 

@@ -1,6 +1,6 @@
 """Read every table of a reconstruction, and check them against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,14 +8,17 @@ from typing import Any
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.inputs.auxiliary import READERS, Context
+from spr._core.settings import Settings
+from spr._core.signatures import keyword, with_keywords
+from spr.reconstruction.sources.registry import TABLES, all_sources
+from spr.tables.inputs.auxiliary import Context, read_covariates, read_removals
 from spr.tables.inputs.effort import add_side_table, tidy_harvest
 from spr.tables.inputs.harvest import read_harvest
 from spr.tables.inputs.keys import Coverage
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_table, refuse_absent
 
-TABLE_NAMES = ("harvest", "effort", "totals", *READERS)
+TABLE_NAMES = ("harvest", *(entry.name for entry in TABLES))
 _HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
 
 
@@ -38,32 +41,25 @@ class Inputs:
     paths: tuple[Path, ...] = ()
 
 
+@with_keywords(keyword(entry.name, TableLike | None) for entry in TABLES)
 def read_inputs(
     harvest: TableLike,
     *,
-    effort: TableLike | None = None,
-    totals: TableLike | None = None,
-    telemetry: TableLike | None = None,
-    harvest_rate: TableLike | None = None,
-    removals: TableLike | None = None,
-    reporting: TableLike | None = None,
-    survival: TableLike | None = None,
-    abundance: TableLike | None = None,
-    index: TableLike | None = None,
-    covariates: TableLike | None = None,
     age_groups: Mapping[str, Sequence[str]] | None = None,
     options: ReadOptions | None = None,
+    **tables: TableLike | None,
 ) -> Inputs:
     """Read the harvest and the tables beside it. Each is a path, a DataFrame or a `Source`.
 
     `options` apply to every table, each wherever it has the column that they name. A `Source`
     adds options for one table. The keys of `age_groups` may stand for ages in the other tables.
     """
-    others = (effort, totals, telemetry, harvest_rate, removals, reporting, survival, abundance)
+    Settings(tables).allow(TABLE_NAMES)
+    tables = {"harvest": harvest, **tables}
     given = {
         name: source if isinstance(source, Source) else Source(source)
-        for name, source in zip(TABLE_NAMES, (harvest, *others, index, covariates), strict=True)
-        if source is not None
+        for name in TABLE_NAMES
+        if (source := tables.get(name)) is not None
     }
     if "harvest" not in given:
         raise InputError("a harvest table is needed.")
@@ -84,7 +80,9 @@ def read_inputs(
         add_side_table(kill, read["effort"], "effort", skip=[])
     columns = {"harvest": tidy_harvest(kill)}
     context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
-    columns |= {name: READERS[name](read[name], context) for name in READERS if name in read}
+    readers: dict[str, Callable] = {"removals": read_removals, "covariates": read_covariates}
+    readers |= {name: source.read for name, source in all_sources().items()}
+    columns |= {name: readers[name](read[name], context) for name in readers if name in read}
 
     paths = {
         name: Path(source.path)

@@ -1,7 +1,7 @@
-"""The tables that stand beside the harvest: telemetry, estimates, removals and covariates."""
+"""What the tables beside the harvest share, and the readers of removals and covariates."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,20 +14,14 @@ from spr.tables.inputs.keys import (
     describe_key,
     group_rows,
     objects,
-    refuse_repeats,
     row_keys,
     year_column,
 )
 from spr.tables.reading.reader import leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, listing, show
+from spr.tables.reading.text import column_key, listing
 from spr.tables.words.ages import match_age
 from spr.tables.words.vocabulary import POOLED, sex_in
-
-_AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
-_HARVESTED = ("hunted", "shot", "harvest", "harvests", "n harvested")
-_DIED = ("died naturally", "natural deaths", "natural mortality", "other deaths")
-_SE = ("standard error", "std error", "std err", "stderr", "sd")
 
 
 @dataclass(frozen=True)
@@ -85,7 +79,7 @@ class Context:
             sexes[rows] = sex
 
 
-def _drop_empty(table: Table, columns: Sequence[str | None]) -> None:
+def drop_empty(table: Table, columns: Sequence[str | None]) -> None:
     """A row with nothing but its year says that nothing was measured."""
     empty = np.ones(len(table), dtype=bool)
     for column in filter(None, columns):
@@ -94,120 +88,6 @@ def _drop_empty(table: Table, columns: Sequence[str | None]) -> None:
     if empty.all():
         raise table.error(f"there are no numbers under {listing(filter(None, columns))}.")
     leave_out(table, empty, "with no numbers")
-
-
-def read_telemetry(table: Table, context: Context) -> Columns:
-    """Animals at risk, harvested and perhaps dead of other causes; or the three fates."""
-    harvested = table.require("harvested", *_HARVESTED)
-    died, survived = table.find("died", *_DIED), table.find("survived", "alive", "survivors")
-    at_risk = (table.find if died and survived else table.require)("at_risk", *_AT_RISK)
-    _drop_empty(table, [at_risk, harvested, died, survived])
-    keys = context.keys(table)
-    values = {"harvested": table.counts(harvested, required=True)}
-    if died:
-        values["died"] = table.counts(died, required=at_risk is None)
-    fates = np.nansum(list(values.values()), axis=0)
-    alive = table.counts(survived, required=at_risk is None) if survived else np.zeros(len(table))
-    if at_risk is None:
-        total = fates + alive
-        table.note("the number at risk is the sum of the three fates.")
-    else:
-        total = table.counts(at_risk, required=True)
-        over = values["harvested"] > total
-        table.refuse(over, "{} harvested is more than the number at risk.", harvested)
-        over = fates + np.nan_to_num(alive) > total
-        table.refuse(over, "{} at risk is fewer than the animals whose fate is given.", at_risk)
-        if survived and died:
-            table.refuse(
-                fates + alive < total,
-                "{} at risk is more than the three fates add up to. An animal of unknown fate "
-                "would count as a survivor: take it out of the number at risk.",
-                at_risk,
-            )
-    table.note_unused(near=[word for word in ("died", "region") if not table.find(word)])
-    return combine(table, keys, {"at_risk": total, **values})
-
-
-def _estimates(
-    table: Table, context: Context, synonyms: Sequence[str], *, rate: bool, needs_se: bool = True
-) -> tuple[Columns, Columns]:
-    estimate = table.require("estimate", "est", "value", "mean", *synonyms)
-    se = (table.require if needs_se else table.find)("se", *_SE)
-    _drop_empty(table, [estimate, se])
-    keys = context.keys(table, dated=not rate, regional=not rate)
-    values = {"estimate": table.numbers(estimate, minimum=0, required=True, percent=rate)}
-    if se:
-        values["se"] = table.numbers(se, minimum=0, required=needs_se, percent=rate)
-        table.refuse(values["se"] == 0, "a standard error must be more than 0.", se)
-    if not rate:
-        table.refuse(values["estimate"] == 0, "an estimate must be more than 0.", estimate)
-    elif se:
-        hint = "Write a proportion, such as 0.25, or add the % sign."
-        table.refuse(values["estimate"] > 1, f"{{}} is more than 1. {hint}", estimate)
-        signs = [np.array(["%" in show(cell) for cell in table.cells[c]]) for c in (estimate, se)]
-        table.refuse(signs[0] & ~signs[1], "{} needs a % sign, as the estimate has one.", se)
-        table.refuse(values["se"] > 1, f"{{}} is too large for a probability. {hint}", se)
-    return keys, values
-
-
-def _rates(table: Table, context: Context, keys: Columns, values: Columns) -> Columns:
-    """Several studies may estimate one rate, but a row entered twice would count double."""
-    table.note_unused(near=[word for word in ("region", "year") if word not in keys])
-    if len(context.coverage.regions) > 1 and pd.isna(keys.get("region", [None])).any():
-        table.note("an estimate with no region applies to each region.")
-    columns = keys | values
-    refuse_repeats(table, columns)
-    names = [name for name in ("region", "sex", "age", "year") if name in keys]
-    order = group_rows([columns[name] for name in (*names, *values)])[1]
-    return {name: column[order] for name, column in columns.items()}
-
-
-def read_harvest_rate(table: Table, context: Context) -> Columns:
-    """Estimates of the probability of harvest."""
-    return _rates(table, context, *_estimates(table, context, ["harvest rate", "rate"], rate=True))
-
-
-def read_survival(table: Table, context: Context) -> Columns:
-    """Estimates of annual survival, with or without harvest among the causes of death."""
-    keys, values = _estimates(table, context, ["survival", "survival rate"], rate=True)
-    if column := table.find("includes_harvest"):
-        values["includes_harvest"] = table.flags(column)
-    elif table.unused():
-        table.note_unused(near=["includes_harvest"])
-    return _rates(table, context, keys, values)
-
-
-def read_abundance(table: Table, context: Context) -> Columns:
-    """Independent estimates of abundance."""
-    keys, values = _estimates(table, context, ["abundance", "n", "population"], rate=False)
-    table.note_unused()
-    return combine(table, keys, values, summable=False)
-
-
-def read_index(table: Table, context: Context) -> Columns:
-    """Counts or rates that are proportional to abundance."""
-    keys, values = _estimates(table, context, ["index", "count"], rate=False, needs_se=False)
-    if column := table.find("name", "survey"):
-        keys["name"] = table.labels(column, required=True)
-    table.note_unused()
-    return combine(table, keys, values, summable=False)
-
-
-def read_reporting(table: Table, context: Context) -> Columns:
-    """A survey of successful hunters, and how many of them had reported their kill."""
-    surveyed = table.require("surveyed", "hunters surveyed", "checked", "sampled")
-    reported = table.require("reported", "registered", "registered harvest", "reported harvest")
-    _drop_empty(table, [surveyed, reported])
-    keys = context.coverage.read_keys(table)
-    context.coverage.refuse_other_years(table, keys)
-    values = {
-        "surveyed": table.counts(surveyed, required=True),
-        "reported": table.counts(reported, required=True),
-    }
-    over = values["reported"] > values["surveyed"]
-    table.refuse(over, "{} reported is more than the number surveyed.", reported)
-    table.note_unused()
-    return combine(table, keys, values)
 
 
 def read_removals(table: Table, context: Context) -> Columns:
@@ -304,15 +184,3 @@ def read_covariates(table: Table, context: Context) -> Columns:
     if not values:
         raise table.error("there is no covariate beside the year and region.")
     return combine(table, keys, values, summable=False)
-
-
-READERS: dict[str, Callable[[Table, Context], Columns]] = {
-    "telemetry": read_telemetry,
-    "harvest_rate": read_harvest_rate,
-    "removals": read_removals,
-    "reporting": read_reporting,
-    "survival": read_survival,
-    "abundance": read_abundance,
-    "index": read_index,
-    "covariates": read_covariates,
-}

@@ -1,4 +1,4 @@
-"""Log densities whose third derivatives are cheap."""
+"""Named log densities, written so that their third derivatives are cheap."""
 
 import functools
 import math
@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from scipy.special import gammaln
 
 _SHIFT = 8
 # Stirling's series: the coefficients of z^-1, z^-3, ...
@@ -54,3 +56,12 @@ def binomial_in_size(count: jax.Array, size: jax.Array, chance: jax.Array) -> ja
     """The binomial log density for a size that is estimated, and so not a whole number."""
     ways = log_gamma(size + 1, 0) - log_gamma(size - count + 1, 0) - log_gamma(count + 1, 0)
     return ways + times_log(count, chance) + (size - count) * jnp.log(1 - chance)
+
+
+def normal(value: Any, mean: Any, sd: Any) -> jax.Array:
+    return -0.5 * ((value - mean) / sd) ** 2 - jnp.log(sd) - 0.5 * math.log(2 * math.pi)
+
+
+def log_ways(*counts: np.ndarray) -> np.ndarray:
+    """The log of the multinomial coefficient. It depends on the data alone."""
+    return gammaln(sum(counts) + 1) - sum(gammaln(count + 1) for count in counts)

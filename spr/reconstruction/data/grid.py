@@ -1,0 +1,86 @@
+"""Places the rows of a tidy table on the axes of `Observations`."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spr._core.errors import InputError
+from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.model import Model
+
+Columns = dict[str, np.ndarray]
+Label = str | None
+# The column that holds each row's place on the region axis. No user's column can have this name.
+PLACE = " place"
+
+
+def rows_of(columns: Columns, chosen: np.ndarray) -> Columns:
+    return {name: values[chosen] for name, values in columns.items()}
+
+
+class Pools(NamedTuple):
+    """The sets of sexes and ages that a table's rows speak of."""
+
+    of_row: np.ndarray  # each row's pool
+    members: np.ndarray  # (P, G, A) bool
+    keys: list[dict[str, Any]]  # each pool's name, age, sex and any further columns
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table given to it has the columns year, age, sex, name and `PLACE`, blank where absent."""
+
+    regions: int
+    sexes: tuple[Label, ...]
+    ages: tuple[str, ...]
+    years: np.ndarray
+    model: Model
+
+    def year_index(self, table: Columns) -> np.ndarray:
+        return (table["year"] - self.years[0]).astype(int)
+
+    def spread(self, table: Columns, name: str, slots: Any, count: int) -> np.ndarray:
+        """A column as (R, count, Y), or with one year where the rows have none."""
+        dated = not len(table["year"]) or not np.isnan(table["year"]).all()
+        array = np.full((self.regions, count, len(self.years) if dated else 1), np.nan)
+        array[table[PLACE], slots, self.year_index(table) if dated else 0] = table.get(name, np.nan)
+        return array
+
+    def by_sex(self, table: Columns, name: str) -> np.ndarray:
+        slots = np.array([self.sexes.index(sex) for sex in table["sex"]], dtype=int)
+        return self.spread(table, name, slots, len(self.sexes))
+
+    def by_pool(self, table: Columns, name: str, pools: Pools) -> np.ndarray:
+        return self.spread(table, name, pools.of_row, len(pools.members))
+
+    def pools(self, table: Columns, *further: str) -> Pools:
+        """Rows share a pool if they agree in name, age, sex and the `further` columns.
+
+        A second row for the same region and year opens another pool.
+        """
+        names = ["name", "age", "sex", *(name for name in further if name in table)]
+        repeats: dict[tuple, int] = {}
+        keys = []
+        for place, year, *key in zip(*(table[n] for n in (PLACE, "year", *names)), strict=True):
+            cell = (place, str(year), *key)
+            repeats[cell] = repeats.get(cell, -1) + 1
+            keys.append((*key, repeats[cell]))
+        distinct: list[tuple] = sorted(set(keys), key=str)
+        return Pools(
+            np.array([distinct.index(key) for key in keys]),
+            np.array([self.members(age, sex) for _, age, sex, *_ in distinct]),
+            [dict(zip(names, key, strict=False)) for key in distinct],
+        )
+
+    def members(self, age: Label, sex: Label) -> np.ndarray:
+        """(G, A): the classes that an age, or a group of ages, and a sex name. None names all."""
+        groups = age_labels(self.model, self.ages)
+        cells = np.outer(
+            [sex in (None, own) or own is None for own in self.sexes],
+            [age in (None, *own) for own in zip(self.ages, groups, strict=True)],
+        )
+        if not cells.any():
+            animals = " ".join(label for label in (age, sex) if label)
+            raise InputError(f"there are auxiliary data for '{animals}', but no such harvest.")
+        return cells

@@ -1,0 +1,1 @@
+"""A module for each kind of auxiliary data, and their one registry."""

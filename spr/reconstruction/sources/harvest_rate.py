@@ -1,0 +1,72 @@
+"""Outside estimates of the probability of harvest."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from spr._core.settings import between
+from spr.reconstruction.data.grid import Columns
+from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.sources.base import Rough, StudyArea, Truth
+from spr.reconstruction.sources.estimates import Estimates, EstimateYears, read_estimates
+from spr.reconstruction.sources.pools import any_member, pooled, true_rate
+from spr.reconstruction.sources.rate_estimates import (
+    REPORTED_RATES,
+    PaddedRates,
+    RateSource,
+    Year,
+    tidy_rates,
+)
+from spr.tables import Table
+from spr.tables.inputs.auxiliary import Context
+
+_BINOMIAL_VARIANCE = 0.2  # about p(1 - p), which turns a standard error into marked animals
+
+
+@dataclass(frozen=True)
+class HarvestRateDesign(EstimateYears):
+    harvest_rate_se: Annotated[float, between(0.0001, 0.5)] | None = None
+
+
+class HarvestRate(RateSource):
+    """estimate ~ Normal(p, se). Without a year, p is the rate of an average year at mean effort."""
+
+    name, label = "harvest_rate", "harvest rate"
+    design = HarvestRateDesign
+
+    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+        return 1 - pooled(year.escape, year.animals, arrays.measures.members)
+
+    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+        return 1 - true_rate(year.escape, year.animals, observed.members)
+
+    def read(self, table: Table, context: Context) -> Columns:
+        keys, values = read_estimates(table, context, ["harvest rate", "rate"], rate=True)
+        return tidy_rates(table, context, keys, values)
+
+    def usable(self, observed: Estimates, frame: Frame) -> np.ndarray:
+        return any_member(frame.harvest.is_open[:, :, None], observed.members)
+
+    def fixes_level(self, arrays: Mapping[str, PaddedRates]) -> np.ndarray:
+        return np.any([part.measures.present.any(axis=(1, 2)) for part in arrays.values()], axis=0)
+
+    def implied_harvest_rates(
+        self, arrays: Mapping[str, PaddedRates], rough: Rough
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for given, _ in arrays.values():
+            yield given.value, given.present * _BINOMIAL_VARIANCE / given.variance
+
+    def planned(
+        self, design: HarvestRateDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> tuple[Any, Mapping[str, Any]] | None:
+        if design.harvest_rate_se is None:
+            return None
+        made = design.years_estimated(area.years) & truth.harvest_rate.any(axis=(1, 2))
+        return {
+            self.name: Estimates.for_everyone(truth, made, design.harvest_rate_se)
+        }, REPORTED_RATES
+
+
+SOURCE = HarvestRate()

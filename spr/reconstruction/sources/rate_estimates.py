@@ -1,0 +1,147 @@
+"""What outside estimates of the harvest rate and of survival share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from spr._core.settings import Settings
+from spr.reconstruction.data.grid import Columns, Grid, rows_of
+from spr.reconstruction.data.harvest import pad_years
+from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.dynamics.links import survival_from
+from spr.reconstruction.dynamics.rates import average_links
+from spr.reconstruction.sources.base import DataSource, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.estimates import (
+    Estimates,
+    EstimateYears,
+    check_estimate_years,
+    unused_years,
+)
+from spr.reconstruction.sources.pools import (
+    Measures,
+    each_region,
+    like,
+    normal_term,
+)
+from spr.tables import Table
+from spr.tables.inputs.auxiliary import Context
+from spr.tables.inputs.keys import group_rows, refuse_repeats
+
+# The least and the most that a simulated field study reports.
+REPORTED_RATES = {"rate_limits": (0.001, 0.999)}
+
+
+def tidy_rates(table: Table, context: Context, keys: Columns, values: Columns) -> Columns:
+    """Several studies may estimate one rate, but a row entered twice would count double."""
+    table.note_unused(near=[word for word in ("region", "year") if word not in keys])
+    if len(context.coverage.regions) > 1 and pd.isna(keys.get("region", [None])).any():
+        table.note("an estimate with no region applies to each region.")
+    columns = keys | values
+    refuse_repeats(table, columns)
+    names = [name for name in ("region", "sex", "age", "year") if name in keys]
+    order = group_rows([columns[name] for name in (*names, *values)])[1]
+    return {name: column[order] for name, column in columns.items()}
+
+
+class PaddedRates(NamedTuple):
+    measures: Measures
+    includes_harvest: Any
+
+
+class Year(NamedTuple):
+    """The rates and numbers, (G, A, Y), of each year or of an average year."""
+
+    escape: Any
+    survival: Any
+    animals: Any
+
+
+class RateSource(DataSource):
+    """estimate ~ Normal(rate, se), for the rate of one year or, without a year, of an average one.
+
+    Its data are a dict of `Estimates`, by the name of their term.
+    """
+
+    shareable = True
+
+    @abstractmethod
+    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+        """The rate of each pool, (P, Y)."""
+
+    @abstractmethod
+    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+        """The same for simulated populations, (R, P, Y)."""
+
+    def usable(self, observed: Estimates, frame: Frame) -> Any:
+        """The years, (R, P, Y), in which the rate exists."""
+        return True
+
+    def terms(self, arrays: Mapping[str, PaddedRates], state: State) -> dict[str, Term]:
+        each_year = Year(state.rates.escape, state.rates.survival, state.population.mix)
+        return {
+            term: normal_term(
+                part.measures,
+                self.expected(part, each_year if term == self.name else _average_year(state)),
+            )
+            for term, part in arrays.items()
+        }
+
+    def simulate(
+        self, observed: Mapping[str, Estimates], truth: Truth, rng: np.random.Generator
+    ) -> dict[str, Estimates]:
+        each_year = Year(1 - truth.harvest_rate, truth.survival, truth.hunted)
+        animals = truth.hunted.mean(axis=-1, keepdims=True)
+        average = Year(1 - truth.usual_harvest_rate, truth.usual_survival, animals)
+        drawn = {}
+        for term, part in observed.items():
+            rate = self.true_value(part, each_year if term == self.name else average)
+            rate = rate + part.se * rng.standard_normal(rate.shape)
+            rate = np.clip(rate, *truth.parameters.get("rate_limits", (-np.inf, np.inf)))
+            drawn[term] = replace(part, estimate=like(part.estimate, rate))
+        return drawn
+
+    def arrange(self, rows: Columns, grid: Grid) -> dict[str, Estimates]:
+        undated = np.isnan(rows["year"])
+        parts = {self.name: ~undated, f"mean_{self.name}": undated}
+        return {
+            term: Estimates.of(rows_of(rows, chosen), grid)
+            for term, chosen in parts.items()
+            if chosen.any()
+        }
+
+    def pad(self, observed: Mapping[str, Estimates], frame: Frame) -> dict[str, PaddedRates]:
+        padded = {}
+        for term, part in observed.items():
+            years = frame.plan.years if term == self.name else 1
+            value, se = pad_years(part.estimate, years), pad_years(part.se, years)
+            present = ~np.isnan(value + se) & (term != self.name or self.usable(part, frame))
+            measures = Measures.of(part.members, present, value, se**2)
+            padded[term] = PaddedRates(measures, each_region(part.includes_harvest, len(value)))
+        return padded
+
+    def pools(self, observed: Mapping[str, Estimates], term: str) -> np.ndarray:
+        return observed[term].members
+
+    def left_out(self, observed: Mapping[str, Estimates]) -> Mapping[str, Any]:
+        return {self.name: {term: part.blank() for term, part in observed.items()}}
+
+    def warnings(self, observed: Any, arrays: Any, frame: Frame, region: int) -> Iterator[str]:
+        if self.name in observed:
+            used = arrays[self.name].measures
+            yield from unused_years(self.label, observed[self.name], used, frame, region)
+
+    def check_design(self, design: EstimateYears, area: StudyArea, table: Settings) -> None:
+        check_estimate_years(design, table)
+
+
+def _average_year(state: State) -> Year:
+    data = state.data
+    log_hazard, link = average_links(state.rates, data)
+    escape = jnp.exp(-jnp.exp(log_hazard))
+    animals = jnp.sum(data.weights * data.real, axis=-1, keepdims=True) / (1 - escape)
+    return Year(escape, survival_from(link, state.plan.seasons), animals)

@@ -1,0 +1,125 @@
+"""A survey of successful hunters, and how many of them had reported their kill."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+
+from spr._core.settings import between
+from spr.reconstruction.data.grid import PLACE, Columns, Grid, rows_of
+from spr.reconstruction.data.harvest import pad_years
+from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
+from spr.reconstruction.sources.base import DataSource, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.pools import Trials, binomial_term, draw_binomial
+from spr.tables import Table
+from spr.tables.inputs.auxiliary import Context, drop_empty
+from spr.tables.inputs.keys import combine
+
+_ALL_REPORTED = 20.0  # a logit
+
+
+@dataclass(frozen=True)
+class Survey:
+    surveyed: np.ndarray  # (R, Y)
+    reported: np.ndarray  # (R, Y)
+
+
+@dataclass(frozen=True)
+class ReportingDesign:
+    reporting_rate: Annotated[float, between(0.01, 1)] = 1.0
+    sd_reporting: Annotated[float, between(0, 1.5)] = 0.0
+    reporting_survey: Annotated[int, between(1, 10**7)] = 200
+
+
+def rough_reporting_rate(arrays: Trials, frame: Frame) -> np.ndarray:
+    return (frame.in_each_fit(arrays.successes) + 0.5) / (frame.in_each_fit(arrays.trials) + 1)
+
+
+class Reporting(DataSource):
+    """reported ~ Binomial(surveyed, r), with logit r constant or normal by year.
+
+    The same r thins the harvest; `dynamics/rates.py` applies it.
+    """
+
+    name = label = "reporting"
+    design = ReportingDesign
+    # The survey is of the same hunters whose reports make up the harvest records.
+    stream = "harvest"
+
+    def terms(self, arrays: Trials, state: State) -> dict[str, Term]:
+        unreported = jax.nn.sigmoid(-state.rates.reporting_link)
+        return {"reporting": binomial_term(arrays, failure=unreported)}
+
+    def simulate(self, observed: Survey, truth: Truth, rng: np.random.Generator) -> Survey:
+        rate = truth.parameters["reporting"]
+        return replace(observed, reported=draw_binomial(rng, observed.surveyed, rate))
+
+    def read(self, table: Table, context: Context) -> Columns:
+        surveyed = table.require("surveyed", "hunters surveyed", "checked", "sampled")
+        reported = table.require("reported", "registered", "registered harvest", "reported harvest")
+        drop_empty(table, [surveyed, reported])
+        keys = context.coverage.read_keys(table)
+        context.coverage.refuse_other_years(table, keys)
+        values = {
+            "surveyed": table.counts(surveyed, required=True),
+            "reported": table.counts(reported, required=True),
+        }
+        over = values["reported"] > values["surveyed"]
+        table.refuse(over, "{} reported is more than the number surveyed.", reported)
+        table.note_unused()
+        return combine(table, keys, values)
+
+    def arrange(self, rows: Columns, grid: Grid) -> Survey:
+        rows = rows_of(rows, ~np.isnan(rows["surveyed"] + rows["reported"]))
+        counts = np.zeros((2, grid.regions, len(grid.years)))
+        for total, name in zip(counts, ("surveyed", "reported"), strict=True):
+            np.add.at(total, (rows[PLACE], grid.year_index(rows)), rows[name])
+        return Survey(*counts)
+
+    def pad(self, observed: Survey, frame: Frame) -> Trials:
+        counts = (observed.surveyed, observed.reported)
+        return Trials.of(None, *(pad_years(part, frame.plan.years) for part in counts))
+
+    def fixes_level(self, arrays: Trials) -> np.ndarray:
+        return np.zeros(len(arrays.trials), dtype=bool)
+
+    def pools(self, observed: Survey, term: str) -> None:
+        return None
+
+    def parameters(self, arrays: Trials, frame: Frame, guess: Guess) -> Iterator[Parameter]:
+        missed = frame.in_each_fit(arrays.trials > arrays.successes)[:, None] > 0
+        rate = rough_reporting_rate(arrays, frame)[:, None]
+        start = np.where(missed, np.log(rate / (1 - rate)), _ALL_REPORTED)
+        yield Parameter("reporting", ["logit_reporting"], start, free=missed)
+        if frame.model.reporting != "constant":
+            several = frame.in_each_fit(arrays.trials > 0)[:, None] > 1
+            varies = missed & (several | (frame.model.reporting == "random"))
+            yield standard_deviation("sd_reporting", ["sd_logit_reporting"], free=varies)
+
+    def yearly_effects(self, observed: Survey, frame: Frame) -> Mapping[str, int]:
+        return {"reporting": frame.model.reporting != "constant"}
+
+    def left_out(self, observed: Survey) -> Mapping[str, Survey]:
+        return {"reporting": Survey(0 * observed.surveyed, 0 * observed.reported)}
+
+    def planned(
+        self, design: ReportingDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> tuple[Survey, Mapping[str, Any]] | None:
+        if design.reporting_rate == 1:
+            return None
+        hunters = truth.harvest.sum(axis=(1, 2))
+        usual = design.reporting_rate / (1 - design.reporting_rate)
+        odds = usual * np.exp(design.sd_reporting * rng.standard_normal(hunters.shape))
+        surveyed = np.minimum(design.reporting_survey, hunters).astype(float)
+        return Survey(surveyed, surveyed), {"reporting": odds / (1 + odds)}
+
+    def fitted_parameters(
+        self, observed: Survey, fitted: Mapping[str, np.ndarray]
+    ) -> dict[str, Any]:
+        return {"reporting": fitted["reporting_rate"]}
+
+
+SOURCE = Reporting()

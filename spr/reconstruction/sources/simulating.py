@@ -1,0 +1,45 @@
+"""The one observation simulator: what an agency would record about simulated populations.
+
+The self-test gives it the real data as a pattern, and a Monte Carlo study gives it a plan.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spr.reconstruction.data.observations import Observations
+from spr.reconstruction.sources.base import Truth
+from spr.reconstruction.sources.pools import draw_log_normal, like
+from spr.reconstruction.sources.registry import sources_in
+
+# Gives the generator of a name, the same one each time that it is asked.
+Streams = Callable[[str], np.random.Generator]
+
+
+def simulate_observations(
+    pattern: Observations, truth: Truth, streams: Streams, *, aged_share: Any, total_cv: Any
+) -> Observations:
+    """New data with the gaps and sample sizes of `pattern`.
+
+    `aged_share` is the chance that a reported animal is aged, or None if all are. `total_cv` is
+    the error of totals that come from a survey.
+    """
+    rng = streams("harvest")
+    reported = truth.harvest
+    if "reporting" in truth.parameters:
+        reported = rng.binomial(reported, truth.parameters["reporting"][:, None, None])
+    sources = {
+        source.name: source.simulate(observed, truth, streams(source.stream))
+        for source, observed in sources_in(pattern.sources)
+    }
+    aged = reported if aged_share is None else rng.binomial(reported, aged_share)
+    drawn = replace(pattern, aged=like(pattern.aged, aged), sources=sources)
+    if pattern.total is None:
+        return drawn
+    total = reported.sum(axis=2)
+    if pattern.total_se is None:
+        return replace(drawn, total=like(pattern.total, total))
+    total = np.maximum(draw_log_normal(rng, total, np.log1p(total_cv**2)), aged.sum(axis=2))
+    return replace(drawn, total=like(pattern.total, total), total_se=total_cv * total)

@@ -1,0 +1,95 @@
+"""Outside estimates of annual survival, with or without harvest among the causes of death."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from spr._core.settings import between
+from spr.reconstruction.data.grid import Columns
+from spr.reconstruction.sources.base import Rough, StudyArea, Truth
+from spr.reconstruction.sources.estimates import Estimates, EstimateYears, read_estimates
+from spr.reconstruction.sources.pools import pooled, true_rate
+from spr.reconstruction.sources.rate_estimates import (
+    REPORTED_RATES,
+    PaddedRates,
+    RateSource,
+    Year,
+    tidy_rates,
+)
+from spr.tables import Table
+from spr.tables.inputs.auxiliary import Context
+
+# Survival tells a tenth as much about the harvest rate as an estimate of that rate does.
+_WEIGHT_OF_SURVIVAL = 0.02
+_LEAST_RATE = 0.02
+
+
+@dataclass(frozen=True)
+class SurvivalDesign(EstimateYears):
+    survival_se: Annotated[float, between(0.0001, 0.5)] | None = None
+
+
+class Survival(RateSource):
+    """estimate ~ Normal(s, se), or Normal((1 - p) s, se) if it includes the harvest."""
+
+    name = label = "survival"
+    design = SurvivalDesign
+
+    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+        members = arrays.measures.members
+        survival = pooled(year.survival, year.animals * year.escape, members)
+        if arrays.includes_harvest is None:
+            return survival
+        escape = pooled(year.escape, year.animals, members)
+        return survival * jnp.where(arrays.includes_harvest[:, None], escape, 1.0)
+
+    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+        survival = true_rate(year.survival, year.animals * year.escape, observed.members)
+        if observed.includes_harvest is None:
+            return survival
+        escape = true_rate(year.escape, year.animals, observed.members)
+        return survival * np.where(observed.includes_harvest[:, None], escape, 1.0)
+
+    def read(self, table: Table, context: Context) -> Columns:
+        keys, values = read_estimates(table, context, ["survival", "survival rate"], rate=True)
+        if column := table.find("includes_harvest"):
+            values["includes_harvest"] = table.flags(column)
+        elif table.unused():
+            table.note_unused(near=["includes_harvest"])
+        return tidy_rates(table, context, keys, values)
+
+    def fixes_level(self, arrays: Mapping[str, PaddedRates]) -> np.ndarray:
+        """The age structure already gives (1 - p) s, so only natural survival adds the level."""
+        return np.any([_natural(part).any(axis=(1, 2)) for part in arrays.values()], axis=0)
+
+    def implied_harvest_rates(
+        self, arrays: Mapping[str, PaddedRates], rough: Rough
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for part in arrays.values():
+            escape = rough.lasting[:, None, None] / np.maximum(part.measures.value, 0.01)
+            weight = _natural(part) * _WEIGHT_OF_SURVIVAL / part.measures.variance
+            yield np.maximum(1 - escape, _LEAST_RATE), weight
+
+    def uses_last_survival(self, observed: Mapping[str, Estimates]) -> bool:
+        return self.name in observed and not np.isnan(observed[self.name].se[..., -1]).all()
+
+    def planned(
+        self, design: SurvivalDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> tuple[Any, Mapping[str, Any]] | None:
+        if design.survival_se is None:
+            return None
+        made = design.years_estimated(area.years) & (np.arange(area.years) < area.years - 1)
+        return {self.name: Estimates.for_everyone(truth, made, design.survival_se)}, REPORTED_RATES
+
+
+def _natural(arrays: PaddedRates) -> np.ndarray:
+    """Where there is an estimate of natural survival, (R, P, Y)."""
+    if arrays.includes_harvest is None:
+        return arrays.measures.present
+    return arrays.measures.present & (arrays.includes_harvest == 0)[..., None]
+
+
+SOURCE = Survival()
