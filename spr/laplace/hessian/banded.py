@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from spr.laplace.hessian.kernels import fused_scan
 from spr.laplace.hessian.substitution import Band
 
 # Entry d holds H[i + d, i] at position i; in a factor, entry 0 is 1 / D and the rest is L.
@@ -55,7 +56,7 @@ class Banded(Band):
             return following, tuple(lower)
 
         nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
-        return jax.lax.scan(column, nothing, (hessian[0] + damping, *hessian[1:]))[1]
+        return fused_scan(column, nothing, (hessian[0] + damping, *hessian[1:]))
 
     def log_determinant(self, factor: Bands) -> jax.Array:
         return -jnp.sum(jnp.log(factor[0]))
@@ -70,7 +71,7 @@ class Banded(Band):
             value = value - taken[0]
             return [taken[d + 1] + entry * value for d, entry in enumerate(lower)], value
 
-        return jax.lax.scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))[1]
+        return fused_scan(row, [jnp.zeros(())] * self.bandwidth, (factor[1:], vector))
 
     def solve(self, factor: Bands, rows: jax.Array) -> jax.Array:
         return jax.vmap(lambda row: self._solve(factor, row))(rows)
@@ -84,7 +85,7 @@ class Banded(Band):
 
         scaled = self._forward(factor, vector) * factor[0]
         nothing = [jnp.zeros(())] * self.bandwidth
-        return jax.lax.scan(row, nothing, (factor[1:], scaled), reverse=True)[1]
+        return fused_scan(row, nothing, (factor[1:], scaled), reverse=True)
 
     def log_determinant_gradient(self, factor: Bands) -> Bands:
         """The band of the inverse (Takahashi's recurrence), off-diagonal entries counted twice."""
@@ -104,7 +105,7 @@ class Banded(Band):
             return kept, tuple(map(jnp.asarray, entries))
 
         nothing = [[jnp.zeros(())] * (width - j) for j in range(width)]
-        inverse = jax.lax.scan(column, nothing, factor, reverse=True)[1]
+        inverse = fused_scan(column, nothing, factor, reverse=True)
         return (inverse[0], *(2 * band for band in inverse[1:]))
 
     def whiten(self, factor: Bands, jacobian: jax.Array) -> tuple[jax.Array, jax.Array]:
