@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spr.laplace.batch.running import map_rows
-from spr.laplace.optimize.marginal import inner_hessian
+from spr.laplace.optimize.derivatives import inner_hessian
 from spr.laplace.problem import Function, Problem
 from spr.laplace.solution import Solution
 

@@ -15,7 +15,7 @@ from spr.laplace.batch.running import map_rows
 from spr.laplace.hessian.banded import Banded
 from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 from spr.laplace.named import Flattened, Layout
-from spr.laplace.optimize.marginal import inner_hessian
+from spr.laplace.optimize.derivatives import inner_hessian
 from spr.laplace.optimize.optimizer import Limits
 from spr.laplace.problem import Problem, Setup, structure_for
 from spr.laplace.result import Context, Result

@@ -46,6 +46,10 @@ class Setup(NamedTuple):
     upper: np.ndarray
     typical: np.ndarray  # the size of a large but not absurd change in each parameter
 
+    def size_at(self, fixed: np.ndarray) -> np.ndarray:
+        """The typical change, or the parameter's own size where it has outgrown that."""
+        return np.maximum(self.typical, np.abs(fixed))
+
 
 def structure_for(size: int, bandwidth: int | None) -> Structure:
     if bandwidth is None or 2 * bandwidth + 1 >= size:

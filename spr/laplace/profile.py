@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.laplace.batch.running import minimize
-from spr.laplace.optimize.optimizer import Limits
+from spr.laplace.optimize.optimizer import Limits, minimize
 from spr.laplace.problem import Problem, Setup
 
 _LIMITS = Limits(iterations=200, tolerance=1e-9)
@@ -31,7 +30,7 @@ def profiler(
             nudged & free, np.maximum(np.abs(start.fixed), 0.01 * start.typical), start.fixed
         )
         fixed[0, position] = value
-        state = minimize(problem, start._replace(fixed=fixed), data, _LIMITS, lanes=1)
+        state = minimize(problem, start._replace(fixed=fixed), data, _LIMITS)
         if np.isfinite(state.best.value[0]) and state.decrement[0] < 1e-4:
             visited[value] = start._replace(fixed=state.best.fixed, random=state.best.mode)
             return float(state.best.value[0])

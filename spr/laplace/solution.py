@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.batch.running import minimize
+from spr.laplace.batch.packing import put, take
 from spr.laplace.optimize.marginal import Point
-from spr.laplace.optimize.optimizer import Limits, State
+from spr.laplace.optimize.optimizer import Limits, State, minimize
 from spr.laplace.problem import Problem, Setup
 
 OPTIMIZERS = ("newton", "jaxopt")
@@ -28,14 +28,9 @@ class Solution(NamedTuple):
     evaluations: np.ndarray
 
 
-def take(batch: Any, rows: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[rows], batch)
-
-
 def overwrite(solution: Solution, rows: np.ndarray, other: Solution, chosen: np.ndarray) -> None:
     """`other` is a second try at `rows`; keep those of its results that are `chosen`."""
-    for kept, new in zip(jax.tree.leaves(solution), jax.tree.leaves(other), strict=True):
-        kept[rows[chosen]] = new[chosen]
+    put(solution, rows[chosen], take(other, chosen))
 
 
 def solve(

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import numpy as np
 
 import spr
 from spr._core.runtime import enable_cache
+from spr.laplace.batch import programs
 from spr.laplace.batch.programs import compile_program
 
 
@@ -33,6 +35,38 @@ def test_a_traced_program_is_kept_and_a_damaged_one_replaced(tmp_path, monkeypat
         assert stored.stat().st_size > 0.9 * whole
     finally:
         enable_cache()
+
+
+def test_a_damaged_compiled_entry_is_replaced(tmp_path):
+    code = "import jax, spr; spr.enable_cache(); print(jax.jit(lambda x: x + 1)(1))"
+
+    def run():
+        environment = os.environ | {"SPR_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+        return done.stdout.strip(), done.stderr
+
+    run()
+    (entry,) = tmp_path.glob("*-cache")
+    entry.write_bytes(entry.read_bytes()[:100])
+    assert run() == (b"2", b"")
+    assert entry.stat().st_size > 100
+
+
+def test_an_unwritable_cache_is_tried_once_and_left_alone(tmp_path, monkeypatch):
+    """On Windows a read-only folder passes `os.access`, and refuses every new file."""
+    tries = []
+
+    def refuse(path, *args, **kwargs):
+        tries.append(path)
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setenv("SPR_CACHE_DIR", str(tmp_path))
+    with monkeypatch.context() as patch:
+        for opener in ("builtins.open", "io.open", "os.open"):
+            patch.setattr(opener, refuse)
+        folder = enable_cache()
+        programs._write(tmp_path / "traced", b"program")
+    assert (folder, len(tries), list(tmp_path.iterdir())) == (None, 2, [])
 
 
 def test_the_cache_key_follows_every_source_and_is_withheld_after_an_upgrade(tmp_path):

@@ -1,17 +1,26 @@
-"""Trees of arrays to and from one float row each, so that lanes can be swapped by copying a row."""
+"""Batches: trees of arrays whose leading axis runs over the data sets."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+
+
+def take(batch: Any, rows: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[rows], batch)
+
+
+def put(batch: Any, rows: Any, part: Any) -> None:
+    """Overwrite `rows` of `batch` in place."""
+    for whole, new in zip(jax.tree.leaves(batch), jax.tree.leaves(part), strict=True):
+        whole[rows] = new
 
 
 @dataclass(frozen=True)
 class Packing:
-    """The shapes and types of one row's tree."""
+    """The shapes and types of one row's tree. One array is passed faster than dozens."""
 
     tree: Any
     shapes: tuple[tuple[int, ...], ...]
@@ -38,12 +47,3 @@ def pack_rows(batch: Any, count: int) -> tuple[Packing, np.ndarray]:
     )
     columns = [leaf.reshape(count, leaf.size // count) for leaf in leaves]
     return packing, np.concatenate([np.zeros((count, 0)), *columns], axis=1, dtype=float)
-
-
-def pack_traced(tree: Any) -> jax.Array:
-    return jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(tree)])
-
-
-def choose(condition: jax.Array, chosen: Any, otherwise: Any) -> Any:
-    """`jnp.where` over two trees."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

@@ -8,8 +8,6 @@ import contextlib
 import functools
 import gc
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -17,12 +15,14 @@ from typing import Any
 import jax
 from jax import export
 
+from spr._core.errors import InputError
 from spr._core.fingerprint import source_digest
 from spr._core.runtime import xla_options
+from spr._core.writing import write_bytes
 
 
 def compile_program(function: Callable, key: str | None, *, light: bool) -> Callable:
-    """`jax.jit(function)`, for arrays in and an array or a dict of arrays out.
+    """`jax.jit(function)`, for arrays in and a tree of arrays out.
 
     A `light` program has so little to do that optimizing it would take longer than running it.
     """
@@ -91,7 +91,5 @@ def _read(path: Path) -> bytes | None:
 
 def _write(path: Path, program: bytes) -> None:
     # A cache that cannot be written only costs time.
-    with contextlib.suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(program).digest() + program)
-        os.replace(file.name, path)
+    with contextlib.suppress(InputError):
+        write_bytes(path, hashlib.sha256(program).digest() + program)

@@ -1,191 +1,233 @@
-"""The outer optimizer, as a state machine that runs inside JAX and so batches under `vmap`.
+"""The outer optimizer: a trust-region method that moves all the rows of a batch together.
 
-Each tick takes an inner step at the trial point and, if that search has ended, acts on the result.
 While descending, a symmetric rank-one update learns the log determinant's curvature. At an
-apparent optimum, probes measure it; descent resumes if the measured Hessian disagrees.
+apparent optimum, probes measure it, and descent resumes if the measured Hessian disagrees.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.batch.packing import choose
-from spr.laplace.optimize.inner import Search, advance, begin, next_point
-from spr.laplace.optimize.marginal import Point, evaluate
+from spr.laplace.batch.packing import put, take
+from spr.laplace.optimize.inner import ROUNDING_DECREMENT, Search, advance
+from spr.laplace.optimize.marginal import Marginal, Point
+from spr.laplace.optimize.probes import measure_curvature, precision_for
 from spr.laplace.optimize.trust_region import propose
 from spr.laplace.problem import Problem, Setup
 
-_MOST_ROUNDS = 4
+_DESCENDING, _MEASURING, _DONE = range(3)
+
+# The radius follows the share of the promised fall that came, after Nocedal and Wright (2006,
+# algorithm 6.2). The factors, which multiply the last step's length, were tuned on reconstructions.
+_GOOD_SHARE, _GROWTH = 0.7, 2.5
+_POOR_SHARE, _SHRINKAGE = 0.2, 0.35
+_FRESH_RADIUS = 0.1  # a measured Hessian is trusted at least this far
+_LEAST_RADIUS = 1e-9
+# A rank-one update divides by a cosine, and is skipped if that is small (their equation 6.26).
+_LEAST_COSINE = 1e-2
+# Differences in the objective below these, absolute and relative, are rounding error.
+_NOISE, _RELATIVE_NOISE = 1e-6, 1e-11
+# The mode is sought to a hundredth of the promised fall, and more closely as that vanishes, which
+# keeps convergence superlinear. Beyond the roughest, a first-order correction no longer holds.
+_INNER_SHARE, _INNER_POWER, _ROUGHEST = 1e-2, 1.3, 0.02
+# A decrement this small that no longer falls is rounding error.
+_STALLED, _NO_FALL = 1e-9, 0.9
+# The measured Hessian differs a little from the learnt one, which is no reason to go on.
+_MEASURED_ALLOWANCE = 30
+# A learnt curvature is measured afresh if it promises such a fall at a radius that has shrunk so.
+_MISLED_RADIUS, _MISLED_DECREMENT = 1e-4, 1e-3
+_MOST_MEASUREMENTS = 4
+_INNER_STEPS_EACH, _SPARE_INNER_STEPS = 4, 100  # the budget of a descent, for each evaluation
+# This near an optimum, twenty times the decrement safely bounds the fall that is left.
+_NEARLY, _FALL_LEFT = 0.02, 20
 
 
 class Limits(NamedTuple):
     """When to stop. With no iterations, a run only evaluates its start."""
 
-    iterations: Any = 300
-    tolerance: Any = 1e-13  # on the squared distance to the optimum, in standard errors
+    iterations: int = 300
+    tolerance: float = 1e-13  # on the squared distance to the optimum, in standard errors
     rival: Any = np.inf  # give up on an optimum that will clearly not be lower than this
 
 
 class State(NamedTuple):
+    """A row for each data set."""
+
     best: Point
-    correction: Any  # the log determinant's Hessian, learnt or measured
-    trial: Any
-    search: Search
-    promised: Any
-    decrement: Any
-    radius: Any
-    probe: Any  # the probe under way, or -1 while descending
-    rounds: Any  # of probes
-    measured: Any  # whether `correction` was measured at `best`
-    evaluations: Any
-    ticks: Any
-    done: Any
+    correction: np.ndarray  # the log determinant's Hessian, learnt or measured
+    measured: np.ndarray  # whether `correction` was measured at `best`
+    measurements: np.ndarray
+    trial: np.ndarray
+    promised: np.ndarray
+    decrement: np.ndarray
+    radius: np.ndarray
+    evaluations: np.ndarray  # of the marginal, while descending
+    inner_steps: np.ndarray
+    stage: np.ndarray
 
 
-def _precision(problem: Problem) -> tuple[float, float]:
-    """The probes' step in conditional standard errors, and the inner tolerance that it needs."""
-    return (1e-4, 1e-16) if problem.central else (5e-4, 5e-13)
+def minimize(
+    problem: Problem,
+    setup: Setup,
+    data: Any,
+    limits: Limits,
+    batch_size: int = 1,
+    watch: Callable[[int, State], None] | None = None,
+) -> State:
+    """The final state for each row of `setup` and `data`.
+
+    `watch` is told, after each step, how many rows are unfinished and the state.
+    """
+    count = len(setup.fixed)
+    marginal = Marginal(problem, data, count, batch_size)
+    state, search = _initial_state(setup), Search.starting_at(setup.random)
+    rival = np.broadcast_to(limits.rival, count)
+    # A trial point may lie where the model is undefined; it is then rejected.
+    with np.errstate(all="ignore"):
+        while unfinished := int(np.sum(state.stage != _DONE)):
+            if watch:
+                watch(unfinished, state)
+            if np.any(state.stage == _DESCENDING):
+                rows = _descend(marginal, state, search, setup, limits)
+            else:
+                rows = _measure(marginal, state, setup)
+            if len(rows):
+                part = _plan(problem, take(state, rows), take(setup, rows), limits, rival[rows])
+                put(state, rows, part)
+                put(search, rows, Search.starting_at(part.best.predicted_mode(part.trial)))
+    return state
 
 
-def initial_state(setup: Setup) -> State:
+def _initial_state(setup: Setup) -> State:
     count, size = setup.fixed.shape
-    zero, square = np.zeros(count), np.zeros((count, size, size))
-    nothing = np.zeros_like(setup.fixed)
-    slope = np.zeros((count, size, setup.random.shape[1]))
-    best = Point(setup.fixed, zero + np.inf, zero, nothing, nothing, square, setup.random, slope)
+
+    def filled(value: Any, *shape: int) -> np.ndarray:
+        return np.full((count, *shape), value)
+
+    best = Point(
+        fixed=np.array(setup.fixed, float),
+        value=filled(np.inf),
+        inner_decrement=filled(0.0),
+        gradient=filled(0.0, size),
+        determinant_gradient=filled(0.0, size),
+        joint_hessian=filled(0.0, size, size),
+        mode=np.array(setup.random, float),
+        mode_slope=filled(0.0, size, setup.random.shape[1]),
+    )
     return State(
         best=best,
-        correction=square,
-        trial=setup.fixed,
-        search=begin(setup.random),
-        promised=zero + np.inf,
-        decrement=zero + np.inf,
-        radius=zero + 1,
-        probe=zero - 1,
-        rounds=zero,
-        measured=zero > 0,
-        evaluations=zero,
-        ticks=zero,
-        done=zero > 0,
+        correction=filled(0.0, size, size),
+        measured=filled(False),
+        measurements=filled(0),
+        trial=best.fixed.copy(),
+        promised=filled(np.inf),
+        decrement=filled(np.inf),
+        radius=filled(1.0),
+        evaluations=filled(0),
+        inner_steps=filled(0),
+        stage=filled(_DESCENDING),
     )
 
 
-def tick(problem: Problem, state: State, setup: Setup, limits: Limits, data: Any) -> State:
-    # Far from the optimum a rough mode will do.
-    tight = _precision(problem)[1]
-    rough = jnp.clip(
-        1e-2 * jnp.minimum(state.promised, jnp.abs(state.promised) ** 1.3), tight, 0.02
-    )
-    tolerance = jnp.where((state.probe >= 0) | (limits.iterations == 0), tight, rough)
-    found, point = evaluate(problem, state.trial, next_point(state.search), data)
-    search = advance(state.search, found, tolerance)
-
-    total = point.value + point.gradient.sum() + point.joint_hessian.sum()
-    sound = search.converged & jnp.isfinite(total)
-    probed = _record_probe(problem, state, point, sound, setup)
-    acted = choose(state.probe >= 0, probed, _judge_step(state, point, sound, setup))
-    planned = _plan(problem, acted, setup, limits)
-    new = choose(search.converged | search.failed, planned, state._replace(search=search))
-    return new._replace(ticks=state.ticks + 1)
+def _inner_tolerance(problem: Problem, promised: np.ndarray, limits: Limits) -> Any:
+    """Far from the optimum a rough mode will do; a step that may be the last needs a close one."""
+    tight = precision_for(problem).inner_tolerance
+    if not limits.iterations:
+        return tight
+    rough = _INNER_SHARE * np.minimum(promised, np.abs(promised) ** _INNER_POWER)
+    return np.where(promised**2 < limits.tolerance, tight, np.clip(rough, tight, _ROUGHEST))
 
 
-def _judge_step(state: State, point: Point, sound: jax.Array, setup: Setup) -> State:
+def _descend(
+    marginal: Marginal, state: State, search: Search, setup: Setup, limits: Limits
+) -> np.ndarray:
+    """Take an inner step at each trial point. Judge the rows whose search ends, and return them."""
+    rows = np.flatnonzero(state.stage == _DESCENDING)
+    old, tolerance = take(search, rows), _inner_tolerance(marginal.problem, state.promised, limits)
+    found = marginal.newton(rows, state.trial[rows], old.next_point)
+    new, converged = advance(old, found, np.broadcast_to(tolerance, len(state.trial))[rows])
+    put(search, rows, new)
+    state.inner_steps[rows] += 1
+
+    failed = rows[new.failed & ~converged]
+    if len(solved := rows[converged]):
+        point = marginal.point(solved, state.trial[solved], *take((new.point, found), converged))
+        total = point.value + point.gradient.sum(axis=1) + point.joint_hessian.sum(axis=(1, 2))
+        valid = np.isfinite(total)
+        failed = np.append(failed, solved[~valid])
+        _judge_step(state, solved[valid], point if valid.all() else take(point, valid), setup)
+    if len(failed):
+        move = (state.trial[failed] - state.best.fixed[failed]) / setup.typical[failed]
+        state.radius[failed] = _SHRINKAGE * np.linalg.norm(move, axis=1)
+    ended = rows[converged | new.failed]
+    state.evaluations[ended] += 1
+    return ended
+
+
+def _judge_step(state: State, rows: np.ndarray, point: Point, setup: Setup) -> None:
+    """Keep each point that is lower, learn from it, and resize the trust region."""
+    best, promised, typical = state.best, state.promised[rows], setup.typical[rows]
+    fall = best.value[rows] - point.value
+    noise = _NOISE + _RELATIVE_NOISE * np.abs(point.value) + best.inner_decrement[rows]
+    # Where the objective cannot tell two points apart, the gradient decides.
+    tiny = (np.abs(promised) < noise) & (fall > -noise)
+    accept, first = (fall > 0) | tiny, state.evaluations[rows] == 0
+
+    move = point.fixed - best.fixed[rows]
+    length, share = np.linalg.norm(move / typical, axis=1), fall / promised
+    radius = state.radius[rows]
+    radius = np.where(~tiny & (share > _GOOD_SHARE), np.maximum(radius, _GROWTH * length), radius)
+    poor = ~first & ~tiny & (~accept | (share < _POOR_SHARE))
+    state.radius[rows] = np.where(poor, _SHRINKAGE * length, radius)
+
+    change = point.determinant_gradient - best.determinant_gradient[rows]
+    miss = setup.free[rows] * (change - np.einsum("rij,rj->ri", state.correction[rows], move))
+    overlap = np.sum(miss * move, axis=1)
+    usable = np.abs(overlap) > _LEAST_COSINE * length * np.linalg.norm(miss * typical, axis=1)
+    weighted = np.where((accept & usable)[:, None], miss / overlap[:, None], 0.0)
+    state.correction[rows] += weighted[:, None] * miss[..., None]
+    state.measured[rows[accept]] = False
+    put(best, rows[accept], take(point, accept))
+
+
+def _measure(marginal: Marginal, state: State, setup: Setup) -> np.ndarray:
+    rows = np.flatnonzero(state.stage == _MEASURING)
+    state.correction[rows] = measure_curvature(marginal, rows, *take((state.best, setup), rows))
+    state.measured[rows] = True
+    state.measurements[rows] += 1
+    state.radius[rows] = np.maximum(state.radius[rows], _FRESH_RADIUS)
+    return rows
+
+
+def _plan(problem: Problem, state: State, setup: Setup, limits: Limits, rival: Any) -> State:
+    """Choose each row's next trial point, or to measure, or to stop."""
     best = state.best
-    fall = best.value - point.value
-    # Below this, differences in the objective are rounding error and the gradient decides.
-    noise = 1e-6 + 1e-11 * jnp.abs(point.value) + best.slack
-    tiny = (jnp.abs(state.promised) < noise) & (fall > -noise)
-    accept = sound & ((fall > 0) | tiny)
-
-    move = point.fixed - best.fixed
-    length = jnp.linalg.norm(move / setup.typical)
-    ratio = jnp.where(tiny, 0.5, fall / state.promised)
-    radius = jnp.where(ratio > 0.7, jnp.maximum(state.radius, 2.5 * length), state.radius)
-    radius = jnp.where(~accept | (ratio < 0.2), 0.35 * length, radius)
-    first = state.evaluations == 0
-
-    change = point.determinant_gradient - best.determinant_gradient
-    miss = jnp.where(setup.free, change - state.correction @ move, 0.0)
-    overlap = miss @ move
-    usable = jnp.abs(overlap) > 1e-2 * length * jnp.linalg.norm(miss * setup.typical)
-    update = jnp.where(accept & usable & ~first, jnp.outer(miss, miss) / overlap, 0.0)
-    return state._replace(
-        best=choose(accept, point, best),
-        correction=state.correction + update,
-        radius=jnp.where(first, state.radius, radius),
-        measured=state.measured & ~accept,
-        evaluations=state.evaluations + 1,
-        done=first & ~sound,
-    )
-
-
-def _probe_column(problem: Problem, probe: jax.Array, setup: Setup) -> tuple[jax.Array, jax.Array]:
-    """Which parameter this probe moves, as a mask, and whether it is the second of a pair."""
-    sides = 2 if problem.central else 1
-    rank = jnp.cumsum(setup.free) - 1
-    return setup.free & (rank == probe // sides), probe % sides == 1
-
-
-def _record_probe(
-    problem: Problem, state: State, point: Point, sound: jax.Array, setup: Setup
-) -> State:
-    column, second = _probe_column(problem, state.probe, setup)
-    change = point.determinant_gradient - state.best.determinant_gradient
-    row = jnp.where(sound, change / jnp.sum(point.fixed - state.best.fixed), jnp.nan)
-    row = jnp.where(second, 0.5 * (state.correction + row), row)
-    correction = jnp.where(column[:, None], row, state.correction)
-    last = state.probe + 1 >= (2 if problem.central else 1) * setup.free.sum()
-    return state._replace(
-        correction=jnp.where(last, 0.5 * (correction + correction.T), correction),
-        probe=jnp.where(last, -1, state.probe + 1),
-        measured=last,
-        rounds=state.rounds + last,
-        radius=jnp.maximum(state.radius, 0.1),
-        evaluations=state.evaluations + 1,
-    )
-
-
-def _plan(problem: Problem, state: State, setup: Setup, limits: Limits) -> State:
-    """Choose the next trial point, or stop."""
-    best = state.best
-    exact = not problem.structure.size
-    measured = state.measured | exact | ~setup.free.any()
+    measured = state.measured | (not problem.structure.size) | ~setup.free.any(axis=1)
     hessian = best.joint_hessian + state.correction
     proposal = propose(best.fixed, best.gradient, hessian, state.radius, setup, measured)
 
-    decrement = proposal.decrement
-    stalled = (decrement < 1e-9) & (decrement > 0.9 * state.decrement)
-    # The measured Hessian differs a little from the learnt one; that is no reason to go on.
-    arrived = (decrement < jnp.where(state.measured, 30, 1) * limits.tolerance) | stalled
-    step, tight = _precision(problem)
-    arrived &= (
-        (best.slack <= tight) | (state.promised <= 100 * tight) | stalled & (best.slack < 1e-10)
+    decrement, tight = proposal.decrement, precision_for(problem).inner_tolerance
+    stalled = (decrement < _STALLED) & (decrement > _NO_FALL * state.decrement)
+    tolerance = np.where(state.measured, _MEASURED_ALLOWANCE, 1) * limits.tolerance
+    at_mode = (best.inner_decrement <= tight) | (state.promised**2 < limits.tolerance)
+    arrived = (at_mode & (decrement < tolerance)) | (
+        stalled & (best.inner_decrement < ROUNDING_DECREMENT)
     )
-    stuck = (state.radius < 1e-9) | (state.evaluations > limits.iterations)
-    stuck |= state.ticks > 4 * limits.iterations + 100
-    settled = (arrived & ~proposal.saddle) | stuck | (state.rounds >= _MOST_ROUNDS)
-    broken = ~jnp.isfinite(state.correction.sum())
-    descending = state.probe < 0
-    done = state.done | (limits.iterations == 0) | (descending & measured & (settled | broken))
-    done |= (decrement < 0.02) & (best.value - 20 * decrement > limits.rival)
-    # A learnt curvature that keeps promising falls that do not come is measured afresh.
-    misled = (state.radius < 1e-4) & (decrement > 1e-3) & (state.rounds < _MOST_ROUNDS - 1)
-    probe = jnp.where(descending & ~measured & (arrived | stuck | misled), 0, state.probe)
+    stuck = (state.radius < _LEAST_RADIUS) | (state.evaluations > limits.iterations)
+    stuck |= state.inner_steps > _INNER_STEPS_EACH * limits.iterations + _SPARE_INNER_STEPS
+    misled = (state.radius < _MISLED_RADIUS) & (decrement > _MISLED_DECREMENT)
+    misled &= state.measurements < _MOST_MEASUREMENTS - 1
 
-    column, second = _probe_column(problem, probe, setup)
-    bend = jnp.sqrt(jnp.abs(jnp.diag(best.joint_hessian)))
-    reach = jnp.where(second, -step, step) * jnp.minimum(setup.typical, 1 / bend)
-    outside = (best.fixed + reach > setup.upper) | (best.fixed + reach < setup.lower)
-    nudged = best.fixed + jnp.where(column, jnp.where(outside, -reach, reach), 0.0)
-    trial = jnp.where(probe >= 0, nudged, proposal.fixed)
+    settled = (arrived & ~proposal.saddle) | stuck | (state.measurements >= _MOST_MEASUREMENTS)
+    done = measured & (settled | ~np.isfinite(state.correction.sum(axis=(1, 2))))
+    done |= (not limits.iterations) | np.isinf(best.value)
+    done |= (decrement < _NEARLY) & (best.value - _FALL_LEFT * decrement > rival)
+    stage = np.where(~measured & (arrived | stuck | misled), _MEASURING, _DESCENDING)
     return state._replace(
-        trial=trial,
-        search=begin(best.mode + (trial - best.fixed) @ best.mode_slope),
+        measured=measured,
+        trial=proposal.fixed,
         promised=proposal.promised,
         decrement=decrement,
-        probe=probe,
-        measured=measured & (probe < 0),
-        done=done,
+        stage=np.where(done, _DONE, stage),
     )

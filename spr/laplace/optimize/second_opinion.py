@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.laplace.batch.running import minimize
-from spr.laplace.optimize.optimizer import Limits
+from spr.laplace.optimize.optimizer import Limits, minimize
 from spr.laplace.problem import Problem, Setup
 
 
@@ -29,7 +28,7 @@ def descend(problem: Problem, setup: Setup, data: Any, iterations: int) -> Setup
         fixed = start.copy()
         fixed[free] += unit * np.asarray(move)
         trial = best._replace(fixed=np.clip(fixed, setup.lower, setup.upper))
-        point = minimize(problem, trial, data, Limits(iterations=0), lanes=1).best
+        point = minimize(problem, trial, data, Limits(iterations=0)).best
         value = float(point.value[0])
         if not np.isfinite(value):
             # The line search needs a finite wall to back away from.
