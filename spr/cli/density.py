@@ -1,6 +1,5 @@
 """`spr density`: how growth slows as populations fill their habitat."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,6 @@ from spr.cli.common import (
     Out,
     enable_cache,
     finish,
-    note,
     output_folder,
     print_json,
     print_table,
@@ -20,14 +18,20 @@ from spr.cli.common import (
     working,
     write_results,
 )
-from spr.cli.weather import Columns, Missing, Sheet, read_options, split
+from spr.cli.reading import print_notes, split, with_reading
 
 if TYPE_CHECKING:
     from spr.production import DensityResult
+    from spr.tables import ReadOptions
 
 
+@with_reading(without=("ages", "low_totals", "fractional_counts", "blank_is_zero"))
 def density(
-    series: Annotated[Path, typer.Argument(help="A table of year, perhaps region, and an index.")],
+    series: Annotated[
+        Path,
+        typer.Argument(help="A table of year, perhaps region, and an index; or a fit's folder."),
+    ],
+    options: "ReadOptions",
     index: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="The index columns. Theta is averaged over several."),
@@ -41,9 +45,6 @@ def density(
         bool, typer.Option(help="Also fit the model that estimates measurement error.")
     ] = True,
     seed: Annotated[int, typer.Option(metavar="N", help="For the bootstrap test.")] = 0,
-    column: Columns = None,
-    missing: Missing = None,
-    sheet: Sheet = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
@@ -53,30 +54,25 @@ def density(
     shared and a carrying capacity for each.
     """
     from spr import production
-    from spr.production import reading
-    from spr.production._density.analysis import only_index
-    from spr.production._density.result import COLUMNS, cautions
-    from spr.tables import read_table
+    from spr.production._density.result import COLUMNS, fit_warnings
 
     folder = output_folder(out, "density", tables=[*COLUMNS, "combined"], inputs=[series])
-    table = read_table(series, options=read_options(column, missing, sheet), name="series")
-    names = split(index) or [only_index(reading.number_columns(table))]
-    data = reading.yearly_table(table, names, positive=True)
     if state_space:
         enable_cache()
     with working("Fitting (the first state-space fit also compiles it)"):
         result = production.density(
-            data, index=names, max_rate=max_rate, rate=rate, state_space=state_space, seed=seed
+            series,
+            index=split(index),
+            max_rate=max_rate,
+            rate=rate,
+            state_space=state_space,
+            seed=seed,
+            options=options,
         )
-    result = replace(
-        result, notes=(*table.notes, *result.notes), sources=(reading.source(table, "series"),)
-    )
-
     print_json(result.to_dict()) if as_json else _print(result)
-    for text in result.notes:
-        note(f"Note: {text}")
+    print_notes(result.notes)
     for name, estimates in result.estimates.groupby("index", sort=False):
-        for text in cautions(estimates):
+        for text in fit_warnings(estimates):
             warn(f"{name}: {text}")
     write_results(result, folder)
     finish(trusted=result.converged)

@@ -1,17 +1,14 @@
 """`spr weather`: which weather explains a production index, and this year's forecast."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spr._core.errors import InputError
 from spr.cli.common import (
     AsJson,
     Out,
     finish,
-    note,
     output_folder,
     print_json,
     print_table,
@@ -19,6 +16,7 @@ from spr.cli.common import (
     working,
     write_results,
 )
+from spr.cli.reading import option, print_notes, split, with_reading, year_span
 
 if TYPE_CHECKING:
     from spr.production import WeatherResult
@@ -29,78 +27,56 @@ MOST_TABLES = 6
 _BUILT = ("data", "index", "normals", "incomplete_months", "index_pairs")
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
-
-
-Columns = Annotated[
-    list[str] | None,
-    _option("--column", "NAME=HEADING", "Which column is the region, year, hens or poults."),
-]
-Missing = Annotated[
-    list[str] | None, _option("--missing", "WORD", "Another word for a blank. Repeatable.")
-]
-Sheet = Annotated[str | None, _option("--sheet", "NAME", "The Excel sheet to read.")]
-
-
-def read_options(
-    columns: list[str] | None, missing: list[str] | None, sheet: str | None
-) -> "ReadOptions":
-    from spr.tables import ReadOptions
-
-    pairs = [item.partition("=") for item in columns or []]
-    for name, equals, _ in pairs:
-        if not equals:
-            raise InputError(f"--column takes NAME=HEADING, such as region=MU, not '{name}'.")
-    renamed = {name.strip(): heading.strip() for name, _, heading in pairs}
-    return ReadOptions(columns=renamed, missing=missing or (), sheet=sheet)
-
-
-def split(items: list[str] | None) -> list[str]:
-    """The names in a repeatable option whose values may be comma-separated lists."""
-    return [name.strip() for item in items or [] for name in item.split(",") if name.strip()]
-
-
+@with_reading(without=("ages", "low_totals", "fractional_counts"))
 def weather(
     table: Annotated[
-        Path, typer.Argument(help="A table by year and region, brood sightings, or a saved fit.")
+        Path, typer.Argument(help="A table by year and region, brood sightings, or a fit's folder.")
     ],
-    response: Annotated[
-        str | None, _option("--response", "COLUMN", "The production index.")
-    ] = None,
+    options: "ReadOptions",
+    response: Annotated[str | None, option("--response", "COLUMN", "The production index.")] = None,
     variables: Annotated[
         list[str] | None,
-        _option("--variables", "A,B", "Try these, in place of the published candidates."),
+        option("--variables", "A,B", "Try these, in place of the published candidates."),
     ] = None,
     subsets: Annotated[
-        int | None, _option("--subsets", "N", "Try every combination of up to N variables.")
+        int | None, option("--subsets", "N", "Try every combination of up to N variables.")
     ] = None,
     formula: Annotated[
         list[str] | None,
-        _option("--formula", "TERMS", "A candidate, such as 'AprHD + MayDP'. Repeatable."),
+        option("--formula", "TERMS", "A candidate, such as 'AprHD + MayDP'. Repeatable."),
     ] = None,
     trend: Annotated[
-        str, _option("--trend", "detrend|term|none", "Remove a line, keep year as a term, or skip.")
+        str, option("--trend", "detrend|term|none", "Remove a line, keep year as a term, or skip.")
     ] = "detrend",
     compare: Annotated[
-        str | None, _option("--compare", "COLUMN", "A second index, for the Wilcoxon test.")
+        str | None, option("--compare", "COLUMN", "A second index, for the Wilcoxon test.")
     ] = None,
+    lag: Annotated[
+        int | None, option("--lag", "N", "Use the weather of N years before: 1 for spring jakes.")
+    ] = None,
+    sample_size: Annotated[
+        str | None, option("--sample-size", "COLUMN", "Weight the years by this sample size.")
+    ] = None,
+    se: Annotated[
+        str | None, option("--se", "COLUMN", "Weight the years by this standard error.")
+    ] = None,
+    seed: Annotated[int, option("--seed", "N", "For the randomization test.")] = 0,
     weather_files: Annotated[
         list[Path] | None,
-        _option("--weather", "FILE", "A NOAA file, or your own table by year. Repeatable."),
+        option("--weather", "FILE", "A NOAA file, or your own table by year. Repeatable."),
     ] = None,
     units: Annotated[
         list[str] | None,
-        _option("--units", "standard|metric|tenths", "Of GSOM and GHCN-Daily files."),
+        option("--units", "standard|metric|tenths", "Of GSOM and GHCN-Daily files."),
     ] = None,
     stations: Annotated[
-        Path | None, _option("--stations", "FILE", "Each region's stations or climate divisions.")
+        Path | None, option("--stations", "FILE", "Each region's stations or climate divisions.")
     ] = None,
     normal: Annotated[
-        str, _option("--normal", "FIRST:LAST", "The years of normal weather.")
+        str, option("--normal", "FIRST:LAST", "The years of normal weather.")
     ] = "1991:2020",
     mast: Annotated[
-        Path | None, _option("--mast", "FILE", "Mast by the fall of its survey; it is lagged.")
+        Path | None, option("--mast", "FILE", "Mast by the fall of its survey; it is lagged.")
     ] = None,
     broods: Annotated[
         bool, typer.Option("--broods", help="TABLE has a row for each brood sighting.")
@@ -109,14 +85,11 @@ def weather(
         bool, typer.Option("--screen", help="With --broods, leave out doubtful sightings.")
     ] = False,
     young: Annotated[
-        list[str] | None, _option("--young", "A,B", "For an age ratio: the columns of young.")
+        list[str] | None, option("--young", "A,B", "For an age ratio: the columns of young.")
     ] = None,
     hens: Annotated[
-        list[str] | None, _option("--hens", "A,B", "For an age ratio: the columns of adult hens.")
+        list[str] | None, option("--hens", "A,B", "For an age ratio: the columns of adult hens.")
     ] = None,
-    column: Columns = None,
-    missing: Missing = None,
-    sheet: Sheet = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
@@ -127,50 +100,36 @@ def weather(
     with weather but no index is forecast.
     """
     from spr import production
-    from spr.cli.weather_inputs import Inputs
     from spr.production._weather.result import COLUMNS
 
     files = [table, *(weather_files or []), stations, mast]
     folder = output_folder(out, "weather", tables=[*COLUMNS, *_BUILT], inputs=files)
-    if compare and not response:
-        raise InputError("--compare needs --response, and both indices in TABLE.")
-    inputs, options, names = Inputs(), read_options(column, missing, sheet), split(variables)
-    data, response = inputs.index(
-        table,
-        options,
-        columns=[name for name in (response, compare) if name],
-        sightings=broods,
-        screen=screen,
-        young=split(young),
-        hens=split(hens),
-    )
-    added = inputs.weather(
-        weather_files or [],
-        data,
-        units=units or [],
-        stations=stations,
-        normal=normal,
-        mentions=" ".join([*names, *(formula or [])]),
-    )
-    if added or mast:
-        masts = inputs.mast(mast, read_options(None, missing, None)) if mast else None
-        data = production.weather_table(data, *added, mast=masts)
     with working("Fitting"):
         result = production.weather(
-            data,
+            table,
             response=response,
-            variables=names,
+            variables=split(variables),
             formulas=formula or [],
             subsets=subsets,
             trend=trend,
             compare=compare,
+            lag=lag,
+            sample_size=sample_size,
+            se=se,
+            seed=seed,
+            weather=weather_files or [],
+            units=units or [],
+            stations=stations,
+            normal=year_span("--normal", normal),
+            mast=mast,
+            broods=broods,
+            screen=screen,
+            young=split(young),
+            hens=split(hens),
+            options=options,
         )
-    notes = (*inputs.notes, *result.notes)
-    result = replace(result, notes=notes, sources=tuple(inputs.sources), _built=inputs.tables)
-
     print_json(result.to_dict()) if as_json else _print(result)
-    for text in result.notes:
-        note(f"Note: {text}")
+    print_notes(result.notes)
     write_results(result, folder)
     finish(trusted=result.complete)
 

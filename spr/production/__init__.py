@@ -4,8 +4,9 @@ from spr.production._density.analysis import density
 from spr.production._density.combine import CombinedTheta, combine_theta
 from spr.production._density.result import DensityResult
 from spr.production._weather.analysis import weather
+from spr.production._weather.assemble import weather_table
 from spr.production._weather.result import WeatherResult
-from spr.production._weather.variables import WeatherVariables, weather_table, weather_variables
+from spr.production._weather.variables import WeatherVariables, weather_variables
 from spr.production.indices import ProductionIndex, age_ratio, brood_index, recruitment_index
 
 __all__ = [

@@ -1,7 +1,7 @@
 """Production indices, from brood sightings, age ratios or a reconstruction."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.production import yearly
+from spr.production.reading import Reading, by_row, column_named, is_fit
+from spr.tables.reading.options import ReadOptions, TableLike
 
 FEW_HENS = 30
+RECRUITS = "recruitment"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,23 +25,76 @@ class ProductionIndex:
     notes: tuple[str, ...] = ()
 
 
-def brood_index(sightings: pd.DataFrame, *, screen: bool = False) -> ProductionIndex:
+def brood_index(
+    sightings: TableLike, *, screen: bool = False, options: ReadOptions | None = None
+) -> ProductionIndex:
     """Poults per hen, over all hens seen. Groups that were seen before are left out.
 
     Args:
-        sightings: A row for each group: `year`, `hens`, `poults`, and optionally `region`,
-            `seen_before` (true or false), `males` and `unknown`.
+        sightings: A file or DataFrame with a row for each group: `year` or `date`, `hens`,
+            `poults`, and optionally `region`, `seen_before` (yes or no), `males` and `unknown`.
         screen: Also leave out sightings that are probably miscounted or misidentified.
+        options: How to read the table.
     """
-    table = yearly.spelled(sightings, ("hens", "poults", "males", "unknown", "seen_before"))
-    if "seen_before" in table and not table["seen_before"].isin([True, False]).all():
-        raise InputError("each value must be true or false.", column="seen_before")
-    wanted = ["seen_before", *(("males", "unknown") if screen else ())]
-    data = _counts(table, ["poults", "hens", *(name for name in wanted if name in table)])
+    reading = Reading(options)
+    return _with_notes(read_broods(reading, sightings, screen), reading)
+
+
+def age_ratio(
+    samples: TableLike,
+    *,
+    young: str | Sequence[str],
+    hens: str | Sequence[str],
+    options: ReadOptions | None = None,
+) -> ProductionIndex:
+    """Young per adult hen in the fall harvest, summed over the rows of each region and year.
+
+    Args:
+        samples: A file or DataFrame of `year`, optionally `region`, and counts of aged birds.
+        young: The column or columns of young of the year, of both sexes.
+        hens: The column or columns of adult females.
+        options: How to read the table.
+    """
+    reading = Reading(options)
+    return _with_notes(read_age_ratio(reading, samples, young, hens), reading)
+
+
+def recruitment_index(reconstruction: Any) -> ProductionIndex:
+    """The abundance of the youngest class, both sexes together.
+
+    Args:
+        reconstruction: The result of `spr.reconstruct`, or a saved fit's file or folder.
+    """
+    if not is_fit(reconstruction):
+        raise InputError("expected the result of spr.reconstruct, or a saved fit's file or folder.")
+    return read_recruitment(Reading(), reconstruction)
+
+
+def _with_notes(index: ProductionIndex, reading: Reading) -> ProductionIndex:
+    return replace(index, notes=(*reading.notes(), *index.notes))
+
+
+def read_broods(reading: Reading, sightings: TableLike, screen: bool) -> ProductionIndex:
+    table = reading.main(sightings, "index", ["poults", "hens"])
+    columns = {
+        "hens": table.require("hens", "hen", "adult hens", "females"),
+        "poults": table.require("poults", "poult", "young", "chicks"),
+        "males": screen and table.find("males", "gobblers", "toms"),
+        "unknown": screen and table.find("unknown", "unidentified"),
+    }
+    values = {name: table.counts(found, whole=False) for name, found in columns.items() if found}
+    for name in ("hens", "poults"):
+        if (broken := values[name] % 1 > 0).any():
+            table.warn(
+                table.error("birds come in whole numbers.", broken.argmax(), str(columns[name]))
+            )
+    if column := table.find("seen_before", "previously seen", "repeat"):
+        values["seen_before"] = table.flags(column)
+    data = by_row(table, values)
     hens, poults = data["hens"], data["poults"]
     rules = {}
     if "seen_before" in data:
-        rules["of groups seen before"] = data["seen_before"] == 1
+        rules["of groups seen before"] = data["seen_before"]
     if screen:
         rules["with poults but no hen"] = (hens == 0) & (poults > 0)
         rules["with over 16 poults a hen"] = poults > 16 * hens
@@ -49,31 +105,19 @@ def brood_index(sightings: pd.DataFrame, *, screen: bool = False) -> ProductionI
     return _ratio(data, poults, hens, "poults_per_hen", rules)
 
 
-def age_ratio(
-    samples: pd.DataFrame, *, young: str | Sequence[str], hens: str | Sequence[str]
+def read_age_ratio(
+    reading: Reading, samples: TableLike, young: str | Sequence[str], hens: str | Sequence[str]
 ) -> ProductionIndex:
-    """Young per adult hen in the fall harvest, summed over the rows of each region and year.
-
-    Args:
-        samples: `year`, optionally `region`, and counts of aged birds.
-        young: The column or columns of young of the year, of both sexes.
-        hens: The column or columns of adult females.
-    """
     young, hens = yearly.names(young), yearly.names(hens)
-    if not young or not hens or set(young) & set(hens):
-        raise InputError("name the columns of young and of adult hens, and none as both.")
-    data = _counts(samples, [*young, *hens])
+    if not young or not hens:
+        raise InputError("name the columns of young and of adult hens.")
+    table = reading.main(samples, "index", [*young, *hens])
+    columns = {name: column_named(table, name) for name in (*young, *hens)}
+    if len(set(columns.values())) < len(young) + len(hens):
+        raise table.error("a column can be counted only once, as young or as hens.")
+    data = by_row(table, {name: table.counts(c, whole=False) for name, c in columns.items()})
     above, below = (data[names].sum(axis=1, skipna=False) for names in (young, hens))
     return _ratio(data, above, below, "young_per_hen", {})
-
-
-def _counts(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    data = yearly.checked(table, columns, what="counts", repeats=True)
-    for name in columns:
-        if (data[name] < 0).any():
-            year = data.loc[data[name] < 0, "year"].iloc[0]
-            raise InputError(f"a count in {year} is negative.", column=name)
-    return data
 
 
 def _ratio(
@@ -98,24 +142,14 @@ def _ratio(
     if count := int((counted < FEW_HENS).sum()):
         notes.append(
             f"{count} of {len(sums)} yearly values rest on fewer than {FEW_HENS} hens. "
-            "The models weigh every year alike."
+            "The weather models can weight years by their 'hens' or 'se'."
         )
     return ProductionIndex(yearly.in_order(sums.reset_index()), name, tuple(notes))
 
 
-def recruitment_index(reconstruction: Any) -> ProductionIndex:
-    """The abundance of the youngest class, both sexes together, from `spr.reconstruct`."""
-    if not hasattr(reconstruction, "fits"):
-        raise InputError("expected the result of spr.reconstruct or spr.load.")
-    for fit in reconstruction.fits:
-        if fit.status != "converged":
-            which = "the fit" if fit.region is None else f"the fit of {fit.region}"
-            raise InputError(f"{which} is {fit.status}, so its recruitment cannot be used.")
-    data = yearly.checked(reconstruction.recruitment, ["estimate"], what="fit", repeats=True)
-    total = data.groupby(yearly.keys(data))["estimate"].agg(lambda x: x.sum(skipna=False))
+def read_recruitment(reading: Reading, reconstruction: Any) -> ProductionIndex:
     note = (
         "Recruitment is an estimated number of animals. It follows the size of the breeding "
         "population as well as the weather, and its own uncertainty is not carried forward."
     )
-    table = yearly.in_order(total.rename("recruitment").reset_index())
-    return ProductionIndex(table, "recruitment", (note,))
+    return ProductionIndex(reading.estimates(reconstruction, RECRUITS), RECRUITS, (note,))

@@ -1,22 +1,98 @@
-"""Files for production analyses: brood sightings, yearly tables and saved reconstructions."""
+"""What the production analyses read: tables by year and region, and reconstructions."""
 
-import json
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
-from spr._core.writing import PathLike
-from spr.tables.reading import files
-from spr.tables.reading.reader import find_year
+from spr._core.writing import sha256
+from spr.production import yearly
+from spr.tables.inputs.keys import MAX_REGIONS, combine, drop_whole_area, year_column
+from spr.tables.reading.options import ReadOptions, Source, TableLike
+from spr.tables.reading.reader import find_year, read_beside, read_table, refuse_absent
+from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key
 
-_SAVED_FIT_FORMAT = 1
+
+@dataclass
+class Reading:
+    """Reads the inputs of one analysis under shared options, and keeps what its report says.
+
+    Attributes:
+        remarks: Notes that belong to no one table.
+        built: Tables that were made on the way to the data.
+    """
+
+    options: ReadOptions | None = None
+    tables: list[Table] = field(default_factory=list)
+    sources: list[dict[str, Any]] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    built: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def main(self, source: TableLike, role: str, expect: Iterable[str] = ()) -> Table:
+        """Read the table that holds the index. Rows for the whole state are left out."""
+        table = read_table(source, options=self.options, name=role, expect=expect, lenient=True)
+        self.add(table, role)
+        for column in sorted(table.absent & {*table.options.keep, *table.options.drop}):
+            table.note(f"has no column '{column}', so no rows were left out by it.")
+        stack_years(table, next(iter(expect), "index"))
+        drop_whole_area(table)
+        return table
+
+    def beside(self, source: TableLike, role: str, expect: Iterable[str] = ()) -> Table:
+        """Read a table that goes with the main one."""
+        return self.add(read_beside(source, self.options, name=role, expect=expect), role)
+
+    def add(self, table: Table, role: str) -> Table:
+        self.tables.append(table)
+        entry = {"table": role, "file": table.file, "sha256": table.sha256, "rows": len(table)}
+        self.sources.append(entry)
+        return table
+
+    def estimates(self, source: Any, name: str) -> pd.DataFrame:
+        """A reconstruction's `abundance` or `recruitment` with its `se`, both sexes together."""
+        if isinstance(source, str | os.PathLike):
+            from spr.reconstruction.results.storage import fit_file, load
+
+            file = fit_file(source)
+            source = load(file)
+            self.sources.append({"table": "fit", "file": str(file), "sha256": sha256(file)})
+        for fit in source.fits:
+            if fit.status != "converged":
+                which = "the fit" if fit.region is None else f"the fit of {fit.region}"
+                raise InputError(f"{which} is {fit.status}, so its {name} cannot be used.")
+        rows = getattr(source, name)
+        first, last = (self.options and self.options.years) or (-np.inf, np.inf)
+        rows = rows[rows["year"].between(first, last)]
+        if rows.empty:
+            raise InputError("no year of the fit is left after the 'years' option.")
+        # The sexes share their rates, so their errors are added as if they moved together.
+        sums = rows.reindex(columns=["estimate", "se"]).astype(float)
+        sums = sums.groupby([rows[key] for key in yearly.keys(rows)]).agg(np.add.reduce)
+        return yearly.in_order(sums.rename(columns={"estimate": name}).reset_index())
+
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was ignored or assumed. Call it once every column has been read."""
+        if self.tables:
+            refuse_absent(self.tables)
+        return tuple(dict.fromkeys([*(n for t in self.tables for n in t.notes), *self.remarks]))
+
+
+def is_fit(source: Any) -> bool:
+    """Whether this is a reconstruction, its JSON file or its results folder."""
+    if isinstance(source, str | os.PathLike):
+        return os.path.isdir(source) or os.fspath(source).lower().endswith(".json")
+    return not isinstance(source, pd.DataFrame) and hasattr(source, "fits")
+
+
+def several(given: Any) -> list[Any]:
+    """One table or several, as a list."""
+    single = isinstance(given, str | os.PathLike | pd.DataFrame | Source)
+    return [given] if single or not isinstance(given, Iterable) else list(given)
 
 
 def column_named(table: Table, name: str) -> str:
@@ -27,101 +103,35 @@ def column_named(table: Table, name: str) -> str:
     return found
 
 
-def _keys(table: Table, *, repeats: bool) -> pd.DataFrame:
-    year = find_year(table) or table.require("year")
-    frame = pd.DataFrame({"year": table.years(year)})
-    if region := table.find("region"):
-        frame.insert(0, "region", table.labels(region, required=True))
-    if not repeats:
-        hint = " in its region." if region else ". If there are regions, name their column."
-        table.refuse(frame.duplicated().to_numpy(), "{} appears twice" + hint, year)
-    return frame
-
-
-def yearly_table(
-    table: Table, needed: Sequence[str] = (), *, positive: bool = False
-) -> pd.DataFrame:
-    """`region`, `year`, the `needed` columns as they are spelled here, and any others of numbers.
-
-    `positive` is for abundance indices, and then only the `needed` columns are read.
-    """
-    frame = _keys(table, repeats=False)
-    for name in needed:
-        column = column_named(table, name)
-        frame[name] = values = table.numbers(column)
-        if positive:
-            cause = "{} has no logarithm, so no growth rate. Leave the cell blank to skip the year."
-            table.refuse(values <= 0, cause, column)
-    for column in () if positive else table.unused():
-        if column not in frame and table.is_numeric(column):
-            frame[column] = table.numbers(column)
-    table.note_unused()
-    return frame
-
-
 def number_columns(table: Table) -> list[str]:
     """The columns of numbers, other than the year and region."""
     keys = (find_year(table), table.find("region"))
     return [name for name in table.columns if name not in keys and table.is_numeric(name)]
 
 
-def sightings(table: Table) -> pd.DataFrame:
-    """A row for each group of birds seen, as `brood_index` takes it."""
-    frame = _keys(table, repeats=True)
-    frame["hens"] = table.counts(table.require("hens", "hen", "adult hens", "females"))
-    frame["poults"] = table.counts(table.require("poults", "poult", "young", "chicks"))
-    for name, *synonyms in (("males", "gobblers", "toms"), ("unknown", "unidentified")):
-        if column := table.find(name, *synonyms):
-            frame[name] = table.counts(column)
-    if column := table.find("seen_before", "previously seen", "repeat"):
-        frame["seen_before"] = table.flags(column)
+def _keys(table: Table) -> dict[str, np.ndarray]:
+    keys = {"year": table.years(year_column(table))}
+    if (column := table.find("region")) and not table.is_empty(column):
+        keys = {"region": table.labels(column, required=True), **keys}
+        if len(set(keys["region"])) > MAX_REGIONS:
+            raise table.error(f"there are more than {MAX_REGIONS:,} regions.", column=column)
+    return keys
+
+
+def by_year(
+    table: Table, values: Mapping[str, np.ndarray], *, summable: bool = False
+) -> pd.DataFrame:
+    """`region` if there is one, `year` and the `values`, with one row for each, in order."""
+    keys = _keys(table)
+    hint = "" if "region" in keys else "If there are regions, name their column with 'columns'."
+    frame = pd.DataFrame(combine(table, keys, dict(values), summable=summable, hint=hint))
+    table.note_unused()
     return frame
 
 
-def aged_samples(table: Table, columns: Sequence[str]) -> pd.DataFrame:
-    """Counts of aged birds, in any number of rows for each region and year."""
-    if len({column_key(name) for name in columns}) < len(columns):
-        raise table.error("a column can be counted only once, as young or as hens.")
-    frame = _keys(table, repeats=True)
-    for name in columns:
-        frame[name] = table.counts(column_named(table, name), whole=False)
-    return frame
-
-
-class _Status(NamedTuple):
-    region: str | None
-    status: str
-
-
-@dataclass(frozen=True, eq=False)
-class SavedRecruitment:
-    """The part of a saved reconstruction that `recruitment_index` needs."""
-
-    fits: list[_Status]
-    recruitment: pd.DataFrame
-
-
-def read_recruitment(path: PathLike) -> SavedRecruitment:
-    """Read the JSON that `spr fit` writes."""
-    file, data = os.fspath(path), files.read_bytes(path)
-    try:
-        document: Any = json.loads(data)
-        newer = document["format"] > _SAVED_FIT_FORMAT
-        fits = [] if newer else document["fits"]
-        statuses = [_Status(fit["region"], fit["status"]) for fit in fits]
-        rows = [
-            (fit["region"], row["year"], np.nan if row["estimate"] is None else row["estimate"])
-            for fit in fits
-            if fit["status"] == "converged"
-            for row in fit["recruitment"]
-        ]
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError("is not a fit saved by `spr fit`.", file) from None
-    if newer:
-        raise InputError("was saved by a newer spr. Upgrade to read it.", file)
-    return SavedRecruitment(statuses, pd.DataFrame(rows, columns=["region", "year", "estimate"]))
-
-
-def source(table: Table, role: str) -> dict[str, Any]:
-    """An input's entry in a report."""
-    return {"table": role, "file": table.file, "sha256": table.sha256, "rows": len(table)}
+def by_row(table: Table, values: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """The same for sightings or samples, of which a year has any number, to be added up."""
+    frame = pd.DataFrame(_keys(table) | dict(values))
+    table.warn_of_duplicates()
+    table.note_unused()
+    return yearly.in_order(frame)

@@ -104,19 +104,61 @@ def test_from_sightings_and_noaa_files_to_a_forecast():
     ]
 
 
-def test_recruitment_from_a_saved_fit():
-    rows = [{"year": year, "estimate": None if year == 2015 else year**2 % 97} for year in YEARS]
-    pd.DataFrame({"year": YEARS, "MayDP": np.sin(YEARS)}).to_csv("rain.csv", index=False)
+def test_a_saved_fit_gives_recruits_and_abundance():
+    saved = json.loads((ROOT / "tests/reconstruction/data/fit-format-1.json").read_text())
+    recruits = pd.DataFrame(saved["fits"][0]["recruitment"]).dropna(subset="estimate")
+    # The rain of the year before each count is what made its recruits.
+    rain = -recruits.estimate / recruits.estimate.std() + 0.1 * np.sin(recruits.year)
+    weather = pd.DataFrame({"year": recruits.year - 1, "MayDP": rain})
+    weather.loc[len(weather)] = recruits.year.max(), rain.mean()
+    weather.to_csv("rain.csv", index=False)
+    Path("results").mkdir()
 
-    def attempt(code, status="converged", version=1):
-        fit = {"region": None, "status": status, "recruitment": rows}
-        Path("fit.json").write_text(json.dumps({"format": version, "fits": [fit]}))
-        return run("weather", "fit.json", "--weather", "rain.csv", "--json", code=code)
+    def attempt(*words, code=0):
+        Path("results/fit.json").write_text(json.dumps(saved))
+        return run("weather", "results", "--weather", "rain.csv", "--json", *words, code=code)
 
-    region = json.loads(attempt(0).stdout)["regions"][0]
-    assert (region["region"], region["n"], region["forecasts"][0]["year"]) == (None, 14, 2015)
-    assert "is unidentified" in attempt(2, status="unidentified").stderr
-    assert "newer" in attempt(2, version=2).stderr
+    assert "Warning: recruitment: check the lag" in attempt().stderr
+    lagged = attempt("--lag", "1", "--trend", "none")
+    document, last = json.loads(lagged.stdout), recruits.year.max()
+    (region,) = document["regions"]
+    assert (
+        document["lag"] == 1 and region["n"] == len(recruits) and region["models"][0]["r2"] > 0.98
+    )
+    assert [(row["year"], row["weather_year"]) for row in region["forecasts"]] == [(last + 1, last)]
+    assert f"{last} is paired with the weather of {last - 1}" in lagged.stderr
+    assert "check the lag" not in lagged.stderr
+
+    # Fifteen years of one region do not settle theta, hence the exit code.
+    growth = json.loads(run("density", "results", "--no-state-space", "--json", code=3).stdout)
+    abundance = [row["estimate"] for row in saved["fits"][0]["abundance"] if row["estimate"]]
+    observed = [row["observed"] for row in growth["indices"][0]["fitted"]]
+    np.testing.assert_allclose(observed, abundance)
+
+    saved["fits"][0]["status"] = "unidentified"
+    assert "is unidentified" in attempt(code=2).stderr
+    saved["format"] = 99
+    assert "Upgrade" in attempt(code=2).stderr
+
+
+def test_the_reading_flags_reach_every_table():
+    data = pd.read_csv(BROODS).query("region == 'North'")
+    data[["year", "poults_per_hen"]].to_csv("index.csv", index=False)
+    rain = data[["year", "MayDP"]].rename(columns={"year": "Spring"})
+    rain.loc[rain.Spring == 2006, "MayDP"] = -99
+    with pd.ExcelWriter("rain.xlsx") as book:
+        for name in ("One", "Two"):
+            rain.to_excel(book, sheet_name=name, index=False)
+    words = ["weather", "index.csv", "--response", "poults_per_hen", "--weather", "rain.xlsx"]
+    for advice, flags in (
+        ("'sheet' option", ["--sheet", "Two"]),
+        ("'missing' option", ["--missing", "-99"]),
+        ("'columns' option", ["--column", "year=Spring"]),
+    ):
+        assert advice in run(*words, code=2).stderr
+        words += flags
+    assert "Dropped 2006: no MayDP" in run(*words).stdout
+    assert "no column 'Sprung'" in run(*words, "--ignore", "Sprung", code=2).stderr
 
 
 def test_many_regions_and_one_without_a_model():

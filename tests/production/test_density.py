@@ -174,7 +174,7 @@ def test_several_indices():
         ({"count": 5}, {}, "0 usable growth rates"),
         ({"count": lambda t: 1.1 ** (t.year - 1990)}, {}, "exactly"),
         ({"effort": 5}, {}, "name the index"),
-        ({"region": 1}, {}, "twice"),
+        ({"region": 1}, {}, "repeated"),
         ({}, {"rate": 0.3, "max_rate": 0.5}, "not both"),
         ({}, {"max_rate": np.nan}, "log scale"),
     ],
@@ -182,3 +182,14 @@ def test_several_indices():
 def test_bad_input(change, options, message):
     with pytest.raises(InputError, match=message):
         density(frame(count=simulate(0)).assign(**change), **options)
+
+
+def test_layouts_that_the_fit_reads(tmp_path):
+    data = frame(count=simulate(0))
+    options = {"state_space": False}
+    expected = density(data, **options).estimates
+    total = data.groupby("year", as_index=False)["count"].sum().assign(region="Statewide")
+    data.pivot(index="region", columns="year", values="count").to_csv(tmp_path / "across.csv")
+    for layout in (pd.concat([total, data]), tmp_path / "across.csv"):
+        found = density(layout, **options).estimates
+        pd.testing.assert_frame_equal(found.drop(columns="index"), expected.drop(columns="index"))

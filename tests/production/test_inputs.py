@@ -104,7 +104,7 @@ def test_age_ratio_never_takes_a_blank_for_zero():
         age_ratio(wings.assign(af=-1), young="jm", hens="af")
 
 
-def test_recruitment_adds_the_sexes_of_a_sound_fit():
+def test_recruitment_adds_the_sexes_of_a_valid_fit():
     rows = pd.DataFrame({"year": [1, 1, 2, 2], "sex": list("mfmf"), "estimate": [5, 7, 6, None]})
     fit = SimpleNamespace(region=None, status="converged")
     result = SimpleNamespace(fits=[fit], recruitment=rows)

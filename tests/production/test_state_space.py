@@ -37,11 +37,11 @@ def test_the_gompertz_limit_has_the_exact_gaussian_likelihood():
     series[0, 7:9] = series[1, :4] = series[2, -3:] = np.nan
     held = {"process_sd": 0.1, "measurement_sd": 0.12, "start_mean": -0.6, "start_sd": 0.2}
     variance = {name: value**2 + FLOOR**2 for name, value in held.items()}
-    pull, exact = 0.3, 0.0
+    reversion, exact = 0.3, 0.0
     for values in series:
         seen = np.flatnonzero(np.isfinite(values))
         t = np.arange(seen[-1] - seen[0] + 1)
-        loading = np.tril((1 - pull) ** np.abs(t[:, None] - t))
+        loading = np.tril((1 - reversion) ** np.abs(t[:, None] - t))
         shocks = np.where(t == 0, variance["start_sd"], variance["process_sd"])
         covariance = loading * shocks @ loading.T + variance["measurement_sd"] * np.eye(len(t))
         at, contrast = seen - seen[0], np.diff(np.eye(len(seen)), axis=0)
@@ -50,7 +50,7 @@ def test_the_gompertz_limit_has_the_exact_gaussian_likelihood():
             contrast @ (held["start_mean"] * loading[at, 0]),
             contrast @ covariance[np.ix_(at, at)] @ contrast.T,
         )
-    model = StateSpaceRicker(series, (pull / 1e-5,) * 2)
+    model = StateSpaceRicker(series, (reversion / 1e-5,) * 2)
     model.theta_range = (1e-6, 1)
     # The drift in K, which the exact model lacks, is all that is left over.
     assert model.optima(theta=1e-5, **held)[0].objective == pytest.approx(exact, abs=30 * K_DRIFT)

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy import stats
+from scipy import signal, stats
+from statsmodels.stats.meta_analysis import combine_effects
 
 from spr._core.akaike import aicc, akaike_weights
 from spr._core.errors import InputError
 from spr.production import weather
 from spr.production._weather.candidates import PUBLISHED, WEATHER
+from spr.production._weather.chance import serial_correlation
 
 APPENDIX = pd.read_csv(Path(__file__).parent / "data/mcghee2006_aicc.csv")
 
@@ -248,10 +250,10 @@ def test_a_region_without_enough_years_does_not_stop_the_others():
         ({}, {"formulas": ["MayDP - 1"]}, "intercept"),
         ({}, {"formulas": ["poults"]}, "explain itself"),
         ({}, {"formulas": ["MarDP ~ MayDP"]}, "left of ~"),
-        ({}, {"trend": "linear"}, "no trend"),
+        ({}, {"trend": "linear"}, "'trend' cannot be"),
         ({}, {"subsets": 0}, "at least 1"),
         ({}, {"compare": "MayDP"}, "both an index and a variable"),
-        ({"year": 2000}, {}, "row 3, column 'year'.*twice"),
+        ({"year": 2000}, {}, "row 3, column 'year'.*repeated"),
         ({"MayDP": "wet"}, {}, "row 2, column 'MayDP'"),
         ({"MarHD": -9999}, {}, "code for missing"),
         ({"MayDP": np.nan}, {"variables": "MayDP"}, "no variable has a value"),
@@ -261,3 +263,121 @@ def test_a_region_without_enough_years_does_not_stop_the_others():
 def test_bad_input(change, options, message):
     with pytest.raises(InputError, match=message):
         weather(table().assign(**change), **{"response": "poults"} | options)
+
+
+@pytest.mark.parametrize("code", [-99, -1])
+def test_a_negative_count_is_refused(code):
+    data = table()
+    data.loc[4, "poults"] = code
+    with pytest.raises(InputError, match="row 6, column 'poults'.*'missing' option"):
+        weather(data, response="poults")
+
+
+def test_a_lag_is_the_same_as_moving_the_weather():
+    data = table()
+    earlier = data.drop(columns="poults").assign(year=data.year - 1)
+    data.loc[23, "poults"] = np.nan
+    index = data[["year", "poults"]].dropna()
+    expected = weather(data, response="poults")
+    for lagged in (
+        weather(index, response="poults", weather=earlier, lag=1),
+        weather(earlier.merge(index, how="outer"), response="poults", lag=1),
+    ):
+        pd.testing.assert_frame_equal(lagged.models, expected.models)
+        pd.testing.assert_frame_equal(
+            lagged.forecasts.eval("weather_year = weather_year + 1"), expected.forecasts
+        )
+
+
+def test_a_category_that_only_an_unused_year_has_changes_nothing():
+    data = table().assign(Mast=lambda t: 1 + t.year % 3)
+    data.loc[[5, 23], ["poults", "Mast"]] = np.nan, 4
+    options = {"response": "poults", "formulas": ["C(Mast)", "C(Mast) + MayDP"]}
+    result = weather(data, **options)
+    pd.testing.assert_frame_equal(result.models, weather(data.dropna(), **options).models)
+    assert result.regions.best[0] == ("C(Mast)", "MayDP")
+    assert "category that no fitted year has when Mast is 4" in result.dropped.reason.iloc[-1]
+
+
+def test_an_undefined_term_is_named_as_the_reason_for_no_forecast():
+    data = table().assign(Mast=lambda t: 2 + np.sin(t.year))
+    data.loc[23, ["poults", "Mast"]] = np.nan, 0
+    cause = "log(Mast) is undefined when Mast is 0"
+    assert cause in weather(data, response="poults", formulas="log(Mast)").dropped.reason[0]
+    partly = weather(data, response="poults", formulas=["log(Mast)", "MayDP"])
+    assert cause in partly.forecasts.note[0]
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-6, 0), (1e5, 3e7), (-1, 2000)])
+def test_a_polynomial_does_not_depend_on_units_or_origin(unit, origin):
+    data = table()
+    data.loc[23, "poults"] = np.nan
+    options = {"response": "poults", "formulas": ["MayDP + I(MayDP**2) + I(MayDP**3)"]}
+    one = weather(data, **options)
+    other = weather(data.assign(MayDP=origin + unit * data.MayDP), **options)
+    np.testing.assert_allclose(other.models.aicc, one.models.aicc, atol=1e-3)
+    np.testing.assert_allclose(other.forecasts.upper, one.forecasts.upper, rtol=1e-4)
+    cubic = [r.averaged.iloc[-1][["estimate", "se"]].to_numpy(float) for r in (one, other)]
+    np.testing.assert_allclose(np.abs(cubic[1] * unit**3), np.abs(cubic[0]), rtol=1e-3)
+
+
+def test_the_order_of_regions_does_not_matter():
+    data = regions(3, years=12)
+    one = weather(data, response="poults", subsets=1).regions
+    swapped = data.replace({"region": {"Unit 0": "Unit 2", "Unit 2": "Unit 0"}})
+    other = weather(swapped, response="poults", subsets=1).regions[::-1].reset_index(drop=True)
+    pd.testing.assert_frame_equal(one.drop(columns="region"), other.drop(columns="region"))
+
+
+def test_weighting_by_sample_size_matches_statsmodels():
+    data = table(slope=-3).assign(hens=lambda t: 20 + 15 * (t.year % 7))
+    data.loc[23, ["poults", "MayDP"]] = np.nan, 5.0
+    result = weather(data, response="poults", formulas="MayDP", trend="term", sample_size="hens")
+    past = data.dropna()
+    exact = smf.wls("poults ~ year + MayDP", past, weights=past.hens).fit()
+    null = smf.wls("poults ~ year", past, weights=past.hens).fit()
+    np.testing.assert_allclose(result.coefficients.estimate[:3], exact.params)
+    np.testing.assert_allclose(result.coefficients.se[:3], exact.bse)
+    np.testing.assert_allclose(result.fitted.residual, exact.resid)
+    assert result.models.adjusted_r2[0] == pytest.approx(exact.rsquared_adj)
+    scores = [fit.info_criteria("aicc", dk_params=1) for fit in (null, exact)]
+    assert result.models.delta[1] == pytest.approx(scores[0] - scores[1])
+    ahead = exact.get_prediction(data.tail(1), weights=stats.hmean(past.hens))
+    forecast = result.forecasts.iloc[0]
+    np.testing.assert_allclose([forecast.lower, forecast.upper], ahead.conf_int(obs=True)[0])
+
+
+def test_weighting_by_se_allows_for_real_differences_between_years():
+    data = table().assign(se=lambda t: 0.05 + 0.1 * (t.year % 4))
+    result = weather(data, response="poults", subsets=1, trend="none", se="se")
+    exact = combine_effects(data.poults.to_numpy(), data.se.to_numpy() ** 2, method_re="pm")
+    np.testing.assert_allclose(
+        result.fitted.weight / result.fitted.weight.sum(), exact.weights_rel_re, rtol=1e-4
+    )
+
+
+def test_the_randomization_test_of_one_candidate_is_the_t_test():
+    data = table(years=40, slope=-0.08, seed=2)
+    row = weather(data, response="poults", formulas="MayDP", trend="term").regions.iloc[0]
+    exact = smf.ols("poults ~ year + MayDP", data).fit().pvalues["MayDP"]
+    assert 0.02 < exact < 0.5 and row.randomization_p == pytest.approx(exact, abs=0.04)
+
+
+def test_slow_waves_are_warned_of_and_do_not_fool_the_randomization_test():
+    rng = np.random.default_rng(0)
+    waves = signal.lfilter([1], [1, -0.7], rng.normal(size=(2, 150, 50)))[:, :, 20:]
+    rows = pd.MultiIndex.from_product([range(150), range(30)], names=["region", "year"])
+    data = pd.DataFrame({"index": waves[0].ravel(), "PDSI": waves[1].ravel()}, rows)
+    found = weather(data, response="index", variables="PDSI").regions
+    assert found.verdict.str.contains("serially correlated").mean() > 0.8
+    assert (found.randomization_p <= 0.05).mean() < 0.1 < (~found.intercept_only_competitive).mean()
+
+
+def test_serial_correlation_by_chance_matches_simulation():
+    years = np.delete(np.arange(22.0), [5, 13])
+    design = np.column_stack([np.ones(20), years, np.sin(years / 3)])
+    noise = np.random.default_rng(0).normal(size=(20, 2000))
+    residuals = noise - design @ np.linalg.lstsq(design, noise)[0]
+    r, mean, p = np.array([serial_correlation(e, years, design) for e in residuals.T]).T
+    assert r.mean() == pytest.approx(mean[0], abs=0.015)
+    assert (p < 0.05).mean() == pytest.approx(0.05, abs=0.015)

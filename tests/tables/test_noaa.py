@@ -1,11 +1,13 @@
+import gzip
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from spr._core.errors import InputError
 from spr.production import age_ratio, brood_index, weather_variables
-from spr.production import reading as broods
-from spr.tables import ReadOptions, read_table
+from spr.tables import ReadOptions
 from spr.tables.noaa import read_noaa
 
 
@@ -118,11 +120,68 @@ def test_daily_flags_and_gaps(read):
     monthly, notes = read(days.to_csv(), "standard")
     assert monthly.value["heating_degree_days", 3] == pytest.approx(29 * 6 * 31 / 30)
     np.testing.assert_allclose(monthly.value["precipitation"], [2.8, np.nan, np.nan, 3])
-    assert monthly.days_missing["precipitation"].tolist() == [2, 4, 6, 0]
-    assert "left out 2 PRCP values" in notes and "check row" not in notes
+    assert monthly.days_missing["precipitation"].tolist() == [1, 4, 6, 0]
+    assert "kept 1 day that NOAA presumed dry" in notes
+    assert "left out 1 PRCP value " in notes and "check row" not in notes
     assert "check row 5:" in read(days.drop(columns="PRCP_ATTRIBUTES").to_csv(), "standard")[1]
     with pytest.raises(InputError, match="row 118.*twice"):
         read(pd.concat([days, days[:1]]).to_csv(), "standard")
+
+
+@pytest.mark.parametrize("form", ["{m}/1/2020", "1/{m}/2020", "{name}-20"])
+def test_gsom_that_went_through_a_spreadsheet(read, form):
+    text = GSOM
+    for month, name in ((3, "Mar"), (4, "Apr"), (6, "Jun")):
+        text = text.replace(f"2020-0{month}", form.format(m=month, name=name))
+    pd.testing.assert_frame_equal(read(text, "metric")[0], read(GSOM, "metric")[0])
+
+
+@pytest.mark.parametrize(
+    ("end", "span", "rain"),
+    [("04-12", 3, [3.1, 4.7]), ("04-12", None, [3.1, 4.7]), ("04-02", 3, [np.nan, np.nan])],
+)
+def test_multiday_rain_is_added_unless_it_spans_two_months(read, end, span, rain):
+    days, last = daily().assign(MDPR=np.nan, DAPR=np.nan), pd.Timestamp(f"2020-{end}")
+    days.loc[last - pd.Timedelta(days=2) : last, "PRCP"] = np.nan
+    days.loc[last, ["MDPR", "DAPR"]] = 2.0, span
+    monthly, notes = read(days.to_csv(), "standard")
+    np.testing.assert_allclose(monthly.value["precipitation"], [*rain, 3.1, 3])
+    assert "MDPR" in notes
+
+
+def test_a_station_with_only_tavg_keeps_it_beside_others():
+    snow = daily(high=np.nan, low=np.nan).assign(STATION="X2", TAVG=45)
+    found = read_noaa(pd.concat([daily().assign(TAVG=70), snow]), units="standard")
+    temperature = found.monthly.query("element == 'temperature' and month == 4")
+    assert temperature.value.tolist() == [59, 45] and "TAVG of 'X2'" in " ".join(found.notes)
+
+
+def archive_files():
+    """The same days as an export, a .dly file and a by-station file."""
+    days = daily(rain=np.arange(122), high=200, low=100).assign(STATION="USC00000001")
+    days.loc["2020-04-04", "PRCP_ATTRIBUTES"] = ",O,7"
+    dly, rows = [], []
+    for (month, own), element in product(days.groupby(days.index.month), ("PRCP", "TMAX", "TMIN")):
+        failed = [
+            "O" if element == "PRCP" and "O" in flags else "" for flags in own.PRCP_ATTRIBUTES
+        ]
+        values = list(zip(own.index, own[element], failed, strict=True))
+        cells = "".join(f"{value:5} {flag:1}7" for _, value, flag in values)
+        dly.append(f"USC000000012020{month:02}{element}{cells}" + "-9999   " * (31 - len(own)))
+        rows += [
+            f"USC00000001,{day:%Y%m%d},{element},{v},,{flag},7,0700" for day, v, flag in values
+        ]
+    return days, "\n".join(dly), "\n".join(rows)
+
+
+def test_archive_files_read_like_the_export(save):
+    days, dly, rows = archive_files()
+    export = read_noaa(days, units="tenths").monthly
+    header = "ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME\n"
+    for content in (dly, rows, header + rows, gzip.compress(rows.encode())):
+        pd.testing.assert_frame_equal(read_noaa(save(content)).monthly, export)
+    with pytest.raises(InputError, match="row 2, column 'TMAX': '2x0' is not a number"):
+        read_noaa(save(dly.replace(" 200", " 2x0", 1)))
 
 
 def test_real_files(shared):
@@ -144,12 +203,12 @@ def test_real_files(shared):
 def test_real_broods_and_wings(shared):
     path = shared / "field-data/pennsylvania-broods/brood_sightings.csv"
     sums = pd.read_csv(path).query("`Seen.Before` == 'N'").groupby(["MU", "Year"]).sum()
-    ours = brood_index(broods.sightings(read_table(path))).table
+    ours = brood_index(path).table
     np.testing.assert_allclose(ours.poults_per_hen, sums.Poults / sums.Hens)
 
     path = shared / "field-data/nevada-sage-grouse/SG_WingData_2004-2020.csv"
-    table = read_table(path, options=ReadOptions(columns={"region": "NDOWREGION"}))
+    options = ReadOptions(columns={"region": "NDOWREGION"})
     young, hens = ["HY Male", "HY Female"], "AHY Female"
-    ours = age_ratio(broods.aged_samples(table, [*young, hens]), young=young, hens=hens).table
+    ours = age_ratio(path, young=young, hens=hens, options=options).table
     sums = pd.read_csv(path).groupby(["NDOWREGION", "Year"]).sum()
     np.testing.assert_allclose(ours.young_per_hen, sums[young].sum(axis=1) / sums[hens])

@@ -16,10 +16,14 @@ from spr.production._density.combine import CombinedTheta, combine_theta, estima
 from spr.production._density.estimates import LEVEL, least_squares_row, state_space_row
 from spr.production._density.result import COLUMNS, DensityResult
 from spr.production._density.ricker import Growth, PooledRicker, RickerFit, surplus
+from spr.production._density.series import read_series
+from spr.production.reading import Reading
 from spr.production.yearly import Rows
+from spr.tables.reading.options import ReadOptions, TableLike
 
 if TYPE_CHECKING:
     from spr.production._density.state_space import StateSpaceFit
+    from spr.reconstruction import Reconstruction
 
 TURKEY_RATE = 0.5158  # the fastest growth of wild turkeys that McGhee (2006) found reported
 FEWEST_RATES = 3
@@ -36,34 +40,35 @@ class _Series:
 
 
 def density(
-    series: pd.DataFrame,
+    series: "TableLike | Reconstruction",
     *,
     index: str | Sequence[str] | None = None,
     max_rate: float | None = None,
     rate: float | None = None,
     state_space: bool = True,
     seed: int = 0,
+    options: ReadOptions | None = None,
 ) -> DensityResult:
     """Compare growth models, and estimate the theta-Ricker's theta and yield curve.
 
     Args:
-        series: `year`, optionally `region`, and a column for each abundance index.
+        series: A file or DataFrame of `year`, optionally `region`, and a column for each abundance
+            index. Or a reconstruction, its file or its folder, whose abundance is the index.
         index: The index or indices, unless there is one other column or one called `index`.
         max_rate: The upper bound on the intrinsic growth rate r. The default, 0.5158, is for
             wild turkeys.
         rate: Hold r at this value instead of estimating it.
         state_space: Also fit the state-space model, which estimates measurement error.
         seed: For the bootstrap test of density independence.
+        options: How to read the table.
     """
     bounds = _rate_bounds(max_rate, rate)
     if seed < 0:
         raise InputError("the seed cannot be negative.")
-    series = yearly.spelled(series)
-    names = yearly.names(index) or [only_index(list(series.columns))]
-    if set(names) & set(yearly.KEYS):
-        raise InputError("the year or the region cannot be an index.")
-    data = yearly.checked(series, names, what="series")
-    notes: list[str] = []
+    reading = Reading(options)
+    data = read_series(reading, series, yearly.names(index))
+    names = [name for name in data if name not in yearly.KEYS]
+    notes = list(reading.notes())
     if max_rate is None and rate is None:
         notes.append(f"r is bounded by {TURKEY_RATE}, a wild turkey's. Set it for other species.")
     every = [_series(data, name, bounds, notes) for name in names]
@@ -80,18 +85,13 @@ def density(
     }
     combined = _combine(frames["estimates"], influence, notes) if len(names) > 1 else None
     return DensityResult(
-        **frames, combined=combined, rate_bounds=bounds, seed=seed, notes=tuple(notes)
+        **frames,
+        combined=combined,
+        rate_bounds=bounds,
+        seed=seed,
+        notes=tuple(notes),
+        sources=tuple(reading.sources),
     )
-
-
-def only_index(columns: Sequence[str]) -> str:
-    """The index column, where that takes no guess."""
-    others = [name for name in columns if name not in yearly.KEYS]
-    named = [name for name in others if name.lower() == "index"] or others
-    if len(named) != 1:
-        among = f" among {', '.join(others)}" if others else "; there is no column for one"
-        raise InputError(f"name the index (--index){among}.")
-    return named[0]
 
 
 def _rate_bounds(max_rate: float | None, rate: float | None) -> tuple[float, float]:
@@ -110,13 +110,6 @@ def _series(
     kept = {}
     for region, part in yearly.by_region(data):
         where = "" if region is None else f" in {region}"
-        bad = part[part[name] <= 0]
-        if len(bad):
-            raise InputError(
-                f"it is {bad[name].iloc[0]:g}{where} in {bad['year'].iloc[0]}, and growth rates "
-                "need an index above zero. Leave the cell blank to skip that year.",
-                column=name,
-            )
         values = np.log(part.set_index("year")[name].reindex(years).to_numpy())
         rates = np.diff(values)
         rates = rates[np.isfinite(rates)]

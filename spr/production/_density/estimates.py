@@ -76,7 +76,7 @@ def _complete(
     rate_bounds: tuple[float, float],
     rate_at: Callable[[float], float],
 ) -> dict[str, Any]:
-    """Add the interval, and for a sound fit the yield and what to beware of."""
+    """Add the interval, and for a valid fit the yield and what to beware of."""
     row |= {"theta_lower": interval[0], "theta_upper": interval[1], "note": note}
     if row["status"] == "converged" and np.isnan(interval).all():
         row |= {"status": "unidentified", "note": "these series put no limits on theta."}

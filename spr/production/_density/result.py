@@ -101,7 +101,7 @@ class DensityResult(Result):
         for name, verdict in zip(self.indices["index"], self.indices["verdict"], strict=True):
             models, estimates = (t[t["index"] == name] for t in (self.models, self.estimates))
             lines += [f"{name}: {verdict}", as_text(models.drop(columns="index")), ""]
-            lines += [as_text(estimates[shown]), *cautions(estimates), ""]
+            lines += [as_text(estimates[shown]), *fit_warnings(estimates), ""]
         if self.combined:
             lines.append(describe_combined(self.combined))
         return "\n".join([*lines, *self.notes]).rstrip()
@@ -123,7 +123,7 @@ class DensityResult(Result):
         return f"DensityResult(indices={self.indices['index'].tolist()!r})"
 
 
-def cautions(estimates: pd.DataFrame) -> list[str]:
+def fit_warnings(estimates: pd.DataFrame) -> list[str]:
     return [
         f"{METHODS[method].capitalize()}: {note}"
         for method, note in zip(estimates["method"], estimates["note"], strict=True)

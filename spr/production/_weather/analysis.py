@@ -3,39 +3,66 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spr._core.errors import InputError, suggest
+from spr._core.errors import InputError
+from spr._core.settings import Settings
 from spr.production import yearly
-from spr.production._weather.candidates import MAST, WEATHER, Candidate, choose_candidates
+from spr.production._weather.assemble import Assembly
+from spr.production._weather.candidates import MAST, WEATHER, Candidate, choose_candidates, names_in
 from spr.production._weather.result import COLUMNS, IndexComparison, WeatherResult
-from spr.production._weather.selection import Selection
+from spr.production._weather.selection import Method, Selection
+from spr.production._weather.variables import NORMAL, Stations
+from spr.production._weather.weights import Weighting
+from spr.production.indices import RECRUITS, ProductionIndex
+from spr.production.reading import Reading, several
 from spr.production.yearly import Rows
+from spr.tables.reading.options import ReadOptions, TableLike
+
+if TYPE_CHECKING:
+    from spr.reconstruction import Reconstruction
 
 TRENDS = ("detrend", "term", "none")
 # A variable that lacks more of the years than this would cost the other candidates too many.
 SHORT = 0.25
-_MISSING_CODES = (-9999, -999, -99.99, -99.9)
+MOST_LAG = 10
 
 
 def weather(
-    table: pd.DataFrame,
+    table: "TableLike | ProductionIndex | Reconstruction",
     *,
-    response: str,
+    response: str | None = None,
     variables: Sequence[str] = (),
     formulas: Sequence[str] = (),
     subsets: int | None = None,
     trend: str = "detrend",
     compare: str | None = None,
+    lag: int | None = None,
+    sample_size: str | None = None,
+    se: str | None = None,
+    seed: int = 0,
+    weather: TableLike | Sequence[TableLike] = (),
+    units: str | Sequence[str] = (),
+    stations: Stations | None = None,
+    normal: tuple[int, int] = NORMAL,
+    mast: TableLike | None = None,
+    broods: bool = False,
+    screen: bool = False,
+    young: str | Sequence[str] = (),
+    hens: str | Sequence[str] = (),
+    options: ReadOptions | None = None,
 ) -> WeatherResult:
     """Rank weather models of a production index by AICc, region by region, and forecast it.
 
     Args:
-        table: `year`, optionally `region`, the index and the variables. `Mast` is the previous
-            fall's. Years after the last index that have weather are forecast.
+        table: A file or DataFrame of `year`, optionally `region`, the index and any variables;
+            there, `Mast` is the previous fall's. Or a `ProductionIndex`. Or a reconstruction, its
+            file or its folder, whose recruitment is the index. Years after the last index that
+            have weather are forecast.
         response: The index's column.
         variables: Use these in place of the published candidates, alone or in `subsets`.
         formulas: Your own candidates, such as "AprHD + I(MayDP**2)".
@@ -43,29 +70,61 @@ def weather(
         trend: `detrend` removes a line in year first, `term` keeps year in every model, and
             `none` does neither.
         compare: A second index, whose best-model weights are tested against the first's.
+        lag: Pair the index of year t with the variables of year t - lag. Give 1 for young that
+            are counted in the spring after their birth. The default is 0.
+        sample_size: The column of each year's sample size, to weight the years by.
+        se: Or the column of the index's standard error.
+        seed: For the randomization test.
+        weather: One or several of NOAA's files, or your own tables of variables by year.
+        units: Of GSOM and GHCN-Daily exports, as for `read_noaa`: once, or once for each file.
+        stations: Each region's stations or climate divisions, as for `weather_variables`.
+        normal: The first and last year of the normal period.
+        mast: A table of `year` and `mast`, by the fall of the survey.
+        broods: The table has a row for each brood sighting, as for `brood_index`.
+        screen: With `broods`, leave out doubtful sightings.
+        young: The table's columns of young, for an `age_ratio`.
+        hens: Its columns of adult hens.
+        options: How to read the tables. Each applies wherever a table has the column it names.
     """
-    if trend not in TRENDS:
-        raise InputError(f"there is no trend '{trend}'. {suggest(trend, TRENDS)}")
-    if response in yearly.KEYS or compare == response:
-        raise InputError("the response must be an index, and `compare` another one.")
+    method = _method(trend, lag, sample_size, se, seed)
     variables, formulas = yearly.names(variables), yearly.names(formulas)
-    table = yearly.spelled(table, [*WEATHER, MAST, *variables, response])
+    if {response, compare, sample_size, se} & set(yearly.KEYS) or compare and compare == response:
+        raise InputError("the response must be an index, and `compare` another one.")
+    published = not variables and (not formulas or subsets is not None)
+    wanted = yearly.names([*variables, *names_in(formulas), *((*WEATHER, MAST) * published)])
+    if compare in wanted:
+        raise InputError(f"'{compare}' cannot be both an index and a variable.")
+    reading = Reading(options)
+    assembly = Assembly(reading, [name for name in wanted if name != response], published)
+    others = [name for name in (compare, sample_size, se) if name]
+    index, response = assembly.index(
+        table, response, others, broods=broods, screen=screen, young=young, hens=hens
+    )
+    assembly.add_weather(
+        several(weather),
+        index,
+        units=several(units or ()),
+        stations=stations,
+        normal=normal,
+        lag=method.lag,
+    )
+    if mast is not None:
+        assembly.add_mast(mast)
+    data = assembly.table(index, method.lag, keep=others)
     candidates = choose_candidates(
-        [name for name in table if name != "region"],
+        [name for name in data if name != "region"],
         response,
+        offered=assembly.offered,
         variables=variables,
         formulas=formulas,
         subsets=subsets,
         year_term=trend == "term",
     )
     needed = [name for name in _variables(candidates) if name != "year"]
-    data = yearly.checked(table, [response, *needed, *yearly.names(compare)], what="weather")
-    _refuse_missing_codes(data)
-    indexed = data[data[response].notna()]
-    if needed and len(indexed) and indexed[needed].isna().all(axis=None):
-        years = f"{indexed['year'].min()} to {indexed['year'].max()}"
-        raise InputError(f"no variable has a value in the years of the index, {years}.")
-    result = _analyse(data, response, candidates, trend)
+    data = data[yearly.names([*yearly.keys(data), response, *needed, *others])]
+    notes = list(reading.notes())
+    _check(data, response, needed, method)
+    result = _analyse(data, response, candidates, method)
     if result.models.empty:
         cause = result.regions["verdict"].iloc[0]
         if len(result.dropped):
@@ -73,33 +132,77 @@ def weather(
             cause += f" Years are dropped, such as {first['year']}, which has {first['reason']}."
         raise InputError(cause, column=response)
 
-    absent = [name for name in WEATHER if name not in needed]
-    if absent and not (variables or formulas):
-        note = f"The table has no {', '.join(absent)}, so no candidate uses them."
-        result = replace(result, notes=(note,))
+    if published and (absent := [name for name in WEATHER if name not in needed]):
+        notes.append(f"The table has no {', '.join(absent)}, so no candidate uses them.")
+    if mast is not None and MAST not in needed:
+        notes.append(
+            f"{MAST}: check the candidates. The table of mast was given, but none uses it."
+        )
     if compare is not None:
-        if compare in needed:
-            raise InputError(f"'{compare}' cannot be both an index and a variable.")
-        other = _analyse(data, compare, candidates, trend)
+        other = _analyse(data, compare, candidates, replace(method, weighting=None))
         result = replace(result, comparison=_compare(result, other))
-    return result
+    notes += _method_notes(result, method, lag_given=lag is not None)
+    return replace(result, notes=tuple(notes), sources=tuple(reading.sources), _built=reading.built)
+
+
+def _method(
+    trend: str, lag: int | None, sample_size: str | None, se: str | None, seed: int
+) -> Method:
+    given = Settings({"trend": trend, "lag": 0 if lag is None else lag, "seed": seed})
+    if sample_size and se:
+        raise InputError("weight the years by their sample size or by their se, not both.")
+    column = sample_size or se
+    return Method(
+        trend=given.text("trend", choices=TRENDS),
+        weighting=Weighting(column, is_se=bool(se)) if column else None,
+        lag=given.integer("lag", minimum=0, maximum=MOST_LAG),
+        seed=given.integer("seed", minimum=0),
+    )
 
 
 def _variables(candidates: list[Candidate]) -> list[str]:
     return list(dict.fromkeys(name for candidate in candidates for name in candidate.variables))
 
 
-def _refuse_missing_codes(data: pd.DataFrame) -> None:
-    for name in data.columns.difference(yearly.KEYS):
-        coded = data[data[name].isin(_MISSING_CODES)]
-        if len(coded):
-            value, year = coded[name].iloc[0], coded["year"].iloc[0]
-            cause = f"{value:g} in {year} looks like a code for missing. Leave such cells blank."
-            raise InputError(cause, column=name)
+def _check(data: pd.DataFrame, response: str, needed: list[str], method: Method) -> None:
+    indexed = data[data[response].notna()]
+    if needed and len(indexed) and indexed[needed].isna().all(axis=None):
+        first, last = indexed["year"].min() - method.lag, indexed["year"].max() - method.lag
+        raise InputError(
+            f"no variable has a value in the years that the index needs, {first} to {last}."
+        )
+    if method.weighting:
+        column = method.weighting.column
+        for row in indexed[indexed[column] <= 0].head(1).to_dict("records"):
+            where = f" in {row['region']}" if "region" in row else ""
+            cause = (
+                f"it is {row[column]:g} in {row['year']}{where}, and a weight needs more than 0."
+            )
+            raise InputError(f"{cause} A blank leaves the year out.", column=column)
+
+
+def _method_notes(result: WeatherResult, method: Method, *, lag_given: bool) -> list[str]:
+    last = int(result.fitted["year"].max())
+    notes = [
+        f"The {result.response} of {last} is paired with the weather of {last - method.lag}, and "
+        f"so on (lag {method.lag})."
+    ]
+    if result.response == RECRUITS and not lag_given:
+        notes.append(
+            f"{RECRUITS}: check the lag. Recruits belong with the weather of the year of their "
+            "birth. Give --lag 1 (lag=1) if they are hunted the next spring, as jakes are, or "
+            "--lag 0 if in their first fall."
+        )
+    if method.weighting:
+        only = f", for {result.response} alone" * bool(result.comparison)
+        notes.append(f"Years are weighted {method.weighting.describe()}{only}.")
+    if result.forecasts.empty and result.data["year"].max() == last:
+        notes.append(f"A forecast for {last + 1} needs the weather of {last + 1 - method.lag}.")
+    return notes
 
 
 def _analyse(
-    data: pd.DataFrame, response: str, candidates: list[Candidate], trend: str
+    data: pd.DataFrame, response: str, candidates: list[Candidate], method: Method
 ) -> WeatherResult:
     rows: dict[str, Rows] = defaultdict(list)
     for region, part in yearly.by_region(data):
@@ -107,14 +210,17 @@ def _analyse(
         span = pd.RangeIndex(part["year"].min(), part["year"].max() + 1, name="year")
         part = part.set_index("year").reindex(span).reset_index()
         columns = {name: part[name].to_numpy(float) for name in part if name != "region"}
-        for overlap, tables in _comparisons(columns, response, candidates, trend):
+        for overlap, tables in _comparisons(columns, response, candidates, method):
             for name, found in tables.items():
                 rows[name] += [{"region": region, "overlap": overlap, **row} for row in found]
     frames = {
         name: yearly.frame(rows[name], ["region", "overlap", *columns], regions="region" in data)
         for name, columns in COLUMNS.items()
     }
-    return WeatherResult(response=response, trend=trend, data=data, **frames)
+    weights = method.weighting.describe() if method.weighting else None
+    return WeatherResult(
+        response, method.trend, **frames, data=data, lag=method.lag, weights=weights
+    )
 
 
 def _short_series(has: dict[str, np.ndarray], indexed: np.ndarray) -> set[str]:
@@ -129,13 +235,15 @@ def _short_series(has: dict[str, np.ndarray], indexed: np.ndarray) -> set[str]:
 
 
 def _comparisons(
-    columns: dict[str, np.ndarray], response: str, candidates: list[Candidate], trend: str
+    columns: dict[str, np.ndarray], response: str, candidates: list[Candidate], method: Method
 ) -> Iterator[tuple[str, dict[str, Rows]]]:
     """A region's main comparison, then one on the years of each short series."""
     year, indexed = columns["year"], np.isfinite(columns[response])
+    future = year > year[indexed].max(initial=-1)
+    precision = [method.weighting.column] if method.weighting else []
+    indexed = np.all([indexed, *(np.isfinite(columns[name]) for name in precision)], axis=0)
     has = {name: np.isfinite(columns[name]) for name in _variables(candidates)}
     short = _short_series(has, indexed)
-    future = year > year[indexed].max(initial=-1)
     needs = [tuple(sorted(short.intersection(each.variables))) for each in candidates]
 
     def years_with(group: Sequence[str]) -> np.ndarray:
@@ -152,7 +260,7 @@ def _comparisons(
         chosen = [each for each, wanted in zip(candidates, fits, strict=True) if wanted]
         used = years_with(_variables(chosen))
         selection = Selection(
-            columns, response, chosen, np.flatnonzero(used), detrend=trend == "detrend"
+            columns, response, chosen, np.flatnonzero(used), np.flatnonzero(future), method
         )
         tables = {"regions": [selection.overview()], "excluded": selection.excluded}
         if selection.models:
@@ -172,14 +280,17 @@ def _comparisons(
                 if need
             ]
         forecast = [row["year"] for row in tables.get("forecasts", [])]
-        wanted = [response, *_variables(chosen)]
-        tables["dropped"] = [
-            {
-                "year": int(year[row]),
-                "reason": "no " + ", ".join(n for n in wanted if np.isnan(columns[n][row])),
-            }
-            for row in np.flatnonzero(~used & ~np.isin(year, forecast))
-        ]
+        tables["dropped"] = []
+        for row in np.flatnonzero(~used & ~np.isin(year, forecast)).tolist():
+            lacking = [name for name in _variables(chosen) if np.isnan(columns[name][row])]
+            if future[row]:
+                causes = selection.obstacles(row) + [f"there is no {name}" for name in lacking]
+                why = "; ".join(causes) or "no weather model could be fitted"
+                reason = f"no {response}, and no forecast because {why}"
+            else:
+                own = [name for name in (response, *precision) if np.isnan(columns[name][row])]
+                reason = "no " + ", ".join([*own[:1], *lacking])
+            tables["dropped"].append({"year": int(year[row]), "reason": reason})
         yield " + ".join(overlap), tables
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from spr._core.errors import InputError
-from spr._core.formula import check_formula
+from spr._core.design import evaluate, evaluate_row, parse
+from spr._core.errors import InputError, suggest
+from spr._core.formula import FUNCTIONS, check_formula
 
 WEATHER = ("MarHD", "AprHD", "MarDP", "AprDP", "MayDP", "JuneDP")
 MAST = "Mast"
@@ -27,7 +29,6 @@ PUBLISHED = (
     WEATHER,
 )
 MOST_CANDIDATES = 2000
-_FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 
 
 @dataclass(frozen=True)
@@ -36,29 +37,26 @@ class Candidate:
 
     terms: tuple[str, ...]
     variables: tuple[str, ...]
-    formula: patsy.ModelDesc | None = None
+    formula: str | None = None
 
-    def design(self, columns: dict[str, np.ndarray]) -> tuple[list[str], np.ndarray]:
-        """Column names and matrix, intercept first. A row is NaN if it lacks a variable."""
+    def design(
+        self, columns: dict[str, np.ndarray], used: np.ndarray, future: np.ndarray
+    ) -> tuple[list[str], np.ndarray]:
+        """Column names and matrix, intercept first. A row is NaN if it cannot be made.
+
+        Only the `used` rows decide which categories there are.
+        """
         ones = np.ones(len(columns["year"]))
         if self.formula is None:
             matrix = np.column_stack([ones, *(columns[name] for name in self.terms)])
             return ["Intercept", *self.terms], matrix
         data = pd.DataFrame({name: columns[name] for name in self.variables})
-        complete = data.notna().all(axis=1).to_numpy()
-        try:
-            with np.errstate(all="ignore"):
-                built = patsy.dmatrix(
-                    self.formula,
-                    data[complete],
-                    eval_env=patsy.EvalEnvironment([_FUNCTIONS]),
-                    NA_action=patsy.NAAction(NA_types=[]),
-                )
-        except patsy.PatsyError as error:
-            raise InputError(f"formula '{label(self.terms)}': {error.message}") from None
+        built = evaluate(self.formula, data.iloc[used])
         matrix = np.full((len(ones), built.shape[1]), np.nan)
-        matrix[complete] = np.where(np.isfinite(built), built, np.nan)
-        return built.design_info.column_names, matrix
+        matrix[used] = built
+        for row in future[data.notna().all(axis=1).to_numpy()[future]]:
+            matrix[row] = evaluate_row(built, data.iloc[[row]])
+        return built.design_info.column_names, np.where(np.isfinite(matrix), matrix, np.nan)
 
 
 def label(terms: Sequence[str]) -> str:
@@ -72,16 +70,13 @@ def _parse(text: str, response: str, columns: Sequence[str]) -> Candidate:
     variables = check_formula(right, columns)
     if response in variables:
         raise InputError(f"formula '{text}': the response cannot explain itself.")
-    try:
-        model = patsy.ModelDesc.from_formula(right)
-    except patsy.PatsyError as error:
-        raise InputError(f"formula '{text}': {error.message}") from None
+    model = parse(right)
     if patsy.INTERCEPT not in model.rhs_termlist:
         raise InputError(f"formula '{text}': every candidate keeps its intercept.")
     terms = tuple(term.name() for term in model.rhs_termlist if term != patsy.INTERCEPT)
     if terms and not variables:
         raise InputError(f"formula '{text}': it uses no variable.")
-    return Candidate(terms, tuple(variables), None if set(terms) <= set(variables) else model)
+    return Candidate(terms, tuple(variables), None if set(terms) <= set(variables) else right)
 
 
 def _subsets(variables: Sequence[str], size: int) -> list[tuple[str, ...]]:
@@ -100,26 +95,37 @@ def _subsets(variables: Sequence[str], size: int) -> list[tuple[str, ...]]:
 def _with_year(candidate: Candidate) -> Candidate:
     if "year" in candidate.terms:
         return candidate
-    formula = candidate.formula
-    if formula is not None:
-        year = patsy.Term([patsy.EvalFactor("year")])
-        formula = patsy.ModelDesc([], [year, *formula.rhs_termlist])
+    formula = candidate.formula and f"year + {candidate.formula}"
     variables = tuple(dict.fromkeys(("year", *candidate.variables)))
     return Candidate(("year", *candidate.terms), variables, formula)
+
+
+def names_in(formulas: Sequence[str]) -> list[str]:
+    """The words in these formulas that may be variables, before it is known which there are."""
+    words = re.findall(r"(?<![\w.])[^\W\d]\w*", " ".join(f.rpartition("~")[2] for f in formulas))
+    return [word for word in dict.fromkeys(words) if word not in FUNCTIONS]
 
 
 def choose_candidates(
     columns: Sequence[str],
     response: str,
     *,
+    offered: Sequence[str],
     variables: Sequence[str],
     formulas: Sequence[str],
     subsets: int | None,
     year_term: bool,
 ) -> list[Candidate]:
-    """The distinct candidates. The first is always the one without weather."""
+    """The distinct candidates. The first is always the one without weather.
+
+    `columns` were read, and `offered` are all that the tables have.
+    """
+    known = list(dict.fromkeys([*columns, *offered]))
     if response in variables:
         raise InputError(f"the response, '{response}', cannot also be a variable.")
+    for name in variables:
+        if name not in columns:
+            raise InputError(f"there is no column '{name}'. {suggest(name, known)}")
     available = [name for name in (*WEATHER, MAST) if name in columns and name != response]
     plain: list[tuple[str, ...]] = []
     if variables or subsets is not None:
@@ -129,11 +135,11 @@ def choose_candidates(
     if not plain and not formulas:
         raise InputError(
             f"the table has none of the published variables ({', '.join((*WEATHER, MAST))}); "
-            f"its columns are {', '.join(columns)}. Add weather files, or name your own "
+            f"its columns are {', '.join(known)}. Add weather files, or name your own "
             "variables or formulas."
         )
     found = [Candidate(terms, terms) for terms in ((), *plain)]
-    found += [_parse(text, response, columns) for text in formulas]
+    found += [_parse(text, response, known) for text in formulas]
     # A model listed twice would take twice its share of the weight.
     distinct: dict[frozenset, Candidate] = {}
     for candidate in map(_with_year, found) if year_term else found:

@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from spr._core.akaike import aicc, akaike_weights
 
-COLLINEAR = 1e-7  # smallest over largest singular value, with columns on one scale
+COLLINEAR = 1e-7  # smallest over largest singular value, with uncorrelated columns on one scale
 
 
 @dataclass(frozen=True)
@@ -47,22 +47,14 @@ class Predictions:
         return quantile((1 - level) / 2), quantile((1 + level) / 2)
 
 
-def standardized(design: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The design with its slopes centred and scaled on `rows`. Predictions do not change."""
-    slopes = design[:, 1:] - design[rows, 1:].mean(axis=0)
-    spread = slopes[rows].std(axis=0)
-    varies = spread > 1e-12 * np.abs(design[rows, 1:]).max(axis=0)
-    return np.column_stack([design[:, 0], slopes / np.where(varies, spread, np.inf)])
-
-
 def _projection(design: np.ndarray, training: np.ndarray, targets: np.ndarray) -> tuple:
-    """For each fold: an orthonormal basis, the weights that predict its target, and if sound."""
+    """For each fold: an orthonormal basis, the weights that predict its target, and if valid."""
     basis, values, rotation = np.linalg.svd(design[training], full_matrices=False)
-    sound = values[:, -1] > COLLINEAR * values[:, 0]
-    sound &= np.isfinite(design[targets]).all(axis=1)
-    target = np.where(sound[:, None], design[targets], 0)
-    loading = np.einsum("fij,fj->fi", rotation, target) / np.where(sound[:, None], values, 1)
-    return basis, np.einsum("fni,fi->fn", basis, loading), sound
+    valid = values[:, -1] > COLLINEAR * values[:, 0]
+    valid &= np.isfinite(design[targets]).all(axis=1)
+    target = np.where(valid[:, None], design[targets], 0)
+    loading = np.einsum("fij,fj->fi", rotation, target) / np.where(valid[:, None], values, 1)
+    return basis, np.einsum("fni,fi->fn", basis, loading), valid
 
 
 def _residual(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -82,6 +74,7 @@ def predict(
 ) -> Predictions:
     """Fit each design to the rows `training[f]`, and predict row `targets[f]`.
 
+    For weighted years, multiply each row of the index and the designs by the root of its weight.
     With a `trend`, designs are scored on the detrended index, as published, but predict with the
     line refitted beside them. A line fitted first would take up whatever trend the weather
     happened to have, and carry it into the forecast.
@@ -92,19 +85,19 @@ def predict(
         detrended = _residual(_projection(trend, training, targets)[0], observed)
     rows = []
     for design in designs:
-        basis, weights, sound = _projection(design, training, targets)
+        basis, weights, valid = _projection(design, training, targets)
         sse = _sse(basis, observed if trend is None else detrended)
         score = aicc(sse, n, design.shape[1] + 1)
         if trend is not None:
             joint = np.column_stack([design, trend[:, 1]])
             # A design that already holds the year needs no second line.
             if np.linalg.cond(joint[training[0]]) < 1 / COLLINEAR:
-                basis, weights, sound = _projection(joint, training, targets)
+                basis, weights, valid = _projection(joint, training, targets)
         df = n - basis.shape[2]
         variance = _sse(basis, observed) / max(df, 1) * (1 + (weights**2).sum(axis=1))
         mean = (weights * observed).sum(axis=1)
         rows.append(
-            (mean, np.sqrt(variance), np.full(len(mean), df), np.where(sound, score, np.inf))
+            (mean, np.sqrt(variance), np.full(len(mean), df), np.where(valid, score, np.inf))
         )
     return Predictions(*(np.array(part) for part in zip(*rows, strict=True)))
 

@@ -21,14 +21,27 @@ COLUMNS = {
     "regions": (
         *("n", "status", "best", "weight", "intercept_only_delta", "intercept_only_competitive"),
         *("trend_slope", "trend_se", "shapiro_w", "shapiro_p", "rmse", "trend_rmse", "skill"),
-        "verdict",
+        *("randomization_p", "autocorrelation", "autocorrelation_p", "verdict"),
     ),
     "models": ("terms", "n", "k", "sse", "r2", "adjusted_r2", "aicc", "delta", "weight"),
     "coefficients": ("terms", "term", "estimate", "se"),
     "importance": ("variable", "importance", "models"),
     "averaged": ("term", "estimate", "se", "estimate_if_present", "se_if_present"),
-    "forecasts": ("year", "estimate", "lower", "upper", "trend", "skill", "note"),
-    "fitted": ("year", "observed", "trend", "fitted", "residual", "left_out", "trend_left_out"),
+    "forecasts": (
+        "year",
+        "weather_year",
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "trend",
+        "skill",
+        "note",
+    ),
+    "fitted": (
+        *("year", "observed", "trend", "fitted", "residual", "left_out", "trend_left_out"),
+        "weight",
+    ),
     "excluded": ("terms", "reason"),
     "dropped": ("year", "reason"),
 }
@@ -60,11 +73,14 @@ class WeatherResult(Result):
         importance: The summed weight of the models that use each variable, and their number.
         averaged: Model-averaged slopes with unconditional errors.
         forecasts: For years after the last index: model-averaged, with 95% prediction intervals.
+            `se` is that of a normal distribution with an interval as wide.
         fitted: By year: the trend, the best model, and the forecasts made without that year.
         excluded: Candidates that could not be fitted, and why.
         dropped: Years that were not used, and why.
         data: The table that was analysed.
         comparison: The test against a second index, if one was asked for.
+        lag: The index of year t was paired with the variables of year t - lag.
+        weights: How the years were weighted; None if they count alike.
     """
 
     response: str
@@ -82,6 +98,8 @@ class WeatherResult(Result):
     comparison: IndexComparison | None = None
     notes: tuple[str, ...] = ()
     sources: tuple[Mapping[str, Any], ...] = ()
+    lag: int = 0
+    weights: str | None = None
     # Tables that were made on the way to `data`, for the report.
     _built: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -124,6 +142,8 @@ class WeatherResult(Result):
             "version": __version__,
             "response": self.response,
             "trend": self.trend,
+            "lag": self.lag,
+            "weights": self.weights,
             "regions": list(regions.values()),
             "comparison": self.comparison and plain(vars(self.comparison)),
             "notes": list(self.notes),

@@ -8,14 +8,12 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 from spr._core.akaike import aicc, akaike_weights, model_average
+from spr._core.design import orthogonalize
+from spr.production._weather import chance
 from spr.production._weather.candidates import Candidate, label
-from spr.production._weather.forecast import (
-    COLLINEAR,
-    Predictions,
-    leave_one_out,
-    predict,
-    standardized,
-)
+from spr.production._weather.forecast import Predictions, leave_one_out, predict
+from spr.production._weather.verdict import verdict
+from spr.production._weather.weights import Weighting
 from spr.production.yearly import Rows
 
 COMPETITIVE = 2.0  # AICc units from the best model
@@ -23,15 +21,34 @@ LEVEL = 0.95
 
 
 @dataclass(frozen=True)
+class Method:
+    """How every comparison of an analysis is made."""
+
+    trend: str
+    weighting: Weighting | None
+    lag: int
+    seed: int
+
+
+@dataclass(frozen=True)
 class _Model:
+    """`design` has a row for every year. `scaled` is it weighted and well scaled, as in `fit`."""
+
     candidate: Candidate
     names: list[str]
-    design: np.ndarray  # for every year of the region, used or not
+    design: np.ndarray
+    scaled: np.ndarray
     fit: Any  # statsmodels' results
+    estimates: np.ndarray  # in the variables' own units
+    errors: np.ndarray
 
 
 class Selection:
-    """Fits `candidates` to the `used` rows of a region's columns. Methods return table rows."""
+    """Fits `candidates` to the `used` rows of a region's columns. Methods return table rows.
+
+    Weighted least squares is done as ordinary least squares, on rows that were multiplied by
+    `root`, the root of each year's weight. A year to forecast has the average variance.
+    """
 
     def __init__(
         self,
@@ -39,17 +56,25 @@ class Selection:
         response: str,
         candidates: list[Candidate],
         used: np.ndarray,
-        *,
-        detrend: bool,
+        future: np.ndarray,
+        method: Method,
     ) -> None:
         self.year, self.index, self.used = columns["year"], columns[response], used
-        self.columns, self.n = columns, len(used)
-        self.response = self.index[used]
+        self.columns, self.n, self.future, self.method = columns, len(used), future, method
+        self.root = np.ones(len(self.year))
         self.line: np.ndarray | None = None
         self.trend = None
-        if detrend and self.n > 2:
-            centred = self.year - self.year[used].mean()
-            self.line = np.column_stack([np.ones(len(centred)), centred])
+        if self.n > 2:
+            line = np.column_stack([np.ones(len(self.year)), self.year - self.year[used].mean()])
+            if weighting := method.weighting:
+                baseline = line[used, : 1 if method.trend == "none" else 2]
+                precision = columns[weighting.column][used]
+                self.root[used] = np.sqrt(weighting.weights(precision, self.index[used], baseline))
+            if method.trend == "detrend":
+                self.line = line * self.root[:, None]
+        self.weighted = self.index * self.root
+        self.response = self.weighted[used]
+        if self.line is not None:
             self.trend = OLS(self.response, self.line[used]).fit()
             self.response = self.trend.resid
         self.models: list[_Model] = []
@@ -66,42 +91,49 @@ class Selection:
             self.weights = akaike_weights(self.scores)
             self.order = np.argsort(self.scores, kind="stable")
             self.best = self.models[self.order[0]]
-            self._scaled = [standardized(model.design, used) for model in self.models]
-            self._folds = leave_one_out(self._scaled, self.index, self.line, used)
+            self._scaled = [model.scaled for model in self.models]
+            self._folds = leave_one_out(self._scaled, self.weighted, self.line, used)
 
     def _fit(self, candidate: Candidate) -> _Model | str:
         """The fitted model, or the reason that there is none."""
-        k = len(candidate.terms) + 2
+        k, used = len(candidate.terms) + 2, self.used
         if self.n > k + 1:
-            names, design = candidate.design(self.columns)
+            names, design = candidate.design(self.columns, used, self.future)
             k = len(names) + 1
         if self.n <= k + 1:
             return f"too few years: n - K - 1 = {self.n - k - 1} with n = {self.n} and K = {k}"
-        undefined = self.year[self.used][np.isnan(design[self.used]).any(axis=1)]
+        undefined = self.year[used][np.isnan(design[used]).any(axis=1)]
         if len(undefined):
             return f"a term is undefined in {', '.join(f'{year:.0f}' for year in undefined)}"
-        scaled = standardized(design, self.used)[self.used]
-        constant = [name for name, column in zip(names, scaled.T, strict=True) if not column.any()]
-        if constant:
-            return f"collinear with the intercept: {', '.join(constant)} never changes"
-        values = np.linalg.svd(scaled, compute_uv=False)
-        if values[-1] <= COLLINEAR * values[0]:
+        steady = np.ptp(design[used], axis=0) <= 1e-12 * np.abs(design[used]).max(axis=0)
+        constant = [name for name, same in zip(names[1:], steady[1:], strict=True) if same]
+        if constant or len(names) <= len(candidate.terms):
+            which = ", ".join(constant) or "a category"
+            return f"collinear with the intercept: {which} never changes"
+        weighted = design * self.root[:, None]
+        transform, redundant = orthogonalize(weighted[used])
+        if redundant.any():
             return "collinear terms: one is a linear combination of the others"
-        fit = OLS(self.response, design[self.used], hasconst=True).fit(method="qr")
-        if fit.ssr <= 1e-20 * (self.index[self.used] ** 2).sum():
+        scaled = weighted @ transform
+        fit = OLS(self.response, scaled[used], hasconst=True).fit(method="qr")
+        if fit.ssr <= 1e-20 * (self.weighted[used] ** 2).sum():
             return "it fits the index exactly, which leaves AICc undefined"
-        return _Model(candidate, names, design, fit)
+        errors = np.sqrt(np.diag(transform @ fit.cov_params() @ transform.T))
+        return _Model(candidate, names, design, scaled, fit, transform @ fit.params, errors)
 
     def ranking(self) -> Rows:
+        root = self.root[self.used]
+        total = ((self.response - root * (root @ self.response) / (root @ root)) ** 2).sum()
+        # Rounding would otherwise give the intercept-only model an r2 of -2e-16.
+        r2 = np.where(self.k > 2, [1 - model.fit.ssr / total for model in self.models], 0.0)
         return [
             {
                 "terms": self.models[i].candidate.terms,
                 "n": self.n,
                 "k": int(self.k[i]),
                 "sse": self.models[i].fit.ssr,
-                # Rounding would otherwise give the intercept-only model an r2 of -2e-16.
-                "r2": self.models[i].fit.rsquared if self.k[i] > 2 else 0.0,
-                "adjusted_r2": self.models[i].fit.rsquared_adj if self.k[i] > 2 else 0.0,
+                "r2": r2[i],
+                "adjusted_r2": 1 - (1 - r2[i]) * (self.n - 1) / (self.n - self.k[i] + 1),
                 "aicc": self.scores[i],
                 "delta": self.scores[i] - self.scores.min(),
                 "weight": self.weights[i],
@@ -113,7 +145,7 @@ class Selection:
         return [
             {"terms": model.candidate.terms, "term": name, "estimate": estimate, "se": se}
             for model in (self.models[i] for i in self.order)
-            for name, estimate, se in zip(model.names, model.fit.params, model.fit.bse, strict=True)
+            for name, estimate, se in zip(model.names, model.estimates, model.errors, strict=True)
         ]
 
     def importance(self) -> Rows:
@@ -132,8 +164,8 @@ class Selection:
             estimates, errors = np.zeros((2, len(self.models)))
             has = np.array([term in model.names for model in self.models])
             for i in np.flatnonzero(has):
-                fit, place = self.models[i].fit, self.models[i].names.index(term)
-                estimates[i], errors[i] = fit.params[place], fit.bse[place]
+                model, place = self.models[i], self.models[i].names.index(term)
+                estimates[i], errors[i] = model.estimates[place], model.errors[place]
             estimate, se = model_average(estimates, errors, self.weights)
             present = model_average(estimates[has], errors[has], akaike_weights(self.scores[has]))
             rows.append(
@@ -156,22 +188,23 @@ class Selection:
 
     def _skill(self, usable: np.ndarray) -> dict[str, float]:
         rmse, trend_rmse = (
-            float(np.sqrt(np.mean((self.index[self.used] - forecast) ** 2)))
+            float(np.sqrt(np.mean((self.weighted[self.used] - forecast) ** 2)))
             for forecast in self._left_out(usable)
         )
         return {"rmse": rmse, "trend_rmse": trend_rmse, "skill": 1 - (rmse / trend_rmse) ** 2}
 
     def fitted(self) -> Rows:
-        observed = self.index[self.used]
+        observed, root = self.index[self.used], self.root[self.used]
         left_out, trend_left_out = self._left_out(np.ones(len(self.models), dtype=bool))
         columns = {
             "year": self.year[self.used].astype(int),
             "observed": observed,
-            "trend": observed - self.models[0].fit.resid,
-            "fitted": observed - self.best.fit.resid,
-            "residual": self.best.fit.resid,
-            "left_out": left_out,
-            "trend_left_out": trend_left_out,
+            "trend": observed - self.models[0].fit.resid / root,
+            "fitted": observed - self.best.fit.resid / root,
+            "residual": self.best.fit.resid / root,
+            "left_out": left_out / root,
+            "trend_left_out": trend_left_out / root,
+            "weight": root**2,
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -180,12 +213,24 @@ class Selection:
         if not len(targets):
             return []
         training = np.tile(self.used, (len(targets), 1))
-        ahead = predict(self._scaled, self.index, self.line, training, targets)
+        ahead = predict(self._scaled, self.weighted, self.line, training, targets)
         return [
             self._forecast(ahead, place, row)
             for place, row in enumerate(targets)
             if np.isfinite(ahead.score[1:, place]).any()
         ]
+
+    def obstacles(self, row: int) -> list[str]:
+        """The models that cannot forecast this row although it has their variables, and why."""
+        found = []
+        for model in self.models:
+            values = {name: self.columns[name][row] for name in model.candidate.variables}
+            if np.isnan(model.design[row]).any() and np.isfinite(list(values.values())).all():
+                where = " and ".join(f"{name} is {value:g}" for name, value in values.items())
+                is_category = np.isnan(model.design[row, 0])
+                why = "has a category that no fitted year has" if is_category else "is undefined"
+                found.append(f"{label(model.candidate.terms)} {why} when {where}")
+        return found
 
     def _forecast(self, ahead: Predictions, place: int, row: int) -> dict[str, Any]:
         usable = np.isfinite(ahead.score[:, place])
@@ -196,26 +241,29 @@ class Selection:
         margin = stats.t.ppf((1 + LEVEL) / 2, ahead.df[0, place]) * skill["rmse"]
         lower, upper = np.fmin(lower, estimate - margin), np.fmax(upper, estimate + margin)
 
-        cautions = []
+        warnings = []
         for name in dict.fromkeys(v for model in self.models for v in model.candidate.variables):
             value, past = self.columns[name][row], self.columns[name][self.used]
             if np.isnan(value):
-                cautions.append(f"made without {name}")
+                warnings.append(f"made without {name}")
             elif name != "year" and not past.min() <= value <= past.max():
-                cautions.append(f"{name} is outside its past range")
+                warnings.append(f"{name} is outside its past range")
+        warnings += [f"made without a model, as {cause}" for cause in self.obstacles(row)]
         gap = self.year[row] - self.year[self.used].max()
         if gap > 1:
-            cautions.append(f"{gap:.0f} years after the last fitted year")
+            warnings.append(f"{gap:.0f} years after the last fitted year")
         if lower < 0 <= self.index[self.used].min():
-            cautions.append("the interval goes below zero")
+            warnings.append("the interval goes below zero")
         return {
             "year": int(self.year[row]),
+            "weather_year": int(self.year[row]) - self.method.lag,
             "estimate": estimate,
+            "se": (upper - lower) / (2 * stats.norm.ppf((1 + LEVEL) / 2)),
             "lower": lower,
             "upper": upper,
             "trend": ahead.mean[0, place],
             "skill": skill["skill"],
-            "note": "; ".join(cautions),
+            "note": "; ".join(warnings),
         }
 
     def overview(self) -> dict[str, Any]:
@@ -223,8 +271,8 @@ class Selection:
         if not self.models:
             reason = self.excluded[0]["reason"]
             return row | {"status": "no_model", "verdict": f"No model can be fitted ({reason})."}
-        delta = self.scores[0] - self.scores.min()
-        shapiro = stats.shapiro(self.best.fit.resid)
+        delta, residuals = self.scores[0] - self.scores.min(), self.best.fit.resid
+        shapiro = stats.shapiro(residuals)
         row |= {
             "best": self.best.candidate.terms,
             "weight": self.weights.max(),
@@ -234,55 +282,21 @@ class Selection:
             "trend_se": np.nan if self.trend is None else self.trend.bse[1],
             "shapiro_w": shapiro.statistic,
             "shapiro_p": shapiro.pvalue,
+            **self._chance(),
             **self._skill(np.ones(len(self.models), dtype=bool)),
         }
-        return row | {"verdict": " ".join([*self._verdict(row), *self._cautions(row)])}
+        return row | {"verdict": verdict(self, row)}
 
-    def _verdict(self, row: dict[str, Any]) -> list[str]:
-        best, delta, skill = label(row["best"]), row["intercept_only_delta"], row["skill"]
-        if len(self.models) == 1:
-            return ["Only the intercept-only model can be fitted, so weather is untested."]
-        if self.best is self.models[0]:
-            said = "The intercept-only model ranks first: these data show no weather effect."
-        elif row["intercept_only_competitive"]:
-            said = (
-                f"The intercept-only model is competitive ({delta:.1f} AICc behind {best}): "
-                "these data do not show a weather effect."
-            )
-        else:
-            said = f"The best model is {best}, {delta:.1f} AICc ahead of the intercept-only model."
-        baseline = "trend" if self.line is not None or self.models[0].candidate.terms else "mean"
-        if np.isnan(skill):
-            return [said, "There are too few years to test forecasts."]
-        if skill <= 0:
-            return [said, f"In left-out years weather forecasts no better than the {baseline}."]
-        return [said, f"In left-out years weather cuts the {baseline}'s squared error {skill:.0%}."]
-
-    def _cautions(self, row: dict[str, Any]) -> list[str]:
-        found = []
-        weak = [
-            name
-            for name, t in zip(self.best.names[1:], self.best.fit.tvalues[1:], strict=True)
-            if abs(t) < 1 and name != "year"
-        ]
-        if weak:
-            found.append(f"In the best model, {' and '.join(weak)} could as well be left out.")
-        if row["shapiro_p"] < 0.05:
-            found.append("The best model's residuals are not normal, so intervals are rough.")
-        slopes = self._scaled[self.order[0]][self.used, 1:]
-        if slopes.shape[1] > 1 and np.diag(np.linalg.pinv(slopes.T @ slopes / self.n)).max() > 10:
-            found.append("Its terms are nearly collinear, so their separate slopes are unsure.")
-        if self.line is not None:
-            year = standardized(self.line, self.used)[self.used, 1]
-            for name in self.best.candidate.variables:
-                values = self.columns[name][self.used]
-                if (
-                    name != "year"
-                    and values.std() > 0
-                    and abs(np.corrcoef(year, values)[0, 1]) > 0.5
-                ):
-                    found.append(
-                        f"{name} has a trend of its own, so detrending shrinks its slope; "
-                        "keep year as a term instead."
-                    )
+    def _chance(self) -> dict[str, float]:
+        years, line = self.year[self.used], None if self.line is None else self.line[self.used]
+        designs = [scaled[self.used] for scaled in self._scaled]
+        best = designs[self.order[0]]
+        # The removed trend counts among the fitted columns, unless the model has the year already.
+        if line is not None and "year" not in self.best.names:
+            best = np.column_stack([best, line[:, 1]])
+        correlation, _, p = chance.serial_correlation(self.best.fit.resid, years, best)
+        found = {"autocorrelation": correlation, "autocorrelation_p": p, "randomization_p": np.nan}
+        if len(designs) > 1:
+            index, seed = self.weighted[self.used], self.method.seed
+            found["randomization_p"] = chance.randomization_p(index, years, designs, line, seed)
         return found

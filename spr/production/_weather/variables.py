@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
 from spr.production import yearly
-from spr.production._weather.candidates import MAST, WEATHER
+from spr.production._weather.candidates import WEATHER
+from spr.production.reading import Reading, several
 from spr.production.yearly import Rows
+from spr.tables.noaa.reader import read_weather
+from spr.tables.reading.options import ReadOptions, TableLike
+from spr.tables.reading.text import listing, show, to_cell
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "June", "July", "Aug", "Sep", "Oct", "Nov", "Dec")
 # A variable is a month and one of these, as in AprHD. DP is a departure from normal.
@@ -25,6 +30,8 @@ VARIABLE = re.compile(rf"\b({'|'.join(MONTHS)})({'|'.join(ELEMENTS)})\b")
 NORMAL = (1991, 2020)
 FEWEST_NORMAL_YEARS = 10
 _MONTHLY = ("station", "element", "year", "month", "value", "days_missing")
+
+Stations: TypeAlias = Mapping[str, Sequence[str]] | TableLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,13 @@ class WeatherVariables:
 
 
 def weather_variables(
-    monthly: pd.DataFrame,
+    monthly: TableLike | Sequence[TableLike],
     *,
-    stations: Mapping[str, Sequence[str]] | None = None,
+    stations: Stations | None = None,
     variables: Sequence[str] = (),
     normal: tuple[int, int] = NORMAL,
+    units: str | None = None,
+    options: ReadOptions | None = None,
 ) -> WeatherVariables:
     """Average stations into each region's variables.
 
@@ -56,20 +65,64 @@ def weather_variables(
     coldest station is missing does not look warm. With none missing this is the plain mean.
 
     Args:
-        monthly: From `read_noaa`; concatenate the tables of several files.
-        stations: Each region's stations or climate divisions. By default all make one region.
+        monthly: One or several of NOAA's files, or of the `monthly` tables from `read_noaa`.
+        stations: Each region's stations or climate divisions, as a dictionary or as a table of
+            `region` and `station`. By default all make one region.
         variables: Such as "AprHD" or "JulyPDSI". By default, the published ones that there are.
         normal: The first and last year of the normal period.
+        units: As for `read_noaa`.
+        options: How to read the files.
     """
-    if absent := [name for name in _MONTHLY if name not in monthly]:
-        raise InputError(f"the monthly table has no '{absent[0]}'. Make it with read_noaa.")
+    reading, parts = Reading(options), []
+    for source in several(monthly):
+        found = source
+        if not (isinstance(source, pd.DataFrame) and set(_MONTHLY) <= set(source)):
+            table, found = read_weather(source, units, options)
+            if found is None:
+                raise table.error("is neither one of NOAA's files nor a table from read_noaa.")
+            reading.add(table, "weather")
+        parts.append(found)
+    if not parts:
+        raise InputError("there are no weather files.")
+    members, names = read_members(reading, stations), yearly.names(variables)
+    built = regional_variables(pd.concat(parts), members, names or WEATHER, normal, not names)
+    return replace(built, notes=(*reading.notes(), *built.notes))
+
+
+def read_members(reading: Reading, stations: Stations | None) -> dict[str, list[str]] | None:
+    """Each region's stations, as the user wrote them."""
+    if stations is None:
+        return None
+    if isinstance(stations, Mapping):
+        if not stations:
+            raise InputError("no region has a station.")
+        return {
+            show(to_cell(region)): [show(to_cell(station)) for station in several(group)]
+            for region, group in stations.items()
+        }
+    table = reading.beside(stations, "stations", ("station", "division"))
+    regions = table.labels(table.require("region"), required=True)
+    codes = table.labels(table.require("station", "division"), required=True)
+    table.note_unused()
+    return {region: list(codes[regions == region]) for region in dict.fromkeys(regions)}
+
+
+def regional_variables(
+    monthly: pd.DataFrame,
+    stations: dict[str, list[str]] | None,
+    variables: Sequence[str],
+    normal: tuple[int, int],
+    optional: bool,
+) -> WeatherVariables:
+    """`weather_variables`, once all is read. If `optional`, the files may lack some variables."""
     if normal[1] - normal[0] + 1 < FEWEST_NORMAL_YEARS:
         raise InputError(f"a normal period runs forward over {FEWEST_NORMAL_YEARS} years or more.")
-    members = _members(stations, list(monthly["station"].unique()))
+    present = list(monthly["station"].unique())
+    members = _members(stations, present)
     monthly = monthly[monthly["station"].isin([s for group in members.values() for s in group])]
-    wanted = {name: _select(monthly, name) for name in yearly.names(variables) or WEATHER}
+    wanted = {name: _select(monthly, name) for name in variables}
     absent = [name for name, found in wanted.items() if found.empty]
-    if absent and (variables or len(absent) == len(wanted)):
+    if absent and (not optional or len(absent) == len(wanted)):
         held = [f"May{key}" for key, name in ELEMENTS.items() if (monthly["element"] == name).any()]
         raise InputError(
             f"the weather files have nothing for {', '.join(absent)}. Name variables that they do "
@@ -78,6 +131,8 @@ def weather_variables(
 
     tables = []
     notes: list[str] = []
+    if others := sorted(set(present) - set(monthly["station"])):
+        notes.append(f"No region has the station {listing(others)}, so it was not used.")
     normals: Rows = []
     incomplete: Rows = []
     by_station = {
@@ -89,6 +144,10 @@ def weather_variables(
         columns = {}
         for name, wide in by_station.items():
             values = wide.filter(group).dropna(axis=1, how="all")
+            if len(values.columns) and (idle := [s for s in group if s not in values]):
+                notes.append(
+                    f"{name} is made without {listing(idle)}, which has no whole month of it."
+                )
             columns[name], found = _regional(values, name, normal, region, notes)
             normals += found
         tables.append(pd.DataFrame(columns).reset_index().assign(region=region))
@@ -96,7 +155,13 @@ def weather_variables(
         short = found[found["days_missing"] > 0].assign(variable=name)
         incomplete += short.assign(used=short["value"].notna()).to_dict("records")
 
-    table = yearly.checked(pd.concat(tables), list(by_station), what="weather")
+    table = pd.concat(tables)[["region"] * (stations is not None) + ["year", *by_station]]
+    table = yearly.in_order(table.astype({"year": int}).rename_axis(columns=None))
+    if table[list(by_station)].isna().all(axis=None):
+        raise InputError(
+            f"the weather files have no value of {', '.join(by_station)}: in each such month too "
+            "many days are missing, or failed NOAA's checks."
+        )
     if any(name.endswith("DP") for name in by_station):
         years = [row["years"] for row in normals if row["used"] and row["variable"].endswith("DP")]
         full = min(years, default=0) > normal[1] - normal[0]
@@ -118,25 +183,20 @@ def weather_variables(
 
 
 def _members(
-    stations: Mapping[str, Sequence[str]] | None, present: list[str]
+    stations: dict[str, list[str]] | None, present: list[str]
 ) -> dict[str | None, list[str]]:
     if stations is None:
         return {None: present}
-    if not stations:
-        raise InputError("no region has a station.")
 
-    def known(station: object) -> str:
+    def known(station: str) -> str:
         # Spreadsheets drop the zero from a division such as 0301.
-        code = yearly.as_label(station).upper().removeprefix("GHCND:").zfill(4)
+        code = station.upper().removeprefix("GHCND:").zfill(4)
         if code not in present:
             shown = ", ".join(present[:10]) + " and more" * (len(present) > 10)
             raise InputError(f"no weather file has station '{station}'. They have {shown}.")
         return code
 
-    return {
-        yearly.as_label(region): yearly.names(map(known, yearly.names(group)))
-        for region, group in stations.items()
-    }
+    return {region: yearly.names(map(known, group)) for region, group in stations.items()}
 
 
 def _select(monthly: pd.DataFrame, variable: str) -> pd.DataFrame:
@@ -175,7 +235,8 @@ def _regional(
         first, last = values.dropna(how="all").index[[0, -1]]
         raise InputError(
             f"every station{where} has {short}, so there is no normal. The records run from "
-            f"{first} to {last}: choose a normal period (--normal) within them."
+            f"{first} to {last}: choose a normal period (--normal) within them. Months with too "
+            "many days missing do not count."
         )
     if not used.all():
         notes.append(f"Left out {', '.join(used.index[~used])}{where}: {short}.")
@@ -186,52 +247,3 @@ def _regional(
         for station in values
     ]
     return (mean if departure else mean + normals[used].mean()), rows
-
-
-def weather_table(
-    index: pd.DataFrame, *variables: pd.DataFrame, mast: pd.DataFrame | None = None
-) -> pd.DataFrame:
-    """Join variables to an index, from its first year to the spring after its last.
-
-    Args:
-        index: `year`, optionally `region`, and the index.
-        variables: Tables by `year`. One without a `region` column applies to every region.
-        mast: `year` and `mast`, by the fall in which it was surveyed. It becomes the next year's
-            `Mast`.
-    """
-    others = [_whole(table, "variables") for table in variables]
-    if mast is not None:
-        lagged = yearly.checked(mast, [MAST], what="mast")
-        others.append(lagged.assign(year=lagged["year"] + 1))
-    index = _whole(index, "index")
-    # Years that the index skips get a row too, so that they are listed as dropped.
-    table = pd.DataFrame(
-        {"region": region, "year": year}
-        for region, part in yearly.by_region(index)
-        for year in range(part["year"].min(), index["year"].max() + 2)
-    )[yearly.keys(index)].merge(index, how="left")
-    added: list[str] = []
-    for other in others:
-        new = [name for name in other if name not in yearly.KEYS]
-        if repeated := [name for name in new if name in table]:
-            raise InputError("two of the tables have it.", column=repeated[0])
-        if "region" in other and "region" not in table:
-            raise InputError(f"{new[0]} is by region, but the index has no regions.")
-        if "region" in other and not other["region"].isin(table["region"]).any():
-            raise InputError(
-                f"the regions of {new[0]}, such as '{other['region'].iloc[0]}', are not those of "
-                f"the index, such as '{table['region'].iloc[0]}'."
-            )
-        table = table.merge(other, how="left", on=yearly.keys(other))
-        added += new
-    wanted = (table["year"] <= index["year"].max()) | table[added].notna().any(axis=1)
-    return table[wanted].reset_index(drop=True)
-
-
-def _whole(table: pd.DataFrame, what: str) -> pd.DataFrame:
-    """Every numeric column of a yearly table, checked."""
-    table = yearly.spelled(table, (*WEATHER, MAST))
-    numeric = [name for name in table.select_dtypes("number") if name not in yearly.KEYS]
-    if not numeric:
-        raise InputError("it has no column of numbers.", f"the {what} table")
-    return yearly.checked(table, numeric, what=what)

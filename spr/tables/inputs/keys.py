@@ -121,7 +121,9 @@ def refuse_repeats(table: Table, keys: Columns, hint: str = "") -> None:
         raise table.error(cause.strip(), index, find_year(table))
 
 
-def combine(table: Table, keys: Columns, values: Columns, *, summable: bool = True) -> Columns:
+def combine(
+    table: Table, keys: Columns, values: Columns, *, summable: bool = True, hint: str = ""
+) -> Columns:
     """One row for each key, in order. Repeats are refused, or added up under `sum_rows`."""
     order = [keys[name] for name in ("region", "sex", "name", "age", "year") if name in keys]
     groups, first = group_rows(order)
@@ -129,7 +131,7 @@ def combine(table: Table, keys: Columns, values: Columns, *, summable: bool = Tr
     if len(first) == len(groups):
         return result | {name: column[first] for name, column in values.items()}
     if not (summable and table.options.sum_rows):
-        refuse_repeats(table, keys, "To add such rows up, set 'sum_rows'." if summable else "")
+        refuse_repeats(table, keys, "To add such rows up, set 'sum_rows'. " * summable + hint)
     table.note(f"added {len(groups):,} rows up into {len(first):,}; a sum with a blank is blank.")
     table.warn_of_duplicates()
     return result | {name: add_up(name, groups, column) for name, column in values.items()}

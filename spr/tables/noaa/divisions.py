@@ -49,13 +49,10 @@ def _with_days_missing(monthly: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def fixed_width(text: str, file: str) -> tuple[pd.DataFrame, list[str]]:
+def fixed_width(table: Table, lines: list[tuple[int, str]]) -> pd.DataFrame:
     """Rows of area, element and year in ten digits, then twelve months of seven characters."""
-    rows, months, skipped = [], [], set()
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
-        line = line.rstrip()
-        if not line:
-            continue
+    file, rows, months, skipped = table.file, [], [], set()
+    for number, line in lines:
         if re.match(r"\d{11}", line) and len(line) == 95:
             raise InputError("holds counties. Use the divisional or statewide file.", file, number)
         if len(line) != 94 or not re.match(r"[0-9]{10}", line):
@@ -88,10 +85,10 @@ def fixed_width(text: str, file: str) -> tuple[pd.DataFrame, list[str]]:
     years["name"] = years["station"].map({area: _name(area, statewide) for area in areas})
     monthly = years.loc[years.index.repeat(12)].reset_index(drop=True)
     monthly = monthly.assign(month=np.tile(np.arange(1, 13), len(years)), value=months)
-    notes = [f"{file}: read as nClimDiv {'statewide' if statewide else 'divisional'} data."]
+    table.note(f"read as nClimDiv {'statewide' if statewide else 'divisional'} data.")
     if skipped:
-        notes.append(f"{file}: ignored element {', '.join(sorted(skipped))}.")
-    return _with_days_missing(monthly), notes
+        table.note(f"ignored element {', '.join(sorted(skipped))}.")
+    return _with_days_missing(monthly)
 
 
 def divisional_csv(table: Table) -> pd.DataFrame:

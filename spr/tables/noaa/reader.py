@@ -1,16 +1,19 @@
 """NOAA's weather files, to one table of monthly values in inches and degrees Fahrenheit."""
 
+import hashlib
 import os
 import re
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
-from spr._core.writing import PathLike, sha256
-from spr.tables.noaa import divisions, stations
+from spr.tables.noaa import archive, divisions, stations
 from spr.tables.reading import files
-from spr.tables.reading.reader import read_table
+from spr.tables.reading.options import ReadOptions, Source, TableLike
+from spr.tables.reading.reader import read_beside, refuse_absent
 from spr.tables.reading.table import Table
 
 _COLUMNS = ["station", "name", "element", "year", "month", "value", "days_missing"]
@@ -33,49 +36,96 @@ class NoaaFile:
     sha256: str
 
 
-def read_noaa(path: PathLike, *, units: str | None = None) -> NoaaFile:
+def read_noaa(
+    path: TableLike, *, units: str | None = None, options: ReadOptions | None = None
+) -> NoaaFile:
     """Read nClimDiv fixed-width, Climate Data Online divisional, GSOM or GHCN-Daily data.
 
     Args:
-        units: For GSOM and GHCN-Daily, which do not say: `standard` (inches and degrees F),
-            `metric` (mm and degrees C) or `tenths` (of mm and of degrees C).
+        path: The file, or a DataFrame of an export. GHCN-Daily may also be .dly or by-station.
+        units: For GSOM and GHCN-Daily exports, which do not say: `standard` (inches and degrees
+            F), `metric` (mm and degrees C) or `tenths` (of mm and of degrees C).
+        options: How to read an export.
     """
-    found = read_weather(path, units=units)
-    if isinstance(found, Table):
-        raise found.error(
-            "is not nClimDiv fixed-width, a divisional CSV (StateCode, Division, YearMonth), or "
-            "GSOM or GHCN-Daily with a column for each element (STATION, DATE, PRCP, ...)."
+    table, monthly = read_weather(path, units, options)
+    refuse_absent([table])
+    if monthly is None:
+        raise table.error(
+            "is not nClimDiv fixed-width, a divisional CSV (StateCode, Division, YearMonth), a "
+            ".dly or by-station file, or GSOM or GHCN-Daily with a column for each element "
+            "(STATION, DATE, PRCP, ...)."
         )
-    return found
+    return NoaaFile(monthly, tuple(table.notes), table.file, table.sha256)
 
 
-def read_weather(path: PathLike, *, units: str | None = None) -> NoaaFile | Table:
-    """A NOAA file, or else the plain table that the file holds."""
+def read_weather(
+    source: TableLike, units: str | None, options: ReadOptions | None
+) -> tuple[Table, pd.DataFrame | None]:
+    """The table that a file holds, and its monthly values if it is one of NOAA's."""
     if units is not None and units not in stations.UNITS:
         raise InputError(f"there are no units '{units}'. {suggest(units, stations.UNITS)}")
-    file, data = os.fspath(path), files.read_bytes(path)
-    if re.match(rb"(\xef\xbb\xbf)?\s*\d{10,11}[ \d-]{3,6}\.", data):
-        text = files.to_utf8(data, file, None, []).decode()
-        monthly, notes = divisions.fixed_width(text, file)
-    else:
-        table = read_table(path, name="weather", expect=_HEADINGS)
-        if table.find("YearMonth") and table.find("StateCode"):
-            monthly = divisions.divisional_csv(table)
-        elif table.find("station") and table.find("date"):
-            monthly = stations.station_months(table, units)
-        else:
-            return table
-        notes = table.notes
-    monthly = monthly[_COLUMNS].astype({"year": int, "month": int, "days_missing": int})
-    return NoaaFile(monthly.reset_index(drop=True), tuple(notes), file, sha256(path))
+    source = source if isinstance(source, Source) else Source(source)
+    table, monthly = _without_headings(source, units, options) or _export(source, units, options)
+    if monthly is not None:
+        monthly = monthly[_COLUMNS].astype({"year": int, "month": int, "days_missing": int})
+        monthly = monthly.reset_index(drop=True)
+    return table, monthly
 
 
-def read_stations(path: PathLike) -> tuple[dict[str, list[str]], Table]:
-    """Each region's stations, from a table with `region` and `station` columns."""
-    table = read_table(path, name="stations", expect=("station", "division"))
-    regions = table.labels(table.require("region"), required=True)
-    stations = table.labels(table.require("station", "division"), required=True)
-    members: dict[str, list[str]] = {}
-    for region, station in zip(regions, stations, strict=True):
-        members.setdefault(region, []).append(station)
-    return members, table
+def _export(
+    source: Source, units: str | None, options: ReadOptions | None
+) -> tuple[Table, pd.DataFrame | None]:
+    table = read_beside(source, options, name="weather", expect=_HEADINGS)
+    is_divisional = table.find("YearMonth") and table.find("StateCode")
+    if not (is_divisional or (table.find("station") and table.find("date"))):
+        return table, None
+    if table.delimiter == ",":  # a decimal comma in the shared options is for the user's own files
+        table.options = replace(table.options, decimal=source.options.decimal)
+    if is_divisional:
+        return table, divisions.divisional_csv(table)
+    return table, stations.station_months(table, units)
+
+
+def _without_headings(
+    source: Source, units: str | None, options: ReadOptions | None
+) -> tuple[Table, pd.DataFrame] | None:
+    """The formats that have no row of column names. None for any other."""
+    if isinstance(source.path, pd.DataFrame):
+        return None
+    file, stored = os.fspath(source.path), files.read_bytes(source.path)
+    data = _unzipped(stored, file) if stored.startswith(b"\x1f\x8b") else stored
+    # Without its marks and zeros, the start of a file reads the same in any Unicode encoding.
+    start = re.sub(rb"[^\x01-\x7f]", b"", data[:400]).decode().lstrip()
+    is_divisional = re.match(r"\d{10,11}[ \d-]{3,6}\.", start)
+    if not (is_divisional or archive.is_archive(start)):
+        return None
+    text = files.to_utf8(data, file, None, []).decode()
+    lines = [(n, line.rstrip()) for n, line in enumerate(re.split(r"\r\n?|\n", text), start=1)]
+    lines = [(n, line) for n, line in lines if line]
+    given = source.options.over(options)
+    table = Table(
+        file,
+        cells={},
+        rows=np.array([n for n, _ in lines]),
+        options=ReadOptions(missing=given.missing),
+        sha256=hashlib.sha256(stored).hexdigest(),
+        absent=given.named_columns(),
+    )
+    if is_divisional:
+        return table, divisions.fixed_width(table, lines)
+    archive.fill(table, lines)
+    if units not in (None, archive.UNITS):
+        table.note(f"this format is always in {archive.UNITS}, so the units given were not used.")
+    return table, stations.station_months(table, archive.UNITS)
+
+
+def _unzipped(data: bytes, file: str) -> bytes:
+    stream = zlib.decompressobj(wbits=31)
+    try:
+        text = stream.decompress(data, files.MAX_FILE_BYTES)
+    except zlib.error:
+        text = b""
+    if not stream.eof:
+        limit = files.MAX_FILE_BYTES // 10**6
+        raise InputError(f"is damaged, or unpacks to more than the limit of {limit} MB.", file)
+    return text

@@ -1,10 +1,15 @@
 """Weather stations: Global Summary of the Month (GSOM) and GHCN-Daily exports."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from spr._core.errors import InputError
+from spr.tables.noaa.multiday import add_multiday
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import counted, listing, show
 
@@ -18,6 +23,7 @@ BASE = 65.0  # degrees F, for heating degree days
 # GSOM's own rule for a usable month, which daily files get too.
 MOST_MISSING, MOST_IN_A_ROW = 5, 3
 DOWNPOUR = 6  # inches in a day
+_RAIN = ("PRCP", "MDPR")
 _TEMPERATURES = ("TMAX", "TMIN", "TAVG")
 
 
@@ -33,7 +39,8 @@ def station_months(table: Table, units: str | None) -> pd.DataFrame:
     repeated = rows.duplicated(["station", "date"]).to_numpy()
     table.refuse(repeated, "this station has {} twice.", table.require("date"))
 
-    headings = [h for h in ("PRCP", *_TEMPERATURES, *(["HTDD"] * monthly)) if table.find(h)]
+    others = ["HTDD"] if monthly else ["MDPR"] * bool(table.find("PRCP"))
+    headings = [heading for heading in ("PRCP", *_TEMPERATURES, *others) if table.find(heading)]
     if not headings:
         raise table.error("it has none of PRCP, TMAX, TMIN, TAVG and HTDD.")
     values, missing = pd.DataFrame(), pd.DataFrame()
@@ -59,12 +66,13 @@ def station_months(table: Table, units: str | None) -> pd.DataFrame:
             "of rain in a day is kept, but may be a mistake, such as snow entered as rain."
         )
     if "TMAX" in values and "TMIN" in values:
-        # As in GSOM. A daily TAVG may be measured another way, and only in some years.
-        values["TAVG"] = (values["TMAX"] + values["TMIN"]) / 2
-        missing["TAVG"] = missing[["TMAX", "TMIN"]].max(axis=1)
+        _mean_temperature(table, rows["station"], values, missing)
     if not {"PRCP", "TAVG", "HTDD"} & set(values):
         raise table.error("a mean temperature needs both TMAX and TMIN, or TAVG.")
-    months = _from_months(rows, values, missing) if monthly else _from_days(rows, values)
+    if "MDPR" in values:
+        spans = table.find("DAPR")
+        values["DAPR"] = _element(table, "DAPR", monthly)[0] if spans else np.nan
+    months = _from_months(rows, values, missing) if monthly else _from_days(table, rows, values)
     return months.assign(year=months["date"].dt.year, month=months["date"].dt.month)
 
 
@@ -76,9 +84,50 @@ def _dates(table: Table) -> tuple[np.ndarray, bool]:
         wrong = [not re.fullmatch(r"[12][0-9]{3}-(0[1-9]|1[0-2])", text) for text in texts]
         table.refuse(np.array(wrong), "{} is not a year and month, such as 2019-04.", column)
         return np.array(texts, "datetime64[M]").astype("datetime64[s]"), True
-    days = table.dates(column, required=True)
-    # A spreadsheet turns 2019-04 into the first of April.
-    return days.astype("datetime64[s]"), bool((days == days.astype("datetime64[M]")).all())
+    # A spreadsheet turns 2019-04 into Apr-19, or into the first of April in any order.
+    if all(re.fullmatch(r"[A-Za-z]{3}-([0-9]{2}){1,2}", text) for text in texts):
+        table.cells[column] = np.array([f"1-{text}" for text in texts], dtype=object)
+    days = _first_days(table, column)
+    monthly = days is not None
+    days = table.dates(column, required=True) if days is None else days
+    cause = "{} is in the future. If a spreadsheet cut the years short, download the file again."
+    table.refuse(days > np.datetime64(f"{date.today().year + 1}-12-31"), cause, column)
+    return days.astype("datetime64[s]"), monthly
+
+
+def _first_days(table: Table, column: str) -> np.ndarray | None:
+    """The dates, if they can be read so that each is the first of a month."""
+    for order in [table.options.date_order] if table.options.date_order else ("mdy", "dmy"):
+        ordered = replace(table, options=replace(table.options, date_order=order))  # type: ignore[arg-type]
+        with suppress(InputError):
+            days = ordered.dates(column, required=True)
+            if (days == days.astype("datetime64[M]")).all():
+                return days
+    return None
+
+
+def _mean_temperature(
+    table: Table, stations: pd.Series, values: pd.DataFrame, missing: pd.DataFrame
+) -> None:
+    """As in GSOM, TAVG becomes the mean of TMAX and TMIN, unless a station mostly lacks them.
+
+    A station's own TAVG may be measured another way, so the two are never mixed in one series.
+    """
+    midpoint = (values["TMAX"] + values["TMIN"]) / 2
+    given = values.get("TAVG", midpoint * np.nan)
+    pairs, own = (part.groupby(stations).transform("count") for part in (midpoint, given))
+    uses_own = own > 2 * pairs
+    if uses_own.any():
+        table.note(
+            f"used the TAVG of {listing(stations[uses_own].unique())}, for want of TMAX and TMIN."
+        )
+    if count := int((~uses_own & midpoint.isna() & given.notna()).sum()):
+        table.note(
+            f"did not use {counted(count, 'TAVG value')} at stations whose other temperatures come "
+            "from TMAX and TMIN. To use only TAVG, 'ignore' those two."
+        )
+    values["TAVG"] = given.where(uses_own, midpoint)
+    missing["TAVG"] = missing[["TMAX", "TMIN"]].max(axis=1).mask(uses_own, missing.get("TAVG", 0))
 
 
 def _element(table: Table, heading: str, monthly: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +140,8 @@ def _element(table: Table, heading: str, monthly: bool) -> tuple[np.ndarray, np.
     attributes = table.find(f"{heading}_ATTRIBUTES")
     if not attributes:
         lost = "months with days missing" if monthly else "values that failed NOAA's checks"
-        table.note(f"it was exported without flags, so {lost} cannot be found.")
+        if heading not in ("MDPR", "DAPR"):
+            table.note(f"it was exported without flags, so {lost} cannot be found.")
         return values, np.zeros(len(values))
 
     # Daily: measurement, quality, source. Monthly: days missing, then the same or only the source.
@@ -104,10 +154,12 @@ def _element(table: Table, heading: str, monthly: bool) -> tuple[np.ndarray, np.
         table.refuse(wrong[codes], "{} does not start with 0 to 5 days missing.", attributes)
         days = np.array(counts, dtype=float)
         flags = [parts[1:] if len(parts) > 2 else [] for parts in flags]
-    # P marks a day with no record that was presumed to be dry.
-    bad = np.array([parts[:1] == ["P"] or any(parts[1:2]) for parts in flags])[codes]
+    bad = np.array([any(parts[1:2]) for parts in flags])[codes]
     if count := int((bad & ~np.isnan(values)).sum()):
-        table.note(f"left out {counted(count, heading + ' value')} that NOAA flags as unsound.")
+        table.note(f"left out {counted(count, heading + ' value')} that failed NOAA's checks.")
+    presumed = np.array([parts[:1] == ["P"] for parts in flags])[codes] & ~bad & (values == 0)
+    if count := int(presumed.sum()):
+        table.note(f"kept {counted(count, 'day')} that NOAA presumed dry, for want of a report.")
     return np.where(bad, np.nan, values), days[codes]
 
 
@@ -115,7 +167,7 @@ def _converted(values: pd.DataFrame, units: str) -> pd.DataFrame:
     inch, degree, zero = UNITS[units]
     return pd.DataFrame(
         {
-            name: column / inch if name == "PRCP" else column / degree + zero * (name != "HTDD")
+            name: column / inch if name in _RAIN else column / degree + zero * (name != "HTDD")
             for name, column in values.items()
         }
     )
@@ -151,7 +203,7 @@ def _from_months(rows: pd.DataFrame, values: pd.DataFrame, missing: pd.DataFrame
     )
 
 
-def _from_days(rows: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+def _from_days(table: Table, rows: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
     daily = pd.DataFrame(index=values.index)
     if "PRCP" in values:
         daily["precipitation"] = values["PRCP"]
@@ -164,6 +216,10 @@ def _from_days(rows: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
         every = pd.date_range(first.replace(day=1), last + pd.offsets.MonthEnd(0))
         record = daily.loc[own.index].set_axis(own["date"]).reindex(every)
         month = every.to_period("M").to_timestamp()
+        unknown: list[pd.Timestamp] = []
+        if "MDPR" in values and len(totals := own.join(values).dropna(subset="MDPR")):
+            rain = record["precipitation"]
+            record["precipitation"], unknown = add_multiday(table, rain, totals.set_index("date"))
         for element, series in record.items():
             absent = series.isna()
             run = absent.groupby([month, (~absent).cumsum()]).cumsum().groupby(month).max()
@@ -172,6 +228,8 @@ def _from_days(rows: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
             days = mean.index.days_in_month - missing * (element == "precipitation")
             value = mean if element == "temperature" else mean * days
             value = value.where((missing <= MOST_MISSING) & (run <= MOST_IN_A_ROW))
+            if element == "precipitation":
+                value[unknown], missing[unknown] = np.nan, missing[unknown].clip(lower=1)
             part = pd.DataFrame({"date": mean.index, "value": value, "days_missing": missing})
             parts.append(part.assign(station=station, name=own["name"].iloc[0], element=element))
     return pd.concat(parts)

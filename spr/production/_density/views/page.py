@@ -11,8 +11,8 @@ from spr.production._density.result import (
     COLUMNS,
     METHODS,
     DensityResult,
-    cautions,
     describe_combined,
+    fit_warnings,
 )
 from spr.production._weather.views.page import FORMATS, headed
 from spr.report.charts import SMALL, Chart, Series, lay_out
@@ -107,7 +107,7 @@ def page(result: DensityResult) -> Page:
         (page.warning if row["density_independence_p"] > 0.05 else page.paragraph)(row["verdict"])
         own = of_index(result.estimates, name)
         for valid, part in own.groupby(own["status"] == "converged"):
-            for text in cautions(part):
+            for text in fit_warnings(part):
                 page.warning(text, severe=not valid)
         page.table(estimates(result, name), caption="Theta-Ricker, with 95% profile intervals")
         page.figure(result.plot(name))

@@ -10,6 +10,7 @@ import pandas as pd
 from spr._core.writing import safe_names
 from spr.production._weather.candidates import label
 from spr.production._weather.result import COLUMNS, WeatherResult, heading, readable
+from spr.production._weather.verdict import SIGNIFICANT
 from spr.report.charts import WIDE, Chart, Series, lay_out
 from spr.report.formats import number, year_ranges
 from spr.report.page import Page
@@ -23,10 +24,11 @@ HEADINGS = {
     **{"adjusted_r2": "Adj. r\u00b2", "aicc": "AICc", "delta": "\u0394AICc", "se": "SE", "n": "n"},
     **{"intercept_only_delta": "Intercept-only \u0394", "trend": "Trend alone"},
     **{"estimate_if_present": "Where present", "se_if_present": "Its SE", "overlap": "Years with"},
+    **{"randomization_p": "Randomization P", "weather_year": "Weather of"},
 }
 FORMATS = {
     **dict.fromkeys(("r\u00b2", "Adj. r\u00b2", "AICc", "\u0394AICc", "Importance"), "z.2f"),
-    **{"Weight": ".3f", "Intercept-only \u0394": ".1f", "Skill": "z.0%"},
+    **{"Weight": ".3f", "Intercept-only \u0394": ".1f", "Skill": "z.0%", "Randomization P": ".3f"},
 }
 TRENDS = {
     "detrend": "A straight line in year was removed first",
@@ -108,7 +110,7 @@ def comparisons(result: WeatherResult) -> Iterator[Comparison]:
 
 def overview(result: WeatherResult) -> pd.DataFrame:
     shown = ["region", "overlap", "n", "best", "weight", "intercept_only_delta", "skill"]
-    return headed(result.regions.filter(shown))
+    return headed(result.regions.filter([*shown, "randomization_p"]))
 
 
 def forecasts(result: WeatherResult) -> pd.DataFrame:
@@ -122,8 +124,9 @@ def overall(result: WeatherResult) -> str:
     text = (
         f"The intercept-only model is competitive in {ranked['intercept_only_competitive'].sum()} "
         f"of {len(ranked)} regions: their data do not show a weather effect. Weather improves "
-        f"forecasts of left-out years in {(ranked['skill'] > 0).sum()}. With many candidates and "
-        "regions, some will win by chance."
+        f"forecasts of left-out years in {(ranked['skill'] > 0).sum()}. The randomization test "
+        f"finds an effect in {(ranked['randomization_p'] <= SIGNIFICANT).sum()}, where chance "
+        f"alone would give about {SIGNIFICANT * len(ranked):.1f}."
     )
     if unranked := len(main) - len(ranked):
         text += f" No model can be fitted in {unranked} more."
@@ -191,6 +194,7 @@ def page(result: WeatherResult) -> Page:
             if len(table):
                 page.table(table, caption=name.replace("_", " ").capitalize(), folded=True)
     settings = {"Index": result.response, "Trend": TRENDS[result.trend]}
+    settings |= {"Lag": str(result.lag), "Years weighted": result.weights or "alike"}
     page.provenance(settings=settings, sources=result.sources)
     return page
 
@@ -201,7 +205,8 @@ def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) ->
         page.warning(row["verdict"], severe=True)
         page.bullets(part.omissions())
         return
-    doubtful = row["intercept_only_competitive"] or not row["skill"] > 0
+    shown = row["randomization_p"] <= SIGNIFICANT and row["skill"] > 0
+    doubtful = row["intercept_only_competitive"] or not shown
     (page.warning if doubtful else page.paragraph)(row["verdict"])
     page.bullets(part.omissions())
     page.drawings([lay_out(part.chart(response), WIDE).svg()])
