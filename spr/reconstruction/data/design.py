@@ -32,7 +32,8 @@ def build_design(
         return Design(np.tile(cells[:, None], (len(data), 1, 1, 1, 1)), [f"_{g}" for g in groups])
     for name in set(_BUILT_IN) & set(data.covariates):
         raise InputError(f"the covariate name '{name}' is taken; rename it.", "covariates")
-    used = check_formula(formula, [*_BUILT_IN, *data.covariates])
+    words = [name for name, values in data.covariates.items() if values.dtype.kind in "OU"]
+    used = check_formula(formula, [*_BUILT_IN, *data.covariates], ["age", "sex", "region", *words])
     if "sex" in used and data.sexes == (None,):
         raise InputError(f"formula '{formula}' needs a sex column in the harvest table.")
     if "region" in used and not joint:
