@@ -12,7 +12,7 @@ from spr._core.signatures import keyword, with_keywords
 from spr._core.writing import sha256
 from spr.datasets.provenance import caveats_of
 from spr.reconstruction.diagnostics import Diagnosis, diagnose_study
-from spr.reconstruction.model import Model
+from spr.reconstruction.model import Model, renamed
 from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
@@ -61,7 +61,7 @@ def reconstruct(
         telemetry: `year`, `at_risk`, `harvested`, and perhaps `died`, `age`, `sex` and `region`.
         harvest_rate: Outside estimates: `estimate`, `se`, and perhaps `year` and `age`.
         removals: Known removals: `year`, `spring_<age>`, `fall_<age>`.
-        model: `ht-re` (the default), `ht-fe`, `aa-re`, `aa-fe`, or a `Model`.
+        model: `state-space`, `ht-re` (the default), `ht-fe`, `aa-re`, `aa-fe`, or a `Model`.
         options: How to read the tables.
         title: For the report.
         **more: Any field of `Model`, such as `variance="ml"` or `vulnerability="age"`, and any
@@ -183,7 +183,8 @@ def resolve(
     if isinstance(earlier, Reconstruction):
         if tables or options not in (None, ReadOptions()):
             raise InputError("an earlier fit brings its own tables; only its model can change.")
-        amended = replace(chosen or earlier.model, **settings)
+        base = chosen or renamed(earlier.model, settings.get("name", earlier.model.name))
+        amended = replace(base, **settings)
         return Job(amended, earlier.title if title is None else title, {}, None, saved, earlier)
     tables = {"harvest": _source(harvest), **tables}
     return Job(replace(chosen or Model(), **settings), title or "", tables, options)

@@ -42,9 +42,10 @@ class _Setting(NamedTuple):
 
 
 _MODEL = {
-    "model": _Setting(str, "NAME", "ht-re (the default), ht-fe, aa-re or aa-fe."),
+    "model": _Setting(str, "NAME", "state-space, ht-re (the default), ht-fe, aa-re or aa-fe."),
     "vulnerability": _Setting(str, "FORMULA", "What the harvest rate depends on, as 'age + mast'."),
     "survival_formula": _Setting(str, "FORMULA", "The same for survival.", argument="survival"),
+    "recruitment": _Setting(str, "FORMULA", "The same for recruits, in the state-space model."),
     "random_vulnerability": _Setting(str, _CLASSES, "Who has a yearly effect on the harvest rate."),
     "random_survival": _Setting(str, _CLASSES, "The same for survival."),
     "age_groups": _Setting(

@@ -27,8 +27,9 @@ def simulate(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="[STUDY.toml|published]",
-            help="A study file, or 'published' for the whole design of Gast et al. (2013).",
+            metavar="[STUDY.toml|published|departures]",
+            help="A study file; 'published' for the whole design of Gast et al. (2013); or "
+            "'departures' for populations that break the models' assumptions.",
         ),
     ] = None,
     variation: Annotated[
@@ -37,7 +38,7 @@ def simulate(
     telemetry_years: Annotated[str | None, _option("N,...", "Years of telemetry (6).")] = None,
     radios: Annotated[str | None, _option("N,...", "Animals marked a year (30).")] = None,
     model: Annotated[
-        str | None, _option("NAME,...", "ht-re (the default), ht-fe, aa-re or aa-fe.")
+        str | None, _option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re or aa-fe.")
     ] = None,
     catch_effort: Annotated[
         bool, typer.Option("--catch-effort", help="Add the catch-effort term to each model.")

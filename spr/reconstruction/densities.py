@@ -65,3 +65,18 @@ def normal(value: Any, mean: Any, sd: Any) -> jax.Array:
 def log_ways(*counts: np.ndarray) -> np.ndarray:
     """The log of the multinomial coefficient. It depends on the data alone."""
     return gammaln(sum(counts) + 1) - sum(gammaln(count + 1) for count in counts)
+
+
+def poisson(count: jax.Array, mean: jax.Array) -> jax.Array:
+    return times_log(count, mean) - mean - log_gamma(count + 1, 0)
+
+
+def dirichlet_multinomial(
+    counts: jax.Array, shares: jax.Array, concentration: Any, axis: int
+) -> jax.Array:
+    """A multinomial along `axis` whose shares are Dirichlet about `shares`."""
+    total = counts.sum(axis=axis)
+    weights = jnp.where(counts > 0, concentration * shares, 1.0)
+    cells = log_gamma(counts + weights, 0) - log_gamma(weights, 0) - log_gamma(counts + 1, 0)
+    whole = log_gamma(total + concentration, 0) - log_gamma(concentration, 0)
+    return cells.sum(axis=axis) - whole + log_gamma(total + 1, 0)

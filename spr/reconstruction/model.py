@@ -1,5 +1,6 @@
 """What to fit: the user's choices, apart from the data."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, Literal
@@ -16,6 +17,24 @@ AgeGroups = Annotated[
     Mapping[Any, Sequence[Any]], described('a table of lists, as {young = ["1", "2"]}')
 ]
 _MOST_WEEKS = 53
+STATE_SPACE = "state-space"
+_AUTOMATIC = re.compile(r"\s*~?\s*auto\s*(\+|$)")
+
+
+class _NoFormula(str):
+    """The formula "1", where nobody chose it. The state-space model then takes `auto`."""
+
+
+def is_automatic(formula: str) -> bool:
+    """Whether a formula starts with `auto`: rates that differ by class as far as the data show."""
+    return bool(_AUTOMATIC.match(formula))
+
+
+def stated_terms(formula: str) -> str:
+    """A formula without its `auto`."""
+    return (
+        (_AUTOMATIC.sub("", formula, count=1).strip() or "1") if is_automatic(formula) else formula
+    )
 
 
 @dataclass(frozen=True)
@@ -23,12 +42,15 @@ class Model:
     """A reconstruction model. The fields are the keys of a study file's `[model]` table.
 
     Attributes:
-        name: Horvitz-Thompson (`ht`) or absolute-abundance (`aa`) likelihood, with yearly random
+        name: `state-space`, in which abundance is latent and vulnerability may drift. Or the
+            Horvitz-Thompson (`ht`) or absolute-abundance (`aa`) likelihood, with yearly random
             effects (`re`) or without (`fe`).
         catch_effort: Add the binomial term for each year's total harvest.
         variance: `penalized` keeps standard deviations off zero; `ml` is plain likelihood.
-        vulnerability: Formula for log vulnerability (c), such as `"age + regulation"`.
-        survival: Formula for natural survival (beta) on its link scale.
+        vulnerability: Formula for log vulnerability (c), such as `"age + regulation"`. The
+            default is one rate for all, or in the state-space model `auto`, which lets ages and
+            sexes differ as far as the data show. Covariates may follow it: `"auto + mast"`.
+        survival: Formula for natural survival (beta) on its link scale, with the same default.
         random_vulnerability: Who gets a yearly effect of their own: all animals together
             (`shared`), each `age`, each `sex`, each `age:sex`, or `none`.
         random_survival: The same for survival.
@@ -45,13 +67,14 @@ class Model:
         start: Start values, in place of those that come from the data.
         interval: Abundance intervals: `lognormal`, or the paper's `wald`.
         optimizer: `newton` (a trust-region method) or `jaxopt` (L-BFGS-B).
+        recruitment: Formula for log recruits about their wandering level; state-space only.
     """
 
-    name: Literal["ht-re", "ht-fe", "aa-re", "aa-fe"] = "ht-re"
+    name: Literal["ht-re", "ht-fe", "aa-re", "aa-fe", "state-space"] = "ht-re"
     catch_effort: bool = False
     variance: Literal["penalized", "ml"] = "penalized"
-    vulnerability: Formula = "1"
-    survival: Formula = "1"
+    vulnerability: Formula = _NoFormula("1")
+    survival: Formula = _NoFormula("1")
     random_vulnerability: Classes = "shared"
     random_survival: Classes = "shared"
     seasons: Seasons | None = None
@@ -64,11 +87,17 @@ class Model:
     start: Values = field(default_factory=dict)
     interval: Literal["lognormal", "wald"] = "lognormal"
     optimizer: Literal["newton", "jaxopt"] = "newton"
+    recruitment: Formula = "1"
 
     def __post_init__(self) -> None:
+        unset = {key for key, value in vars(self).items() if isinstance(value, _NoFormula)}
         given = Settings(dict(vars(self)), prefix="model.")
         for key, rule in rules_of(Model).items():
-            object.__setattr__(self, key, checked(given, key, rule))
+            if key not in unset:
+                object.__setattr__(self, key, checked(given, key, rule))
+            elif self.state_space:
+                object.__setattr__(self, key, "auto")
+        self._check_state_space_settings(given)
         groups = {str(name): [str(age) for age in ages] for name, ages in self.age_groups.items()}
         object.__setattr__(self, "age_groups", groups)
         if not all(groups.values()):
@@ -77,13 +106,32 @@ class Model:
             raise given.error("seasons", "must be two numbers of weeks that fit in a year.")
         if self.joint and self.absolute:
             raise InputError(
-                "a joint fit needs a Horvitz-Thompson model (ht-re or ht-fe): an "
+                "a joint fit needs a Horvitz-Thompson model (ht-re or ht-fe) or state-space: an "
                 "absolute-abundance model has a parameter for every region and year."
             )
+
+    def _check_state_space_settings(self, given: Settings) -> None:
+        if self.state_space and self.catch_effort:
+            raise given.error(
+                "catch_effort", "is for the other models: state-space fits the totals."
+            )
+        needed = f"needs the model '{STATE_SPACE}'."
+        if not self.state_space and self.recruitment != "1":
+            raise given.error("recruitment", needed)
+        for key in ("vulnerability", "survival"):
+            if not self.state_space and is_automatic(getattr(self, key)):
+                raise given.error(key, f"has 'auto', which {needed}")
+
+    @property
+    def state_space(self) -> bool:
+        """Whether abundance is latent."""
+        return self.name == STATE_SPACE
 
     @property
     def likelihood(self) -> str:
         """The module in `likelihood/` that has the likelihood of the harvest."""
+        if self.state_space:
+            return "state_space"
         return "absolute" if self.absolute else "horvitz_thompson"
 
     @property
@@ -94,7 +142,7 @@ class Model:
     @property
     def random(self) -> bool:
         """Whether vulnerability and survival may vary at random between years."""
-        return self.name.endswith("re")
+        return not self.name.endswith("fe")
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any], *, file: str | None = None) -> "Model":
@@ -108,5 +156,18 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """The settings as plain values that `from_dict` takes back."""
         settings = {item.name: getattr(self, item.name) for item in fields(self)}
+        settings |= {key: str(settings[key]) for key in ("vulnerability", "survival")}
         settings["seasons"] = None if self.seasons is None else list(self.seasons)
         return settings
+
+
+def renamed(model: Model, name: str) -> Model:
+    """The same model under another name, with what suits only its old kind left behind."""
+    settings: dict[str, Any] = model.to_dict() | {"name": name}
+    if model.state_space != (name == STATE_SPACE):
+        settings |= {"catch_effort": False, "recruitment": "1", "held": {}, "start": {}}
+        for key in ("vulnerability", "survival"):
+            settings[key] = stated_terms(settings[key])
+            if settings[key] == "1":
+                del settings[key]
+    return Model(**settings)

@@ -8,14 +8,17 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr._core.runtime import float64
+from spr.laplace.solution import take
 from spr.reconstruction.fitting.batch import lanes_for
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval, for_count
 from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import Prepared, prepare
+from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.model import Model
-from spr.reconstruction.results.result import Fit, Reconstruction, shares_estimates
+from spr.reconstruction.results.result import Fit, Reconstruction, no_trend, shares_estimates
 from spr.reconstruction.results.tabulate import empty, fits_of, frame
+from spr.reconstruction.results.trend import summed_series, trend_table
 from spr.reconstruction.study.assemble import (
     Label,
     StudyTables,
@@ -62,6 +65,7 @@ def prepare_regions(
 def fit_study(study: StudyTables, model: Model) -> Reconstruction:
     fits: dict[Label, Fit] = {}
     errors: dict[Label, InputError] = {}
+    series: list[tuple[np.ndarray, Series]] = []
     joint_total = None
     for regions, prepared in prepare_regions(study, model):
         if isinstance(prepared, InputError):
@@ -70,15 +74,25 @@ def fit_study(study: StudyTables, model: Model) -> Reconstruction:
         estimated = estimate(prepared)
         fits |= zip(regions, fits_of(estimated), strict=True)
         joint_total = estimated.joint_total() if model.joint else None
+        years = prepared.observations.years
+        whole = estimated.joint_series() if model.joint else estimated.series()
+        series += [(years, take(whole, [row])) for row in range(len(whole.value))]
     if not fits:
         raise next(iter(errors.values()))
     fits |= {region: _refused(study, region, error) for region, error in errors.items()}
     ordered = tuple(fits[region] for region in region_names(study))
+    total = total_trend = None
+    if len(ordered) > 1:
+        total, total_trend = total_table(ordered, study, model, joint_total), no_trend()
+        if all(fit.converged for fit in ordered):
+            years = total["year"].to_numpy()
+            total_trend = trend_table(years, summed_series(years, series))
     return Reconstruction(
         fits=ordered,
         model=model,
         ages=study.ages,
-        total=total_table(ordered, study, model, joint_total) if len(ordered) > 1 else None,
+        total=total,
+        total_trend=total_trend,
         tables=dict(study.tables),
         sources=study.sources,
         notes=study.notes,

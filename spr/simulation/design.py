@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.reconstruction.model import Model
+from spr.reconstruction.model import STATE_SPACE, Model
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import SURVIVAL_COVARIATE, VULNERABILITY_COVARIATE, Population
 
@@ -27,7 +27,8 @@ class Cell:
         if self.model.joint:
             return 10
         simple = self.population.ages * self.population.sexes == 2
-        return 1000 if simple and not needs_dense_hessian(self.model) else 100
+        quick = not (needs_dense_hessian(self.model) or self.model.state_space)
+        return 1000 if simple and quick else 100
 
     def labels(self) -> dict[str, Any]:
         """The leading columns of the result's tables."""
@@ -68,35 +69,47 @@ def needs_dense_hessian(model: Model) -> bool:
 
 def method_name(model: Model) -> str:
     """A model as the paper would name it, such as "HT-RE (ML) + catch-effort"."""
+    if model.state_space:
+        return "State-space" + " (ML)" * (model.variance == "ml")
     variance = {"ml": " (ML)", "penalized": " (penalized)"}[model.variance] if model.random else ""
     return model.name.upper() + variance + " + catch-effort" * model.catch_effort
 
 
-def matching_settings(population: Population) -> dict[str, Any]:
-    """The model settings that fit the structure of a population, which a study may override."""
-    rates = np.concatenate([population.by_class("harvest_rate"), population.by_class("survival")])
+def matching_settings(population: Population, name: str, knows_ages: bool = True) -> dict[str, Any]:
+    """The model settings that fit the structure of a population, which a study may override.
+
+    The state-space model needs only its covariates, as it finds the differences between classes.
+    """
+    mast = VULNERABILITY_COVARIATE if population.mast_effect else None
+    winter = SURVIVAL_COVARIATE if population.winter_effect else None
     settings: dict[str, Any] = {
-        "vulnerability": _formula(
-            population.by_class("harvest_rate"),
-            VULNERABILITY_COVARIATE if population.mast_effect else None,
-        ),
-        "survival": _formula(
-            population.by_class("survival"),
-            SURVIVAL_COVARIATE if population.winter_effect else None,
-        ),
-        "random_vulnerability": population.random_vulnerability,
-        "random_survival": population.random_survival,
         "pooled_oldest": population.pooled_oldest,
         "joint": population.regions > 1,
     }
+    if name == STATE_SPACE:
+        return settings | {"vulnerability": _sum("auto", mast), "survival": _sum("auto", winter)}
+    harvest, survival = population.by_class("harvest_rate"), population.by_class("survival")
+    if not knows_ages:
+        harvest, survival = harvest[:, :1], survival[:, :1]
+    settings |= {
+        "vulnerability": _sum(_factors(harvest), mast),
+        "survival": _sum(_factors(survival), winter),
+        "random_vulnerability": population.random_vulnerability,
+        "random_survival": population.random_survival,
+    }
+    rates = np.concatenate([harvest, survival])
     alike: dict[bytes, list[str]] = {}
-    for name, column in zip(population.age_names, rates.T, strict=True):
+    for name, column in zip(population.age_names, rates.T, strict=False):
         alike.setdefault(column.tobytes(), []).append(name)
     if 1 < len(alike) < population.ages:
         settings["age_groups"] = {f"from {ages[0]}": ages for ages in alike.values()}
     return settings
 
 
-def _formula(rate: np.ndarray, covariate: str | None) -> str:
-    factors = [name for name, axis in (("age", 1), ("sex", 0)) if np.ptp(rate, axis=axis).any()]
-    return " + ".join(filter(None, [" * ".join(factors), covariate])) or "1"
+def _factors(rate: np.ndarray) -> str:
+    axes = (("age", 1), ("sex", 0))
+    return " * ".join(name for name, axis in axes if np.ptp(rate, axis=axis).any())
+
+
+def _sum(*terms: str | None) -> str:
+    return " + ".join(filter(None, terms)) or "1"

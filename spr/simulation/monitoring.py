@@ -9,8 +9,9 @@ from spr._core.settings import between
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.years import YearList, in_years
 from spr.reconstruction.sources.base import Truth
+from spr.reconstruction.sources.pools import draw_log_normal
 from spr.reconstruction.sources.registry import all_sources
-from spr.reconstruction.sources.simulating import Streams, simulate_observations
+from spr.reconstruction.sources.simulating import Sampling, Streams, simulate_observations
 from spr.simulation.population import SEXES, Histories, Population
 
 
@@ -21,6 +22,8 @@ class HarvestRecords:
     total_cv: Annotated[float, between(0.001, 2)] | None = None
     effort_recorded: bool = True
     missing_effort_years: YearList = ()
+    effort_cv: Annotated[float, between(0, 2)] = 0.0
+    sd_age_ratio: Annotated[float, between(0, 2)] = 0.0
 
 
 _DESIGNS = [source.design for source in reversed(all_sources().values())]
@@ -50,15 +53,19 @@ def observe(
         ages=population.age_names,
         aged=np.where(unaged, np.nan, np.zeros(truth.harvest.shape)),
         sexes=SEXES if population.sexes == 2 else (None,),
-        effort=_effort(histories, population, monitoring),
+        effort=_effort(histories, population, monitoring, streams("effort")),
         total=totals if sampled or surveyed or unaged.any() else None,
         total_se=totals if surveyed else None,
         covariates={name: _rows(values) for name, values in histories.covariates.items()},
         sources=sources,
     )
     share = monitoring.aged_fraction if sampled else None
+    weights = None
+    if monitoring.sd_age_ratio:
+        noise = streams("age_ratio").standard_normal(truth.harvest.shape)
+        weights = np.exp(monitoring.sd_age_ratio / np.sqrt(2) * noise)
     return simulate_observations(
-        pattern, truth, streams, aged_share=share, total_cv=monitoring.total_cv
+        pattern, truth, streams, Sampling(share, monitoring.total_cv, weights)
     )
 
 
@@ -81,9 +88,12 @@ def _truth(histories: Histories) -> Truth:
 
 
 def _effort(
-    histories: Histories, population: Population, monitoring: Monitoring
+    histories: Histories, population: Population, monitoring: Monitoring, rng: np.random.Generator
 ) -> np.ndarray | None:
-    effort = np.repeat(_rows(histories.effort)[:, None], population.sexes, axis=1)
+    effort = _rows(histories.effort)
+    if monitoring.effort_cv:
+        effort = draw_log_normal(rng, effort, np.log1p(monitoring.effort_cv**2))
+    effort = np.repeat(effort[:, None], population.sexes, axis=1)
     closed = effort == 0  # An agency knows that much, whatever else it lost.
     if not monitoring.effort_recorded:
         return np.where(closed, 0.0, 1.0) if closed.any() else None

@@ -23,6 +23,7 @@ _MOST_RECRUITS = 1e15
 
 SD = Annotated[float, between(0, 1.5)]
 Slope = Annotated[float, between(-2, 2)]
+Trend = Annotated[float, between(-0.2, 0.2)]  # a year, on the log scale
 Sharing = Literal["shared", "age", "sex", "age:sex"]
 _Value = TypeVar("_Value")
 # One value for all, one for each age, or a row (of either kind) for each sex.
@@ -61,10 +62,20 @@ class Population:
     regions: Annotated[int, between(1, 200)] = 1
     sd_region: SD = 0.15
     region_correlation: Annotated[float, between(0, 1)] = 0.5
+    # Departures from what the Horvitz-Thompson models assume.
+    autocorrelation: Annotated[float, between(-0.99, 0.99)] = 0.0
+    sd_class_vulnerability: SD = 0.0
+    sd_drift: Annotated[float, between(0, 0.5)] = 0.0
+    vulnerability_trend: Trend = 0.0
+    vulnerability_step: Slope = 0.0
+    step_year: Annotated[int, between(2, MOST_YEARS)] | None = None
+    effort_trend: Trend = 0.0
+    effort_power: Annotated[float, between(0.05, 2)] = 1.0
+    recruitment_trend: Trend = 0.0
 
     @property
     def area(self) -> StudyArea:
-        return StudyArea(self.years, self.regions, self.abundance)
+        return StudyArea(self.years, self.ages, self.regions, self.abundance)
 
     @property
     def age_names(self) -> tuple[str, ...]:
@@ -158,7 +169,7 @@ class _Rates:
         spread = population.sd_region if population.regions > 1 else 0.0
         hazard = hazard * np.exp(spread * rng.standard_normal((*self._shape[1:], 1, 1)))
         shift = self._effects("vulnerability", VULNERABILITY_COVARIATE, population.mast_effect)
-        self.harvest = harvest_rate_from(hazard * np.exp(shift) * self.effort[..., None, None])
+        hunting = hazard * np.exp(shift) * self.effort[..., None, None] ** population.effort_power
 
         usual = population.by_class("survival")
         self.usual_persistence = np.exp(-hazard) * usual
@@ -172,10 +183,32 @@ class _Rates:
         # Row i breeds the next year's recruits: crashes in years 2, 6, ..., pulses in 4, 8, ...
         self.recruitment[BURN_IN::4] /= population.recruitment_pulse
         self.recruitment[BURN_IN + 2 :: 4] *= population.recruitment_pulse
+        self.recruitment *= np.exp(population.recruitment_trend * self._time(ahead=1))
+        self.harvest = harvest_rate_from(hunting * np.exp(self._changes_in_vulnerability()))
+
+    def _time(self, ahead: int = 0) -> np.ndarray:
+        """Years from the middle of the study. Trends begin when the burn-in ends."""
+        years = self._population.years
+        time = np.maximum(np.arange(-BURN_IN, years) + ahead, 0) - (years - 1) / 2
+        return time[:, None, None]
+
+    def _changes_in_vulnerability(self) -> np.ndarray:
+        """These draw their random numbers last, so they leave the other yearly effects alone."""
+        population = self._population
+        change = np.broadcast_to(population.vulnerability_trend * self._time(), self._shape).copy()
+        first = population.step_year or population.years // 2 + 1
+        change[BURN_IN + first - 1 :] += population.vulnerability_step
+        if population.sd_drift:
+            change[BURN_IN:] += population.sd_drift * self._independent()[BURN_IN:].cumsum(axis=0)
+        if not population.sd_class_vulnerability:
+            return change[..., None, None]
+        own = population.sd_class_vulnerability * self._normal(population.sexes, population.ages)
+        return change[..., None, None] + own
 
     def _effort(self) -> np.ndarray:
         population, sd = self._population, self._population.sd_effort
         effort = np.exp(sd * self._rng.standard_normal(self._shape) - sd**2 / 2)
+        effort *= np.exp(population.effort_trend * self._time())
         if population.effort is not None:
             given = np.array(population.effort)
             effort[BURN_IN:] = (given / given[given > 0].mean())[:, None, None]
@@ -183,7 +216,15 @@ class _Rates:
         return effort
 
     def _normal(self, *classes: int) -> np.ndarray:
-        """Standard normal year effects, of which regions share a part."""
+        """Standard normal year effects, each correlated with the year before's."""
+        effects, correlation = self._independent(*classes), self._population.autocorrelation
+        for year in range(1, len(effects) if correlation else 0):
+            fresh = np.sqrt(1 - correlation**2) * effects[year]
+            effects[year] = correlation * effects[year - 1] + fresh
+        return effects
+
+    def _independent(self, *classes: int) -> np.ndarray:
+        """Standard normal draws for each year, of which regions share a part."""
         own = self._rng.standard_normal((*self._shape, *classes))
         if self._population.regions == 1:
             return own

@@ -25,8 +25,10 @@ class Simulation(Result):
     Attributes:
         cells: A row for each setting and method: `replicates`, the number `failed`, and over the
             fits that converged, `median_relative_bias`, `coverage`, `wald_coverage`,
-            `interval_width`, `wald_width`, `relative_rmse` and `cv`, each with its Monte Carlo
-            standard error (`_mcse`). A joint fit has a row for each `scope`: total and regions.
+            `interval_width`, `wald_width`, `relative_rmse`, `cv`, `last_year_bias`,
+            `last_year_coverage`, `trend_coverage`, `called_decline` and `called_increase`, each
+            with its Monte Carlo standard error (`_mcse`). A joint fit has a row for each `scope`:
+            total and regions.
         by_year: Bias and coverage in each year of each cell.
         failures: The `count` of failed fits in each cell by `status`.
         least_telemetry: The smallest design that reaches `target_cv`; None without a target.

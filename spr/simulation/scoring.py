@@ -6,6 +6,7 @@ import numpy as np
 
 from spr.reconstruction.fitting.batch import fit_batch
 from spr.reconstruction.fitting.intervals import Interval, Z
+from spr.reconstruction.fitting.trend import slope_weights
 from spr.simulation.design import Cell
 from spr.simulation.replicates import draw_replicates
 
@@ -44,15 +45,19 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
         status = [next((s for s in fit.status if s != "converged"), "converged") for fit in fits]
         abundance = np.stack([_limits(fit.abundance) for fit in fits], axis=1)
         total = np.stack([_limits(fit.total) for fit in fits], axis=1)[:, :, None]
+        growth = np.stack([_limits(fit.growth) for fit in fits], axis=1)
+        total_growth = np.stack([_limits(fit.total_growth) for fit in fits], axis=1)
     else:
         fit = fit_batch(records, cell.model)
         status, abundance = list(fit.status), _limits(fit.abundance)[:, :, None]
+        growth = _limits(fit.growth)[:, :, None]
     arrays = {"status": np.array(status, str)}
     for scope, part in scopes(cell).items():
         if part is None:
-            scores = score(Interval(*total), truth.sum(1, keepdims=True))
+            fitted, trend, true = total, total_growth, truth.sum(1, keepdims=True)
         else:
-            scores = score(Interval(*abundance[:, :, part]), truth[:, part])
+            fitted, trend, true = abundance[:, :, part], growth[:, :, part], truth[:, part]
+        scores = score(Interval(*fitted), true) | score_trend(Interval(*trend), fitted[0], true)
         arrays |= {f"{scope}:{name}": values for name, values in scores.items()}
     return arrays
 
@@ -83,3 +88,20 @@ def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
             "width": mean((fitted.upper - fitted.lower) / truth, scored),
             "wald_width": mean(2 * Z * fitted.se / truth, scored),
         }
+
+
+def score_trend(growth: Interval, estimate: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
+    """Counts, for each replicate, of regions' trends over the whole series.
+
+    The true trend is the slope of true log abundance over the years that have an estimate.
+    """
+    known = estimate > 0
+    scored = np.isfinite(growth.estimate) & ((truth > 0) | ~known).all(axis=2)
+    true = np.exp(np.sum(slope_weights(known) * np.log(np.maximum(truth, 1)), axis=2))
+    found = {
+        "trend_scored": scored,
+        "trend_covered": (growth.lower <= true) & (true <= growth.upper),
+        "declines": growth.upper < 1,
+        "increases": growth.lower > 1,
+    }
+    return {name: (scored & value).sum(axis=1) for name, value in found.items()}

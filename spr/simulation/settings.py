@@ -51,6 +51,10 @@ def check_together(population: Population, monitoring: Monitoring, table: Settin
     if not np.delete(effort, np.array(population.closed_years, int) - 1).any():
         key = "closed_years" if effort.any() else "effort"
         raise table.error(f"population.{key}", "leaves no year with a hunt.")
+    if (population.step_year or 0) > years:
+        raise table.error("population.step_year", f"is past the last year, {years}.")
+    if population.effort is not None and population.effort_trend:
+        raise table.error("population.effort_trend", "has no effect on a given effort series.")
     if population.fecundity is not None and population.recruitment == "steady":
         raise table.error("population.fecundity", "has no effect on steady recruitment.")
     for source in all_sources().values():

@@ -16,7 +16,7 @@ from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
-from spr.simulation import published
+from spr.simulation import departures, published
 from spr.simulation.design import Cell, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
 from spr.simulation.monitoring import Monitoring, observe
@@ -27,7 +27,12 @@ FORMAT = 1
 MOST_REPLICATES, MOST_CELLS = 10_000_000, 5000
 # Keys that take a list, and give a cell for each value; and the table that each one overrides.
 _GRID = {"variation": "population", "telemetry_years": "monitoring", "radios": "monitoring"}
+_METHOD_KEYS = ("label", "replicates", "knows_ages")
 _SCENARIO_KEYS = ("population", "monitoring", *_GRID)
+PRESETS = {
+    published.NAME: published.published_design,
+    departures.NAME: departures.departures_design,
+}
 _KEYS = ("title", "replicates", "seed", "target_cv", "fit", "region", "model", "scenario")
 
 
@@ -109,11 +114,11 @@ def _open(source: Any) -> tuple[Settings, tuple[dict[str, Any], ...]]:
         return Settings({}), ()
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"the study must be a TOML file or '{published.NAME}'. To start from a "
+            f"the study must be a TOML file or a preset ({', '.join(PRESETS)}). To start from a "
             "reconstruction, pass it as fit=."
         )
-    if str(source) == published.NAME:
-        return Settings(published.published_design()), ()
+    if str(source) in PRESETS:
+        return Settings(PRESETS[str(source)]()), ()
     file = read_toml(source, keys=(*_KEYS, *_SCENARIO_KEYS), version=FORMAT)
     return file, ({"table": "study", "file": str(source), "sha256": sha256(source)},)
 
@@ -173,8 +178,10 @@ def _model_tables(table: Settings) -> tuple[Settings, ...]:
 def _model(
     table: Settings, population: Population, start: Start, shared: Mapping[str, Any]
 ) -> tuple[str, Model]:
-    own = {key: value for key, value in table.values.items() if key not in ("label", "replicates")}
-    settings = {**matching_settings(population), **start.model, **own, **shared}
+    own = {key: value for key, value in table.values.items() if key not in _METHOD_KEYS}
+    name = own.get("name", start.model.get("name", "ht-re"))
+    matching = matching_settings(population, name, table.flag("knows_ages", True))
+    settings = {**matching, **start.model, **own, **shared}
     model = Model.from_dict(settings, file=table.file)
     if model.joint != (population.regions > 1):
         raise table.error(

@@ -18,7 +18,17 @@ MEASURES = (
     "wald_width",
     "relative_rmse",
     "cv",
+    "last_year_bias",
+    "last_year_coverage",
+    "trend_coverage",
+    "called_decline",
+    "called_increase",
 )
+_OF_TRENDS = {
+    "trend_coverage": "trend_covered",
+    "called_decline": "declines",
+    "called_increase": "increases",
+}
 _PER_REPLICATE = {"interval_width": "width", "wald_width": "wald_width", "cv": "cv"}
 
 
@@ -61,6 +71,10 @@ class Tally:
             self._keep(name, scores[name].sum((1, 2)))
         for name in _PER_REPLICATE.values():
             self._keep(name, scores[name])
+        self._keep("last_covered", scores["covered"][..., -1].sum(1))
+        for name in ("trend_scored", *_OF_TRENDS.values()):
+            # Checkpoints from the first release have no trends, and their figures stay blank.
+            self._keep(name, scores.get(name, np.full(len(error), np.nan)))
 
     def summarize(self) -> tuple[dict[str, float], list[dict[str, float]]]:
         """The cell's figures, and its bias and coverage in each year."""
@@ -90,11 +104,30 @@ class Tally:
             for measure, name in _PER_REPLICATE.items():
                 middle, shift = _median(self._recall(name)[:, None])
                 figures[measure] = Figure(middle, _spread(shift))
+            figures |= self._last_year() | self._trends()
         row: dict[str, float] = {}
         for name, figure in figures.items():
             row |= {name: float(figure.value), f"{name}_mcse": float(figure.mcse)}
         row["unscored_years"] = 1 - scored_years.sum() / self._possible if self._count else np.nan
         return row, by_year
+
+    def _last_year(self) -> dict[str, Figure]:
+        """The year that sets the next season, and that the data know least about."""
+        error = self._recall(self._years - 1)
+        scored = np.count_nonzero(~np.isnan(error), axis=1)
+        if not scored.any():
+            return {}
+        middle, shift = _median(error)
+        return {
+            "last_year_bias": Figure(middle, _spread(shift)),
+            "last_year_coverage": _ratio(self._recall("last_covered"), scored),
+        }
+
+    def _trends(self) -> dict[str, Figure]:
+        scored = self._recall("trend_scored")
+        if not scored.sum() > 0:
+            return {}
+        return {measure: _ratio(self._recall(name), scored) for measure, name in _OF_TRENDS.items()}
 
     def _keep(self, name: str | int, values: np.ndarray) -> None:
         self._places.setdefault(name, []).append((self._file.tell(), values.shape))

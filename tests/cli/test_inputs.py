@@ -129,7 +129,7 @@ def test_bad_flags_exit_2_and_write_nothing(arguments, message, tmp_path):
 def test_init_explains_every_key_and_each_example_is_valid(tmp_path):
     assert CliRunner().invoke(app, ["init"]).exit_code == 0
     study = tmp_path / "study.toml"
-    assert resolve(study).model == Model()
+    assert resolve(study).model == Model(name="state-space")
     text = re.sub(r"^# (\w+ = )", r"\1", study.read_text(), flags=re.M)
     keys = tomllib.loads(text)
     assert set(keys["data"]) == set(TABLE_NAMES)
@@ -137,7 +137,7 @@ def test_init_explains_every_key_and_each_example_is_valid(tmp_path):
     assert set(keys["options"]) == names(ReadOptions)
     study.write_text(text)
     examples = {"seasons": None, "age_groups": {}, "held": {}, "start": {}}
-    assert dataclasses.replace(resolve(study).model, **examples) == Model()
+    assert dataclasses.replace(resolve(study).model, **examples) == Model(name="state-space")
 
 
 def test_init_never_overwrites(tmp_path):

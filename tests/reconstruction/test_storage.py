@@ -43,6 +43,7 @@ def test_format_1_still_opens(data):
     assert loaded.params["sd_c_adult"] == pytest.approx(0.27739, abs=1e-4)
     assert loaded.model.seasons == (22, 24) and loaded.fits[0].draw(2).year == 2010
     stored, again = json.loads(path.read_text()), loaded.to_dict()
+    assert loaded.trend.empty and again["fits"][0]["columns"].pop("trend")
     assert {key: again["fits"][0][key] for key in stored["fits"][0]} == stored["fits"][0]
     assert again["tables"] == stored["tables"]
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from spr.reconstruction.fitting.intervals import Interval
-from spr.simulation.scoring import score
+from spr.simulation.scoring import score, score_trend
 from spr.simulation.summary import MEASURES, Tally
 from spr.simulation.telemetry import least_telemetry
 
@@ -19,7 +19,9 @@ def scores(rng, count, years=6):
     estimate = 100 * np.exp(error)
     se = estimate * 0.08 * np.exp(0.2 * rng.normal(size=(count, 1, 1)))
     fitted = Interval(estimate, se, estimate - 1.5 * se, estimate + 2.5 * se)
-    return score(fitted, np.full(error.shape, 100))
+    growth, truth = np.exp(0.01 * rng.normal(size=(count, 1))), np.full(error.shape, 100)
+    trend = Interval(growth, 0.005 * growth, growth - 0.01, growth + 0.01)
+    return score(fitted, truth) | score_trend(trend, estimate, truth)
 
 
 def summarize(*chunks):
@@ -43,6 +45,22 @@ def test_a_small_case_worked_by_hand():
     assert row["cv"] == pytest.approx((11 / 80 + 11 / 150) / 2)
     assert row["unscored_years"] == pytest.approx(1 / 3)
     assert [year["coverage"] for year in by_year[:2]] == pytest.approx([2 / 3, 1 / 3])
+
+
+def test_the_last_year_and_the_trend_worked_by_hand():
+    truth = np.broadcast_to([400.0, 200, 100], (4, 1, 3))
+    estimate = truth * np.array([1.1, 1.2, 1.3, 0.9])[:, None, None]
+    fitted = Interval(estimate, estimate / 10, estimate - 25, estimate + 25)
+    lower, upper = np.array([[0.4, 0.6, 0.45, 1.1], [0.6, 0.9, 1.2, 1.3]])[..., None]
+    row, _ = summarize(
+        score(fitted, truth) | score_trend(Interval(lower, lower, lower, upper), estimate, truth)
+    )
+    assert [row["last_year_bias"], row["last_year_coverage"]] == pytest.approx([0.15, 0.75])
+    assert [row[n] for n in ("trend_coverage", "called_decline", "called_increase")] == [
+        0.5,
+        0.5,
+        0.25,
+    ]
 
 
 def test_monte_carlo_errors_match_the_spread_of_repeated_studies():

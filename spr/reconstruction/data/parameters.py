@@ -7,13 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 START_SD = 0.15
+PENALTY_RATE = 3.0  # of a gamma density with shape 2, whose mode is then a third
+
+
+class Prior(NamedTuple):
+    mean: Any
+    scale: Any
+    heavy_tailed: bool = False  # Student's t with 3 degrees of freedom, in place of the normal
 
 
 @dataclass(frozen=True)
 class Parameter:
     """A vector of fixed parameters. The arrays broadcast to (R, len(labels)).
 
-    A `name` that starts with `sd_` marks standard deviations, which get the variance penalty.
+    A `name` that starts with `sd_` marks standard deviations.
     """
 
     name: str  # by which the likelihood asks for it
@@ -22,13 +29,21 @@ class Parameter:
     free: Any = True
     typical: Any = 1.0  # the size of a large but not absurd change
     lower: Any = -np.inf
+    penalty_rate: float = 0.0
+    prior: Prior = Prior(0.0, np.inf)
 
 
 def standard_deviation(
-    name: str, labels: Sequence[str], start: Any = START_SD, free: Any = True
+    name: str,
+    labels: Sequence[str],
+    start: Any = START_SD,
+    free: Any = True,
+    penalty_rate: float = PENALTY_RATE,
 ) -> Parameter:
     """One that is not `free` is zero."""
-    return Parameter(name, labels, np.where(free, start, 0.0), free, typical=start)
+    return Parameter(
+        name, labels, np.where(free, start, 0.0), free, start, penalty_rate=penalty_rate
+    )
 
 
 class Guess(NamedTuple):

@@ -1,6 +1,6 @@
 """The shape of a model: everything that is compiled in, as opposed to passed in as data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,6 +59,10 @@ class Plan:
     dense: bool = False  # some term ties together years that are far apart
 
     @property
+    def state_space(self) -> bool:
+        return self.likelihood == "state_space"
+
+    @property
     def absolute(self) -> bool:
         return self.likelihood == "absolute"
 
@@ -90,6 +94,12 @@ class Plan:
         wanted = np.array([scales.get(name, "") + "".join(rest) for name, *rest in columns], str)
         return np.tile(np.array(self.fixed.labels)[:, None] == wanted, self.years).astype(float)
 
+    def in_each_year(self, names: Iterable[str]) -> np.ndarray:
+        """Marks these yearly effects among all the random effects."""
+        own = np.tile(self.yearly.mask(set(names) & set(self.yearly.names)), self.years)
+        own = np.tile(np.pad(own, (0, len(self.regional.labels))), max(self.regions, 1))
+        return np.pad(own, (0, len(self.shared.labels)))
+
     @property
     def structure(self) -> Structure:
         columns = len(self.yearly.labels)
@@ -98,6 +108,9 @@ class Plan:
             return Blocks(size + len(self.regional.labels), self.regions, len(self.shared.labels))
         if self.dense or self.recursive or (self.catch_effort and self.followed > 1):
             return Blocks(size)
+        if self.state_space:
+            # No variable is tied to one further on than its own place in the next year.
+            return structure_for(size, columns)
         # A cohort term reaches from its first hunt to its last, but not to the survival after it.
         return structure_for(size, max(self.ages * columns - self.survival.count - 1, 0))
 

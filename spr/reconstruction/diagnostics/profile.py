@@ -14,7 +14,6 @@ from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Z
 from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.residuals import components
-from spr.reconstruction.likelihood.objective import penalty
 
 _STEP = 0.4  # standard errors
 _MOST_STEPS = 20
@@ -33,9 +32,7 @@ def _log_mean(estimated: Estimated) -> tuple[float, np.ndarray]:
 def _components(estimated: Estimated) -> dict[str, float]:
     given, fixed = estimated.prepared.given, estimated.solution.best.fixed[0]
     total = estimated.objective[0] - 0.5 * (given.constraint[0] @ fixed - given.target[0]) ** 2
-    parts = components(estimated)
-    if given.penalized.any():
-        parts["penalty"] = penalty(fixed, given.penalized[0])
+    parts = components(estimated) | estimated.penalties(0)
     if estimated.prepared.plan.structure.size:
         parts["random_effects"] = total - sum(parts.values())
     return {"total": total, **parts}

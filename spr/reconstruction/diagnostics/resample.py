@@ -12,11 +12,13 @@ from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.dynamics.annual_cycle import carried_forward
 from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.likelihood.harvest_counts import MOST_CONCENTRATION
 from spr.reconstruction.likelihood.objective import problem_for
 from spr.reconstruction.likelihood.quantities import YearlyRates
+from spr.reconstruction.likelihood.state_space_parameters import DRIFTS
 from spr.reconstruction.sources.base import Truth
 from spr.reconstruction.sources.registry import sources_in
-from spr.reconstruction.sources.simulating import simulate_observations
+from spr.reconstruction.sources.simulating import Sampling, simulate_observations
 
 Rates = dict[str, np.ndarray]
 
@@ -26,8 +28,7 @@ def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np
     prepared = fit.prepared
     plan, data, harvest = prepared.plan, prepared.observations, prepared.harvest
     years = len(data.years)
-    effects = rng.standard_normal((1, plan.structure.size))
-    row = (fit.solution.best.fixed, effects, prepared.given)
+    row = (fit.solution.best.fixed, _new_effects(fit, rng), prepared.given)
     drawn = map_rows(YearlyRates(plan), problem_for(plan), row, lanes=1)
     truth = _live(fit, {name: part[0][..., :years] for name, part in drawn.items()}, rng)
 
@@ -37,10 +38,32 @@ def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np
         replace(data, aged=np.where(unseen, np.nan, data.aged)),
         truth,
         lambda _: rng,
-        aged_share=None if data.total is None else aged_share,
-        total_cv=harvest.total_cv[..., :years],
+        Sampling(
+            None if data.total is None else aged_share,
+            harvest.total_cv[..., :years],
+            _clumping(fit, truth.harvest, rng) if plan.state_space else None,
+        ),
     )
     return simulated, truth.abundance.sum(axis=(1, 2))
+
+
+def _new_effects(fit: Estimated, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal effects, with the drifts summed into walks from the middle year."""
+    plan, middle = fit.prepared.plan, len(fit.prepared.observations.years) // 2
+    effects = rng.standard_normal(plan.structure.size)
+    if plan.state_space:
+        drifts = plan.in_each_year(DRIFTS)
+        walks = effects[drifts].reshape(max(plan.regions, 1), plan.years, -1).cumsum(axis=1)
+        effects[drifts] = (walks - walks[:, middle, None]).ravel()
+    return effects[None]
+
+
+def _clumping(fit: Estimated, harvest: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Weights that turn the harvest's age shares into a Dirichlet draw about them."""
+    sd = fit.prepared.plan.fixed.split(fit.params[0])["sd_shares"]
+    shares = (harvest + 0.5) / (harvest + 0.5).sum(axis=2, keepdims=True)
+    size = shares / (sd**2 + 1 / MOST_CONCENTRATION)
+    return rng.gamma(size) / size
 
 
 def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
@@ -56,6 +79,7 @@ def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
     hunted = np.where(known, estimate, masked_mean(estimate, known))
     hunted = np.rint(np.maximum(hunted, 0)).astype(np.int64)
     killed = np.zeros_like(hunted)
+    fitted = prepared.plan.fixed.split(fit.params[0]) | rates
     for year in range(years):
         killed[..., year] = rng.binomial(hunted[..., year], rates["harvest_rate"][..., year])
         if year + 1 < years:
@@ -68,9 +92,10 @@ def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
                 after_fall=rates["after_fall"][..., year],
                 thin=rng.binomial,
             )
+            if (sd := fitted.get("sd_process")) is not None:
+                older = np.rint(older * np.exp(sd * rng.standard_normal(older.shape)))
             hunted[:, :, 1:, year + 1] = np.maximum(older - spring[:, :, 1:, year + 1], 0)
 
-    fitted = prepared.plan.fixed.split(fit.params[0]) | rates
     parameters: dict[str, np.ndarray] = {}
     for source, observed in sources_in(prepared.observations.sources):
         parameters |= source.fitted_parameters(observed, fitted)

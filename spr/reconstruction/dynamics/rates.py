@@ -17,11 +17,20 @@ Named = dict[str, jax.Array]
 
 
 class Effects(NamedTuple):
-    """One region's random effects, all standard normal."""
+    """One region's random effects, standard normal but for a state-space model's states."""
 
     yearly: Named  # each (columns, Y)
     regional: Named
     shared: Named
+
+
+class Offsets(NamedTuple):
+    """What a likelihood adds to the links, beyond the formulas and their yearly effects."""
+
+    class_vulnerability: Any = 0.0
+    lasting_vulnerability: Any = 0.0  # by year, and expected to hold on into the next
+    yearly_vulnerability: Any = 0.0
+    class_survival: Any = 0.0
 
 
 class Rates(NamedTuple):
@@ -33,6 +42,7 @@ class Rates(NamedTuple):
     after_fall: jax.Array  # the part of s after the fall removals
     usual_vulnerability: jax.Array  # the links without their yearly effects
     usual_survival: jax.Array
+    lasting_vulnerability: jax.Array  # the usual one, and how far it has drifted
     reporting_link: Any  # (Y,) or None
     recorded: jax.Array  # the chance of ending up in the harvest total
     detection: jax.Array  # and in the aged sample
@@ -77,10 +87,16 @@ def _link(
     return usual, link
 
 
-def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Rates:
+def compute_rates(
+    plan: Plan, fixed: Named, effects: Effects, data: PaddedData, offsets: Offsets
+) -> Rates:
     yearly = effects.yearly
     usual_vulnerability, vulnerability = _link(
         "c", "sd_c", plan.vulnerability, data.vulnerability_design, fixed, effects
+    )
+    usual_vulnerability += offsets.class_vulnerability
+    vulnerability += (
+        offsets.class_vulnerability + offsets.lasting_vulnerability + offsets.yearly_vulnerability
     )
     if data.effort_sd is not None:
         vulnerability = vulnerability + (data.effort_sd * yearly["effort"])[:, None]
@@ -92,7 +108,8 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) 
     usual_survival, link = _link(
         "beta", "sd_s", plan.survival, data.survival_design, fixed, effects
     )
-    link = years_ahead(link, plan)
+    usual_survival += offsets.class_survival
+    link = years_ahead(link + offsets.class_survival, plan)
     survival = survival_from(link, plan.seasons)
 
     recorded, reporting_link = harvest, None
@@ -112,6 +129,7 @@ def compute_rates(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) 
         after_fall=survival ** share_after_fall(plan.seasons),
         usual_vulnerability=usual_vulnerability,
         usual_survival=usual_survival,
+        lasting_vulnerability=usual_vulnerability + offsets.lasting_vulnerability,
         reporting_link=reporting_link,
         recorded=recorded,
         detection=recorded if data.aged_share is None else recorded * data.aged_share[:, None],

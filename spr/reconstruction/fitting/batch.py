@@ -1,6 +1,7 @@
 """Many populations in, arrays out: the path that Monte Carlo studies take."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from spr.reconstruction.fitting.intervals import Interval
 from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.fitting.status import judge
+from spr.reconstruction.fitting.trend import trend_of
 from spr.reconstruction.model import Model
 
 
@@ -27,6 +29,8 @@ class BatchFit:
     bse: np.ndarray  # (R, len(names))
     abundance: Interval  # (R, Y); NaN where a year cannot be estimated
     total: Interval | None  # (Y,) summed over the regions of a joint fit
+    growth: Interval  # (R,) the yearly growth factor over the whole series
+    total_growth: Interval | None  # (1,)
 
 
 def lanes_for(plan: Plan) -> int:
@@ -57,4 +61,6 @@ def fit_batch(observations: Observations, model: Model) -> BatchFit:
         bse=estimated.bse[fits],
         abundance=estimated.abundance,
         total=estimated.joint_total() if model.joint else None,
+        growth=trend_of(estimated.series(), partial(estimated.spread, rows=slice(None))).growth,
+        total_growth=trend_of(estimated.joint_series()).growth if model.joint else None,
     )

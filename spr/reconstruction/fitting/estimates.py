@@ -7,11 +7,13 @@ import numpy as np
 
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
-from spr.laplace.solution import Solution
+from spr.laplace.solution import Solution, take
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier
 from spr.reconstruction.fitting.optimizing import has_level
 from spr.reconstruction.fitting.prepare import Prepared
+from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.likelihood.objective import problem_for
+from spr.reconstruction.likelihood.penalties import penalty, prior
 from spr.reconstruction.likelihood.quantities import Quantities
 
 
@@ -33,8 +35,11 @@ class Estimated:
     def __init__(self, prepared: Prepared, solution: Solution, *, detail: bool, lanes: int = 1):
         self.prepared, self.solution = prepared, solution
         plan = prepared.plan
-        # In simulation a joint fit's intervals are wide enough without Student's t, which needs it.
-        options: dict[str, Any] = {"lanes": lanes, "with_root": not plan.regions}
+        # Student's t needs the root. In simulation, joint and state-space fits cover without it.
+        options: dict[str, Any] = {
+            "lanes": lanes,
+            "with_root": not (plan.regions or plan.state_space),
+        }
         found = propagate(
             problem_for(plan), Quantities(plan, detail), solution, prepared.given, **options
         )
@@ -116,14 +121,35 @@ class Estimated:
         interval = for_count(value, variance, self.prepared.model.interval, z, least)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
 
+    def series(self) -> Series:
+        """Each region's yearly abundance with its joint uncertainty, without the padding."""
+        parts = (*self["total"], self.extras["sex_variance"].sum(axis=1))
+        value, loadings, variance = (
+            part[..., : len(self.prepared.observations.years)] for part in parts
+        )
+        return Series(
+            np.where(np.isnan(self.abundance.estimate), np.nan, value), loadings, variance
+        )
+
+    def joint_series(self) -> Series:
+        """The same for the sum over the regions of a joint fit."""
+        value, loadings, variance = self.series()
+        own, shared = np.split(loadings, [self._own], axis=1)
+        loadings = np.concatenate([*own, shared.sum(axis=0)])
+        return Series(value.sum(axis=0)[None], loadings[None], variance.sum(axis=0)[None])
+
+    def penalties(self, fit: int) -> dict[str, float]:
+        """What the objective holds besides the likelihood."""
+        given, theta = take(self.prepared.given, fit), self.params[fit]
+        parts = {"penalty": penalty(theta, given.penalty_rate)} if given.penalized.any() else {}
+        parts |= {} if given.priors is None else {"priors": prior(theta, given.priors)}
+        return {name: float(value) for name, value in parts.items()}
+
     def joint_total(self) -> Interval:
         """Abundance summed over the regions of a joint fit, with their covariance."""
-        value, loadings = self["total"]
-        own, shared = np.split(loadings, [self._own], axis=1)
-        variance = np.sum(own**2, axis=(0, 1)) + np.sum(shared.sum(axis=0) ** 2, axis=0)
-        variance += self.extras["sex_variance"].sum(axis=(0, 1))
-        interval = for_count(value.sum(axis=0), variance, self.prepared.model.interval)
-        return self.unpadded(interval.where(self.known_by_sex.all(axis=(0, 1))))
+        value, loadings, variance = (part[0] for part in self.joint_series())
+        variance = variance + np.sum(loadings**2, axis=0)
+        return for_count(value, variance, self.prepared.model.interval).where(~np.isnan(value))
 
     def unpadded(self, interval: Interval) -> Interval:
         return interval.map(lambda part: part[..., : len(self.prepared.observations.years)])

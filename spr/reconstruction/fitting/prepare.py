@@ -1,7 +1,9 @@
 """From observations and a model to what the engine takes: a plan, arrays and start values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,9 @@ from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, pad
 from spr.reconstruction.dynamics.links import survival_link
 from spr.reconstruction.fitting.start import even_coefficients, guess_rates, log_vulnerability
 from spr.reconstruction.likelihood.objective import LIKELIHOODS, Given
-from spr.reconstruction.model import Model
+from spr.reconstruction.likelihood.penalties import Priors
+from spr.reconstruction.likelihood.state_space_parameters import start_states, yearly_states
+from spr.reconstruction.model import STATE_SPACE, Model, stated_terms
 from spr.reconstruction.sources.registry import sources_in
 
 FEWEST_YEARS = 3
@@ -81,9 +85,10 @@ def prepare(
 
     plan = _with_layouts(frame, arrays, parameters)
     names = tuple(label for parameter in parameters for label in parameter.labels)
-    setup = _with_users_values(_setup(plan, parameters, len(data)), plan, model, names)
-    penalized = setup.free & plan.scales & (model.variance == "penalized")
-    regions = take(arrays, np.newaxis) if plan.regions else arrays
+    setup = _setup(
+        plan, parameters, len(data), start_states(frame, guess) if plan.state_space else {}
+    )
+    setup = _with_users_values(setup, plan, model, names)
     return Prepared(
         model=model,
         observations=data,
@@ -93,7 +98,7 @@ def prepare(
         arrays=arrays,
         names=names,
         setup=setup,
-        given=Given(regions, penalized, np.zeros_like(setup.fixed), np.zeros(len(setup.fixed))),
+        given=_given(plan, model, parameters, arrays, setup),
         effort_unit=effort_unit,
         anchored=anchored,
         marked_animals=guess.marked_animals,
@@ -105,6 +110,10 @@ def _check(data: Observations, model: Model) -> None:
         raise InputError("a reconstruction needs at least two age classes.", "harvest")
     if len(data.years) < FEWEST_YEARS:
         raise InputError(f"a reconstruction needs at least {FEWEST_YEARS} years.", "harvest")
+    for source, _ in sources_in(data.sources):
+        if model.likelihood not in source.likelihoods:
+            cause = f"the model {model.name} cannot use {source.label} data. Use '{STATE_SPACE}'."
+            raise InputError(cause, source.name)
     if model.joint and len(data) < 2:
         raise InputError("a joint fit needs a region column with two or more regions.", "harvest")
     if model.joint and model.joint_effort == "absolute":
@@ -121,6 +130,9 @@ def _frame(data: Observations, model: Model, years: int) -> tuple[Frame, np.ndar
         unit = harvest.mean_effort
         harvest = harvest._replace(effort=harvest.effort / unit[..., None], mean_effort=unit / unit)
     lineage = trace_cohorts(harvest, model.pooled_oldest, model.absolute, len(data.years))
+    if model.state_space:
+        real = np.arange(years) < len(data.years)
+        lineage = lineage._replace(known=np.broadcast_to(real, lineage.known.shape))
     labels = age_labels(model, data.ages)
     vulnerability, survival = (
         grouping(choice if model.random else "none", data.sexes, labels)
@@ -145,8 +157,10 @@ def _designs(data: Observations, model: Model) -> tuple[Design, Design]:
     labels, joint = age_labels(model, data.ages), model.joint
     last_needed = any(s.uses_last_survival(observed) for s, observed in sources_in(data.sources))
     return (
-        build_design(model.vulnerability, data, labels, joint=joint),
-        build_design(model.survival, data, labels, joint=joint, last_needed=last_needed),
+        build_design(stated_terms(model.vulnerability), data, labels, joint=joint),
+        build_design(
+            stated_terms(model.survival), data, labels, joint=joint, last_needed=last_needed
+        ),
     )
 
 
@@ -182,33 +196,60 @@ def _rate_parameters(
 def _with_layouts(frame: Frame, arrays: PaddedData, parameters: Sequence[Parameter]) -> Plan:
     plan, sources = frame.plan, list(sources_in(frame.observations.sources))
     joint, c, beta = bool(plan.regions), plan.vulnerability.count, plan.survival.count
-    yearly = {"c": c, "effort": arrays.effort_sd is not None}
+    yearly = yearly_states(frame) if plan.state_space else {}
+    yearly |= {"c": c, "effort": arrays.effort_sd is not None}
     regional = {"c": 1, "beta": 1}
     for source, observed in sources:
         yearly |= source.yearly_effects(observed, frame)
         regional |= source.regional_effects(observed, frame)
     # One survey usually gives both sexes' totals, so they share its error.
     yearly |= {"total": arrays.total_cv is not None, "beta": beta}
+    shared = {"c": c > 0, "beta": beta > 0, "drift": plan.state_space}
     return replace(
         plan,
         fixed=layout({parameter.name: len(parameter.labels) for parameter in parameters}),
         yearly=layout(yearly),
         regional=layout(regional if joint else {}),
-        shared=layout(
-            {"c": plan.years * (c > 0), "beta": plan.years * (beta > 0)} if joint else {}
-        ),
+        shared=layout({name: plan.years * joint * used for name, used in shared.items()}),
         dense=any(source.spans_years for source, _ in sources),
     )
 
 
-def _setup(plan: Plan, parameters: Sequence[Parameter], regions: int) -> Setup:
-    def stack(part: str) -> np.ndarray:
-        columns = [np.broadcast_to(getattr(p, part), (regions, len(p.labels))) for p in parameters]
-        return np.concatenate(columns, axis=1)[: 1 if plan.regions else None]
+def _stacked(
+    plan: Plan, parameters: Sequence[Parameter], regions: int, part: Callable[[Parameter], Any]
+) -> np.ndarray:
+    """One part of every parameter, with a row for each fit."""
+    columns = [np.broadcast_to(part(one), (regions, len(one.labels))) for one in parameters]
+    return np.concatenate(columns, axis=1)[: 1 if plan.regions else None]
 
-    fixed, lower = stack("start"), stack("lower")
+
+def _setup(
+    plan: Plan, parameters: Sequence[Parameter], regions: int, states: dict[str, np.ndarray]
+) -> Setup:
+    fixed, free, lower, typical = (
+        _stacked(plan, parameters, regions, attrgetter(part))
+        for part in ("start", "free", "lower", "typical")
+    )
     random = np.zeros((len(fixed), plan.structure.size))
-    return Setup(fixed, random, stack("free"), lower, np.full_like(lower, np.inf), stack("typical"))
+    for name, start in states.items():
+        random[:, plan.in_each_year([name])] = start.swapaxes(1, 2).reshape(len(fixed), -1)
+    return Setup(fixed, random, free, lower, np.full_like(lower, np.inf), typical)
+
+
+def _given(
+    plan: Plan, model: Model, parameters: Sequence[Parameter], arrays: PaddedData, setup: Setup
+) -> Given:
+    rate, mean, scale, heavy_tailed = (
+        _stacked(plan, parameters, len(arrays.real), attrgetter(part))
+        for part in ("penalty_rate", "prior.mean", "prior.scale", "prior.heavy_tailed")
+    )
+    return Given(
+        regions=take(arrays, np.newaxis) if plan.regions else arrays,
+        penalty_rate=rate * setup.free * (model.variance == "penalized"),
+        priors=Priors(mean, setup.free / scale, heavy_tailed) if np.isfinite(scale).any() else None,
+        constraint=np.zeros_like(setup.fixed),
+        target=np.zeros(len(setup.fixed)),
+    )
 
 
 def _with_users_values(setup: Setup, plan: Plan, model: Model, names: Sequence[str]) -> Setup:

@@ -88,7 +88,7 @@ def pearson(estimated: Estimated, name: str, region: int) -> tuple[float, int, f
     _, present, observed, expected, variance = term_of(estimated, name, region)
     prepared = estimated.prepared
     freedom = int(present.sum())
-    if name == "age_at_harvest":
+    if name == "age_at_harvest" and not prepared.plan.state_space:
         variance, plan = expected, prepared.plan
         classes = present.reshape(plan.sexes, plan.ages, -1)
         cohorts = by_cohort(classes[:, : plan.followed]).any(axis=1).sum()

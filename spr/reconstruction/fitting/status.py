@@ -101,13 +101,16 @@ def judge(estimated: Estimated) -> Verdict:
         # A cohort without a harvest may vanish; one that was never counted has no such excuse.
         vanished = solution.at_bound[:, prepared.plan.fixed.mask(["cohorts"])]
         flat |= (vanished & ~prepared.lineage.observed.reshape(count, -1)).any(axis=1)
+    # In the state-space model, one class that hunters spare takes its numbers from the others.
+    tiny = hazard.value < _LEAST_LOG_HAZARD
+    runs_to_zero = (np.all if prepared.plan.state_space else np.any)(tiny, axis=(1, 2, 3))
     found = {
         "no_level": ~anchored,
         "no_survey": ~has_level(prepared),
         "no_harvest": ~estimated.known_by_sex.any(axis=(1, 2)),
         "saturated": prepared.saturated,
         "no_start": ~solution.started,
-        "runaway": (hazard.value < _LEAST_LOG_HAZARD).any(axis=(1, 2, 3)),
+        "runaway": runs_to_zero,
         "no_optimum": ~solution.stationary,
         "vague": level_cv(estimated) > WIDEST_CV,
         "all_survive": extreme.any(axis=(1, 2, 3)),

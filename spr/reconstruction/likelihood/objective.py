@@ -13,14 +13,19 @@ from spr.laplace.named import Layout
 from spr.laplace.problem import Problem
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.dynamics.rates import Effects, Named, compute_rates
-from spr.reconstruction.likelihood import absolute, horvitz_thompson
+from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, compute_rates
+from spr.reconstruction.likelihood import absolute, horvitz_thompson, state_space
+from spr.reconstruction.likelihood.penalties import Priors, penalty, prior
+from spr.reconstruction.likelihood.state_space_parameters import STATES
 from spr.reconstruction.sources.base import State, Term
 from spr.reconstruction.sources.registry import sources_in
 
 # Each has `pad`, `parameters` and `evaluate`.
-LIKELIHOODS: dict[str, Any] = {"horvitz_thompson": horvitz_thompson, "absolute": absolute}
-PENALTY_RATE = 3.0  # of a gamma density with shape 2
+LIKELIHOODS: dict[str, Any] = {
+    "horvitz_thompson": horvitz_thompson,
+    "absolute": absolute,
+    "state_space": state_space,
+}
 Terms = dict[str, dict[str, Term]]  # by the table that they are of, and then by name
 
 
@@ -28,9 +33,14 @@ class Given(NamedTuple):
     """The data of one fit. In a joint fit, `regions` has a leading axis."""
 
     regions: PaddedData
-    penalized: Any  # marks the fixed parameters that are penalized
+    penalty_rate: Any  # for each fixed parameter; zero where it is not penalized
+    priors: Priors | None
     constraint: Any  # adds (constraint · θ - target)² / 2, by which a profile holds a function of θ
     target: Any
+
+    @property
+    def penalized(self) -> Any:
+        return self.penalty_rate > 0
 
 
 @dataclass(frozen=True)
@@ -41,30 +51,32 @@ class JointNll:
 
     def __call__(self, theta: jax.Array, u: jax.Array, given: Given) -> jax.Array:
         def of_data(state: State, terms: Terms) -> Any:
-            return sum(term.log_density for own in terms.values() for term in own.values())
+            data = sum(term.log_density for own in terms.values() for term in own.values())
+            return data + state.population.log_density
 
         return (
             -each_region(self.plan, of_data, theta, u, given.regions).sum()
-            + 0.5 * (jnp.sum(u**2) + u.size * math.log(2 * math.pi))
-            + penalty(theta, given.penalized)
+            - _standard_normal_effects(self.plan, u)
+            + penalty(theta, given.penalty_rate)
+            + prior(theta, given.priors)
             + 0.5 * (jnp.sum(given.constraint * theta) - given.target) ** 2
         )
+
+
+def _standard_normal_effects(plan: Plan, u: jax.Array) -> jax.Array:
+    """The log density of every random effect but the states, which have one of their own."""
+    standard = ~plan.in_each_year(STATES)
+    return -0.5 * (jnp.sum(standard * u**2) + standard.sum() * math.log(2 * math.pi))
 
 
 def problem_for(plan: Plan) -> Problem:
     return Problem(JointNll(plan), plan.structure, central=False, key=repr(plan))
 
 
-def penalty(theta: Any, penalized: Any) -> Any:
-    """A gamma density on each standard deviation keeps it off zero."""
-    xp = theta.__array_namespace__()
-    sd = xp.where(penalized, theta, 1.0)
-    return xp.sum(xp.where(penalized, PENALTY_RATE * sd - xp.log(sd), 0.0), axis=-1)
-
-
 def evaluate(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> tuple[State, Terms]:
     """One region: its rates, its animals, and a term for the harvest and each kind of data."""
-    rates = compute_rates(plan, fixed, effects, data)
+    offsets = state_space.offsets(plan, fixed, effects, data) if plan.state_space else Offsets()
+    rates = compute_rates(plan, fixed, effects, data, offsets)
     population, terms = LIKELIHOODS[plan.likelihood].evaluate(plan, fixed, effects, rates, data)
     state = State(plan, fixed, effects, rates, population, data)
     by_source = {

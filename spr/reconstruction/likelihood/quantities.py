@@ -38,11 +38,15 @@ class Quantities:
                 "animals": animals,
                 "log_hazard": rates.log_hazard,
                 "survival_link": rates.survival_link,
-                "usual_vulnerability": rates.usual_vulnerability,
+                "usual_vulnerability": rates.lasting_vulnerability,
                 "usual_survival": rates.usual_survival,
                 "fixed": jnp.concatenate([part.ravel() for part in fixed.values()]),
             }
-            values |= {f"effects_{name}": part for name, part in effects.yearly.items()}
+            values |= {
+                f"effects_{name}": part
+                for name, part in effects.yearly.items()
+                if name != "log_animals"
+            }
             if rates.reporting_link is not None:
                 values["reporting_link"] = rates.reporting_link
             single = everyone * jnp.eye(plan.ages)[:, None]

@@ -27,20 +27,37 @@ TABLES = (
     "survival",
     "sampling",
     "fitted",
+    "trend",
 )
+
+
+def no_trend() -> pd.DataFrame:
+    """A trend table without rows."""
+    spans = dict.fromkeys(("first_year", "last_year"), np.zeros(0, np.int64))
+    names = [
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "change",
+        "change_se",
+        "change_lower",
+        "change_upper",
+    ]
+    return pd.DataFrame(spans | dict.fromkeys(names, np.zeros(0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """One region's reconstruction.
 
-    Every table but `fitted` ends in `estimate`, `se`, `lower` and `upper` (95%), and has a `sex`
-    column only where sexes are separate. Unless the status is `converged`, every estimate outside
+    Every table but `fitted` has `estimate`, `se`, `lower` and `upper` (95%), and a `sex` column
+    only where sexes are separate. Unless the status is `converged`, every estimate outside
     `parameters` is missing: a number that cannot be trusted is not shown.
 
     Attributes:
         status: `converged`, `unidentified`, `boundary`, `not_converged` or `failed`.
-        advice: For any other status than `converged`, what went wrong and what to try.
+        advice: For a fit that is not `trusted`, what went wrong and what to try.
         warnings: What a reader should know about a fit, in plain words.
         objective: The minimized negative log marginal likelihood, penalty included.
         llf: The log marginal likelihood at the estimates, without the penalty.
@@ -55,6 +72,9 @@ class Fit:
         sampling: By `rate` (`aged` or `reported`) and `year`; empty if both are complete.
         fitted: By `source`, `year` and `age`: `observed`, `expected` and Pearson `residual`.
         components: The negative log-likelihood of each data source at the estimates.
+        trend: From `first_year` to `last_year`, for the whole series and then its last five years:
+            the yearly growth factor, and as `change` the last year's abundance over the first's.
+        assumptions: What the estimates take for granted, in plain words.
     """
 
     region: str | None
@@ -75,10 +95,17 @@ class Fit:
     fitted: pd.DataFrame
     components: Mapping[str, float]
     _outlook: Outlook | None = None
+    trend: pd.DataFrame = field(default_factory=no_trend)
+    assumptions: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
         return self.status == "converged"
+
+    @property
+    def trusted(self) -> bool:
+        """Whether it converged and fits its data. A gross misfit keeps its numbers, with advice."""
+        return self.converged and not self.advice
 
     @property
     def params(self) -> pd.Series:
@@ -151,6 +178,7 @@ class Reconstruction(Result):
     Attributes:
         total: Abundance summed over the regions by `year`; None for a single region. A year is
             missing, with a `note`, unless every region has an estimate.
+        total_trend: The trend of that total.
         tables: The tidy input tables, by name.
         sources: For each input: its table, file name, SHA-256 and number of rows.
         notes: What was assumed or left out in reading the inputs, and the study's own caveats.
@@ -165,6 +193,7 @@ class Reconstruction(Result):
     notes: tuple[str, ...] = ()
     title: str = ""
     version: str = __version__
+    total_trend: pd.DataFrame | None = None
 
     parameters = _stacked("parameters")
     abundance = _stacked("abundance")
@@ -175,6 +204,7 @@ class Reconstruction(Result):
     survival = _stacked("survival")
     sampling = _stacked("sampling")
     fitted = _stacked("fitted")
+    trend = _stacked("trend")
 
     status = _of_only_fit("status")
     objective = _of_only_fit("objective")
@@ -186,8 +216,13 @@ class Reconstruction(Result):
 
     @property
     def converged(self) -> bool:
-        """Whether every fit can be trusted."""
+        """Whether every fit converged."""
         return all(fit.converged for fit in self.fits)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether every fit converged and fits its data."""
+        return all(fit.trusted for fit in self.fits)
 
     def __getitem__(self, region: str) -> Fit:
         for fit in self.fits:

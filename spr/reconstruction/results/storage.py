@@ -42,13 +42,16 @@ def _table(rows: list[dict[str, Any]], types: Mapping[str, str]) -> pd.DataFrame
 def _fit_document(fit: Fit) -> dict[str, Any]:
     document = {item.name: getattr(fit, item.name) for item in fields(fit)}
     outlook = document.pop("_outlook")
-    document = plain(document | {"aic": fit.aic, "outlook": outlook and vars(outlook)})
+    document = plain(
+        document | {"aic": fit.aic, "trusted": fit.trusted, "outlook": outlook and vars(outlook)}
+    )
     document["parameters"] = {row.pop("name"): row for row in document["parameters"]}
     return document | {"columns": {name: _types(getattr(fit, name)) for name in TABLES}}
 
 
 def to_document(result: Reconstruction) -> dict[str, Any]:
-    frames = {**result.tables, **({} if result.total is None else {"total": result.total})}
+    totals = {"total": result.total, "total_trend": result.total_trend}
+    frames = {**result.tables, **{name: t for name, t in totals.items() if t is not None}}
     return {
         "format": FORMAT,
         "kind": _KIND,
@@ -58,7 +61,7 @@ def to_document(result: Reconstruction) -> dict[str, Any]:
         "ages": list(result.ages),
         "notes": list(result.notes),
         "fits": [_fit_document(fit) for fit in result.fits],
-        "total": plain(result.total),
+        **plain(totals),
         "sources": plain(result.sources),
         "tables": plain(result.tables),
         "columns": {name: _types(table) for name, table in frames.items()},
@@ -88,7 +91,9 @@ def _fit(stored: dict[str, Any]) -> Fit:
         n_parameters=stored["n_parameters"],
         components={name: _number(value) for name, value in stored["components"].items()},
         _outlook=stored["outlook"] and _outlook(stored["outlook"]),
-        **{name: _table(rows[name], stored["columns"][name]) for name in TABLES},
+        # Fits that were saved by the first release have no assumptions and no trend.
+        assumptions=tuple(stored.get("assumptions", ())),
+        **{name: _table(rows[name], stored["columns"][name]) for name in TABLES if name in rows},
     )
 
 
@@ -103,11 +108,16 @@ def from_document(document: Any, file: str | None = None) -> Reconstruction:
         )
     try:
         types = document["columns"]
+
+        def total(name: str) -> pd.DataFrame | None:
+            return None if document.get(name) is None else _table(document[name], types[name])
+
         return Reconstruction(
             fits=tuple(_fit(fit) for fit in document["fits"]),
             model=Model.from_dict(document["model"], file=file),
             ages=tuple(document["ages"]),
-            total=document["total"] and _table(document["total"], types["total"]),
+            total=total("total"),
+            total_trend=total("total_trend"),
             tables={name: _table(rows, types[name]) for name, rows in document["tables"].items()},
             sources=tuple(document["sources"]),
             notes=tuple(document["notes"]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -12,13 +13,15 @@ from scipy.special import expit
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
 from spr.reconstruction.fitting import warnings
+from spr.reconstruction.fitting.assumptions import assumptions
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, through, wald
 from spr.reconstruction.fitting.residuals import components, fitted_table
 from spr.reconstruction.fitting.status import Verdict, advice, judge, level_cv
-from spr.reconstruction.likelihood.objective import penalty
+from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.results.last_state import build_outlook
-from spr.reconstruction.results.result import Fit
+from spr.reconstruction.results.result import Fit, no_trend
+from spr.reconstruction.results.trend import trend_table
 
 _PARTS = ("estimate", "se", "lower", "upper")
 
@@ -62,7 +65,7 @@ class _Tabulator:
     region: int
 
     @property
-    def trusted(self) -> bool:
+    def converged(self) -> bool:
         return self.verdict.status[self.region] == "converged"
 
     def quantity(self, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +93,7 @@ class _Tabulator:
         def table(
             axes: Mapping, interval: Interval, years: np.ndarray = data.years
         ) -> pd.DataFrame:
-            cut = interval.map(lambda part: part[..., : len(years)]).where(self.trusted)
+            cut = interval.map(lambda part: part[..., : len(years)]).where(self.converged)
             return frame({**axes, "year": years}, cut)
 
         by_age, by_sex = self.counts()
@@ -99,7 +102,7 @@ class _Tabulator:
         abundance = table({}, estimated.abundance.map(lambda part: part[region]))
         abundance["note"] = self.notes()
         found = list(warnings.about_data(estimated, region))
-        found += warnings.about_fit(estimated, region, cv) if self.trusted else ()
+        found += warnings.about_fit(estimated, region, cv) if self.converged else ()
         parts = self.components()
         return Fit(
             region=data.regions[region] if data.regions else None,
@@ -107,7 +110,7 @@ class _Tabulator:
             advice=advice(estimated, self.verdict, region),
             warnings=tuple(dict.fromkeys(found)),
             objective=float(estimated.objective[row]),
-            llf=parts.get("penalty", 0.0) - float(estimated.objective[row]),
+            llf=sum(estimated.penalties(row).values()) - float(estimated.objective[row]),
             n_parameters=int(prepared.setup.free[row].sum()),
             parameters=self.parameters(),
             abundance=abundance,
@@ -121,10 +124,20 @@ class _Tabulator:
                 classes, self.probability("survival_link", self.survival), data.years[:-1]
             ),
             sampling=self.sampling(),
-            fitted=fitted_table(estimated, region, self.trusted),
+            fitted=fitted_table(estimated, region, self.converged),
             components=parts,
-            _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.trusted),
+            _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.converged),
+            trend=self.trend(),
+            assumptions=tuple(assumptions(prepared, region)),
         )
+
+    def trend(self) -> pd.DataFrame:
+        if not self.converged:
+            return no_trend()
+        rows = slice(self.region, self.region + 1)
+        series = Series(*(part[rows] for part in self.estimated.series()))
+        years = self.estimated.prepared.observations.years
+        return trend_table(years, series, partial(self.estimated.spread, rows=rows))
 
     def counts(self) -> tuple[Interval, Interval]:
         """Abundance by sex and age, and by sex."""
@@ -154,7 +167,7 @@ class _Tabulator:
         """Why a year has no estimate."""
         prepared, region = self.estimated.prepared, self.region
         harvest, years = prepared.harvest, len(prepared.observations.years)
-        if not self.trusted:
+        if not self.converged:
             return ["the fit is not to be trusted"] * years
         unknown = ~self.estimated.known_by_sex[region]
         reasons = {
@@ -230,7 +243,7 @@ class _Tabulator:
             aged = Interval(share, se, centre - reach, centre + reach)
             tables["aged"] = aged
         if "reporting" in data.sources:
-            tables["reported"] = self.probability("reporting_link", expit).where(self.trusted)
+            tables["reported"] = self.probability("reporting_link", expit).where(self.converged)
         axes = {"sex": data.sexes, "year": data.years}
         frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
         if not frames:
@@ -241,7 +254,4 @@ class _Tabulator:
         estimated, prepared = self.estimated, self.estimated.prepared
         row = prepared.fit_of(self.region)
         fitted = not np.isnan(estimated.objective[row])
-        parts = components(estimated, self.region) if fitted else {}
-        if prepared.given.penalized[row].any():
-            parts["penalty"] = float(penalty(estimated.params[row], prepared.given.penalized[row]))
-        return parts
+        return (components(estimated, self.region) if fitted else {}) | estimated.penalties(row)

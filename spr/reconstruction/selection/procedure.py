@@ -55,7 +55,9 @@ def select_model(
             refused = tuple(fit for fit in whole.fits if fit.region == unit)
             if refused[0].status != "failed":
                 raise
-            chosen[unit] = replace(whole, fits=refused, total=None, tables=own.tables)
+            chosen[unit] = replace(
+                whole, fits=refused, total=None, total_trend=None, tables=own.tables
+            )
             continue
         table = ranked({name: result.fits[0] for name, result in fits.items()})
         reasons = [fits[name].fits[0].advice for name in table["model"]]

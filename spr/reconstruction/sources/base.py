@@ -34,6 +34,7 @@ class Population(NamedTuple):
     abundance: Any  # before the spring removals and the hunt
     mix: Any  # proportional to the numbers at the hunt; rates are pooled by it
     sampling_variance: Callable[[Any], Any] | None = None
+    log_density: Any = 0.0  # of a latent population, given its own past
 
     def variance_of(self, members: Any) -> Any:
         """For pools (..., G, A), the variance (..., G, Y) that chance in the harvest adds."""
@@ -72,6 +73,7 @@ class StudyArea(NamedTuple):
     """What the designer of a Monte Carlo study knows beforehand."""
 
     years: int
+    ages: int
     regions: int  # to a replicate; they are consecutive rows
     abundance: float
 
@@ -93,7 +95,7 @@ class DataSource(ABC):
     name: str
     label: str  # as in "the ... data"
     design: type  # a frozen dataclass of its keys in a simulation study's [monitoring] table
-    likelihoods: tuple[str, ...] = ("horvitz_thompson", "absolute")
+    likelihoods: tuple[str, ...] = ("horvitz_thompson", "absolute", "state_space")
     shareable = False  # a row without a region is one estimate that serves every region
     spans_years = False  # a term depends on the random effects of more than one year
 

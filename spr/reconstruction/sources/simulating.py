@@ -5,7 +5,7 @@ The self-test gives it the real data as a pattern, and a Monte Carlo study gives
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,19 @@ from spr.reconstruction.sources.registry import sources_in
 Streams = Callable[[str], np.random.Generator]
 
 
-def simulate_observations(
-    pattern: Observations, truth: Truth, streams: Streams, *, aged_share: Any, total_cv: Any
-) -> Observations:
-    """New data with the gaps and sample sizes of `pattern`.
+class Sampling(NamedTuple):
+    """How the reported harvest is recorded."""
 
-    `aged_share` is the chance that a reported animal is aged, or None if all are. `total_cv` is
-    the error of totals that come from a survey.
-    """
+    aged_share: Any  # the chance that an animal is aged, or None if all are
+    total_cv: Any  # of totals that come from a survey
+    age_weights: Any  # (R, G, A, Y) by which clumped samples distort the ages, or None
+
+
+def simulate_observations(
+    pattern: Observations, truth: Truth, streams: Streams, sampling: Sampling
+) -> Observations:
+    """New data with the gaps and sample sizes of `pattern`."""
+    aged_share, total_cv, age_weights = sampling
     rng = streams("harvest")
     reported = truth.harvest
     if "reporting" in truth.parameters:
@@ -35,6 +40,8 @@ def simulate_observations(
         for source, observed in sources_in(pattern.sources)
     }
     aged = reported if aged_share is None else rng.binomial(reported, aged_share)
+    if age_weights is not None:
+        aged = _distorted(aged, age_weights)
     drawn = replace(pattern, aged=like(pattern.aged, aged), sources=sources)
     if pattern.total is None:
         return drawn
@@ -43,3 +50,10 @@ def simulate_observations(
         return replace(drawn, total=like(pattern.total, total))
     total = np.maximum(draw_log_normal(rng, total, np.log1p(total_cv**2)), aged.sum(axis=2))
     return replace(drawn, total=like(pattern.total, total), total_se=total_cv * total)
+
+
+def _distorted(aged: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The same number of animals, with their ages in the weighted proportions."""
+    running = np.cumsum(aged * weights, axis=2)
+    running *= aged.sum(axis=2, keepdims=True) / np.maximum(running[:, :, -1:], 1e-300)
+    return np.diff(np.rint(running), axis=2, prepend=0)

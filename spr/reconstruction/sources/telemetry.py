@@ -54,6 +54,7 @@ class TelemetryDesign:
     telemetry_deaths: bool = False
     telemetry_by: Literal["shared", "age", "sex", "age:sex"] = "shared"
     telemetry_regions: Annotated[int, between(1, 200)] | None = None
+    telemetry_ages: tuple[Annotated[int, between(1)], ...] = ()
 
     def telemetry_span(self, years: int) -> range:
         """Mid-study unless a start is given: years 9-14, or year 12, of 25, as in the paper."""
@@ -167,6 +168,9 @@ class Telemetry(DataSource):
         if not (design.radios and design.telemetry_years):
             return None
         members = pools_by(design.telemetry_by, truth.abundance.shape[1:3])
+        if design.telemetry_ages:
+            members = members & np.isin(np.arange(1, area.ages + 1), design.telemetry_ages)
+            members = members[members.any(axis=(1, 2))]
         region = np.arange(len(truth.abundance)) % area.regions
         marked = region < (design.telemetry_regions or area.regions)
         followed = marked[:, None, None] & in_years(design.telemetry_span(area.years), area.years)
@@ -178,6 +182,8 @@ class Telemetry(DataSource):
         if design.telemetry_span(area.years).stop - 1 > area.years:
             cause = f"is {design.telemetry_years}, which runs past the last year, {area.years}."
             raise table.error("telemetry_years", cause)
+        if max(design.telemetry_ages, default=0) > area.ages:
+            raise table.error("monitoring.telemetry_ages", f"must be from 1 to {area.ages}.")
         if (design.telemetry_regions or 0) > area.regions:
             cause = f"is more than the {area.regions} regions."
             raise table.error("monitoring.telemetry_regions", cause)

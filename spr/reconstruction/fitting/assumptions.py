@@ -1,0 +1,50 @@
+"""What a fit takes for granted, in words for the person who has to judge it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spr.reconstruction.fitting.prepare import Prepared
+from spr.reconstruction.model import STATE_SPACE, is_automatic
+from spr.reconstruction.sources.registry import sources_in
+
+
+def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
+    model, arrays = prepared.model, prepared.arrays
+    anchors = [
+        source.label
+        for source, padded in sources_in(arrays.sources)
+        if prepared.frame.anywhere(source.fixes_level(padded))[region]
+    ]
+    if anchors:
+        yield (
+            f"The level of abundance rests on the {' and '.join(anchors)} data, which must be "
+            "typical of the whole population."
+        )
+    for key, rate, design in (
+        ("vulnerability", "harvest rate", arrays.vulnerability_design),
+        ("survival", "natural survival", arrays.survival_design),
+    ):
+        if not is_automatic(getattr(model, key)):
+            yield from _same_rate(key, rate, design[region], prepared.plan.sexes)
+    if model.state_space:
+        yield (
+            "Hunters' efficiency may drift slowly. A sudden lasting change, such as a new rule, is "
+            "only partly detected unless it is a covariate of vulnerability."
+        )
+    else:
+        years = "returns to one long-run mean" if model.random else "is the same in every year"
+        yield (
+            f"The harvest rate is proportional to effort, and per unit of effort it {years}. If "
+            f"hunters or rules have changed, use the model {STATE_SPACE}."
+        )
+    known = "Ages are read without error, and no animals enter or leave the area"
+    yield known + ("." if "reporting" in arrays.sources else "; every kill is reported.")
+
+
+def _same_rate(key: str, rate: str, design: np.ndarray, sexes: int) -> Iterator[str]:
+    """`design` is (G, A, Y, columns), with length 1 on an axis that the formula ignores."""
+    alike = ["age"] * (design.shape[1] == 1) + ["sex"] * (sexes > 1 and design.shape[0] == 1)
+    if alike:
+        classes = " and ".join({"age": "ages", "sex": "sexes"}[name] for name in alike)
+        yield f'All {classes} have the same {rate}. {key} = "{" + ".join(alike)}" lets them differ.'

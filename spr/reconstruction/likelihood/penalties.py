@@ -1,0 +1,30 @@
+"""The penalty that keeps standard deviations off zero, and the priors on other parameters."""
+
+from typing import Any, NamedTuple
+
+_T_FREEDOM = 3.0
+
+
+class Priors(NamedTuple):
+    """For each fixed parameter; one without a prior has an `inverse_scale` of zero."""
+
+    mean: Any
+    inverse_scale: Any
+    heavy_tailed: Any
+
+
+def penalty(theta: Any, rate: Any) -> Any:
+    """A gamma density with shape 2 on each parameter whose `rate` is not zero."""
+    xp = theta.__array_namespace__()
+    sd = xp.where(rate > 0, theta, 1.0)
+    return xp.sum(rate * sd - xp.log(sd), axis=-1)
+
+
+def prior(theta: Any, priors: Priors | None) -> Any:
+    """The negative log of normal or Student's t densities, without their constants."""
+    if priors is None:
+        return 0.0
+    xp = theta.__array_namespace__()
+    squared = ((theta - priors.mean) * priors.inverse_scale) ** 2
+    student = (_T_FREEDOM + 1) * xp.log1p(squared / _T_FREEDOM)
+    return 0.5 * xp.sum(xp.where(priors.heavy_tailed, student, squared), axis=-1)

@@ -1,0 +1,144 @@
+"""The state-space model's own data, parameters, priors and start values.
+
+The priors shrink what the data cannot determine, whose doubt then widens the intervals. None of
+them says how large the population is.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spr._core.errors import InputError
+from spr.reconstruction.data.design import build_design
+from spr.reconstruction.data.harvest import masked_mean
+from spr.reconstruction.data.padded import Frame, pad_design
+from spr.reconstruction.data.parameters import Guess, Parameter, Prior, standard_deviation
+from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.model import is_automatic
+
+DRIFTS = ("drift", "drift_sex")
+STATES = ("log_animals", "level", *DRIFTS)
+# Each standard deviation has a gamma prior with shape 2, whose mode is one over this rate.
+PRIOR_RATES = {
+    "sd_recruits": 3.0,
+    "sd_level": 10.0,
+    "sd_process": 12.0,
+    "sd_shares": 8.0,
+    "sd_drift": 10.0,
+    "sd_drift_sex": 10.0,
+    "sd_drift_year": 10.0,
+    "sd_c_sex": 6.0,
+}
+# The scale of the difference between the two youngest classes; it shrinks with age.
+_AGE_STEP = 0.5
+# The scale of the difference between the sexes, in vulnerability and in survival.
+_SEX_STEP = {"c": 1.0, "beta": 0.5}
+_EFFORT_POWER = Prior(1.0, 0.5)
+_SEX_RATIO = Prior(0.0, 0.25, heavy_tailed=True)
+
+
+class StateSpaceData(NamedTuple):
+    total: Any  # (G, Y) the harvest of the classes that are
+    in_total: Any  # (G, A, Y)
+    relative_log_effort: Any  # (G, Y) about its mean
+    middle: Any  # (Y,) marks the middle year
+    class_steps: Any  # (G, A, steps) which differences between classes make up each class
+    recruitment_design: Any  # (Y, covariates)
+
+
+class _Step(NamedTuple):
+    label: str
+    classes: np.ndarray  # (G, A) those that it moves
+    rank: int  # 1 for the youngest classes' step, and 0 for that between sexes
+
+
+def pad(frame: Frame) -> StateSpaceData:
+    harvest, count = frame.harvest, len(frame.observations)
+    log_effort, years = np.log(harvest.effort), np.arange(frame.plan.years)
+    steps = np.zeros((frame.plan.sexes, frame.plan.ages, 0))
+    steps = np.dstack([steps, *(step.classes for step in _steps(frame))])
+    return StateSpaceData(
+        total=np.where(harvest.tallied, harvest.total, harvest.aged.sum(axis=2)),
+        in_total=harvest.tallied[:, :, None] | harvest.seen,
+        relative_log_effort=log_effort - masked_mean(log_effort, harvest.is_open),
+        middle=np.tile(years == len(frame.observations.years) // 2, (count, 1)),
+        class_steps=np.broadcast_to(steps, (count, *steps.shape)),
+        recruitment_design=_recruitment_design(frame)[0],
+    )
+
+
+def _steps(frame: Frame) -> list[_Step]:
+    """Each sex but the first differs from it, and each age group from the next older one."""
+    data = frame.observations
+    labels = age_labels(frame.model, data.ages)
+    groups = list(dict.fromkeys(labels))
+    sex, group = np.meshgrid(range(len(data.sexes)), [*map(groups.index, labels)], indexing="ij")
+    steps = [_Step(str(name), sex == g, 0) for g, name in enumerate(data.sexes) if g]
+    for g, name in enumerate(data.sexes):
+        suffix = f"_{name}" if len(data.sexes) > 1 else ""
+        for place, age in enumerate(groups[:-1]):
+            steps.append(_Step(age + suffix, (sex == g) & (group <= place), place + 1))
+    return steps
+
+
+def _recruitment_design(frame: Frame) -> tuple[np.ndarray, list[str]]:
+    """(R, Y, covariates), centred, since the wandering level is the intercept; and their names."""
+    data, formula = frame.observations, frame.model.recruitment
+    design = build_design(formula, data, list(data.ages), joint=frame.model.joint)
+    if design.matrix.shape[1:3] != (1, 1):
+        raise InputError(f"recruitment formula '{formula}' cannot use age or sex.")
+    kept = [place for place, suffix in enumerate(design.suffixes) if suffix]
+    matrix = design.matrix[..., kept]
+    matrix = pad_design(matrix - matrix.mean(axis=3, keepdims=True), frame.plan.years)[:, 0, 0]
+    shape = (len(data), frame.plan.years, len(kept))
+    return np.broadcast_to(matrix, shape), [design.suffixes[place] for place in kept]
+
+
+def yearly_states(frame: Frame) -> dict[str, int]:
+    """The latent variables of each year. The oldest animals come first, which narrows the band."""
+    plan = frame.plan
+    others = plan.sexes - 1
+    return {
+        "log_animals": plan.ages * plan.sexes,
+        "level": 1,
+        "drift": 1,
+        "drift_sex": others,
+        "c_sex": others * (plan.vulnerability.sexes == 1),
+    }
+
+
+def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
+    model, data, steps = frame.model, frame.observations, _steps(frame)
+    for rate, formula in (("c", model.vulnerability), ("beta", model.survival)):
+        if is_automatic(formula):
+            scale = [_AGE_STEP / step.rank if step.rank else _SEX_STEP[rate] for step in steps]
+            # A heavy tail lets hunters spare one class almost entirely.
+            prior = Prior(0.0, np.array(scale), heavy_tailed=rate == "c")
+            labels = [f"{rate}_step_{step.label}" for step in steps]
+            yield Parameter(f"{rate}_steps", labels, prior=prior)
+
+    varies = frame.in_each_fit(np.ptp(frame.harvest.effort, axis=-1) > 1e-9)[:, None] > 0
+    yield Parameter("effort_power", ["effort_power"], 1.0, free=varies, prior=_EFFORT_POWER)
+    design, suffixes = _recruitment_design(frame)
+    size = np.abs(design).max(axis=(0, 1) if frame.plan.regions else 1)
+    labels = [f"recruits{suffix}" for suffix in suffixes]
+    yield Parameter("recruits", labels, free=size > 0, typical=1 / np.where(size > 0, size, 1))
+    labels = [f"log_sex_ratio_{sex}" for sex in data.sexes[1:]]
+    yield Parameter("log_sex_ratio", labels, prior=_SEX_RATIO)
+
+    states = yearly_states(frame)
+    absent = {f"sd_{name}" for name, count in states.items() if not count}
+    absent |= set() if frame.plan.regions else {"sd_drift_year"}
+    for name, gamma in PRIOR_RATES.items():
+        if name not in absent:
+            yield standard_deviation(name, [name], start=0.6 / gamma, penalty_rate=gamma)
+
+
+def start_states(frame: Frame, guess: Guess) -> dict[str, np.ndarray]:
+    """Latent variables, (R, columns, Y), that do not start at zero."""
+    real = np.arange(frame.plan.years) < len(frame.observations.years)
+    log_animals = np.log(guess.abundance + 0.5 / guess.recorded) * real
+    oldest_first = log_animals.swapaxes(1, 2)[:, ::-1].reshape(len(log_animals), -1, len(real))
+    recruits = log_animals[:, :, 0].mean(axis=1, keepdims=True)
+    return {"log_animals": oldest_first, "level": masked_mean(recruits, real) * real}
