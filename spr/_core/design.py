@@ -53,7 +53,7 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Any:
         return matrix(model)
     except patsy.PatsyError as error:
         raise formula_error(formula, error.message) from None
-    except (TypeError, OverflowError):
+    except (SyntaxError, TypeError, OverflowError):
         raise formula_error(formula, "a term does not give a number or a label.") from None
 
 

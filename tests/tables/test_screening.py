@@ -137,6 +137,19 @@ def test_effort_with_years_across(named):
         read_inputs(REGIONS, effort=changed(days, 2008, -4, row=1))
 
 
+def test_other_tables_with_years_across():
+    tables = {
+        "covariates": pd.DataFrame({"year": YEARS, "mast": WAVE, "snow": 2 - WAVE}),
+        "telemetry": pd.DataFrame({"year": YEARS, "at_risk": 50, "harvested": YEARS % 5}),
+        "index": pd.DataFrame({"year": YEARS, "estimate": 2 + WAVE}),
+    }
+    across = {name: t.set_index("year").T.rename_axis("what") for name, t in tables.items()}
+    across["index"] = across["index"].reset_index(drop=True)
+    expected, found = (read_inputs(HARVEST, **given).tables for given in (tables, across))
+    for name in tables:
+        pd.testing.assert_frame_equal(found[name], expected[name])
+
+
 def test_an_empty_column_gives_way_to_a_filled_one(save):
     text = "KillDate,KillYear,KillWMD,WMD,SexAge\n5/13/2022,,3,,Tom\n5/14/2022,{},3,NA,Jake\n"
     for year in ("", "2022"):

@@ -173,7 +173,7 @@ def _check(data: pd.DataFrame, response: str, needed: list[str], method: Method)
         )
     if method.weighting:
         column = method.weighting.column
-        for row in indexed[indexed[column] <= 0].head(1).to_dict("records"):
+        for row in indexed[indexed[column] < np.finfo(float).eps].head(1).to_dict("records"):
             where = f" in {row['region']}" if "region" in row else ""
             cause = (
                 f"it is {row[column]:g} in {row['year']}{where}, and a weight needs more than 0."

@@ -17,6 +17,7 @@ from spr.tables.inputs.harvest import read_harvest
 from spr.tables.inputs.keys import Coverage
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_table, refuse_absent
+from spr.tables.reading.reshape import stack_years
 
 TABLE_NAMES = ("harvest", *(entry.name for entry in TABLES))
 _HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
@@ -82,7 +83,9 @@ def read_inputs(
     context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
     readers: dict[str, Callable] = {"removals": read_removals, "covariates": read_covariates}
     readers |= {name: source.read for name, source in all_sources().items()}
-    columns |= {name: readers[name](read[name], context) for name in readers if name in read}
+    for name in filter(read.__contains__, readers):
+        stack_years(read[name], name)
+        columns[name] = readers[name](read[name], context)
 
     paths = {
         name: Path(source.path)

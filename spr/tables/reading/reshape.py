@@ -1,12 +1,15 @@
 """A table with years across the top, turned into one with a row for each year."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from spr.tables.reading import dates
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing, show
+from spr.tables.reading.text import column_key, listing, show
+from spr.tables.words.names import known_as
 
 
 def years_across(table: Table) -> dict[str, int]:
@@ -36,7 +39,11 @@ def stack_years(table: Table, name: str) -> None:
     and age, says what each row holds. Then each of its words becomes a column.
     """
     years = years_across(table)
-    if not years:
+    if not years or any(
+        _holds_years(table, c)
+        for c in table.columns
+        if c not in years and column_key(c) not in known_as("region")
+    ):
         return
     keys = [column for key in ("region", "sex", "age") if (column := table.find(key))]
     others = [column for column in table.columns if column not in (*years, *keys)]
@@ -74,3 +81,8 @@ def stack_years(table: Table, name: str) -> None:
     faults = [fault for column in years for fault in table.faulty_totals.get(column, [])]
     table.cells, table.rows, table.origins, table.twins = cells, table.rows[first], origins, None
     table.faulty_totals = {label: list(faults) for label in origins}
+
+
+def _holds_years(table: Table, column: str) -> bool:
+    """Whether the rows are years too, under a heading that was not recognized."""
+    return all(re.fullmatch(r"(19|20)\d\d", show(cell)) for cell in table.cells[column])
