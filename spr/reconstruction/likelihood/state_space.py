@@ -2,7 +2,8 @@
 
 For year t and a class of one age and sex:
 
-    log N(t, recruits) ~ Normal(level(t) + covariates, sd_recruits)
+    log N(t, recruits) ~ Normal(level(t) + breeder_power * log breeders(t) + covariates,
+                                sd_recruits)
     level(t)           ~ Normal(level(t - 1), sd_level)
     log N(t + 1, age)  ~ Normal(log of the survivors N * q * s that enter that age, sd_process)
     log hazard         = c(class) + drift(t) + u(t) + effort_power * log effort(t)
@@ -72,7 +73,7 @@ def evaluate(
     log_animals = log_animals.swapaxes(0, 1)  # (G, A, Y) at the hunt
     animals = jnp.exp(log_animals)
     process = (
-        _recruits(log_animals[:, 0], effects.yearly["level"][0], fixed, data)
+        _recruits(log_animals, effects.yearly["level"][0], fixed, data)
         + _older_classes(plan, log_animals, fixed, rates, data)
         + sum(_drift(effects.yearly[name], data) for name in DRIFTS if name in effects.yearly)
         + _survival_prior(plan, rates, data)
@@ -81,11 +82,16 @@ def evaluate(
     return population, harvest_terms(animals, fixed["sd_shares"], rates, data)
 
 
-def _recruits(log_recruits: jax.Array, level: jax.Array, fixed: Named, data: PaddedData) -> Any:
-    """Recruits, (G, Y), vary about a level that wanders; a fixed mean would hide real trends."""
-    expected = level
+def _recruits(log_animals: jax.Array, level: jax.Array, fixed: Named, data: PaddedData) -> Any:
+    """Recruits vary about a level that wanders; a fixed mean would hide real trends.
+
+    The breeders are the older females, or all older animals where no sex is known to be female.
+    """
+    log_recruits = log_animals[:, 0]
+    breeders = data.own.breeds @ jnp.exp(log_animals[:, 1:]).sum(axis=1)
+    expected = level + fixed["breeder_power"] * jnp.log(breeders)
     if "recruits" in fixed:
-        expected = level + data.own.recruitment_design @ fixed["recruits"]
+        expected += data.own.recruitment_design @ fixed["recruits"]
     chance = 1 / (jnp.exp(expected) + 1)  # The variance of the log of a Poisson count.
     sexes = len(log_recruits)
     sd = _sd(fixed["sd_recruits"], chance / sexes)

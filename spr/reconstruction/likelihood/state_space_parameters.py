@@ -35,6 +35,8 @@ _AGE_STEP = 0.5
 # The scale of the difference between the sexes, in vulnerability and in survival.
 _SEX_STEP = {"c": 1.0, "beta": 0.5}
 _EFFORT_POWER = Prior(1.0, 0.5)
+# Zero is recruitment that ignores the number of breeders, and one is in proportion to it.
+_BREEDER_POWER = Prior(0.5, 0.5)
 _SEX_RATIO = Prior(0.0, 0.25, heavy_tailed=True)
 
 
@@ -44,6 +46,7 @@ class StateSpaceData(NamedTuple):
     relative_log_effort: Any  # (G, Y) about its mean
     middle: Any  # (Y,) marks the middle year
     class_steps: Any  # (G, A, steps) which differences between classes make up each class
+    breeds: Any  # (G,) one for the sexes whose older animals are the breeders
     recruitment_design: Any  # (Y, covariates)
 
 
@@ -64,8 +67,14 @@ def pad(frame: Frame) -> StateSpaceData:
         relative_log_effort=log_effort - masked_mean(log_effort, harvest.is_open),
         middle=np.tile(years == len(frame.observations.years) // 2, (count, 1)),
         class_steps=np.broadcast_to(steps, (count, *steps.shape)),
+        breeds=np.tile(_breeding_sexes(frame), (count, 1)),
         recruitment_design=_recruitment_design(frame)[0],
     )
+
+
+def _breeding_sexes(frame: Frame) -> np.ndarray:
+    female = np.array([sex == "female" for sex in frame.observations.sexes])
+    return (female | ~female.any()).astype(float)
 
 
 def _steps(frame: Frame) -> list[_Step]:
@@ -120,6 +129,7 @@ def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
 
     varies = frame.in_each_fit(np.ptp(frame.harvest.effort, axis=-1) > 1e-9)[:, None] > 0
     yield Parameter("effort_power", ["effort_power"], 1.0, free=varies, prior=_EFFORT_POWER)
+    yield Parameter("breeder_power", ["breeder_power"], _BREEDER_POWER.mean, prior=_BREEDER_POWER)
     design, suffixes = _recruitment_design(frame)
     size = np.abs(design).max(axis=(0, 1) if frame.plan.regions else 1)
     labels = [f"recruits{suffix}" for suffix in suffixes]
@@ -140,5 +150,6 @@ def start_states(frame: Frame, guess: Guess) -> dict[str, np.ndarray]:
     real = np.arange(frame.plan.years) < len(frame.observations.years)
     log_animals = np.log(guess.abundance + 0.5 / guess.recorded) * real
     oldest_first = log_animals.swapaxes(1, 2)[:, ::-1].reshape(len(log_animals), -1, len(real))
-    recruits = log_animals[:, :, 0].mean(axis=1, keepdims=True)
-    return {"log_animals": oldest_first, "level": masked_mean(recruits, real) * real}
+    breeders = _breeding_sexes(frame) @ np.exp(log_animals[:, :, 1:]).sum(axis=2)
+    level = log_animals[:, :, 0].mean(axis=1) - _BREEDER_POWER.mean * np.log(breeders)
+    return {"log_animals": oldest_first, "level": masked_mean(level[:, None], real) * real}
