@@ -15,7 +15,6 @@ from spr.cli.common import (
     note,
     output_folder,
     print_json,
-    print_table,
     say,
     warn,
     working,
@@ -110,45 +109,15 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
 
 
 def print_result(result: "Reconstruction") -> None:
-    """Print the abundance of every fit that can be trusted."""
-    import pandas as pd
+    """Print the abundance of every fit that converged, and the answer in words."""
+    from spr.reconstruction.views.summary import estimates
 
-    from spr.reconstruction.views import wording
-    from spr.reconstruction.views.panels import has_estimates
-
-    def print_abundance(table: pd.DataFrame, title: str) -> None:
-        print_table(wording.abundance_table(table), title=title, formats=wording.COUNTS)
-        for text in wording.year_notes(table):
-            say(text + "\n")
-
-    if result.title:
-        say(result.title)
-    say(wording.subtitle(result) + "\n")
-    for one in result.fits if len(result.fits) <= MOST_TABLES else ():
-        name = "" if one.region is None else f"{one.region}: "
-        if not one.converged:
-            say(f"{name}No estimates (status: {one.status}). {wording.status_words(one)}\n")
-            continue
-        print_abundance(one.abundance, f"{name}Abundance before the hunt (status: converged)")
-        if len(result.fits) == 1:
-            print_table(wording.headed(one.parameters), title="Parameters")
-    if len(result.fits) > 1:
-        title = "Latest estimate in each region"
-        print_table(wording.regions_table(result), title=title, formats=wording.COUNTS)
-        if result.total is not None and has_estimates(result.total):
-            print_abundance(result.total, "Total of all regions")
-        else:
-            say("No total: it needs an estimate from every region in the same year.")
+    say(estimates(result, by_year=len(result.fits) <= MOST_TABLES) + "\n")
 
 
 def print_warnings(result: "Reconstruction") -> None:
     """Print each distinct warning once, with the regions that it is about."""
-    regions: dict[str, list[str | None]] = {}
-    for one in result.fits:
-        verdict = [] if one.converged else [f"not to be trusted ({one.status}). {one.advice}"]
-        for text in (*verdict, *one.warnings):
-            regions.setdefault(text, []).append(one.region)
-    for text, found in regions.items():
-        names = [name for name in found if name is not None]
-        more = f" and {len(names) - 10} more" if len(names) > 10 else ""
-        warn(f"{', '.join(names[:10])}{more}: {text}" if names else text)
+    from spr.reconstruction.views.summary import faults
+
+    for text in faults(result):
+        warn(text)

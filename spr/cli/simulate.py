@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from spr._core.errors import InputError
 from spr.cli import common
-
-if TYPE_CHECKING:
-    from spr.simulation import Simulation
 
 CHECKPOINT = "checkpoint"
 
@@ -36,7 +33,9 @@ def simulate(
         str | None, _option("SD,...", "Yearly SD of harvest, survival and recruitment (0.1).")
     ] = None,
     telemetry_years: Annotated[str | None, _option("N,...", "Years of telemetry (6).")] = None,
-    radios: Annotated[str | None, _option("N,...", "Animals marked a year (30).")] = None,
+    radios: Annotated[
+        str | None, _option("N,...", "Animals marked a year, in each marked class (30).")
+    ] = None,
     model: Annotated[
         str | None, _option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re or aa-fe.")
     ] = None,
@@ -101,7 +100,9 @@ def simulate(
     if as_json:
         common.print_json(result.to_dict())
     else:
-        _show(result)
+        from spr.simulation.views.tables import describe
+
+        common.say(describe(result))
     for note in result.notes:
         common.note(f"Note: {note}")
     if failed := result.failures["count"].sum():
@@ -118,12 +119,3 @@ def _listed(text: str | None, read: Callable[[str], Any], flag: str, example: st
         return [read(item.strip()) for item in text.split(",")]
     except ValueError:
         raise InputError(f"{flag} cannot be '{text}'. Write it as {example}.") from None
-
-
-def _show(result: "Simulation") -> None:
-    from spr.simulation.views import tables as tables
-
-    common.print_table(tables.overview(result.cells), title=tables.heading(result))
-    if advice := tables.recommendation(result):
-        common.print_table(advice[1], title=advice[0])
-    common.say(tables.LEGEND)

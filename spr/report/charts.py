@@ -12,10 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spr.report.formats import printable
-from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED
+from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED, dashes
 from spr.report.shapes import Area, Dots, Drawing, Label, Line, Shape
 
-WIDE, THIRD, SMALL = (820, 300), (268, 210), (200, 120)
+# A panel fills the width of a phone, or half that of a page.
+PANEL, SMALL = (400, 250), (200, 120)
+_FONT, _TITLE_FONT = 12.0, 13.0
+_GUIDE = (4, 3)
 
 
 @dataclass(frozen=True)
@@ -91,15 +94,18 @@ def shorten(text: str, room: float, size: float) -> str:
 
 
 def lay_out(chart: Chart, size: tuple[int, int]) -> Drawing:
-    """One chart at `WIDE`, `THIRD` or `SMALL` size. A small one has no title or legend."""
+    """One chart at `PANEL` or `SMALL` size. A small one has no title or legend."""
     width, height = size
     small = size == SMALL
-    font = 9.5 if small else 11.0
+    font = _FONT - small
     shapes: list[Shape] = []
     top = 8.0
     if not small:
-        shapes.append(Label(2, 15, shorten(chart.title, width, 12), 12.5, INK, bold=True))
+        shapes.append(
+            Label(2, 15, shorten(chart.title, width, _TITLE_FONT), _TITLE_FONT, INK, bold=True)
+        )
         top = _legend(chart, width, shapes) + 14
+        height += round(max(top - 47, 0))  # A long legend takes no room from the data.
 
     ticks = chart.value_ticks(3 if small else 6)
     left = max(_width(text, font) for text in ticks.values()) + 10
@@ -117,18 +123,19 @@ def lay_out(chart: Chart, size: tuple[int, int]) -> Drawing:
         shapes.append(Line([left, right], [y, y], MUTED if value == 0 else GRID, 1))
         shapes.append(Label(left - 5, y + font / 3, text, font, MUTED, "end"))
     for value in chart.guides:
-        shapes.append(Line([left, right], [float(up(value))] * 2, MUTED, 1, dashed=True))
-    for year in chart.year_ticks(max(width // 50, 5) - small):
+        shapes.append(Line([left, right], [float(up(value))] * 2, MUTED, 1, _GUIDE))
+    for year in chart.year_ticks(4 if small else 7):
         x = float(across(year))
         shapes.append(Line([x, x], [bottom, bottom + 4], MUTED, 1))
         shapes.append(Label(x, height - 5, str(year), font, MUTED, "middle"))
 
     marks: list[Shape] = []
+    dotted = not small and len(chart.series) == 1
     for series in chart.series:
         limits = None
         if series.lower is not None and series.upper is not None:
             limits = up(series.lower), up(series.upper)
-        marks += _marks(series, across(series.x), up(series.y), limits, dotted=size == WIDE)
+        marks += _marks(series, across(series.x), up(series.y), limits, dotted=dotted)
     # Bands first, so that none tints another series' line.
     shapes += sorted(marks, key=lambda shape: not isinstance(shape, Area))
     return Drawing(width, height, shapes, chart.title)
@@ -155,7 +162,7 @@ def _marks(
     for run in series.runs(y):
         alone = len(run) == 1
         if not alone:
-            yield Line(x[run].tolist(), y[run].tolist(), series.color, 1.8)
+            yield Line(x[run].tolist(), y[run].tolist(), series.color, 2, dashes(series.color))
         if alone or dotted:
             yield Dots(x[run].tolist(), y[run].tolist(), series.color, 2.6, 1)
 
@@ -166,14 +173,14 @@ def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
     for series in chart.series:
         if not series.label:
             continue
-        text = shorten(series.label, width - 30, 10.5)
-        room = _width(text, 10.5) + 26
+        text = shorten(series.label, width - 40, _FONT)
+        room = _width(text, _FONT) + 36
         if x + room > width:
-            x, y = 3.0, y + 14
+            x, y = 3.0, y + 16
         if series.joined:
-            shapes.append(Line([x, x + 12], [y - 3.5] * 2, series.color, 2.5))
+            shapes.append(Line([x, x + 24], [y - 4] * 2, series.color, 2, dashes(series.color)))
         else:
-            shapes.append(Dots([x + 7], [y - 3.5], series.color, 3, 1))
-        shapes.append(Label(x + 16, y, text, 10.5, INK))
+            shapes.append(Dots([x + 17], [y - 4], series.color, 3, 1))
+        shapes.append(Label(x + 28, y, text, _FONT, INK))
         x += room
     return y

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spr.report.charts import Chart, shorten
 from spr.report.formats import printable
-from spr.report.style import BAND_ALPHA, MUTED, new_figure, plain_numbers, styled, whole_years
+from spr.report.palette import BAND_ALPHA, MUTED
+from spr.report.style import legend_below, look, new_figure, plain_numbers, styled, whole_years
 
 
-def draw(chart: Chart, axes: Axes) -> None:
+def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
     """Draw a chart on these axes."""
     for series in chart.series:
         if not (series.joined and len(series.x)):
-            shape = "-" if series.joined else "o"
-            axes.plot(series.x, series.y, shape, color=series.color, label=printable(series.label))
+            style = look(series.color, markers=not series.joined)
+            style |= {} if series.joined else {"linestyle": ""}
+            axes.plot(series.x, series.y, label=printable(series.label), **style)
             continue
         for place, run in enumerate(series.runs(series.y)):
             x, label = series.x[run], printable(series.label) if place == 0 else ""
-            axes.plot(x, series.y[run], marker="o", markersize=3, color=series.color, label=label)
+            axes.plot(
+                x, series.y[run], markersize=3, label=label, **look(series.color, markers=True)
+            )
         if series.lower is None or series.upper is None:
             continue
         for run in series.runs(series.upper - series.lower):
@@ -38,14 +41,8 @@ def draw(chart: Chart, axes: Axes) -> None:
     plain_numbers(axes.yaxis)
     if chart.percent:
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
-    if axes.get_legend_handles_labels()[1]:
-        # Below the axes, where it hides no band.
-        below: dict[str, Any] = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, 0),
-            "borderaxespad": 2.2,
-        }
-        axes.legend(fontsize=8, ncols=3, handlelength=1.2, columnspacing=1, **below)
+    if legend:
+        legend_below(axes)
 
 
 @styled

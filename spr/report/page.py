@@ -1,10 +1,11 @@
 """One self-contained HTML page, for screen and print. Every text given to it stays text.
 
 page = Page("Weather and production", subtitle="3 regions")
+page.answer(["A wet May means fewer poults."], verdict, chart)
 page.section("Models")
 page.paragraph("Ranked by AICc.")
 page.table(frame, formats={"weight": ".2f"})
-page.figure(figure, caption="Observed and fitted.")
+page.pictures([chart, figure], caption="Observed and fitted.")
 page.provenance(settings={"Response": "poults"}, sources=[{"file": ..., "sha256": ...}])
 text = page.html()
 """
@@ -19,10 +20,16 @@ import pandas as pd
 from markupsafe import Markup
 
 from spr._version import __version__
-from spr.report.formats import Formats, format_table, printable
+from spr.report.answers import Verdict
+from spr.report.charts import PANEL, SMALL, Chart, lay_out
+from spr.report.formats import Column, Formats, format_table, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# A table's width in characters beyond which it is too wide for a phone, for a page at the usual
+# size of type, and for a page in small type.
+_WIDTHS = {"broad": 46, "wide": 92, "vast": 112}
 
 
 @functools.cache
@@ -48,17 +55,29 @@ class Page:
 
     def __init__(self, title: str, *, subtitle: str = "") -> None:
         self.title, self.subtitle = title, subtitle
+        self._answer = Markup()
+        self._figures = 0
+        self._first_section: int | None = None
         self._blocks: list[Markup] = []
         self._contents: list[tuple[str, str]] = []
 
     def _add(self, kind: str, *args: Any) -> None:
         self._blocks.append(getattr(template("blocks.html").module, kind)(*args))
 
+    def answer(
+        self, sentences: Iterable[str], verdict: Verdict | None, picture: "Chart | Figure | None"
+    ) -> None:
+        """The first screen: a few plain sentences, whether to trust them, and one picture."""
+        block = template("blocks.html").module.answer  # type: ignore[attr-defined]
+        self._answer = block(list(filter(None, sentences)), verdict, picture and self._svg(picture))
+
     def section(
         self, title: str, *, new_page: bool = False, anchor: str = "", listed: bool = True
     ) -> None:
         """Start a section. `new_page` is for print; `listed` puts it in the list of contents."""
         anchor = anchor or f"section-{len(self._blocks)}"
+        if self._first_section is None:
+            self._first_section = len(self._blocks)
         if listed:
             self._contents.append((anchor, title))
         self._add("section", title, anchor, new_page)
@@ -70,7 +89,7 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._add("paragraph", text)
 
-    def warning(self, text: str, *, title: str = "", severe: bool = False) -> None:
+    def warning(self, text: str, *, title: str = "Warning.", severe: bool = False) -> None:
         """A box that stands out. `severe` is for a result that must not be used."""
         self._add("warning", text, title, severe)
 
@@ -79,9 +98,10 @@ class Page:
             self._add("bullets", listed)
 
     def notes(self, items: Iterable[str], *, title: str = "Notes on the data") -> None:
-        """A box of caveats, if there are any."""
+        """A list under a heading, if it has any items."""
         if listed := list(items):
-            self._add("notes", listed, title)
+            self.heading(title)
+            self.bullets(listed)
 
     def facts(self, facts: Mapping[str, object]) -> None:
         """Names with their values, as for settings."""
@@ -101,21 +121,30 @@ class Page:
         """
         columns = format_table(frame, formats)
         rows = zip(*(column.cells for column in columns), strict=True)
-        self._add("table", columns, rows, caption, folded)
+        width = sum(map(_least_width, columns))
+        classes = [name for name, most in _WIDTHS.items() if width > most]
+        self._add("table", columns, rows, caption, folded, classes)
 
-    def figure(self, figure: "Figure", *, caption: str = "") -> None:
-        """A Matplotlib figure, as inline SVG."""
+    def pictures(self, pictures: "Iterable[Chart | Figure]", *, caption: str = "") -> None:
+        """Charts or figures, two abreast. Each must be narrow enough for a phone."""
+        if drawn := list(map(self._svg, pictures)):
+            self._add("figure", drawn, caption)
+
+    def cards(self, cards: Iterable[tuple[str, str, Chart | str]]) -> None:
+        """A grid of small plots: for each a title, the anchor it links to, and a chart or text."""
+        drawn = [
+            (title, anchor, content if isinstance(content, str) else lay_out(content, SMALL).svg())
+            for title, anchor, content in cards
+        ]
+        self._add("cards", drawn)
+
+    def _svg(self, picture: "Chart | Figure") -> Markup:
+        if isinstance(picture, Chart):
+            return lay_out(picture, PANEL).svg()
         from spr.report.style import svg
 
-        self.drawings([_inline(svg(figure), f"f{len(self._blocks)}-")], caption=caption)
-
-    def drawings(self, drawings: Iterable[Markup], *, caption: str = "") -> None:
-        """SVG elements made by this package: one across the page, or several three abreast."""
-        self._add("figure", list(drawings), caption)
-
-    def cards(self, cards: Iterable[tuple[str, str, Markup | str]]) -> None:
-        """A grid of small plots: for each a title, the anchor it links to, and an SVG or a text."""
-        self._add("cards", cards)
+        self._figures += 1
+        return _inline(svg(picture), f"f{self._figures}-")
 
     def provenance(
         self,
@@ -130,8 +159,9 @@ class Page:
         """
         self.section("Settings and inputs")
         self.facts({"Computed with": f"spr {version}", **settings})
-        if listed := list(sources):
-            self._add("sources", listed)
+        if files := dict(map(_described, sources)):
+            self.heading("Inputs, each with the SHA-256 checksum that identifies it")
+            self.facts(files)
 
     def html(self) -> str:
         """The whole document."""
@@ -142,14 +172,30 @@ class Page:
         return self._render(whole=False)
 
     def _render(self, *, whole: bool) -> str:
+        first = self._first_section or 0
         return template("page.html").render(
             whole=whole,
             title=self.title,
             subtitle=self.subtitle,
             contents=self._contents if whole and len(self._contents) > 2 else [],
-            blocks=self._blocks,
+            opening=[self._answer, *self._blocks[:first]],
+            blocks=self._blocks[first:],
             version=__version__,
         )
+
+
+def _described(source: Mapping[str, Any]) -> tuple[str, str]:
+    name = ": ".join(filter(None, [source.get("table"), source.get("file") or "given in Python"]))
+    rows = f"{source['rows']:,} rows" if source.get("rows") else ""
+    return name, "; ".join(filter(None, [rows, source.get("sha256")]))
+
+
+def _least_width(column: Column) -> int:
+    """The characters that a column needs, with its margin, when its words may wrap."""
+    words = [word for text in (column.name, *column.cells) for word in text.split()]
+    longest = max(map(len, column.cells), default=0)
+    # Text that wraps at every word cannot be read.
+    return max([longest if column.numeric else min(longest, 18), *map(len, words)]) + 1
 
 
 def _inline(document: str, prefix: str) -> Markup:

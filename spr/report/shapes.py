@@ -7,6 +7,7 @@ from typing import NamedTuple
 from markupsafe import Markup, escape
 
 from spr.report.formats import printable
+from spr.report.palette import marker
 
 
 class Line(NamedTuple):
@@ -14,7 +15,7 @@ class Line(NamedTuple):
     y: Sequence[float]
     color: str
     width: float
-    dashed: bool = False
+    dashes: Sequence[float] = ()
 
 
 class Area(NamedTuple):
@@ -43,6 +44,15 @@ class Label(NamedTuple):
 
 
 Shape = Line | Area | Dots | Label
+# The corners of each marker but the circle, in radii.
+_CORNERS = {
+    "s": ((-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)),
+    "D": ((0, -1.3), (1.3, 0), (0, 1.3), (-1.3, 0)),
+    "^": ((0, -1.3), (1.3, 1), (-1.3, 1)),
+    "v": ((0, 1.3), (1.3, -1), (-1.3, -1)),
+    "<": ((-1.3, 0), (1, 1.3), (1, -1.3)),
+    ">": ((1.3, 0), (-1, 1.3), (-1, -1.3)),
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,14 @@ def _element(shape: Shape) -> str:
     points = [f"{x:.1f},{y:.1f}" for x, y in zip(shape.x, shape.y, strict=True)]
     if isinstance(shape, Area):
         return f'<path d="M{" ".join(points)}Z" fill="{shape.color}" opacity="{shape.opacity}"/>'
+    if isinstance(shape, Dots) and (corners := _CORNERS.get(marker(shape.color))):
+        size = shape.radius
+        outlines = (
+            " ".join(f"{x + size * right:.1f},{y + size * down:.1f}" for right, down in corners)
+            for x, y in zip(shape.x, shape.y, strict=True)
+        )
+        path = "".join(f"M{outline}Z" for outline in outlines)
+        return f'<path d="{path}" fill="{shape.color}" opacity="{shape.opacity}"/>'
     if isinstance(shape, Dots):
         # Each dot is a round-ended stroke of almost no length: a tenth of a <circle>'s size.
         path = "".join(f"M{point}h.01" for point in points)
@@ -85,5 +103,8 @@ def _element(shape: Shape) -> str:
         )
     else:
         path = "M" + " ".join(points)
-        style = f'stroke-width="{shape.width}"' + ' stroke-dasharray="4 3"' * shape.dashed
+        style = f'stroke-width="{shape.width}"'
+        if shape.dashes:
+            lengths = " ".join(f"{shape.width * length:.1f}" for length in shape.dashes)
+            style += f' stroke-dasharray="{lengths}"'
     return f'<path d="{path}" fill="none" stroke="{shape.color}" {style}/>'

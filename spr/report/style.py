@@ -10,9 +10,10 @@ Text is never read as mathtext, so a logarithmic axis needs `plain_numbers`.
 
 import functools
 import io
+import math
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
@@ -23,26 +24,14 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from spr.report.formats import printable
-from spr.report.palette import BAND_ALPHA, COLORS, GRID, INK, MUTED
-
-__all__ = [
-    "BAND_ALPHA",
-    "COLORS",
-    "GRID",
-    "INK",
-    "MUTED",
-    "message_figure",
-    "new_figure",
-    "plain_numbers",
-    "png",
-    "say_instead",
-    "styled",
-    "svg",
-    "whole_years",
-]
+from spr.report.palette import COLORS, GRID, INK, MUTED, dashes, marker
 
 P = ParamSpec("P")
 T = TypeVar("T")
+# Draws one plot on the axes that it is given.
+Panel = Callable[[Axes], object]
+# In inches: the width of a phone, or half that of a page.
+PANEL_WIDTH, PANEL_HEIGHT = 4.3, 2.9
 
 _SETTINGS: Any = {
     "axes.axisbelow": True,
@@ -53,17 +42,20 @@ _SETTINGS: Any = {
     "axes.grid": True,
     "axes.grid.axis": "y",
     "axes.labelcolor": INK,
-    "axes.prop_cycle": cycler(color=COLORS),
+    "axes.prop_cycle": cycler(color=COLORS, linestyle=[(0, dashes(color)) for color in COLORS]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 11,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
     "figure.facecolor": "white",
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9.5,
     "grid.color": GRID,
+    "legend.fontsize": 9,
     "legend.frameon": False,
+    "legend.handlelength": 2.6,
     "lines.linewidth": 1.8,
     "lines.markersize": 4,
     "svg.fonttype": "none",
@@ -103,6 +95,39 @@ class _Figure(Figure):
 def new_figure(width: float = 7.5, height: float = 3.8) -> Figure:
     """An empty figure, in inches. The default fills the width of a page."""
     return _Figure(figsize=(width, height), layout="constrained")
+
+
+def look(color: str, *, markers: bool = False) -> dict[str, Any]:
+    """A line's colour, with the dashes and marker that tell it apart without colour."""
+    return {"color": color, "linestyle": (0, dashes(color)), "marker": marker(color) * markers}
+
+
+@styled
+def together(panels: Sequence[Panel], title: str = "") -> Figure:
+    """Panels two abreast in one figure, for a file or for `plot()`."""
+    across = min(len(panels), 2)
+    down = math.ceil(len(panels) / across)
+    figure = new_figure(across * PANEL_WIDTH, down * PANEL_HEIGHT + 0.3 * bool(title))
+    if title:
+        figure.suptitle(textwrap.shorten(printable(title), 40 * across), fontweight="bold")
+    for place, panel in enumerate(panels, start=1):
+        panel(figure.add_subplot(down, across, place))
+    return figure
+
+
+def apart(panels: Iterable[Panel]) -> list[Figure]:
+    """A figure for each panel, for a page to arrange as its width allows."""
+    return [together([panel]) for panel in panels]
+
+
+def legend_below(axes: Axes, *, most: int = 9) -> None:
+    """Put the legend under the axes, where it hides nothing."""
+    names = axes.get_legend_handles_labels()[1]
+    if 0 < len(names) <= most:
+        across = max(1, min(3, 50 // (max(map(len, names)) + 6)))
+        gap = 3.4 if axes.get_xlabel() else 1.9
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+        axes.legend(ncols=across, borderaxespad=gap, columnspacing=1, **below)
 
 
 def plain_numbers(axis: Axis) -> None:

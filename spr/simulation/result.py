@@ -69,7 +69,7 @@ class Simulation(Result):
         """The main figures as text."""
         from spr.simulation.views.tables import describe
 
-        return describe(self)
+        return "\n\n".join([describe(self), *self.notes])
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of the figures that `write` saves, by its name; by default the first."""

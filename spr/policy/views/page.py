@@ -7,7 +7,19 @@ import pandas as pd
 
 from spr.policy import Projection
 from spr.policy.result import TABLES
-from spr.policy.views.words import MEANINGS, extent, formats, headline, objectives, words
+from spr.policy.views import outlook
+from spr.policy.views.plots import draw_all
+from spr.policy.views.words import (
+    MEANINGS,
+    extent,
+    formats,
+    headline,
+    label,
+    objectives,
+    words,
+)
+from spr.report.answers import Verdict, listed, plural, with_care
+from spr.report.formats import number
 from spr.report.page import Page
 
 if TYPE_CHECKING:
@@ -15,10 +27,11 @@ if TYPE_CHECKING:
 
 _OPEN_ROWS, _MOST_ROWS = 60, 600
 _CAPTIONS = {
-    "course": "The median run and the middle 95% of runs. A dashed line marks the risk level.",
-    "risk_by_year": "The share of runs that have fallen to the level by each year.",
-    "yield": "What each alternative gives.",
-    "risk_and_yield": "Each point is an alternative. Lower and further right is better.",
+    "course": "Population: the median run and the middle 95% of runs, after any reconstructed "
+    "years in black. A dashed line marks the risk level.",
+    "risk_by_year": "Risk: the share of runs that have fallen to the level by each year.",
+    "yield": "The harvest that each alternative gives.",
+    "risk_and_yield": "In risk against harvest, lower and further right is better.",
     "decision_map": "The best alternative in each scenario. A blank has none.",
     "near_optimal": "How often each alternative gives at least a given share of the best result.",
     "sensitivity": "The effect of lowering and raising one parameter at a time.",
@@ -33,22 +46,69 @@ def figures(result: Projection) -> "Iterable[tuple[str, Figure]]":
     return result.plots().items()
 
 
-def opening(result: Projection) -> Page:
-    report = Page(result.title, subtitle=result.source)
-    main = headline(result).head(_OPEN_ROWS)
-    report.table(main.rename(columns=words), caption=extent(result), formats=formats(result, main))
+def _best_choice(result: Projection) -> list[str]:
+    """Which alternative wins; or, if the policy has no aim, what the alternatives give."""
+    rows, choices = result.rows, list(result.alternatives)
+    if result.best.empty or not choices:
+        yields = rows["mean_yield"].dropna()
+        if yields.empty:
+            return ["No alternative could be projected."]
+        span = " to ".join(dict.fromkeys(map(number, (yields.min(), yields.max()))))
+        return [f"The mean yearly harvest is {span}, over {plural(len(rows), 'alternative')}."]
+    aim = objectives(result)[0]
+    best = result.best[result.best["objective"] == aim].dropna(subset=choices)
+    largest = f"the largest {words(aim).lower()}"
+    names = [label(row.items()) for row in best.sort_values(choices)[choices].to_dict("records")]
+    if len(set(names)) == 1:
+        where = f" in all {len(best):,} scenarios" if len(best) > 1 else ""
+        value = f", {number(best['value'].iloc[0])}" * (len(best) == 1)
+        return [f"Of the alternatives tried, {names[0]} gives {largest}{value}{where}."]
+    if not names:
+        return ["No alternative can be chosen."]
+    return [
+        f"The alternative with {largest} depends on the scenario.",
+        f"Over {len(best):,} scenarios it runs from {names[0]} to {names[-1]}.",
+    ]
+
+
+def _verdict(result: Projection) -> Verdict:
+    if not result.trusted:
+        return Verdict("bad", "Not to be trusted.", "Some runs overflowed.")
+    if result.warnings:
+        return with_care(len(result.warnings))
+    return Verdict(
+        "good", "No warnings.", "A projection is only as good as its assumptions, below."
+    )
+
+
+def _opening(result: Projection, drawn: "Mapping[str, list[Figure]]") -> Page:
+    report = Page(result.title)
+    picture: Any = next((drawn[name][0] for name in ("yield", *drawn) if name in drawn), None)
+    sentences = _best_choice(result)
+    if outlook.is_outlook(result):
+        sentences, picture = outlook.answer(result)
+        sentences += _best_choice(result)[:1] if len(result.best) else []
+    report.answer(sentences, _verdict(result), picture)
     for warning in result.warnings:
         report.warning(warning)
     return report
 
 
+def opening(result: Projection) -> Page:
+    report = _opening(result, {} if outlook.is_outlook(result) else draw_all(result, apart=True))
+    main = headline(result).head(_OPEN_ROWS)
+    report.table(main.rename(columns=words), caption=extent(result), formats=formats(result, main))
+    return report
+
+
 def page(result: Projection) -> Page:
-    report, figures = Page(result.title, subtitle=result.source), result.plots()
+    drawn = draw_all(result, apart=True)
+    report = _opening(result, drawn)
 
     def show(*names: str) -> None:
-        for name in names:
-            if name in figures:
-                report.figure(figures[name], caption=_CAPTIONS[name])
+        found = [name for name in names if name in drawn]
+        caption = " ".join(_CAPTIONS[name] for name in found)
+        report.pictures((figure for name in found for figure in drawn[name]), caption=caption)
 
     def table(frame: pd.DataFrame, caption: str, file: str, *, folded: bool = False) -> None:
         if len(frame) > _MOST_ROWS:
@@ -58,29 +118,22 @@ def page(result: Projection) -> Page:
             shown = frame.rename(columns=words)
             report.table(shown, caption=caption, formats=formats(result, frame), folded=folded)
 
-    if not result.trusted:
-        report.warning("Some runs overflowed.", title="Not to be trusted", severe=True)
-    for warning in result.warnings:
-        report.warning(warning)
-    report.section("Assumptions")
-    report.paragraph(extent(result))
-    report.bullets(result.notes)
-
     report.section("Alternatives")
+    report.paragraph(extent(result))
     main = headline(result)
     table(main, "Main measures", "rows")
+    report.facts({words(name): MEANINGS[name] for name in main if name in MEANINGS})
     show("yield", "risk_and_yield")
     table(result.rows, "All measures", "rows", folded=True)
-    report.facts({words(name): MEANINGS[name] for name in main if name in MEANINGS})
     if objectives(result):
         report.section("The best alternative")
         report.paragraph(
-            "Runner-up loss is the share of the objective that the next best alternative gives "
+            "Runner-up loss is the share of the aim that the next best alternative gives "
             "up. Where it is small, the choice between the two hardly matters, and may turn on "
             "the seed."
         )
         show("decision_map")
-        table(result.best, "Best by scenario and objective", "best")
+        table(result.best, "Best by scenario and aim", "best")
         show("near_optimal")
         if len(result.near_optimal):
             robust = result.near_optimal.query("most_robust").drop(columns="most_robust")
@@ -88,17 +141,36 @@ def page(result: Projection) -> Page:
         table(result.ranks, "Ranks within each run or starting state", "ranks")
     if len(result.by_year):
         report.section("Year by year")
+        if outlook.is_outlook(result) and len(cases := outlook.cases(result)) > 1:
+            report.pictures(outlook.chart(result, rows, name) for name, rows in cases[:_MOST_ROWS])
         show("course", "risk_by_year")
         table(result.by_year, "Population and yield by year", "by_year", folded=True)
     if len(result.sensitivity):
         report.section("Sensitivity")
         show("sensitivity")
         table(result.sensitivity, "One parameter at a time", "sensitivity")
+    if result.notes or result.source:
+        report.section("What the numbers rest on")
+        report.bullets([*said_once(result), *filter(None, [result.source])])
     told = ("format", "title", "source", "notes")
     settings = {key: value for key, value in result.settings.items() if key not in told}
     used = {"years": result.years, "runs": result.runs, "seed": result.seed}
     report.provenance(settings=dict(_lines({**settings, **used})), sources=result.sources)
     return report
+
+
+def said_once(result: Projection) -> list[str]:
+    """The notes, with one that several regions share given only once."""
+    regions = set(result.rows["region"]) if "region" in result.scenarios else set()
+    found: dict[str, list[str]] = {}
+    for note in result.notes:
+        region = next((name for name in regions if note.startswith(f"{name}: ")), None)
+        own = found.setdefault(note.removeprefix(f"{region}: ") if region else note, [])
+        own += [region] if region else []
+    return [
+        f"{listed(names)}: {text}" if 0 < len(names) < len(regions) else text
+        for text, names in found.items()
+    ]
 
 
 def _lines(settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

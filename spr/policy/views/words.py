@@ -1,7 +1,7 @@
 """How a projection's columns are named and written, in the terminal, on pages and in plots."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,9 @@ import pandas as pd
 from spr.policy import Projection
 from spr.report.formats import number, printable
 
+Groups = list[tuple[str, pd.DataFrame]]
 MEANINGS = {
+    "relative_effort": "Hunting effort, as a multiple of that in the last year of the data.",
     "mean_yield": "Harvest in a year, averaged over the runs and the counted years.",
     "yield_cv": "Standard deviation of a year's harvest over years and runs, divided by its mean.",
     "mean_total_yield": "Harvest of all years together, averaged over the runs.",
@@ -18,7 +20,7 @@ MEANINGS = {
     "equilibrium_yield": "Harvest in the last year; blank if the population had not settled.",
     "median_share_above_goal": "Share of the counted years above the goal: the median run.",
     "persistence": "Share of runs that never fell to the quasi-extinction level.",
-    "risk": "Share of runs that fell to the quasi-extinction level at some time.",
+    "risk": "Share of runs that fell to the chosen level (quasi-extinction) at some time.",
     "years_to_quasi_extinction": "Mean time to quasi-extinction, among the runs that reached it.",
     "poor_years": "Years in a run with no more animals before the hunt than the poor-year level.",
     "closed_years": "Years in a run in which the rule allowed no harvest.",
@@ -36,16 +38,35 @@ def objectives(result: Projection) -> list[str]:
 
 
 def words(column: str) -> str:
+    if column == "objective":
+        return "Aim: the largest"
     text = re.sub(r"_(cv|sd|se)$", lambda found: found[0].upper(), column).replace("_", " ")
     return printable(text[:1].upper() + text[1:])
 
 
-def label(values: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> str:
-    """A scenario or an alternative: "rate 0.1, permits 600", or a package's own name."""
-    return ", ".join(
-        printable(value) if isinstance(value, str) else f"{key.replace('_', ' ')} {exact(value)}"
-        for key, value in dict(values).items()
-    )
+def label(values: Iterable[tuple[str, Any]]) -> str:
+    """A scenario or an alternative: "rate 10%, permits 600", or a package's own name."""
+    return ", ".join(_setting(key, value) for key, value in values)
+
+
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return printable(value)
+    if key == "relative_effort":
+        return {0: "no hunt", 1: "same effort"}.get(value, f"{100 * value - 100:+.10g}% effort")
+    return f"{key.replace('_', ' ')} {f'{100 * value:.10g}%' if key == 'rate' else exact(value)}"
+
+
+def varied(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [name for name in columns if name in table and table[name].nunique() > 1]
+
+
+def groups_of(table: pd.DataFrame, columns: Sequence[str]) -> Groups:
+    """The rows of each combination of these columns, with its label."""
+    if not columns:
+        return [("", table)]
+    grouped = table.groupby(list(columns), sort=False)
+    return [(label(zip(columns, key, strict=True)), group) for key, group in grouped]
 
 
 def exact(value: Any) -> str:
@@ -64,7 +85,9 @@ def formats(result: Projection, table: pd.DataFrame) -> dict[str, Callable[[Any]
     """Formats for `table` once its columns have been through `words`."""
     chosen: dict[str, Callable[[Any], str]] = {}
     for name in table:
-        if name in (*result.scenarios, *result.alternatives, "fraction"):
+        if name == "objective":
+            chosen[words(name)] = words
+        elif name in (*result.scenarios, *result.alternatives, "fraction"):
             chosen[words(name)] = exact
         elif any(part in name for part in _SHARES):
             chosen[words(name)] = percent

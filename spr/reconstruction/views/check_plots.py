@@ -1,116 +1,105 @@
-"""Plots for model selection and diagnostics."""
+"""Plots of the diagnostics."""
 
+import functools
+import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from spr.reconstruction.fitting.intervals import Z
-from spr.reconstruction.results.result import Fit
+from spr.reconstruction.views.panels import source_name
 from spr.report.formats import printable
-from spr.report.style import (
-    BAND_ALPHA,
-    COLORS,
-    INK,
-    MUTED,
-    new_figure,
-    plain_numbers,
-    styled,
-    whole_years,
-)
+from spr.report.palette import BAND_ALPHA, COLORS, INK, MUTED
+from spr.report.style import Panel, legend_below, look, plain_numbers, say_instead, whole_years
 
 _MOST_LABELS = 6
+Tables = Mapping[str, pd.DataFrame]
 
 
 def _band(axes: Axes, table: pd.DataFrame, label: str) -> None:
     year = table["year"]
     axes.fill_between(year, table["lower"], table["upper"], color=MUTED, alpha=BAND_ALPHA, lw=0)
-    axes.plot(year, table["estimate"], color=INK, label=label, zorder=3)
+    axes.plot(year, table["estimate"], color=INK, ls="-", label=label, zorder=3)
     plain_numbers(axes.yaxis)
     whole_years(axes.xaxis)
 
 
 def _limits(axes: Axes, table: pd.DataFrame, label: str) -> None:
-    axes.plot(table["year"], table["lower"], "--", color=COLORS[0], lw=1.2, label=label)
-    axes.plot(table["year"], table["upper"], "--", color=COLORS[0], lw=1.2)
+    axes.plot(table["year"], table["lower"], lw=1.2, label=label, **look(COLORS[1]))
+    axes.plot(table["year"], table["upper"], lw=1.2, **look(COLORS[1]))
 
 
 def _finish(axes: Axes, title: str, *, from_zero: bool = True) -> None:
     axes.set_title(title)
     if from_zero:
         axes.set_ylim(bottom=0)
-    if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_LABELS + 3:
-        axes.legend(fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.12))
+    legend_below(axes)
 
 
-@styled
-def plot_averaged(averaged: pd.DataFrame, chosen: Fit) -> Figure:
-    figure = new_figure()
-    axes = figure.subplots()
-    _band(axes, averaged, "Averaged over the structures")
-    axes.plot(chosen.abundance["year"], chosen.abundance["estimate"], label="Chosen model")
-    _limits(axes, chosen.abundance, "Its interval")
-    _finish(axes, printable(chosen.region or "Abundance"))
-    return figure
-
-
-@styled
-def plot_checks(tables: Mapping[str, pd.DataFrame]) -> Figure:
+def panels(tables: Tables) -> list[Panel]:
     """One fit's diagnostics, from its tables and its `abundance`."""
-    figure = new_figure(7.5, 9.0)
-    (backward, omitted), (effects, profile), (bootstrap, coverage) = figure.subplots(3, 2)
-    abundance = tables["abundance"]
+    plots = [_retrospective, _leave_out, _effects, _profile]
+    plots += [_bootstrap, _coverage] if len(tables["bootstrap"]) else []
+    return [functools.partial(plot, tables) for plot in plots]
 
-    _band(backward, abundance, "All years")
-    for _, peel in tables["retrospective"].groupby("last_year"):
-        backward.plot(peel["year"], peel["estimate"], "-o", lw=1, markevery=[-1])
-    _finish(backward, "Without the last years")
 
-    _band(omitted, abundance, "All sources")
+def _retrospective(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "All years")
+    for place, (_, peel) in enumerate(tables["retrospective"].groupby("last_year")):
+        label = "" if place else "Fewer years"
+        style: Any = {"color": COLORS[0], "lw": 1, "markevery": [-1], "label": label}
+        axes.plot(peel["year"], peel["estimate"], "-o", **style)
+    _finish(axes, "Abundance without the last years")
+
+
+def _leave_out(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "All data")
     for source, table in tables["leave_out"].groupby("left_out"):
         lost = "" if table["estimate"].notna().any() else ": no estimate"
-        label = f"No {source}{lost}".replace("_", " ")
-        omitted.plot(table["year"], table["estimate"], "" if not lost else " ", lw=1.2, label=label)
-    _finish(omitted, "Without each auxiliary source")
+        label = f"No {source_name(source).lower()}{lost}"
+        axes.plot(table["year"], table["estimate"], lw=0 if lost else 1.4, label=label)
+    _finish(axes, "Without each kind of data")
 
+
+def _effects(tables: Tables, axes: Axes) -> None:
+    title = "How unusual each year was"
     series = tables["effects"].groupby("effect", sort=False)
-    for name, table in series:
-        label = printable(name) if series.ngroups <= _MOST_LABELS else ""
-        effects.plot(table["year"], table["residual"], "-o", lw=0.8, label=label)
-    for level in (-2, 2) if series.ngroups else ():
-        effects.axhline(level, color=MUTED, lw=0.8, ls=":")
-    whole_years(effects.xaxis)
-    _finish(effects, "Standardized yearly effects", from_zero=False)
     if not series.ngroups:
-        _blank(effects, "This fit has none.")
+        say_instead(axes, title, "This fit has no yearly effects.")
+        return
+    for (name, table), color in zip(series, itertools.cycle(COLORS)):
+        label = printable(name) if series.ngroups <= _MOST_LABELS else ""
+        axes.plot(table["year"], table["residual"], lw=1, label=label, **look(color, markers=True))
+    for level in (-2, 2):
+        axes.axhline(level, color=MUTED, lw=0.8, ls=":")
+    whole_years(axes.xaxis)
+    axes.set_ylabel("Standard deviations")
+    _finish(axes, title, from_zero=False)
 
+
+def _profile(tables: Tables, axes: Axes) -> None:
     for source, table in tables["profile"].groupby("source", sort=False):
-        look = {"color": INK, "lw": 2.2} if source == "total" else {"lw": 1.2}
-        label = str(source).replace("_", " ")
-        profile.plot(table["mean_abundance"], table["change"], label=label, **look)
-    profile.axhline(Z**2 / 2, color=MUTED, lw=0.8, ls=":")
-    profile.locator_params(axis="x", nbins=4)
-    plain_numbers(profile.xaxis)
-    profile.set_ylabel("Change in -log likelihood")
-    _finish(profile, "Profile of mean abundance", from_zero=False)
-
-    simulated = tables["bootstrap"]
-    if len(simulated):
-        _band(bootstrap, abundance, "Estimate")
-        _limits(bootstrap, simulated, "Bootstrap interval")
-        coverage.plot(simulated["year"], 100 * simulated["coverage"], "-o", lw=0.8)
-        coverage.axhline(95, color=MUTED, lw=0.8, ls=":")
-        coverage.set_ylim(min(70, 100 * simulated["coverage"].min() - 3), 101)
-        whole_years(coverage.xaxis)
-    else:
-        for axes in (bootstrap, coverage):
-            _blank(axes, "Not run.")
-    _finish(bootstrap, "Self-test: intervals")
-    _finish(coverage, "Self-test: coverage (%)", from_zero=False)
-    return figure
+        style: Any = {"color": INK, "lw": 2.2, "ls": "-"} if source == "total" else {"lw": 1.4}
+        axes.plot(table["mean_abundance"], table["change"], label=source_name(source), **style)
+    axes.axhline(Z**2 / 2, color=MUTED, lw=0.8, ls=":")
+    axes.locator_params(axis="x", nbins=4)
+    plain_numbers(axes.xaxis)
+    axes.set_ylabel("Loss of fit")
+    _finish(axes, "Fit at each mean abundance", from_zero=False)
 
 
-def _blank(axes: Axes, text: str) -> None:
-    axes.set_axis_off()
-    axes.text(0.5, 0.5, text, ha="center", color=MUTED, transform=axes.transAxes)
+def _bootstrap(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "Estimate")
+    _limits(axes, tables["bootstrap"], "Self-test's interval")
+    _finish(axes, "Self-test: intervals")
+
+
+def _coverage(tables: Tables, axes: Axes) -> None:
+    held = 100 * tables["bootstrap"]["coverage"]
+    axes.plot(tables["bootstrap"]["year"], held, "-o", lw=0.8)
+    axes.axhline(95, color=MUTED, lw=0.8, ls=":")
+    axes.set(ylim=(min(70, held.min() - 3), 101), ylabel="% of data sets")
+    whole_years(axes.xaxis)
+    _finish(axes, "Self-test: interval held the truth", from_zero=False)

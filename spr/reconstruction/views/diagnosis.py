@@ -1,4 +1,4 @@
-"""The diagnostics' sections of a reconstruction's report."""
+"""The report of a diagnosis."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spr._core.writing import safe_names
+from spr.reconstruction.views import answer, wording
 from spr.reconstruction.views import page as reconstruction
+from spr.reconstruction.views.check_plots import panels
+from spr.reconstruction.views.parameters import explained
+from spr.report.answers import Verdict, listed, plural
 from spr.report.page import Page
 from spr.report.result import choose
+from spr.report.style import apart, message_figure, together
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,19 +26,34 @@ _OWN_TABLES = {
     "effects": "",
     "retrospective": "",
     "leave_out": "",
-    "jitter": "Jittered starts",
+    "jitter": "Where the search ended from other starting points",
     "profile": "",
     "bootstrap": "Self-test by year, with bootstrap intervals",
     "bootstrap_parameters": "Self-test of the parameters, with the middle 95% of their estimates",
 }
 TABLE_NAMES = (*reconstruction.TABLE_NAMES, *_OWN_TABLES)
 _FORMATS = {"Median relative bias": "+.1%", "Coverage": ".1%", "P value": ".3f"}
-_FORMATS |= {"Objective change": "z.3f"}
+_FORMATS |= {"Loss of fit": "z.3f"}
 _CAPTION = (
-    "Shaded bands are the full fit's 95% interval. Standardized yearly effects should mostly lie "
-    "within ±2, without a trend. In the profile, each source favours the abundance at which its "
-    "line is lowest, and the total crosses the dotted line at the 95% limits."
+    "Shaded bands are the full fit's 95% interval. Years should mostly lie within ±2 standard "
+    "deviations, without a trend. Loss of fit is the fall in log-likelihood: each kind of data "
+    "favours the abundance at which its line is lowest, and the total crosses the dotted line at "
+    "the 95% limits. The self-test fits the model to data simulated from it."
 )
+# What each check asks, and what it has found when it is a concern.
+_CHECKS = {
+    "fit": ("Did the fit succeed?", "the fit did not succeed"),
+    "goodness of fit": ("Do the data look like the model's?", "the data do not fit the model well"),
+    "self-test": ("Can it recover a known population?", "it misses simulated populations"),
+    "retrospective": (
+        "Do estimates hold as years are added?",
+        "estimates shift as years are added",
+    ),
+    "jitter": ("Is this the best fit?", "the search may have missed the best fit"),
+    "profile": ("Is the interval the right width?", "the interval may be too narrow"),
+    "state-space": ("Does a more flexible model agree?", "a more flexible model disagrees"),
+}
+_RESULTS = {"failed": "✕ Failed", "concern": "! Concern", "ok": "✓ Passed", "not run": "Not run"}
 
 
 def tables(diagnosis: "Diagnosis") -> dict[str, pd.DataFrame]:
@@ -57,58 +77,91 @@ def _units(diagnosis: "Diagnosis") -> Iterator[tuple[str, dict[str, pd.DataFrame
 
 
 def figures(diagnosis: "Diagnosis") -> Iterator[tuple[str, "Figure"]]:
-    from spr.reconstruction.views.check_plots import plot_checks
 
     units = {f"diagnostics {n}".strip(): t for n, t in _units(diagnosis) if len(t["profile"])}
-    return ((stem, plot_checks(units[name])) for name, stem in safe_names(units).items())
+    return ((stem, together(panels(units[name]))) for name, stem in safe_names(units).items())
 
 
 def plot(diagnosis: "Diagnosis", region: str | None) -> "Figure":
-    from spr.reconstruction.views.check_plots import plot_checks
-    from spr.report.style import message_figure
 
     units = dict(sorted(_units(diagnosis), key=lambda unit: unit[1]["profile"].empty))
     own = units[choose("region", region, units)]
     if own["profile"].empty:
         return message_figure("Diagnostics", " ".join(own["checks"]["finding"]))
-    return plot_checks(own)
+    return together(panels(own))
+
+
+def _words(check: str) -> tuple[str, str]:
+    if check.startswith("without "):
+        data = check.removeprefix("without ")
+        return f"What if the {data} data are left out?", f"the {data} data disagree with the rest"
+    return _CHECKS.get(check, (check.capitalize(), f"the {check} check found a fault"))
+
+
+def verdict(diagnosis: "Diagnosis") -> tuple[str, Verdict]:
+    """How the checks came out, and what follows."""
+    checks = diagnosis.checks
+    run = checks[checks["verdict"] != "not run"]
+    flagged = _worst_first(run[run["verdict"] != "ok"])
+    tally = f"The reconstruction passed {len(run) - len(flagged)} of {plural(len(run), 'check')}."
+    tally += f" Another {len(checks) - len(run)} did not run." * (len(run) < len(checks))
+    found = listed(dict.fromkeys(_words(check)[1] for check in flagged["check"]), 3)
+    reason = f"{found[:1].upper()}{found[1:]}."
+    own = answer.verdict(diagnosis.result)
+    if own.level == "bad":
+        return tally, own
+    if not diagnosis.trusted:
+        return tally, Verdict("bad", "Not to be trusted.", reason)
+    if len(flagged):
+        return tally, Verdict("doubtful", "Use with care.", reason)
+    return tally, own._replace(title="No check found a fault.") if own.level == "good" else own
+
+
+def _worst_first(checks: pd.DataFrame) -> pd.DataFrame:
+    order = checks["verdict"].map(list(_RESULTS).index)
+    return checks.iloc[order.argsort(kind="stable")]
+
+
+def _checks_table(checks: pd.DataFrame) -> pd.DataFrame:
+    checks = _worst_first(checks)
+    table = checks.filter(["region"]).rename(columns=str.capitalize)
+    return table.assign(
+        Check=checks["verdict"].map(_RESULTS) + ". " + [_words(c)[0] for c in checks["check"]],
+        Finding=checks["finding"],
+    )
 
 
 def opening(diagnosis: "Diagnosis") -> Page:
-    page = Page(diagnosis.result.title or "Population reconstruction", subtitle="Diagnostics")
-    page.table(diagnosis.checks.drop(columns="value"))
+    result = diagnosis.result
+    page = reconstruction.new_page(result, "Checks of the reconstruction")
+    tally, judged = verdict(diagnosis)
+    estimate = " ".join(answer.sentences(result))
+    page.answer([tally, estimate], judged, reconstruction.main_chart(result))
+    page.section("The checks")
+    page.table(_checks_table(diagnosis.checks))
+    reconstruction.add_warnings(page, answer.warnings(result))
     return page
 
 
 def page(diagnosis: "Diagnosis") -> Page:
-    """The reconstruction's report, with a section of diagnostics for each fit."""
-    from spr.reconstruction.views.check_plots import plot_checks
-
-    def headed(table: pd.DataFrame) -> pd.DataFrame:
-        return table.rename(columns=lambda name: name.replace("_", " ").capitalize())
-
-    def add_alerts(page: Page) -> None:
-        for name, own in _units(diagnosis):
-            checks = own["checks"]
-            flagged = checks[
-                checks["verdict"].isin(["concern", "failed"]) & (checks["check"] != "fit")
-            ]
-            for check, _, verdict, finding in flagged.to_numpy():
-                title = f"Diagnostics{f' of {name}' if name else ''}: {check}."
-                page.warning(finding, title=title, severe=verdict == "failed")
-
-    def add_sections(page: Page) -> None:
-        for name, own in _units(diagnosis):
-            page.section(f"Diagnostics: {name}" if name else "Diagnostics", new_page=True)
-            if diagnosis.result.model.joint:
-                page.paragraph("Abundance here is the total of the regions.")
-            page.table(headed(own["checks"].drop(columns="value")))
-            if len(own["profile"]):
-                page.figure(plot_checks(own), caption=_CAPTION)
-            for key, caption in _OWN_TABLES.items():
-                if caption and len(own[key]):
-                    table = headed(own[key])
-                    page.table(table, caption=caption, formats=_FORMATS, folded=key != "goodness")
-        page.paragraph(f"Replicates: {diagnosis.replicates}. Seed: {diagnosis.seed}.")
-
-    return reconstruction.page(diagnosis.result, alerts=add_alerts, sections=[add_sections])
+    result, page = diagnosis.result, opening(diagnosis)
+    page.section("The checks in detail")
+    page.paragraph(_CAPTION + " Abundance here is the total of the regions." * result.model.joint)
+    for name, own in _units(diagnosis):
+        if own["profile"].empty:
+            continue
+        if name:
+            page.heading(name)
+        page.pictures(apart(panels(own)))
+        for key, caption in _OWN_TABLES.items():
+            if caption and len(own[key]):
+                table = own[key].rename(columns={"objective_change": "loss_of_fit"})
+                shown = explained(table) if "name" in table else wording.headed(table)
+                page.table(shown, caption=caption, formats=_FORMATS, folded=True)
+    if len(result.fits) > 1:
+        page.section("Latest estimate in each region")
+        page.table(answer.regions_table(result))
+    reconstruction.add_reconstruction(page, result)
+    run = {"replicates": diagnosis.replicates, "seed": diagnosis.seed}
+    reconstruction.add_closing(page, result, {**wording.settings(result.model), **run})
+    return page

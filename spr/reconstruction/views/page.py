@@ -1,13 +1,13 @@
 """The report, plot and files of a reconstruction."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spr._core.writing import safe_names
 from spr.reconstruction.results.result import TABLES, Fit, Reconstruction, shares_estimates
-from spr.reconstruction.views import wording
+from spr.reconstruction.views import answer, parameters, wording
 from spr.reconstruction.views.inputs import add_data, data_by_region
 from spr.reconstruction.views.panels import (
     abundance_chart,
@@ -15,21 +15,27 @@ from spr.reconstruction.views.panels import (
     fit_charts,
     has_estimates,
 )
-from spr.reconstruction.views.region import add_abundance, add_details, add_verdict
-from spr.report.charts import SMALL, WIDE, Chart, lay_out
+from spr.reconstruction.views.region import add_abundance, add_details, add_region
+from spr.report.answers import plural
+from spr.report.charts import Chart
 from spr.report.page import Page
 from spr.report.result import choose
+from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE_NAMES = ("status", "total", *TABLES)
-_NOTEBOOK_CARDS = 24
+_MOST_WARNINGS = 8
 # Beyond this many regions, each one's figure file shows its abundance alone, to save minutes.
 _MOST_FULL_FIGURES = 24
 _READING = (
     "Abundance is the number of animals alive just before the hunt. Recruitment is the abundance "
-    "of the youngest age class.",
+    "of the youngest age class. A trend is the steady yearly change that best fits the estimates.",
+    "A residual is the observed value less the expected, in standard deviations. If many more than "
+    "1 in 20 lie outside the dashed lines, or they drift, the fit is poor. Yearly random effects "
+    "follow the harvest closely, so small residuals alone do not show that a model is right.",
+    parameters.NOTE,
     "The harvest rate is the share of those animals that the hunt takes. Natural survival is the "
     "chance of living from the end of one hunt to the start of the next.",
     "Shaded bands, and figures in brackets, are 95% intervals. SE is the standard error, and CV "
@@ -52,118 +58,113 @@ def plot(result: Reconstruction, *, region: str | None = None) -> "Figure":
     return regions_figure(result)
 
 
-def page(
-    result: Reconstruction,
-    *,
-    alerts: Callable[[Page], None] | None = None,
-    sections: Iterable[Callable[[Page], None]] = (),
-) -> Page:
-    """The whole report. `alerts` adds to the top of the page, and `sections` after the regions."""
-    page = _new_page(result)
-    if alerts:
-        alerts(page)
+def opening(result: Reconstruction) -> Page:
+    page = new_page(result, "Population reconstruction")
+    page.answer(answer.sentences(result), answer.verdict(result), main_chart(result))
+    add_warnings(page, answer.warnings(result))
+    if len(result.fits) > 1:
+        page.table(answer.regions_table(result), caption="Latest estimate in each region")
+    return page
+
+
+def page(result: Reconstruction) -> Page:
+    page = opening(result)
+    add_reconstruction(page, result)
+    add_closing(page, result, wording.settings(result.model))
+    return page
+
+
+def new_page(result: Reconstruction, kind: str) -> Page:
+    """A page under the study's title, with a reminder if it is of one region or one sex."""
+    region = result.fits[0].region if len(result.fits) == 1 else None
+    sex = wording.only_sex(result)
+    parts = [result.title and kind, region, sex and f"{sex.capitalize()}s only"]
+    return Page(result.title or kind, subtitle=" ".join(f"{part}." for part in parts if part))
+
+
+def main_chart(result: Reconstruction) -> Chart | None:
+    """The abundance of the whole study, if it is known."""
+    if len(result.fits) > 1:
+        known = result.total is not None and has_estimates(result.total)
+        return _total_chart(result.total) if known else None
+    (fit,) = result.fits
+    known = fit.converged and has_estimates(fit.abundance)
+    return abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex) if known else None
+
+
+def add_warnings(page: Page, warnings: list[str]) -> None:
+    for text in warnings[:_MOST_WARNINGS]:
+        page.warning(text)
+    if others := warnings[_MOST_WARNINGS:]:
+        caption = plural(len(others), "more warning")
+        page.table(pd.DataFrame({"Warning": others}), caption=caption, folded=len(others) > 50)
+
+
+def add_assumptions(page: Page, result: Reconstruction) -> None:
+    page.section("What the numbers rest on")
+    page.paragraph(f"{wording.model_name(result.model)}.")
+    page.bullets(answer.assumptions(result))
+    page.notes(note for note in result.notes if not is_warning(note))
+
+
+def add_reconstruction(page: Page, result: Reconstruction) -> None:
+    """The assumptions, and then every estimate."""
+    add_assumptions(page, result)
     data = data_by_region(result)
     if len(result.fits) == 1:
         fit = result.fits[0]
-        page.section("Abundance")
-        _add_summary(page, result, fit)
+        if fit.converged:
+            page.section("Abundance")
+            add_abundance(page, fit)
         add_details(page, fit, heading=page.section)
         page.section("Data")
         add_data(page, data[fit.region], folded=False)
-    else:
-        page.section("All regions")
-        _add_overview(page, result, len(result.fits))
-        for place, fit in enumerate(result.fits):
-            # The overview's small plots already link to every region.
-            page.section(str(fit.region), new_page=True, anchor=_anchor(place), listed=False)
-            add_verdict(page, fit)
-            add_abundance(page, fit)
-            add_details(page, fit, heading=page.heading)
-            add_data(page, data[fit.region], folded=True)
-    for add_section in sections:
-        add_section(page)
+        return
+    page.section("All regions")
+    _add_overview(page, result)
+    for place, fit in enumerate(result.fits):
+        # The overview's small plots already link to every region.
+        page.section(str(fit.region), new_page=True, anchor=_anchor(place), listed=False)
+        add_region(page, fit, wording.only_sex(result))
+        add_data(page, data[fit.region], folded=True)
+
+
+def add_closing(page: Page, result: Reconstruction, settings: Mapping[str, object]) -> None:
     page.section("How to read this report", new_page=len(result.fits) > 1)
     page.bullets(_READING)
-    page.provenance(
-        settings=wording.settings(result.model), sources=result.sources, version=result.version
-    )
-    return page
-
-
-def opening(result: Reconstruction) -> Page:
-    page = _new_page(result)
-    if len(result.fits) == 1:
-        _add_summary(page, result, result.fits[0])
-    else:
-        _add_overview(page, result, _NOTEBOOK_CARDS)
-    return page
-
-
-def _new_page(result: Reconstruction) -> Page:
-    region = result.fits[0].region if len(result.fits) == 1 else None
-    subtitle = wording.subtitle(result)
-    return Page(
-        result.title or "Population reconstruction",
-        subtitle=subtitle if region is None else f"{region}. {subtitle}",
-    )
+    page.provenance(settings=settings, sources=result.sources, version=result.version)
 
 
 def _anchor(place: int) -> str:
     return f"region-{place + 1}"
 
 
-def _add_summary(page: Page, result: Reconstruction, fit: Fit) -> None:
-    add_verdict(page, fit)
-    page.notes(result.notes)
-    add_abundance(page, fit)
-
-
-def _add_overview(page: Page, result: Reconstruction, most_cards: int) -> None:
-    fits, total = result.fits, result.total
-    untrusted = [str(fit.region) for fit in fits if not fit.converged]
-    if untrusted:
-        more = f" and {len(untrusted) - 10} more" if len(untrusted) > 10 else ""
-        page.warning(
-            f"The fit cannot be trusted for {', '.join(untrusted[:10])}{more}. "
-            "A total needs an estimate from every region, so none is given.",
-            title=f"No estimates for {len(untrusted)} of {len(fits)} regions.",
-            severe=True,
-        )
-    with_total = total is not None and has_estimates(total)
-    if total is not None and with_total:
-        page.paragraph(f"{wording.headline(total)} This is the total of {len(fits)} regions.")
-    if warned := sum(bool(fit.warnings) for fit in fits):
-        page.warning(f"There are warnings for {warned} of {len(fits)} regions; see their sections.")
-    page.notes(result.notes)
-    if total is not None and with_total:
+def _add_overview(page: Page, result: Reconstruction) -> None:
+    page.heading("Abundance by region, each on its own scale")
+    page.cards(_card(place, fit) for place, fit in enumerate(result.fits))
+    total = result.total
+    if total is None or not result.converged:
+        return
+    if has_estimates(total):
+        table = wording.abundance_table(total)
+        page.table(table, caption="Total of all regions", formats=wording.COUNTS)
         basis = "takes the regions' errors to be independent"
         if result.model.joint:
             basis = "allows for the parameters that the regions share"
         elif shares_estimates(result.tables):
             basis = "takes the regions' errors to go together, as they rest on the same estimate"
-        caption = (
-            f"The 95% interval {basis}. Chance errors partly cancel in a total, but a fault that "
-            "the regions' data or model share does not, and the interval leaves it out."
+        page.paragraph(
+            f"The total's interval {basis}. Chance errors partly cancel in a total, but a fault "
+            "that the regions' data or model share does not, and the interval leaves it out."
         )
-        page.drawings([lay_out(_total_chart(total), WIDE).svg()], caption=caption)
-    if total is not None and not untrusted:
-        page.bullets(wording.year_notes(total))
-    table = wording.regions_table(result)
-    page.table(table, caption="Latest estimate in each region", formats=wording.COUNTS)
-    page.heading("Abundance by region, each on its own scale")
-    page.cards(_card(place, fit) for place, fit in enumerate(fits[:most_cards]))
-    if len(fits) > most_cards:
-        page.paragraph(f"These are the first {most_cards} regions; the report has them all.")
-    if total is not None and with_total:
-        table = wording.abundance_table(total)
-        page.table(table, caption="Total of all regions", formats=wording.COUNTS)
+    page.bullets(wording.year_notes(total))
 
 
-def _card(place: int, fit: Fit) -> tuple[str, str, str]:
+def _card(place: int, fit: Fit) -> tuple[str, str, Chart | str]:
     if not (fit.converged and has_estimates(fit.abundance)):
         return str(fit.region), _anchor(place), "No estimates"
     chart = abundance_chart(fit.abundance, title=f"Abundance in {fit.region}")
-    return str(fit.region), _anchor(place), lay_out(chart, SMALL).svg()
+    return str(fit.region), _anchor(place), chart
 
 
 def _total_chart(total: pd.DataFrame) -> Chart:
@@ -185,10 +186,10 @@ def tables(result: Reconstruction) -> dict[str, pd.DataFrame]:
     found = {name: getattr(result, name) for name in TABLE_NAMES[1:]}
     # A table of parameters is the only one that an untrusted fit fills, so it carries the status.
     states = {fit.region: fit.status for fit in result.fits}
-    parameters = found["parameters"]
-    regional = "region" in parameters
-    found["parameters"] = parameters.assign(
-        status=parameters["region"].map(states) if regional else states[None]
+    estimates = found["parameters"]
+    regional = "region" in estimates
+    found["parameters"] = estimates.assign(
+        status=estimates["region"].map(states) if regional else states[None]
     )
     return {
         "status": status if regional else status.drop(columns="region"),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spr.reconstruction.results.result import Fit
 from spr.report.charts import Chart, Series
-from spr.report.palette import COLORS, MUTED, ramp
+from spr.report.palette import COLORS, INK, ramp
 
 # More bands than this in one chart hide one another.
 MOST_BANDS = 3
@@ -133,7 +133,7 @@ def abundance_chart(
     if by_sex is None or not has_estimates(by_sex):
         return Chart(title, _lines(table, [("", everything)], COLORS))
     sexes = _lines(by_sex, flatten(distinct_classes(by_sex)), COLORS)
-    return Chart(title, [*_lines(table, [("total", everything)], COLORS[-1:]), *sexes])
+    return Chart(title, [*_lines(table, [("total", everything)], [INK]), *sexes])
 
 
 def _estimate_charts(
@@ -190,8 +190,8 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
             continue
         nothing = np.zeros(0)
         series = [
-            Series(nothing, nothing, MUTED, "observed", joined=False),
-            Series(nothing, nothing, MUTED, "expected"),
+            Series(nothing, nothing, INK, "observed", joined=False),
+            Series(nothing, nothing, INK, "expected"),
         ]
         for (key, own), color in zip(classes.items(), COLORS, strict=False):
             color = COLORS[rank.index(key)] if len(rank) <= len(COLORS) else color

@@ -1,12 +1,12 @@
 """One region's part of the reconstruction report."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit
-from spr.reconstruction.views import wording
+from spr.reconstruction.views import answer, wording
 from spr.reconstruction.views.panels import (
     MOST_BANDS,
     abundance_chart,
@@ -17,30 +17,33 @@ from spr.reconstruction.views.panels import (
     has_estimates,
     source_name,
 )
-from spr.report.charts import THIRD, WIDE, Chart, lay_out
+from spr.reconstruction.views.parameters import explained
 from spr.report.page import Page
 
 # Columns of estimates with intervals that fit across a printed page, beside the year.
 _MOST_COLUMNS = 5
 
 
-def add_verdict(page: Page, fit: Fit) -> None:
-    """The latest estimate, or why there is none; then the warnings."""
+def add_region(page: Page, fit: Fit, sex: str) -> None:
+    """The section of one region among several. Its warnings are at the top of the page."""
     if fit.converged:
-        page.paragraph(f"{wording.headline(fit.abundance)} {wording.status_words(fit)}")
+        animals = f"{sex}s" if sex else "animals"
+        page.paragraph(
+            " ".join(answer.how_many(fit.abundance, getattr(fit, "trend", None), animals))
+        )
+        if fit.warnings:
+            page.warning("The warnings at the top of this report bear on this region.")
+        if has_estimates(fit.abundance):
+            page.pictures([abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)])
+        add_abundance(page, fit)
     else:
-        title = f"No estimates (status: {fit.status.replace('_', ' ')})."
-        page.warning(f"{wording.status_words(fit)} {fit.advice}", title=title, severe=True)
-    for text in fit.warnings:
-        page.warning(text, title="Warning.")
+        _, title, reason = answer.no_estimates(fit)
+        page.warning(reason, title=title, severe=True)
+    add_details(page, fit, heading=page.heading)
 
 
 def add_abundance(page: Page, fit: Fit) -> None:
-    if not fit.converged:
-        return
     if has_estimates(fit.abundance):
-        chart = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
-        page.drawings([lay_out(chart, WIDE).svg()])
         page.table(wording.abundance_table(fit.abundance), formats=wording.COUNTS)
     page.bullets(wording.year_notes(fit.abundance))
     _add_by_year(page, {"Abundance": fit.abundance_by_sex}, "Abundance by sex", folded=False)
@@ -48,7 +51,7 @@ def add_abundance(page: Page, fit: Fit) -> None:
 
 def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None:
     """Rates, the fit to the data and the parameters, each under a `heading`."""
-    parameters = wording.headed(fit.parameters)
+    parameters = explained(fit.parameters)
     if not fit.converged:
         if len(parameters):
             caption = "Where the search stopped: for finding the fault, not for use"
@@ -57,10 +60,9 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
 
     if charts := estimate_charts(fit):
         heading("Recruitment, harvest rate and survival")
-        caption = "Bands are 95% intervals."
-        if any(len(chart.series) > MOST_BANDS for chart in charts.values()):
-            caption += " Where there are many classes, the intervals are in the table."
-        _add_charts(page, charts.values(), caption)
+        crowded = any(len(chart.series) > MOST_BANDS for chart in charts.values())
+        caption = "Where there are many classes, the intervals are in the table." * crowded
+        page.pictures(charts.values(), caption=caption)
         rates = {
             "Recruitment": fit.recruitment,
             "Harvest rate": fit.harvest_rate,
@@ -70,14 +72,7 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
 
     if len(fit.fitted):
         heading("Fit to the data")
-        _add_charts(
-            page,
-            fit_charts(fit).values(),
-            "A residual is the observed value less the expected, in standard deviations. If many "
-            "more than 1 in 20 lie outside the dashed lines, or they drift, the fit is poor. "
-            "Yearly random effects follow the harvest closely, so small residuals alone do not "
-            "show that a model is right.",
-        )
+        page.pictures(fit_charts(fit).values())
         undated = fit.fitted[fit.fitted["year"].isna()]
         if len(undated):
             undated = undated.drop(columns="year").assign(source=undated["source"].map(source_name))
@@ -87,13 +82,6 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
 
     heading("Parameters")
     page.table(parameters)
-    page.paragraph(f"Objective {fit.objective:,.3f}, with {fit.n_parameters} parameters estimated.")
-
-
-def _add_charts(page: Page, charts: Iterable[Chart], caption: str) -> None:
-    if listed := list(charts):
-        size = THIRD if len(listed) > 1 else WIDE
-        page.drawings((lay_out(chart, size).svg() for chart in listed), caption=caption)
 
 
 def _add_by_year(

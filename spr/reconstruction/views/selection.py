@@ -1,13 +1,21 @@
 """The report of a model selection."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spr._core.writing import safe_names
-from spr.reconstruction.views import wording
+from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.views import answer, wording
+from spr.reconstruction.views import page as reconstruction
+from spr.reconstruction.views.panels import abundance_chart
+from spr.reconstruction.views.parameters import meaning
+from spr.report.answers import Verdict
+from spr.report.charts import Chart, Series
 from spr.report.page import Page
+from spr.report.palette import COLORS
 from spr.report.result import choose
 
 if TYPE_CHECKING:
@@ -23,16 +31,20 @@ FORMATS = {
 }
 _HEADINGS = {"llf": "Log-likelihood", "aic": "AIC", "delta": "Delta AIC", "p_value": "p"}
 _METHOD = (
-    "The structures were fitted by plain maximum likelihood, each with its yearly effects, and "
-    "ranked by AIC. The standard deviations of the best were then tested one at a time against an "
-    "even mixture of chi-squares with 0 and 1 degrees of freedom, and the least needed dropped, "
-    "until all that were left had p of {alpha:g} or less."
+    "Each model was fitted by plain maximum likelihood, and ranked by "
+    "Akaike's information criterion (AIC), for which lower is better. K is its number of "
+    "parameters, and its weight is its share of the support."
 )
-_CAUTION = (
-    "A variance that the data cannot tell from zero may still be real, and dropping it narrows the "
-    "intervals. The averaged abundance keeps every variance and adds the doubt about the "
-    "structure, so it is the safer figure for a decision."
+_TESTS = (
+    "The best model's variations were tested one at a time, and the least needed dropped, until "
+    "all that were left had p of {alpha:g} or less. The statistic is a likelihood ratio, held "
+    "against an even mixture of chi-squares with 0 and 1 degrees of freedom. A variation that the "
+    "data cannot tell from zero may still be real, and dropping it narrows the intervals. The "
+    "averaged abundance keeps them all and adds the doubt about the model, so it is the safer "
+    "figure for a decision."
 )
+# With less of the weight than this, the best model is not a clear choice.
+_CLEAR = 0.9
 
 
 def headed(table: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +55,7 @@ def shown_tables(selection: "Selection") -> dict[str, pd.DataFrame]:
     """The tables that have rows, by title."""
     averaged = selection.averaged
     shown = {
-        "Structures": headed(selection.candidates.drop(columns="reason", errors="ignore")),
+        "Models": headed(selection.candidates.drop(columns="reason", errors="ignore")),
         "Tests of the variances": headed(selection.tests.rename(columns={"estimate": "SD"})).rename(
             columns={"Sd": "SD"}
         ),
@@ -72,19 +84,33 @@ def tables(selection: "Selection") -> dict[str, pd.DataFrame]:
     return {name: getattr(selection, name) for name in TABLE_NAMES}
 
 
+def _fits(selection: "Selection") -> dict[str, Fit]:
+    return {fit.region or "": fit for result in selection.chosen.values() for fit in result.fits}
+
+
+def _averaged(selection: "Selection", fit: Fit) -> pd.DataFrame:
+    averaged = selection.averaged
+    return averaged[averaged["region"] == fit.region] if fit.region else averaged
+
+
+def _chart(selection: "Selection", fit: Fit) -> Chart:
+    """Averaged abundance with its interval, beside the chosen model's."""
+    title = f"{fit.region or 'Abundance'}, with 95% interval"
+    (averaged,) = abundance_chart(_averaged(selection, fit)).series
+    year, estimate = fit.abundance[["year", "estimate"]].to_numpy(float).T
+    chosen = Series(year, estimate, COLORS[1], "Best model")
+    return Chart(title, [replace(averaged, label="Average of the models"), chosen])
+
+
 def plot(selection: "Selection", region: str | None) -> "Figure":
-    """Averaged against chosen abundance."""
-    from spr.reconstruction.views.check_plots import plot_averaged
+    from spr.report.drawing import chart_grid
     from spr.report.style import message_figure
 
-    fits = {fit.region or "": fit for result in selection.chosen.values() for fit in result.fits}
+    fits = _fits(selection)
     fit = fits[choose("region", region, sorted(fits, key=lambda name: not fits[name].converged))]
     if not fit.converged:
         return message_figure("No estimates", fit.advice)
-    averaged = selection.averaged
-    return plot_averaged(
-        averaged[averaged["region"] == fit.region] if fit.region else averaged, fit
-    )
+    return chart_grid("", _chart(selection, fit))
 
 
 def figures(selection: "Selection") -> Iterator[tuple[str, "Figure"]]:
@@ -94,40 +120,101 @@ def figures(selection: "Selection") -> Iterator[tuple[str, "Figure"]]:
         yield name, plot(selection, fit.region)
 
 
-def opening(selection: "Selection") -> Page:
+def _in_words(label: str) -> str:
+    """A candidate's label, such as "vulnerability ~ age; survival ~ 1", as a sentence."""
+    parts = (part.partition(" ~ ") for part in label.split("; "))
+    return wording.structure_words({rate: formula for rate, _, formula in parts})
+
+
+def _best(selection: "Selection") -> pd.DataFrame:
+    """Each region's best candidate, where it has one."""
+    table = selection.candidates
+    if table.empty:
+        return pd.DataFrame(columns=["model", "weight"])
+    table = table[table["weight"].notna()]
+    return table.drop_duplicates("region") if "region" in table else table.head(1)
+
+
+def _choice(selection: "Selection") -> str:
+    best = _best(selection)
+    if best.empty:
+        return ""
+    counts = best["model"].value_counts()
+    model = _in_words(counts.index[0])
+    model = model[0].lower() + model[1:]
+    if "region" in best:
+        return f"In the best model of {counts.iloc[0]} of {len(selection.chosen)} regions, {model}."
+    tried = len(selection.candidates)
+    if tried == 1:
+        return f"In the only model tried, {model}."
+    weight = best["weight"].iloc[0]
+    return f"In the best of {tried} models, {model}. It has {weight:.0%} of the support."
+
+
+def _verdict(selection: "Selection", whole: Reconstruction) -> Verdict:
+    own = answer.verdict(whole)
+    if own.level == "good" and (_best(selection)["weight"] < _CLEAR).any():
+        reason = "These numbers average the models, and allow for that doubt."
+        return Verdict("good", "No one model is a clear choice.", reason)
+    return own
+
+
+def _as_one(selection: "Selection") -> Reconstruction:
+    """The chosen fits as one study, each with its averaged abundance."""
     first = next(iter(selection.chosen.values()))
-    page = Page(first.title or "Population reconstruction", subtitle="Model selection")
-    page.section("Choice")
-    for line, result in zip(choices(selection), selection.chosen.values(), strict=True):
-        page.paragraph(line) if result.converged else page.warning(line, severe=True)
+    fits = tuple(
+        replace(fit, abundance=_averaged(selection, fit)) if fit.converged else fit
+        for fit in _fits(selection).values()
+    )
+    return replace(first, fits=fits, total=None)
+
+
+def opening(selection: "Selection") -> Page:
+    whole = _as_one(selection)
+    page = reconstruction.new_page(whole, "Choice of a model")
+    first, *sure = answer.sentences(whole)
+    fit, *others = _fits(selection).values()
+    chart = _chart(selection, fit) if fit.converged and not others else None
+    sentences = [first, " ".join([*sure, _choice(selection)])]
+    page.answer(sentences, _verdict(selection, whole), chart or reconstruction.main_chart(whole))
+    reconstruction.add_warnings(page, answer.warnings(whole))
+    if others:
+        page.table(answer.regions_table(whole), caption="Latest averaged estimate in each region")
     return page
 
 
 def page(selection: "Selection") -> Page:
-    first = next(iter(selection.chosen.values()))
-    page = opening(selection)
-    page.paragraph(_METHOD.format(alpha=selection.alpha))
-    page.warning(_CAUTION)
-    page.notes(first.notes)
-    for _, figure in figures(selection):
-        page.figure(figure, caption="Abundance before the hunt, with 95% intervals.")
+    whole, page = _as_one(selection), opening(selection)
+    if len(whole.fits) > 1:
+        page.pictures(_chart(selection, fit) for fit in _fits(selection).values() if fit.converged)
+        page.bullets(answer.said_once(whole, lambda fit: [fit.advice] * (not fit.converged)))
+    reconstruction.add_assumptions(page, whole)
     for title, table in shown_tables(selection).items():
         page.section(title)
+        if "Model" in table:
+            page.paragraph(_METHOD)
+            table = table.assign(Model=table["Model"].map(_in_words))
+        if "Parameter" in table:
+            page.paragraph(_TESTS.format(alpha=selection.alpha))
+            table = table.assign(Parameter=table["Parameter"].map(meaning))
         page.table(table, formats=FORMATS)
-        if title == "Structures":
+        if "Model" in table:
             excluded = selection.candidates[selection.candidates["reason"] != ""]
-            reasons = dict.fromkeys(excluded["model"] + ". " + excluded["reason"])
-            page.notes(reasons, title="Structures that got no weight")
-    kept = ("name", "catch_effort", "variance", "seasons", "pooled_oldest", "joint")
-    settings = {
-        name: value for name, value in wording.settings(first.model).items() if name in kept
-    }
-    page.provenance(settings=settings | {"alpha": selection.alpha}, sources=first.sources)
+            reasons = excluded["model"].map(_in_words) + ". " + excluded["reason"]
+            page.notes(dict.fromkeys(reasons), title="Models that got no weight")
+    settings = wording.settings(whole.model)
+    if len(selection.chosen) > 1:  # The other settings differ from region to region.
+        kept = ("name", "catch_effort", "variance", "seasons", "pooled_oldest", "joint")
+        settings = {name: value for name, value in settings.items() if name in kept}
+    reconstruction.add_closing(page, whole, {**settings, "alpha": selection.alpha})
     return page
 
 
 def comparison_html(table: pd.DataFrame) -> str:
-    page = Page("Saved fits, ranked by AIC")
-    page.section("Models")
+    page = Page("Saved fits compared")
+    best = table[table["delta"] == 0].to_dict("records")
+    said = [f"{row['model']} fits best, with {row['weight']:.0%} of the support." for row in best]
+    page.answer(said if len(said) == 1 else ["The table ranks the fits, best first."], None, None)
+    page.paragraph(_METHOD)
     page.table(headed(table), formats=FORMATS)
     return page.html()

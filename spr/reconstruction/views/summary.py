@@ -1,35 +1,64 @@
-"""A reconstruction as plain text."""
-
-import textwrap
+"""A reconstruction as plain text, for the terminal and for `summary()`."""
 
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.views import answer, wording
+from spr.reconstruction.views.panels import has_estimates
+from spr.reconstruction.views.parameters import explained
+from spr.report.terminal import table_text
 
 
-def _counts(table: pd.DataFrame) -> str:
-    shown = table if table["note"].any() else table.drop(columns="note")
-    return shown.to_string(index=False, float_format="{:,.0f}".format, na_rep="-")
+def _abundance(table: pd.DataFrame, title: str) -> list[str]:
+    text = table_text(wording.abundance_table(table), title=title, formats=wording.COUNTS)
+    return [text, *wording.year_notes(table)]
+
+
+def _fit(fit: Fit, *, with_parameters: bool) -> list[str]:
+    name = "" if fit.region is None else f"{fit.region}: "
+    if not fit.converged:
+        return [f"{name}No estimates (status: {fit.status}). {wording.status_words(fit)}"]
+    parts = _abundance(fit.abundance, f"{name}Abundance before the hunt (status: converged)")
+    if with_parameters:
+        parts.append(table_text(explained(fit.parameters), title="Parameters"))
+    return parts
+
+
+def _joined(parts: list[str]) -> str:
+    return "\n\n".join(part.rstrip() for part in parts if part)
+
+
+def estimates(result: Reconstruction, *, by_year: bool = True) -> str:
+    """The tables, then the answer in words. `by_year` adds a table for each region."""
+    sex, single = wording.only_sex(result), len(result.fits) == 1
+    model = f"{sex.capitalize()}s only. " * bool(sex) + wording.model_name(result.model)
+    parts = [f"{result.title}\n{model}".strip()]
+    for fit in result.fits if by_year else ():
+        parts += _fit(fit, with_parameters=single)
+    if not single:
+        title = "Latest estimate in each region"
+        parts.append(table_text(answer.regions_table(result), title=title))
+        if result.total is not None and has_estimates(result.total):
+            parts += _abundance(result.total, "Total of all regions")
+    parts.append("\n".join(f"Assumed: {text}" for text in answer.assumptions(result)))
+    return _joined([*parts, " ".join(answer.sentences(result))])
+
+
+def faults(result: Reconstruction) -> list[str]:
+    """Each distinct warning about the fits, and why any is not to be trusted."""
+    return answer.said_once(result, _faults)
+
+
+def _faults(fit: Fit) -> list[str]:
+    verdict = [] if fit.converged else [f"not to be trusted ({fit.status}). {fit.advice}"]
+    return [*verdict, *fit.warnings]
 
 
 def describe_fit(fit: Fit) -> str:
-    head = f"Status: {fit.status}" if fit.region is None else f"{fit.region}: {fit.status}"
-    if fit.converged:
-        parts = [
-            f"{head}. Objective {fit.objective:.3f}, {fit.n_parameters} parameters.",
-            fit.parameters.to_string(index=False, float_format="{:.4f}".format, na_rep="-"),
-            f"Abundance before the hunt, with 95% intervals\n{_counts(fit.abundance)}",
-        ]
-    else:
-        parts = [textwrap.fill(f"{head}. {fit.advice}", 100)]
-    return "\n\n".join(parts + [textwrap.fill(f"Warning: {text}", 100) for text in fit.warnings])
+    warnings = [f"Warning: {text}" for text in _faults(fit)]
+    return _joined([*_fit(fit, with_parameters=True), *warnings])
 
 
 def describe(result: Reconstruction) -> str:
-    model = result.model
-    name = model.name.upper() + ", catch-effort term" * model.catch_effort
-    name += f", {model.variance} variances" * model.random + ", regions jointly" * model.joint
-    parts = [f"{result.title}\n{name}".strip(), *map(describe_fit, result.fits)]
-    if result.total is not None:
-        parts.append(f"Total of all regions\n{_counts(result.total)}")
-    return "\n\n".join(parts + [textwrap.fill(f"Note: {text}", 100) for text in result.notes])
+    notes = [f"Note: {text}" for text in result.notes]
+    return _joined([estimates(result), *notes, *(f"Warning: {text}" for text in faults(result))])

@@ -1,11 +1,13 @@
 """A reconstruction in plain words, for the terminal and the report."""
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.report.answers import listed
 from spr.report.formats import MISSING, Formats, number, year_ranges
 
 _STATUS = {
@@ -26,18 +28,20 @@ def status_words(fit: Fit) -> str:
     return _STATUS.get(fit.status, f"The fit is {fit.status}.")
 
 
-def subtitle(result: Reconstruction) -> str:
-    """The model, after a reminder if the estimates are of one sex and not the whole population."""
+def only_sex(result: Reconstruction) -> str:
+    """The sex that the estimates are of, if they are not of the whole population."""
     harvest = result.tables.get("harvest", {})
     sexes = set(harvest["sex"]) if "sex" in harvest else set()
-    only = f"{sexes.pop().capitalize()}s only. " if len(sexes) == 1 else ""
-    return only + _model_words(result.model)
+    return sexes.pop() if len(sexes) == 1 else ""
 
 
-def _model_words(model: Model) -> str:
-    likelihood = "Absolute-abundance" if model.absolute else "Horvitz-Thompson"
-    effects = "with" if model.random else "without"
-    parts = [f"{likelihood} model {effects} yearly random effects ({model.name})"]
+def model_name(model: Model) -> str:
+    if model.name.endswith(("-re", "-fe")):
+        likelihood = "Absolute-abundance" if model.absolute else "Horvitz-Thompson"
+        effects = "with" if model.random else "without"
+        parts = [f"{likelihood} model {effects} yearly random effects ({model.name})"]
+    else:
+        parts = [f"{model.name.capitalize()} model"]
     if model.random:
         penalized = model.variance == "penalized"
         parts.append("penalized variances" if penalized else "maximum-likelihood variances")
@@ -46,6 +50,21 @@ def _model_words(model: Model) -> str:
     if model.joint:
         parts.append("regions fitted jointly")
     return ", ".join(parts)
+
+
+def formula_words(formula: str) -> str:
+    """A formula of a rate as the end of a sentence, such as "differs by age and sex"."""
+    if formula.strip() == "1":
+        return "is the same for all animals"
+    terms = [term.strip() for term in re.split(r"\+(?![^(]*\))", formula)]
+    named = [re.sub(r"^(\w+) *[*:] *(\w+)$", r"\1 and \2 together", term) for term in terms]
+    return f"differs by {listed(term.replace('_', ' ') for term in named if term != '1')}"
+
+
+def structure_words(formulas: Mapping[str, str]) -> str:
+    """What a model lets vary, from its formula for each rate."""
+    text = "; ".join(f"{rate} {formula_words(formula)}" for rate, formula in formulas.items())
+    return text[:1].upper() + text[1:]
 
 
 def settings(model: Model) -> dict[str, str]:
@@ -60,7 +79,10 @@ def settings(model: Model) -> dict[str, str]:
             return ", ".join(map(show, value))
         return "none" if value is None else f"{value:.12g}" if type(value) is float else str(value)
 
-    return {key: show(value) for key, value in model.to_dict().items()}
+    shown = {key: show(value) for key, value in model.to_dict().items()}
+    for rate in ("vulnerability", "survival"):
+        shown[rate] += f" (it {formula_words(shown[rate])})"
+    return shown
 
 
 def headed(table: pd.DataFrame) -> pd.DataFrame:
@@ -93,37 +115,11 @@ def year_notes(table: pd.DataFrame) -> list[str]:
     return [f"{year_ranges(found)}: {text}" for text, found in years.items()]
 
 
-def _latest(table: pd.DataFrame) -> dict[str, float] | None:
+def latest(table: pd.DataFrame) -> dict[str, float] | None:
+    """The last year that has an estimate."""
     known = table["estimate"].notna().to_numpy().nonzero()[0]
     names = ("year", "estimate", "se", "lower", "upper")
     return {name: table[name].iloc[known[-1]] for name in names} if len(known) else None
-
-
-def headline(table: pd.DataFrame) -> str:
-    """The latest estimate with its interval, as a sentence."""
-    last = _latest(table)
-    if last is None:
-        return "No year has an estimate of abundance."
-    return (
-        f"In {last['year']:.0f} there were an estimated {last['estimate']:,.0f} animals before the "
-        f"hunt (95% interval {last['lower']:,.0f} to {last['upper']:,.0f})."
-    )
-
-
-def regions_table(result: Reconstruction) -> pd.DataFrame:
-    """Each region's latest estimate and the state of its fit, to show with `COUNTS`."""
-    rows = []
-    for fit in result.fits:
-        last = _latest(fit.abundance) if fit.converged else None
-        count = len(fit.warnings)
-        state = fit.status.replace("_", " ")
-        state += f", {count} warning{'s' * (count > 1)}" if count else ""
-        rows.append({"region": fit.region, "fit": state, **(last or {})})
-    names = ["region", "fit", "year", "estimate", "se", "lower", "upper"]
-    frame = pd.DataFrame(rows, columns=names)
-    table = abundance_table(frame)
-    table.insert(0, "Region", frame["region"])
-    return table.assign(Fit=frame["fit"])
 
 
 def with_interval(estimate: float, lower: float, upper: float, *, percent: bool) -> str:

@@ -1,86 +1,113 @@
 """The report of a simulation study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spr.report.charts import Chart, Series
 from spr.report.page import Page
+from spr.report.palette import COLORS
 from spr.report.result import choose
+from spr.report.style import apart, together
 from spr.simulation.result import TABLES, Simulation
+from spr.simulation.views import answer
 from spr.simulation.views import tables as text
-from spr.simulation.views.plots import plot_methods, plot_telemetry
+from spr.simulation.views.plots import (
+    SETTING,
+    methods_apart,
+    overview_panel,
+    plot_methods,
+    telemetry_panels,
+)
 
 _MOST_FIGURES, _MOST_PANEL_ROWS, _MOST_DESIGNS_A_PANEL = 12, 6, 3
-_MARKS = (
-    "Bars are 95% Monte Carlo intervals. Hollow marks: over 5% of the fits failed. "
-    "Arrowheads: off the scale."
+_BARS = "Bars are 95% Monte Carlo intervals."
+_MARKS = f"{_BARS} Hollow marks: over 5% of the fits failed. Arrowheads: off the scale."
+_METHODS = (
+    "In the names of methods, HT is Horvitz-Thompson and AA absolute-abundance; RE is with yearly "
+    "random effects and FE without; ML is maximum likelihood."
 )
 
 
 class Plot(NamedTuple):
-    figure: Figure
+    """How to draw one plot as a figure, and as panels for a page."""
+
+    whole: Callable[[], Figure]
+    panels: Callable[[], list[Figure]]
     caption: str
 
 
-def simulation_plots(result: Simulation) -> dict[str, Plot]:
-    """The figures that suit a study, by file name. The tables hold whatever these leave out."""
-    cells = result.cells
+def _plots(result: Simulation) -> dict[str, Plot]:
+    """The plots that suit a study, by file name. The tables hold whatever these leave out."""
+    cells = text.with_groups(result, result.cells)
     plots = {}
     designs = len(cells[["telemetry_years", "radios"]].drop_duplicates())
     if designs > _MOST_DESIGNS_A_PANEL or (designs > 1 and result.target_cv):
-        grids = cells.groupby(
-            ["scenario", "variation", "method", "scope"], sort=False, dropna=False
-        )
-        for number, (setting, grid) in enumerate(list(grids)[:_MOST_FIGURES], start=1):
-            scenario, variation, method, scope = setting
-            title = text.setting_title(scenario, variation, scope)
-            caption = f"{title}: {method}. Bars are 95% Monte Carlo intervals."
-            plots[f"telemetry-{number}"] = Plot(plot_telemetry(grid, result.target_cv), caption)
+        grids = cells.groupby([*SETTING, "method"], sort=False, dropna=False)
+        for number, ((*setting, method), grid) in enumerate(list(grids)[:_MOST_FIGURES], start=1):
+            caption = f"{text.setting_title(*setting)}: {method}. {_BARS}"
+            panels = telemetry_panels(grid, result.target_cv)
+            plots[f"telemetry-{number}"] = Plot(
+                partial(together, panels), partial(apart, panels), caption
+            )
         return plots
 
     # As in the paper: one figure across levels of variation, and one across scenarios.
     graded = cells.groupby("scenario")["variation"].transform("nunique") > 1
     for name, part in (("bias-coverage", cells[graded]), ("scenarios", cells[~graded])):
         name = name if graded.any() else "bias-coverage"
-        row = part.groupby(["scenario", "variation", "scope"], sort=False, dropna=False).ngroup()
+        row = part.groupby(SETTING, sort=False, dropna=False).ngroup()
         for page, shown in list(part.groupby(row // _MOST_PANEL_ROWS))[:_MOST_FIGURES]:
-            caption = f"Bias and coverage of total abundance. {_MARKS}"
-            plots[f"{name}-{page + 1}" if page else name] = Plot(plot_methods(shown), caption)
+            plot = Plot(partial(plot_methods, shown), partial(methods_apart, shown), _MARKS)
+            plots[f"{name}-{page + 1}" if page else name] = plot
     return plots
 
 
 def plot(result: Simulation, name: str | None) -> Figure:
-    plots = simulation_plots(result)
-    return plots[choose("plot", name, plots)].figure
+    plots = _plots(result)
+    return plots[choose("plot", name, plots)].whole()
 
 
 def figures(result: Simulation) -> Iterator[tuple[str, Figure]]:
-    return ((name, plot.figure) for name, plot in simulation_plots(result).items())
+    return ((name, plot.whole()) for name, plot in _plots(result).items())
 
 
 def tables(result: Simulation) -> dict[str, pd.DataFrame]:
     return {name: table for name in TABLES if (table := getattr(result, name)) is not None}
 
 
+def _picture(result: Simulation) -> Chart | Figure:
+    first = next(iter(_plots(result).items()))
+    if result.target_cv and first[0].startswith("telemetry"):
+        return first[1].panels()[0]
+    if len(result.cells) > 1:
+        return together([partial(overview_panel, result.cells)])
+    year, held = result.by_year[["year", "coverage"]].to_numpy(float).T
+    title = "Interval held the truth, by year of the study"
+    return Chart(title, [Series(year, held, COLORS[0])], percent=True, guides=[0.95])
+
+
 def opening(result: Simulation) -> Page:
-    page = Page(result.title or "Simulation study", subtitle=text.heading(result))
-    for note in result.notes:
-        page.warning(note)
+    page = Page(result.title or "Simulation study")
+    page.answer(answer.sentences(result), answer.verdict(result), _picture(result))
     if advice := text.recommendation(result):
-        page.section(advice[0])
-        page.table(advice[1])
-    page.table(text.overview(result.cells))
+        page.table(advice[1], caption=advice[0])
+    page.section("Bias, coverage and precision")
+    page.table(text.overview(text.with_groups(result, result.cells)), caption=text.heading(result))
     return page
 
 
 def page(result: Simulation) -> Page:
     page = opening(result)
-    page.section("Bias, coverage and precision")
-    for plot in simulation_plots(result).values():
-        page.figure(plot.figure, caption=plot.caption)
-    page.paragraph(text.LEGEND)
+    page.paragraph(f"{text.LEGEND} {_METHODS}")
+    for plot in _plots(result).values():
+        page.pictures(plot.panels(), caption=plot.caption)
+    if result.notes:
+        page.section("What the numbers rest on")
+        page.bullets(result.notes)
     page.section("Failed fits")
     if len(result.failures):
         page.paragraph("These fits are counted here, and are in none of the figures above.")

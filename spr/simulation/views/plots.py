@@ -1,5 +1,9 @@
 """Bias and coverage by method, as in Figures 2 and 3 of Gast et al. (2013), and design curves."""
 
+import functools
+import itertools
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,127 +11,165 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from spr.report.answers import plural
 from spr.report.formats import printable
-from spr.report.style import COLORS, GRID, INK, MUTED, new_figure, styled
-from spr.simulation.views.tables import setting_title
+from spr.report.palette import COLORS, GRID, INK, MUTED
+from spr.report.style import PANEL_WIDTH, Panel, legend_below, look, new_figure, styled
+from spr.simulation.telemetry import MOST_FAILED
+from spr.simulation.views.tables import radios_words, setting_title
 
 # A method that is far off would flatten all the others, so it is marked at the edge instead.
 _MOST_BIAS = 0.25
-_MARKERS = "osD^vP*"
+SETTING = ["scenario", "variation", "scope"]
+_BIAS = "median_relative_bias"
+_AXES = {
+    _BIAS: "Median relative bias",
+    "wald_coverage": "Coverage, Wald interval",
+    "coverage": "Coverage, model's interval",
+}
+
+
+class _Comparison:
+    """Methods down the side, and a colour and marker for each telemetry design."""
+
+    def __init__(self, cells: pd.DataFrame) -> None:
+        self.settings = list(cells.groupby(SETTING, sort=False, dropna=False))
+        self.designs = list(dict.fromkeys(map(_design, cells.to_dict("records"))))
+        self.methods = list(dict.fromkeys(cells["method"]))
+        reach = (cells[_BIAS].abs() + 2 * cells[f"{_BIAS}_mcse"]).max()
+        self.edge = min(_MOST_BIAS, max(0.02, 1.1 * np.nan_to_num(reach, nan=_MOST_BIAS)))
+        self.lowest = np.nan_to_num(cells[["coverage", "wald_coverage"]].min().min())
+
+    def draw(self, axes: Axes, table: pd.DataFrame, key: str) -> None:
+        for cell in table.to_dict("records"):
+            design = self.designs.index(_design(cell))
+            offset = (design - (len(self.designs) - 1) / 2) * 0.7 / len(self.designs)
+            self._mark(axes, cell, key, self.methods.index(cell["method"]) + offset, _look(design))
+        axes.axvline(0 if key == _BIAS else 0.95, color=INK, linewidth=0.8, zorder=1)
+        axes.grid(False)
+        for place in range(0, len(self.methods), 2):
+            axes.axhspan(place - 0.5, place + 0.5, color=GRID, alpha=0.5, linewidth=0, zorder=0)
+        axes.set_yticks(range(len(self.methods)), [printable(name)[:34] for name in self.methods])
+        axes.tick_params(axis="y", length=0, labelsize=9, labelcolor=INK)
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(_percent)
+        reach = 1.06 * self.edge
+        limits = (-reach, reach) if key == _BIAS else (min(0.85, self.lowest - 0.04), 1.02)
+        axes.set(ylim=(len(self.methods) - 0.5, -0.5), xlim=limits, xlabel=_AXES[key])
+
+    def _mark(self, axes: Axes, cell: dict, key: str, height: float, style: dict) -> None:
+        value, text = cell[key], {"color": style["color"], "size": 8, "va": "center"}
+        if cell["failed"] > MOST_FAILED * cell["replicates"]:
+            style["markerfacecolor"] = "white"
+        if np.isnan(value):
+            if key == _BIAS:
+                axes.text(self.edge / 15, height, "all failed", **text)
+        elif key == _BIAS and abs(value) > self.edge:
+            edge, high = np.sign(value) * self.edge, value > 0
+            style["marker"] = ">" if high else "<"
+            axes.plot(edge, height, **style)
+            label = f"{value:+,.0%}" if abs(value) < 100 else f"\u00d7{1 + value:.0e}"
+            axes.text(0.92 * edge, height, label, ha="right" if high else "left", **text)
+        else:
+            error = 1.96 * np.nan_to_num(cell[f"{key}_mcse"])
+            axes.errorbar(value, height, xerr=error, elinewidth=1, **style)
+
+    def handles(self) -> list[Line2D]:
+        return [Line2D([], [], **_look(at), label=name) for at, name in enumerate(self.designs)]
 
 
 @styled
 def plot_methods(cells: pd.DataFrame) -> Figure:
-    """Bias and coverage: a row of panels for each population, and a colour for each design."""
-    settings = list(cells.groupby(["scenario", "variation", "scope"], sort=False, dropna=False))
-    designs = list(dict.fromkeys(zip(cells["telemetry_years"], cells["radios"], strict=True)))
-    methods = list(dict.fromkeys(cells["method"]))
-    figure = new_figure(8.5, 1.0 + len(settings) * (0.45 + 0.23 * len(methods)))
-    panels = figure.subplots(len(settings), 3, sharex="col", sharey=True, squeeze=False)
-    reach = (cells["median_relative_bias"].abs() + 2 * cells["median_relative_bias_mcse"]).max()
-    edge = min(_MOST_BIAS, max(0.02, 1.1 * np.nan_to_num(reach, nan=_MOST_BIAS)))
-    offsets = (np.arange(len(designs)) - (len(designs) - 1) / 2) * 0.7 / len(designs)
-
-    for row, (setting, table) in zip(panels, settings, strict=True):
-        row[0].annotate(
-            printable(setting_title(*setting)),
-            (0, 1),
-            (0, 4),
-            "axes fraction",
-            "offset points",
-            weight="bold",
-        ).set_in_layout(False)
+    """Bias and coverage, with a row of panels for each population."""
+    plot = _Comparison(cells)
+    figure = new_figure(8.5, 1.0 + len(plot.settings) * (0.45 + 0.23 * len(plot.methods)))
+    panels = figure.subplots(len(plot.settings), 3, sharex="col", sharey=True, squeeze=False)
+    for row, (setting, table) in zip(panels, plot.settings, strict=True):
+        title = printable(setting_title(*setting))
+        above = row[0].annotate(
+            title, (0, 1), (0, 4), "axes fraction", "offset points", weight="bold"
+        )
+        above.set_in_layout(False)
         row[0].set_title(" ", fontsize=9)
-        for cell in table.to_dict("records"):
-            design = designs.index((cell["telemetry_years"], cell["radios"]))
-            height = methods.index(cell["method"]) + offsets[design]
-            _draw_cell(row, cell, height, edge, design)
-        for axes, ideal in zip(row, (0, 0.95, 0.95), strict=True):
-            axes.axvline(ideal, color=INK, linewidth=0.8, zorder=1)
-            axes.grid(False)
-            for place in range(0, len(methods), 2):
-                axes.axhspan(place - 0.5, place + 0.5, color=GRID, alpha=0.5, linewidth=0, zorder=0)
-            axes.tick_params(axis="y", length=0, labelsize=8.5, labelcolor=INK)
-            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axes.xaxis.set_major_formatter(_percent)
-
-    lowest = np.nan_to_num(cells[["coverage", "wald_coverage"]].min().min())
-    bias, wald, own = panels[-1]
-    bias.set_yticks(range(len(methods)), [printable(name)[:40] for name in methods])
-    bias.set(ylim=(len(methods) - 0.5, -0.5), xlim=(-1.06 * edge, 1.06 * edge))
-    bias.set_xlabel("Median relative bias")
-    wald.set(xlim=(min(0.85, lowest - 0.04), 1.02), xlabel="Coverage, Wald interval")
-    own.set(xlim=wald.get_xlim(), xlabel="Coverage, model's interval")
-    handles = [
-        Line2D([], [], linestyle="", **_look(place), label=f"{radios} radios, {_years(years)}")
-        for place, (years, radios) in enumerate(designs)
-    ]
-    figure.legend(handles=handles, loc="outside upper right", ncols=min(4, len(handles)))
+        for axes, key in zip(row, _AXES, strict=True):
+            plot.draw(axes, table, key)
+            axes.label_outer()
+    figure.legend(
+        handles=plot.handles(), loc="outside upper right", ncols=min(3, len(plot.designs))
+    )
     return figure
-
-
-def _percent(share: float, _: int) -> str:
-    return f"{round(100 * share, 6) + 0.0:g}%"
-
-
-def _years(count: int) -> str:
-    return f"{count} year{'s' * (count != 1)}"
-
-
-def _look(design: int) -> dict:
-    return {"color": COLORS[design % len(COLORS)], "marker": _MARKERS[design % len(_MARKERS)]}
-
-
-def _draw_cell(row: list[Axes], cell: dict, height: float, edge: float, design: int) -> None:
-    look = _look(design)
-    bias = cell["median_relative_bias"]
-    if np.isnan(bias):
-        row[0].text(edge / 15, height, "all failed", color=look["color"], size=7, va="center")
-        return
-    if cell["failed"] > 0.05 * cell["replicates"]:
-        look["markerfacecolor"] = "white"
-    for axes, key in zip(row, ("median_relative_bias", "wald_coverage", "coverage"), strict=True):
-        if axes is row[0] and abs(bias) > edge:
-            side = np.sign(bias)
-            axes.plot(side * edge, height, **{**look, "marker": ">" if side > 0 else "<"})
-            label = f"{bias:+,.0%}" if abs(bias) < 100 else f"\u00d7{1 + bias:.0e}"
-            align = "right" if side > 0 else "left"
-            axes.text(
-                0.92 * side * edge,
-                height,
-                label,
-                color=look["color"],
-                size=7,
-                ha=align,
-                va="center",
-            )
-        else:
-            error = 1.96 * np.nan_to_num(cell[f"{key}_mcse"])
-            axes.errorbar(cell[key], height, xerr=error, elinewidth=1, **look)
 
 
 @styled
-def plot_telemetry(cells: pd.DataFrame, target_cv: float | None) -> Figure:
+def methods_apart(cells: pd.DataFrame) -> list[Figure]:
+    """The same for a page: each population's bias, and its coverage, as a figure of its own."""
+    plot, figures = _Comparison(cells), []
+    for (setting, table), key in itertools.product(plot.settings, (_BIAS, "coverage")):
+        figure = new_figure(PANEL_WIDTH, 1 + 0.3 * len(plot.methods) + 0.2 * len(plot.designs))
+        figure.suptitle(printable(setting_title(*setting))[:48], weight="bold", size=10)
+        plot.draw(figure.subplots(), table, key)
+        figure.legend(handles=plot.handles(), loc="outside lower center")
+        figures.append(figure)
+    return figures
+
+
+def _percent(share: float, _: float) -> str:
+    return f"{round(100 * share, 6) + 0.0:g}%"
+
+
+def _design(cell: dict) -> str:
+    return f"{radios_words(cell, ' radios')}, {plural(cell['telemetry_years'], 'year')}"
+
+
+def _look(place: int) -> dict[str, Any]:
+    return look(COLORS[place % len(COLORS)], markers=True) | {"linestyle": ""}
+
+
+def overview_panel(cells: pd.DataFrame, axes: Axes) -> None:
+    """Every cell as a point: the best lie at no bias and a coverage of 95%."""
+    for place, (method, own) in enumerate(cells.groupby("method", sort=False)):
+        bias = own[_BIAS].clip(-2 * _MOST_BIAS, 2 * _MOST_BIAS)
+        axes.plot(bias, own["coverage"], label=f" {printable(method)[:40]}", ms=6, **_look(place))
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    axes.axhline(0.95, color=MUTED, linewidth=0.8)
+    clipped = (cells[_BIAS].abs() > 2 * _MOST_BIAS).any()
+    axes.set(title="A point for each setting; best at the cross", ylabel="Interval held the truth")
+    axes.set_xlabel("Bias" + f", shown up to {2 * _MOST_BIAS:.0%}" * bool(clipped))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_percent)
+    legend_below(axes)
+
+
+def telemetry_panels(cells: pd.DataFrame, target_cv: float | None) -> list[Panel]:
     """CV and coverage against radios a year, for one method and population."""
-    across, lines = "radios", "telemetry_years"
-    if cells["radios"].nunique() == 1:
-        across, lines = lines, across
-    figure = new_figure()
-    precision, coverage = figure.subplots(1, 2, sharex=True)
+    return [
+        functools.partial(_by_design, cells, "cv", target_cv),
+        functools.partial(_by_design, cells, "coverage", 0.95),
+    ]
+
+
+def _by_design(cells: pd.DataFrame, key: str, target: float | None, axes: Axes) -> None:
+    by_radios = cells["radios"].nunique() > 1
+    across, lines = ("radios", "telemetry_years")[:: 1 if by_radios else -1]
     for place, (value, line) in enumerate(cells.sort_values(across).groupby(lines)):
-        label = _years(value) if across == "radios" else f"{value} radios"
-        for axes, key in ((precision, "cv"), (coverage, "coverage")):
-            error = 1.96 * line[f"{key}_mcse"].fillna(0)
-            axes.errorbar(line[across], line[key], error, elinewidth=1, label=label, **_look(place))
-    if target_cv is not None:
-        precision.axhline(target_cv, color=MUTED, linestyle="--", linewidth=1, label="target")
-    coverage.axhline(0.95, color=INK, linewidth=0.8)
-    precision.set(title="CV of abundance", ylim=(0, 1.05 * precision.get_ylim()[1]))
-    coverage.set(title="Coverage of the 95% interval", ylim=(min(0.85, coverage.get_ylim()[0]), 1))
-    precision.legend()
-    for axes in (precision, coverage):
-        axes.set_xlabel("Radios a year" if across == "radios" else "Years of telemetry")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(_percent)
-    return figure
+        first = line.to_dict("records")[0]
+        label = plural(value, "year") if by_radios else radios_words(first, " radios")
+        style = look(COLORS[place % len(COLORS)], markers=True)
+        error = 1.96 * line[f"{key}_mcse"].fillna(0)
+        axes.errorbar(line[across], line[key], error, elinewidth=1, label=label, **style)
+    if target is not None:
+        axes.axhline(target, color=INK, linestyle=":", linewidth=1, label="Target")
+    low, high = axes.get_ylim()
+    if key == "cv":
+        axes.set(title="Standard error, as a share of abundance", ylim=(0, 1.05 * high))
+    else:
+        axes.set(title="95% interval held the truth", ylim=(min(0.85, low), 1))
+    axes.set_xlabel("Radios a year" if by_radios else "Years of telemetry")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if by_radios and first["per"]:
+        axes.set_xlabel(f"Radios per {first['per']} (in all, a year)")
+        axes.xaxis.set_major_formatter(lambda n, _: f"{n:g} ({n * first['groups']:g})")
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(_percent)
+    legend_below(axes)

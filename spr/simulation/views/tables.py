@@ -1,11 +1,13 @@
 """A simulation study's results as short tables, for the terminal, the report and the docs."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spr.report.formats import MISSING, format_table
+from spr.report.formats import MISSING
+from spr.report.terminal import table_text
 
 if TYPE_CHECKING:
     from spr.simulation.result import Simulation
@@ -13,8 +15,9 @@ if TYPE_CHECKING:
 LEGEND = (
     "Figures are percentages, with their Monte Carlo standard errors in brackets, over the fits "
     "that converged. Bias is the median relative error, averaged over years. Coverage is of the "
-    "model's 95% interval, and Wald of the estimate \u00b1 1.96 SE. Width and RMSE are relative to "
-    "the true abundance; CV is the precision that a typical fit reports."
+    "model's 95% interval, and Wald of the estimate \u00b1 1.96 standard errors. Width (of the "
+    "interval) and RMSE (root mean square error) are relative to the true abundance. CV is the "
+    "standard error that a typical fit reports, as a share of its estimate."
 )
 _LABELS = {
     "scenario": "Scenario",
@@ -53,12 +56,41 @@ def setting_title(scenario: str, variation: float, scope: str) -> str:
     return title[:1].upper() + title[1:] or "Simulated population"
 
 
+def with_groups(result: "Simulation", table: pd.DataFrame) -> pd.DataFrame:
+    """The table with what radios are counted `per`, and how many such `groups` are marked."""
+    per, groups = {}, {}
+    for cell in result.settings["cells"]:
+        population, monitoring = cell["population"], cell["monitoring"]
+        regions = monitoring["telemetry_regions"] or population["regions"]
+        sizes = {"age": population["ages"], "sex": population["sexes"], "region": regions}
+        parts = [
+            part
+            for part in (*monitoring["telemetry_by"].split(":"), "region")
+            if sizes.get(part, 1) > 1
+        ]
+        per[cell["scenario"]] = " and ".join(parts)
+        groups[cell["scenario"]] = math.prod(sizes[part] for part in parts)
+    return table.assign(per=table["scenario"].map(per), groups=table["scenario"].map(groups))
+
+
+def radios_words(row: Mapping[str, Any], noun: str = "") -> str:
+    """As "30 a year", or "60 per age (120 a year)" for a row of `with_groups`."""
+    radios = row["radios"]
+    if pd.isna(radios):
+        return ""
+    if not row.get("per"):
+        return f"{radios:,}{noun} a year"
+    return f"{radios:,}{noun} per {row['per']} ({radios * row['groups']:,} a year)"
+
+
 def _labels(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     """The columns that tell the cells apart."""
     shown = [key for key in _LABELS if cells[key].nunique(dropna=False) > 1]
     labels = table[[key for key in shown if key in table]]
     if "variation" in labels:
         labels = labels.assign(variation=labels["variation"].map("{:g}".format, na_action="ignore"))
+    if "radios" in labels and "per" in table and table["per"].any():
+        labels = labels.assign(radios=list(map(radios_words, table.to_dict("records"))))
     return labels.rename(columns=_LABELS)
 
 
@@ -74,7 +106,7 @@ def overview(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def failures(result: "Simulation") -> pd.DataFrame:
-    table = result.failures
+    table = with_groups(result, result.failures)
     return _labels(table, result.cells).assign(Status=table["status"], Fits=table["count"])
 
 
@@ -84,7 +116,8 @@ def recommendation(result: "Simulation") -> tuple[str, pd.DataFrame] | None:
     if least is None:
         return None
     table = _labels(least.drop(columns=["radios", "telemetry_years"]), result.cells)
-    table["Radios a year"], table["Years"] = least["radios"], least["telemetry_years"]
+    table["Radios"] = list(map(radios_words, with_groups(result, least).to_dict("records")))
+    table["Years"] = least["telemetry_years"]
     table["CV"] = list(map(percent, least["cv"], least["cv_mcse"]))
     table["Coverage"] = [percent(coverage, math.nan) for coverage in least["coverage"]]
     if least["note"].any():
@@ -96,9 +129,11 @@ def heading(result: "Simulation") -> str:
     """What all the cells have in common."""
     first, cells = result.cells.iloc[0], result.cells
     parts = [f"Synthetic populations, seed {result.settings['seed']}"]
-    for key in ("variation", "telemetry_years", "radios"):
+    for key in ("variation", "telemetry_years"):
         if (cells[key] == first[key]).all():
             parts.append(f"{_LABELS[key].lower()} {first[key]:g}")
+    radios = {radios_words(row, " radios") for row in with_groups(result, cells).to_dict("records")}
+    parts += radios if len(radios) == 1 else ()
     if cells["method"].nunique() == 1:
         parts.append(first["method"])
     return ", ".join(parts)
@@ -106,12 +141,7 @@ def heading(result: "Simulation") -> str:
 
 def describe(result: "Simulation") -> str:
     """The tables as plain text."""
-
-    def text(table: pd.DataFrame) -> str:
-        columns = {column.name: column.cells for column in format_table(table)}
-        return pd.DataFrame(columns).to_string(index=False)
-
-    parts = [heading(result), text(overview(result.cells)), LEGEND]
+    parts = [table_text(overview(with_groups(result, result.cells)), title=heading(result))]
     if advice := recommendation(result):
-        parts += [advice[0], text(advice[1])]
-    return "\n\n".join([*parts, *result.notes])
+        parts.append(table_text(advice[1], title=advice[0]))
+    return "\n".join([*parts, LEGEND])

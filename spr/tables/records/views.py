@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spr.report.charts import WIDE, Chart, Series, lay_out
+from spr.report.charts import Chart, Series
 from spr.report.page import Page
 from spr.report.palette import COLORS, ramp
 
@@ -41,8 +41,9 @@ def tables(tally: "Tally") -> dict[str, pd.DataFrame]:
 
 def opening(tally: "Tally") -> Page:
     page = Page("Harvest counted from records")
-    page.bullets(tally.summary().splitlines())
-    page.drawings([lay_out(_chart(tally), WIDE).svg()])
+    *files, whole = tally.summary().splitlines()
+    page.answer([whole], None, _chart(tally))
+    page.bullets(files)
     page.notes(tally.notes)
     return page
 

@@ -10,14 +10,8 @@ from spr._core.errors import InputError, suggest
 from spr.production._density.result import METHODS, DensityResult
 from spr.production._density.views.page import of_index
 from spr.report.charts import shorten
-from spr.report.style import (
-    COLORS,
-    INK,
-    MUTED,
-    new_figure,
-    say_instead,
-    styled,
-)
+from spr.report.palette import COLORS, INK, MUTED
+from spr.report.style import new_figure, say_instead, styled
 
 _METHOD_COLORS = {"least_squares": COLORS[1], "state_space": COLORS[0]}
 

@@ -11,16 +11,8 @@ from spr.production._weather.candidates import label
 from spr.production._weather.result import WeatherResult
 from spr.production._weather.views.page import Comparison, comparisons
 from spr.report.charts import shorten
-from spr.report.style import (
-    COLORS,
-    INK,
-    MUTED,
-    new_figure,
-    plain_numbers,
-    say_instead,
-    styled,
-    whole_years,
-)
+from spr.report.palette import COLORS, INK, MUTED
+from spr.report.style import new_figure, plain_numbers, say_instead, styled, whole_years
 
 _MOST_BARS = 10
 
