@@ -156,6 +156,7 @@ def _print(result: "WeatherResult") -> None:
         print_table(report.forecasts(result), title=title, formats=report.FORMATS)
     if result.comparison:
         say(result.comparison.verdict)
+    say(report.findings(result))
 
 
 def register(app: typer.Typer) -> None:

@@ -62,7 +62,8 @@ def _best_choice(result: Projection) -> list[str]:
     if len(set(names)) == 1:
         where = f" in all {len(best):,} scenarios" if len(best) > 1 else ""
         value = f", {number(best['value'].iloc[0])}" * (len(best) == 1)
-        return [f"Of the alternatives tried, {names[0]} gives {largest}{value}{where}."]
+        which = "that meet the limits" if "meets_limits" in rows else "tried"
+        return [f"Of the alternatives {which}, {names[0]} gives {largest}{value}{where}."]
     if not names:
         return ["No alternative can be chosen."]
     return [
@@ -75,7 +76,7 @@ def _verdict(result: Projection) -> Verdict:
     if not result.trusted:
         return Verdict("bad", "Not to be trusted.", "Some runs overflowed.")
     if result.warnings:
-        return with_care(len(result.warnings))
+        return with_care(len(_said_once(result, result.warnings)))
     return Verdict(
         "good", "No warnings.", "A projection is only as good as its assumptions, below."
     )
@@ -89,7 +90,7 @@ def _opening(result: Projection, drawn: "Mapping[str, list[Figure]]") -> Page:
         sentences, picture = outlook.answer(result)
         sentences += _best_choice(result)[:1] if len(result.best) else []
     report.answer(sentences, _verdict(result), picture)
-    for warning in result.warnings:
+    for warning in _said_once(result, result.warnings):
         report.warning(warning)
     return report
 
@@ -151,7 +152,7 @@ def page(result: Projection) -> Page:
         table(result.sensitivity, "One parameter at a time", "sensitivity")
     if result.notes or result.source:
         report.section("What the numbers rest on")
-        report.bullets([*said_once(result), *filter(None, [result.source])])
+        report.bullets([*_said_once(result, result.notes), *filter(None, [result.source])])
     told = ("format", "title", "source", "notes")
     settings = {key: value for key, value in result.settings.items() if key not in told}
     used = {"years": result.years, "runs": result.runs, "seed": result.seed}
@@ -159,11 +160,11 @@ def page(result: Projection) -> Page:
     return report
 
 
-def said_once(result: Projection) -> list[str]:
-    """The notes, with one that several regions share given only once."""
+def _said_once(result: Projection, texts: Iterable[str]) -> list[str]:
+    """Notes or warnings, with one that several regions share given only once."""
     regions = set(result.rows["region"]) if "region" in result.scenarios else set()
     found: dict[str, list[str]] = {}
-    for note in result.notes:
+    for note in texts:
         region = next((name for name in regions if note.startswith(f"{name}: ")), None)
         own = found.setdefault(note.removeprefix(f"{region}: ") if region else note, [])
         own += [region] if region else []

@@ -152,7 +152,9 @@ class WeatherResult(Result):
 
     def summary(self) -> str:
         """Each comparison's verdict and five best models, then the forecasts."""
-        lines = []
+        from spr.production._weather.views.page import findings
+
+        lines = [findings(self), ""]
         for row in self.regions.to_dict("records"):
             models = self.models[self.models["overlap"] == row["overlap"]]
             if "region" in row:

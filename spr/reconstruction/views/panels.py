@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit
+from spr.reconstruction.sources.registry import all_sources
 from spr.report.charts import Chart, Series
 from spr.report.palette import COLORS, INK, ramp
 
 # More bands than this in one chart hide one another.
 MOST_BANDS = 3
+# Where what is counted is not plain from the label of the data.
 _FIT_TITLES = {
     "catch_effort": "Total harvest",
     "telemetry": "Marked animals harvested",
     "natural_deaths": "Marked animals that died",
     "reporting": "Hunters who had reported",
-    "harvest_rate": "Outside harvest rates",
-    "survival": "Outside survival rates",
-    "abundance": "Outside abundance",
 }
 # The rows of a table that make one line: its label, and their positions.
 Group = tuple[str, np.ndarray]
@@ -26,7 +25,10 @@ Group = tuple[str, np.ndarray]
 
 def source_name(source: str) -> str:
     """A data source of `Fit.fitted` as a reader would call it."""
-    return str(source).replace("_", " ").capitalize()
+    name = str(source).removeprefix("mean_")
+    kind = all_sources().get(name)
+    label = kind.label if kind else name.replace("_", " ")
+    return label[:1].upper() + label[1:]
 
 
 def has_estimates(table: pd.DataFrame | None) -> bool:
@@ -199,7 +201,7 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
             label = ", ".join(filter(None, key))
             series.append(Series(year[own], expected[own], color, label))
             series.append(Series(year[own], observed[own], color, joined=False))
-        charts[f"fit-{source}"] = Chart(_FIT_TITLES.get(source, name), series)
+        charts[f"fit-{source}"] = Chart(_FIT_TITLES.get(source, f"{name} data"), series)
     if any(np.isfinite(series.y).any() for series in residuals):
         charts["residuals"] = Chart("Residuals", residuals, guides=(-2, 2))
     return charts

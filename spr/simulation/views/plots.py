@@ -132,6 +132,8 @@ def overview_panel(cells: pd.DataFrame, axes: Axes) -> None:
         axes.plot(bias, own["coverage"], label=f" {printable(method)[:40]}", ms=6, **_look(place))
     axes.axvline(0, color=MUTED, linewidth=0.8)
     axes.axhline(0.95, color=MUTED, linewidth=0.8)
+    axes.update_datalim([(-0.05, 0.85), (0.05, 1)])  # Small differences should look small.
+    axes.autoscale_view()
     clipped = (cells[_BIAS].abs() > 2 * _MOST_BIAS).any()
     axes.set(title="A point for each setting; best at the cross", ylabel="Interval held the truth")
     axes.set_xlabel("Bias" + f", shown up to {2 * _MOST_BIAS:.0%}" * bool(clipped))

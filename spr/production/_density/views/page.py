@@ -1,6 +1,6 @@
 """Density dependence as tables and a page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +15,13 @@ from spr.production._density.result import (
     fit_warnings,
 )
 from spr.production._weather.views.page import FORMATS, headed
-from spr.report.charts import SMALL, Chart, Series, lay_out
+from spr.production._weather.views.words import index_name
+from spr.report.answers import Verdict, with_care
+from spr.report.charts import Chart, Series
 from spr.report.formats import MISSING
 from spr.report.page import Page
 from spr.report.palette import COLORS, INK
+from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +34,19 @@ _CAPACITY = {
     **{"shapiro_p": "Shapiro-Wilk P", "state_space_capacity": "K, state-space"},
     **{"state_space_lower": "Lower", "state_space_upper": "Upper"},
 }
+_SIGNIFICANT = 0.05
+_READING = (
+    "K is the carrying capacity: what the habitat can hold, in the index's units. Each region has "
+    "its own. r is the yearly growth rate of a small population.",
+    "The theta-Ricker model has growth of r (1 - (N / K)^theta) at abundance N. Below theta = 1, "
+    "growth slows well before K and the surplus, or yield, is small.",
+    "The state-space fit separates real yearly variation (process SD) from error in the index "
+    "(measurement SD); least squares takes all of it as real. SD is a standard deviation.",
+    "Growth models are ranked by AICc, a score of fit with a penalty for each parameter (counted "
+    "in that table's column K). Lower is better, and a weight is a share of the support.",
+    "Partial autocorrelation at a lag of two years or more suggests a delayed effect of density, "
+    "which these models lack. A small Shapiro-Wilk P means that the errors are not normal.",
+)
 
 
 def of_index(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -87,30 +103,83 @@ def figures(result: DensityResult) -> "Iterator[tuple[str, Figure]]":
         yield f"density-{stem}", result.plot(name)
 
 
+def _preferred(result: DensityResult, name: str) -> dict[str, Any] | None:
+    """The state-space estimate if it can be trusted, or else that by least squares."""
+    own = of_index(result.estimates, name)
+    valid = own[own["status"] == "converged"].to_dict("records")
+    return max(valid, key=lambda row: row["method"] == "state_space", default=None)
+
+
+def _is_shown(row: Mapping[str, Any]) -> bool:
+    return row["density_independence_p"] <= _SIGNIFICANT
+
+
+def _surplus(row: Mapping[str, Any]) -> str:
+    lower, upper = row["peak_yield_lower"], row["peak_yield_upper"]
+    sure = f"{lower:.1%} to {upper:.1%}" if np.isfinite(lower + upper) else "open at one end"
+    return (
+        f"The largest yearly surplus is about {row['peak_yield']:.1%} of what the habitat can hold "
+        f"(95% interval {sure}), when the population is at {row['peak_abundance']:.0%} of that. "
+        "It is a surplus beyond the harvest that these series already bore."
+    )
+
+
+def _warnings(result: DensityResult) -> list[str]:
+    several = len(result.indices) > 1
+    found = [
+        f"{name}: " * several + text
+        for name, own in result.estimates.groupby("index", sort=False)
+        for text in fit_warnings(own)
+    ]
+    return [*filter(is_warning, result.notes), *found]
+
+
+def _verdict(result: DensityResult, best: Mapping[str, Any] | None, shown: bool) -> Verdict:
+    if best is None:
+        return Verdict("bad", "No estimate can be trusted.", "The warnings below say why.")
+    if not shown:
+        reason = "The surplus assumes a slowing of growth that is not shown."
+        return Verdict("bad", "Do not set a harvest by it.", reason)
+    if best["method"] == "least_squares":
+        reason = "This fit ignores error in the index, which inflates the surplus."
+        return Verdict("doubtful", "The surplus is probably too high.", reason)
+    if warnings := _warnings(result):
+        return with_care(len(warnings))
+    return Verdict("good", "The fit passed its checks,", "and allows for error in the index.")
+
+
 def opening(result: DensityResult) -> Page:
-    page = Page("Density dependence", subtitle=", ".join(result.indices["index"]))
-    for row in result.indices.to_dict("records"):
-        page.paragraph(f"{row['index']}: {row['verdict']}")
+    """The answer from the first index; each of the others has its own section."""
+    from spr.production._density.views.plots import panels
+    from spr.report.style import together
+
+    page = Page("Density dependence")
+    first, *others = rows = result.indices.to_dict("records")
+    name, best = first["index"], _preferred(result, first["index"])
+    said = "Growth slows" if _is_shown(first) else "These data do not show that growth slows"
+    said += " as the population fills its habitat."
+    more = _surplus(best) if best else ""
+    if others:
+        shown = f"{sum(map(_is_shown, rows))} of {len(rows)} indices show the slowing."
+        more += f" This is from the index '{index_name(name)}'; {shown}"
+    picture = together([panels(result, name)["yield" if best else "growth"]])
+    page.answer([said, more], _verdict(result, best, _is_shown(first)), picture)
+    for text in _warnings(result):
+        page.warning(text)
     return page
 
 
 def page(result: DensityResult) -> Page:
-    page = Page("Density dependence", subtitle=", ".join(result.indices["index"]))
-    page.paragraph(
-        "Growth is r (1 - (N / K)^theta), with r and theta shared and a carrying capacity K for "
-        "each region. Below theta = 1, growth slows well before K and yields are small. The yield "
-        "is the surplus beyond whatever harvest these series already bore."
-    )
+    from spr.production._density.views.plots import panels
+    from spr.report.style import apart
+
+    page = opening(result)
     for row in result.indices.to_dict("records"):
         name = row["index"]
         page.section(name)
-        (page.warning if row["density_independence_p"] > 0.05 else page.paragraph)(row["verdict"])
-        own = of_index(result.estimates, name)
-        for valid, part in own.groupby(own["status"] == "converged"):
-            for text in fit_warnings(part):
-                page.warning(text, severe=not valid)
+        page.paragraph(row["verdict"])
         page.table(estimates(result, name), caption="Theta-Ricker, with 95% profile intervals")
-        page.figure(result.plot(name))
+        page.pictures(apart(panels(result, name).values()))
         page.table(growth_models(result, name), caption="Growth models", formats=FORMATS)
         capacities = of_index(result.capacities, name).dropna(axis=1, how="all")
         caption = "Carrying capacity, in the index's units"
@@ -122,7 +191,7 @@ def page(result: DensityResult) -> Page:
         if fitted["abundance"].notna().any():
             page.paragraph("Dots are the index; lines and 95% bands remove measurement error.")
         groups = fitted.groupby("region", sort=False) if "region" in fitted else [(name, fitted)]
-        page.cards((region, "", lay_out(_chart(region, p), SMALL).svg()) for region, p in groups)
+        page.cards((region, "", _chart(region, p)) for region, p in groups)
 
     if result.combined:
         page.section("All indices")
@@ -130,9 +199,9 @@ def page(result: DensityResult) -> Page:
             describe_combined(result.combined)
         )
         page.table(headed(_combined(result)).rename(columns={"Theta se": "SE"}), formats=FORMATS)
-    if result.notes:
-        page.section("About the data")
-        page.bullets(result.notes)
+    page.section("How to read this report")
+    page.bullets(_READING)
+    page.notes(note for note in result.notes if not is_warning(note))
     low, high = result.rate_bounds
     rate = f"held at {high:g}" if low == high else f"estimated, at most {high:g}"
     page.provenance(settings={"r": rate, "Seed": result.seed}, sources=result.sources)

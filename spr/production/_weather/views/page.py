@@ -11,10 +11,13 @@ from spr._core.writing import safe_names
 from spr.production._weather.candidates import label
 from spr.production._weather.result import COLUMNS, WeatherResult, heading, readable
 from spr.production._weather.verdict import SIGNIFICANT
-from spr.report.charts import WIDE, Chart, Series, lay_out
+from spr.production._weather.views import answer
+from spr.production._weather.views.words import in_words, index_name, key
+from spr.report.charts import Chart, Series
 from spr.report.formats import number, year_ranges
 from spr.report.page import Page
 from spr.report.palette import COLORS, INK, MUTED
+from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +39,20 @@ TRENDS = {
     "none": "None",
 }
 MOST_MODELS = 30
+_MOST_OPEN = 6
+_READING = (
+    "Each model predicts the index from some weather variables; the intercept-only model has none. "
+    "They are ranked by AICc, a score of fit with a penalty for each of the K parameters. Lower is "
+    "better, and a model within 2 of the best (\u0394AICc) is competitive.",
+    "A model's weight is its share of the support, and a variable's importance the summed weight "
+    "of its models. r\u00b2 is the share of the variation explained, SSE the sum of squared errors, "
+    "RMSE their root mean square, and SE a standard error.",
+    "An effect is clear if the intercept-only model is not competitive, and a randomization test "
+    "finds that chance seldom gives such a lead (P of 0.05 or less). Its size is averaged over the "
+    "models that have it, and 'give or take' is two standard errors. It need not be a cause.",
+    "Skill is the share of the trend's squared error that weather removes, when each year is "
+    "forecast from the others with the models ranked afresh. At or below zero, use the trend alone.",
+)
 
 
 def headed(table: pd.DataFrame) -> pd.DataFrame:
@@ -108,6 +125,20 @@ def comparisons(result: WeatherResult) -> Iterator[Comparison]:
         yield Comparison(heading(row, result.response), row, own)
 
 
+def fitted_regions(result: WeatherResult) -> list[Comparison]:
+    """Each region's first comparison that has models."""
+    first: dict[str | None, Comparison] = {}
+    for part in comparisons(result):
+        if part.row["status"] == "fitted":
+            first.setdefault(part.row.get("region"), part)
+    return list(first.values())
+
+
+def findings(result: WeatherResult) -> str:
+    """The report's answer, as text."""
+    return " ".join(filter(None, answer.sentences(result, fitted_regions(result))))
+
+
 def overview(result: WeatherResult) -> pd.DataFrame:
     shown = ["region", "overlap", "n", "best", "weight", "intercept_only_delta", "skill"]
     return headed(result.regions.filter([*shown, "randomization_p"]))
@@ -152,29 +183,44 @@ def figures(result: WeatherResult) -> Iterator[tuple[str, "Figure"]]:
         yield f"fit-{stems[name]}", chart_grid("", part.chart(part.title))
 
 
+def _worded(table: pd.DataFrame) -> pd.DataFrame:
+    names = table.columns.intersection(["Model", "Best model", "Term", "Note"])
+    return table.assign(**{name: table[name].map(in_words, na_action="ignore") for name in names})
+
+
 def opening(result: WeatherResult) -> Page:
-    page = Page("Weather and production", subtitle=result.response)
-    page.section("Summary")
-    if "region" in result.regions and result.regions["region"].nunique() > 1:
-        page.paragraph(overall(result))
-    else:
-        page.paragraph(result.regions["verdict"].iloc[0])
-    page.table(overview(result), formats=FORMATS)
-    page.paragraph(
-        "A model within 2 AICc of the best is competitive. Skill is the share of the trend's "
-        "squared error that weather removes, when each year is forecast from the others with the "
-        "models ranked afresh. At or below zero, use the trend alone."
-    )
-    page.figure(result.plot())
+    page, parts = Page("Weather and production"), fitted_regions(result)
+    chart = None
+    if parts:
+        lead = answer.strongest(parts)
+        names = [lead.row.get("region"), index_name(result.response).capitalize()]
+        chart = lead.chart(": ".join(filter(None, names)))
+    page.answer(answer.sentences(result, parts), answer.verdict(result, parts), chart)
+    for text in filter(is_warning, result.notes):
+        page.warning(text)
+    if len(parts) > 1:
+        page.table(answer.regions_table(parts, result.response))
     return page
 
 
 def page(result: WeatherResult) -> Page:
-    page = opening(result)
+    from spr.production._weather.views.plots import comparison_panels, regions_panels
+    from spr.report.style import apart
+
+    page, parts = opening(result), fitted_regions(result)
+    if meanings := key(result.importance["variable"].unique()):
+        page.section("The weather variables")
+        page.facts(meanings)
+    page.section("The evidence")
+    if len(parts) > 1:
+        page.paragraph(overall(result))
+    page.table(_worded(overview(result)), formats=FORMATS)
+    if parts:
+        page.pictures(apart(regions_panels(parts) if parts[1:] else comparison_panels(parts[0])))
     if len(result.forecasts):
         page.section("Forecasts")
         page.table(
-            forecasts(result),
+            _worded(forecasts(result)),
             caption="Model-averaged, with 95% prediction intervals",
             formats=FORMATS,
         )
@@ -182,17 +228,19 @@ def page(result: WeatherResult) -> Page:
         page.section("Two indices")
         page.paragraph(result.comparison.verdict)
         page.table(headed(result.comparison.pairs), caption="Best-model weights", folded=True)
-    several = len(result.regions) > 6
+    several = len(result.regions) > _MOST_OPEN
     for part in comparisons(result):
         page.section(part.title, listed=len(result.regions) <= 12)
         _comparison(page, part, result.response, folded=several)
 
     if result.notes or result._built:
         page.section("About the data")
-        page.bullets(result.notes)
+        page.bullets(note for note in result.notes if not is_warning(note))
         for name, table in result._built.items():
             if len(table):
                 page.table(table, caption=name.replace("_", " ").capitalize(), folded=True)
+    page.section("How to read this report")
+    page.bullets(_READING)
     settings = {"Index": result.response, "Trend": TRENDS[result.trend]}
     settings |= {"Lag": str(result.lag), "Years weighted": result.weights or "alike"}
     page.provenance(settings=settings, sources=result.sources)
@@ -202,29 +250,30 @@ def page(result: WeatherResult) -> Page:
 def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) -> None:
     row = part.row
     if row["status"] != "fitted":
-        page.warning(row["verdict"], severe=True)
-        page.bullets(part.omissions())
+        page.warning(row["verdict"], title="No result.", severe=True)
+        page.bullets(map(in_words, part.omissions()))
         return
-    shown = row["randomization_p"] <= SIGNIFICANT and row["skill"] > 0
-    doubtful = row["intercept_only_competitive"] or not shown
-    (page.warning if doubtful else page.paragraph)(row["verdict"])
-    page.bullets(part.omissions())
-    page.drawings([lay_out(part.chart(response), WIDE).svg()])
-    facts = {"Shapiro-Wilk": f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"}
+    page.paragraph(in_words(row["verdict"]))
+    page.bullets(answer.effects(part, response) if answer.is_clear(part) else ())
+    page.bullets(map(in_words, part.omissions()))
+    page.pictures([part.chart(index_name(response).capitalize())])
+    facts = {
+        "Test of normal errors (Shapiro-Wilk)": f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"
+    }
     if np.isfinite(row["trend_slope"]):
         facts["Trend"] = f"{number(row['trend_slope'])} a year (SE {number(row['trend_se'])})"
     if np.isfinite(row["rmse"]):
         errors = number(row["rmse"]), number(row["trend_rmse"])
         facts["Left-out RMSE"] = "{} with weather, {} without".format(*errors)
     page.facts(facts)
-    page.table(part.shown("models"), caption="Candidates", formats=FORMATS, folded=folded)
+    page.table(_worded(part.shown("models")), caption="Candidates", formats=FORMATS, folded=folded)
     if len(part.tables["averaged"]):
         caption = "Model-averaged slopes with unconditional errors, and importance"
-        page.table(part.effects(), caption=caption, formats=FORMATS, folded=folded)
+        page.table(_worded(part.effects()), caption=caption, formats=FORMATS, folded=folded)
     models, coefficients = part.tables["models"].head(MOST_MODELS), part.tables["coefficients"]
     close = set(models.loc[models["delta"] <= 2, "terms"])
     page.table(
-        headed(coefficients[[terms in close for terms in coefficients["terms"]]]),
+        _worded(headed(coefficients[[terms in close for terms in coefficients["terms"]]])),
         caption="Coefficients of the competitive models",
         folded=folded,
     )
