@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 # A table's width in characters beyond which it is too wide for a phone, for a page at the usual
 # size of type, and for a page in small type.
-_WIDTHS = {"broad": 46, "wide": 92, "vast": 112}
+_WIDTHS = {"broad": 46, "wide": 80, "vast": 100}
 
 
 @functools.cache
@@ -192,10 +192,12 @@ def _described(source: Mapping[str, Any]) -> tuple[str, str]:
 
 def _least_width(column: Column) -> int:
     """The characters that a column needs, with its margin, when its words may wrap."""
-    words = [word for text in (column.name, *column.cells) for word in text.split()]
     longest = max(map(len, column.cells), default=0)
-    # Text that wraps at every word cannot be read.
-    return max([longest if column.numeric else min(longest, 18), *map(len, words)]) + 1
+    if not column.numeric:  # Text that wraps at every word cannot be read.
+        words = [len(word) for cell in column.cells for word in cell.split()]
+        longest = max([min(longest, 18 if longest < 60 else 30), *words])
+    heading = max(map(len, column.name.split()), default=0)
+    return max(longest, round(1.15 * heading)) + 1  # Headings are bold.
 
 
 def _inline(document: str, prefix: str) -> Markup:

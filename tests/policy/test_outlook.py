@@ -29,6 +29,7 @@ class Synthetic:
     status: str = "converged"
     advice: str = "Add telemetry."
     warnings: tuple = ()
+    abundance = pd.DataFrame(columns=["year", "estimate", "se", "lower", "upper", "note"])
 
     @property
     def converged(self):
@@ -41,6 +42,7 @@ class Synthetic:
 @dataclass
 class Study:
     fits: list = field(default_factory=list)
+    abundance = Synthetic.abundance
 
 
 def synthetic(abundance, hazard, survival, *, sexes=("male",), sd=0.0, recruits=1.0, **changes):

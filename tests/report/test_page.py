@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spr.report.answers import Verdict
 from spr.report.formats import format_table, number, year_ranges
 from spr.report.page import Page
 from spr.report.style import new_figure, png, styled, svg
@@ -26,6 +27,7 @@ def page_of(text):
     page = Page(text, subtitle=text)
     for _ in range(3):
         page.section(text)
+    page.answer([text], Verdict("bad", text, text), None)
     page.heading(text)
     page.paragraph(text)
     page.warning(text, title=text)
@@ -43,14 +45,14 @@ def test_text_never_changes_the_structure(text):
 
 
 def test_text_is_shown_as_typed():
-    assert Parsed(page_of(HOSTILE[0]).html()).text.count(HOSTILE[0]) == 22
+    assert Parsed(page_of(HOSTILE[0]).html()).text.count(HOSTILE[0]) == 25
 
 
 def test_figures_share_no_ids_and_keep_text_literal():
     page = Page("Plots")
     text = r'$\frac$ <b> id="x"'
-    page.figure(titled(text))
-    page.figure(titled(text))
+    page.pictures([titled(text)])
+    page.pictures([titled(text)])
     parsed = Parsed(page.html())
     assert len(parsed.ids) == len(set(parsed.ids))
     assert parsed.links and {link.removeprefix("#") for link in parsed.links} <= set(parsed.ids)

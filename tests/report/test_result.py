@@ -1,37 +1,17 @@
 """Every result has the same methods, and `write` is `--out`."""
 
 import json
-from pathlib import Path
 
-import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import spr
 from spr.cli.app import app
-from spr.datasets import missouri
 from tests.report.parsed import Parsed
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-STUDY = missouri().study
-RECORDS = EXAMPLES / "check_station/synthetic_records_2019_2023.csv"
-BROODS = EXAMPLES / "production/synthetic_broods.csv"
-HARVESTS = EXAMPLES / "production/synthetic_harvests.csv"
+from tests.report.results import RECORDS, RESULTS
 
 
-RESULTS = {
-    "fit": lambda: spr.reconstruct(STUDY),
-    "select": lambda: spr.select(STUDY, try_vulnerability=["age"], try_survival=["1"]),
-    "diagnose": lambda: spr.diagnose(STUDY, peels=1, jitters=1, replicates=20),
-    "simulate": lambda: spr.simulate(replicates=8, workers=1, progress=False),
-    "weather": lambda: spr.weather(pd.read_csv(BROODS), response="poults_per_hen"),
-    "density": lambda: spr.density(pd.read_csv(HARVESTS), index="harvest", state_space=False),
-    "policy": lambda: spr.project("sands2022", rates=[0.1, 0.2], runs=20, workers=1),
-    "tally": lambda: spr.tally(RECORDS),
-}
-
-
-@pytest.mark.parametrize("command", RESULTS)
+@pytest.mark.parametrize("command", [name for name in RESULTS if name != "outlook"])
 def test_the_vocabulary(command, tmp_path):
     result = RESULTS[command]()
     page = result.write(tmp_path)

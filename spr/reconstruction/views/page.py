@@ -1,6 +1,7 @@
 """The report, plot and files of a reconstruction."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -83,13 +84,14 @@ def new_page(result: Reconstruction, kind: str) -> Page:
 
 
 def main_chart(result: Reconstruction) -> Chart | None:
-    """The abundance of the whole study, if it is known."""
-    if len(result.fits) > 1:
-        known = result.total is not None and has_estimates(result.total)
-        return _total_chart(result.total) if known else None
-    (fit,) = result.fits
-    known = fit.converged and has_estimates(fit.abundance)
-    return abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex) if known else None
+    """The abundance of the whole study; failing that, of the first region that has one."""
+    if result.total is not None and has_estimates(result.total):
+        return _total_chart(result.total)
+    for fit in result.fits:
+        if fit.converged and has_estimates(fit.abundance):
+            chart = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+            return replace(chart, title=f"Abundance in {fit.region}") if result.fits[1:] else chart
+    return None
 
 
 def add_warnings(page: Page, warnings: list[str]) -> None:

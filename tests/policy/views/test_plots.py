@@ -5,6 +5,7 @@ import pytest
 
 from spr.policy import project
 from spr.policy.views.words import exact, percent
+from tests.report.results import RESULTS
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +44,15 @@ def test_the_most_influential_parameter_comes_first(tmp_path):
 def test_rounding_never_hides_a_risk_or_changes_a_rate():
     assert [percent(x) for x in (0, 0.0001, 0.9999, 1)] == ["0.0%", "<0.1%", ">99.9%", "100.0%"]
     assert exact(0.9975) == "0.9975"
+
+
+def test_the_outlook_continues_the_fit_and_names_its_alternatives():
+    fit, outlook = RESULTS["fit"](), RESULTS["outlook"]()
+    figure = outlook.plot()
+    past, ahead, _ = figure.axes[1].lines
+    np.testing.assert_array_equal(past.get_xydata(), fit.abundance[["year", "estimate"]])
+    rows = outlook.by_year.query("effort == 6")[["year", "population_median"]]
+    np.testing.assert_array_equal(ahead.get_xydata(), [past.get_xydata()[-1], *rows.to_numpy()])
+    assert [axes.get_title("left") for axes in figure.axes] == ["effort 0", "effort 6"]
+    risk = outlook.rows["risk"].iloc[1]
+    assert f"falling to 10,000 by then is {risk:.0%}" in outlook.report()

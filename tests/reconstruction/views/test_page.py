@@ -26,7 +26,7 @@ def test_one_region():
     assert ["2010", "20,000", "2,000", "10%", "16,440", "24,331"] in page.rows
     assert ["2004", *"–––––"] in page.rows
     for text in (
-        *("20,000 animals before the hunt (95% interval 16,440 to 24,331)", "Few radios."),
+        *("about 20,000 animals before the 2010 hunt", "16,000 to 24,000", "Few radios."),
         *("2004: No harvest record.", "A caveat.", "spr 0.0.7", "ab" * 32, "penalized"),
         *("Recruitment", "Harvest rate", "Natural survival", "Residuals"),
     ):
@@ -49,7 +49,7 @@ def test_the_total_comes_first():
 
 def test_an_untrusted_region_has_no_number_no_figure_and_stops_the_total(mixed):
     page = Parsed(mixed.report())
-    assert ["South", *"––––––", "unidentified"] in page.rows
+    assert ["South", "–", "unidentified"] in page.rows
     assert "No estimates for 1 of 2 regions." in page.text and "Add telemetry." in page.text
     assert "Total abundance" not in page.text
     names = [name for name, _ in report.figures(mixed)]
@@ -59,7 +59,7 @@ def test_an_untrusted_region_has_no_number_no_figure_and_stops_the_total(mixed):
 
 
 def test_region_names_stay_text():
-    plain = make_result(*(make_fit(f"Unit {place}") for place in range(len(HOSTILE))))
+    plain = make_result(*(make_fit(f"Unit {place}") for place in range(len(HOSTILE))), title="Deer")
     hostile = make_result(*map(make_fit, HOSTILE), title=HOSTILE[0], notes=())
     assert Parsed(hostile.report()).tags == Parsed(plain.report()).tags
     names = [name.removeprefix("regions/") for name, _ in report.figures(hostile)][1:]
@@ -79,9 +79,11 @@ def test_each_region_shows_its_own_data_and_the_shared_rows():
     assert "Males only." in html
 
 
-def test_callers_can_add_sections(mixed):
-    text = Parsed(report.page(mixed, sections=[lambda page: page.heading("Added")]).html()).text
-    assert text.rindex("South") < text.index("Added") < text.rindex("Settings and inputs")
+def test_what_regions_share_is_said_once():
+    fits = [make_fit(name, warnings=["Few radios.", f"Odd year in {name}."]) for name in "AB"]
+    text = Parsed(make_result(*fits).report()).text
+    assert text.count("Few radios.") == 1 and "B: Odd year in B." in text
+    assert text.index("Read the 3 warnings below") < text.index("Few radios.")
 
 
 def test_plot_draws_the_estimates(mixed):

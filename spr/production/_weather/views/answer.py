@@ -34,7 +34,8 @@ def effects(part: "Comparison", response: str) -> list[str]:
         else:
             others.append(in_words(term))
     rest = [f"The best model has {listed(others)}; see its coefficients."] if others else []
-    return [text for _, text in sorted(said)] + rest
+    # After the leading term, one within two standard errors of nothing gets no sentence.
+    return [text for place, (z, text) in enumerate(sorted(said)) if z < -2 or not place] + rest
 
 
 def forecast(part: "Comparison") -> str:
@@ -83,7 +84,7 @@ def verdict(result: "WeatherResult", parts: list["Comparison"]) -> Verdict:
         return with_care(warnings)
     if useful < len(parts):
         reason = f"Chance alone gives a clear effect in 1 region in {1 / SIGNIFICANT:.0f}."
-        return Verdict("doubtful", f"Weather helps forecasts in only {useful}.", reason)
+        return Verdict("doubtful", f"Weather helps forecasts in only {useful} of them.", reason)
     return Verdict("good", "Weather improves forecasts", "of years that the fit had not seen.")
 
 

@@ -12,7 +12,7 @@ from spr.production._weather.candidates import label
 from spr.production._weather.result import COLUMNS, WeatherResult, heading, readable
 from spr.production._weather.verdict import SIGNIFICANT
 from spr.production._weather.views import answer
-from spr.production._weather.views.words import in_words, index_name, key
+from spr.production._weather.views.words import in_words, index_name, variable_key
 from spr.report.charts import Chart, Series
 from spr.report.formats import number, year_ranges
 from spr.report.page import Page
@@ -45,13 +45,13 @@ _READING = (
     "They are ranked by AICc, a score of fit with a penalty for each of the K parameters. Lower is "
     "better, and a model within 2 of the best (\u0394AICc) is competitive.",
     "A model's weight is its share of the support, and a variable's importance the summed weight "
-    "of its models. r\u00b2 is the share of the variation explained, SSE the sum of squared errors, "
-    "RMSE their root mean square, and SE a standard error.",
+    "of its models. r\u00b2 is the share of the variation explained, SSE the sum of squared "
+    "errors, RMSE their root mean square, and SE a standard error.",
     "An effect is clear if the intercept-only model is not competitive, and a randomization test "
     "finds that chance seldom gives such a lead (P of 0.05 or less). Its size is averaged over the "
     "models that have it, and 'give or take' is two standard errors. It need not be a cause.",
     "Skill is the share of the trend's squared error that weather removes, when each year is "
-    "forecast from the others with the models ranked afresh. At or below zero, use the trend alone.",
+    "forecast from the others with the models ranked afresh. At or below zero, use the trend.",
 )
 
 
@@ -208,7 +208,7 @@ def page(result: WeatherResult) -> Page:
     from spr.report.style import apart
 
     page, parts = opening(result), fitted_regions(result)
-    if meanings := key(result.importance["variable"].unique()):
+    if meanings := variable_key(result.importance["variable"].unique()):
         page.section("The weather variables")
         page.facts(meanings)
     page.section("The evidence")
@@ -257,9 +257,8 @@ def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) ->
     page.bullets(answer.effects(part, response) if answer.is_clear(part) else ())
     page.bullets(map(in_words, part.omissions()))
     page.pictures([part.chart(index_name(response).capitalize())])
-    facts = {
-        "Test of normal errors (Shapiro-Wilk)": f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"
-    }
+    normal = f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"
+    facts = {"Test of normal errors (Shapiro-Wilk)": normal}
     if np.isfinite(row["trend_slope"]):
         facts["Trend"] = f"{number(row['trend_slope'])} a year (SE {number(row['trend_se'])})"
     if np.isfinite(row["rmse"]):

@@ -20,7 +20,7 @@ class _Element(NamedTuple):
 _ELEMENTS = {
     "HD": _Element(
         "cold",
-        "heating degree days: each day's mean below 65 \u00b0F, summed over the month",
+        "heating degree days: how far each day's mean is below 65 \u00b0F, summed over the month",
         100,
         "A colder {}, by 100 degree days,",
     ),
@@ -53,7 +53,7 @@ def in_words(text: str) -> str:
     return VARIABLE.sub(lambda code: f"{_month(code[1])} {_ELEMENTS[code[2]].name}", text)
 
 
-def key(variables: Iterable[str]) -> dict[str, str]:
+def variable_key(variables: Iterable[str]) -> dict[str, str]:
     """The code and the units of each variable that spr knows."""
     found = {}
     for name in variables:
@@ -71,8 +71,7 @@ def effect(variable: str, slope: float, se: float, response: str) -> str:
         element = _ELEMENTS[code[2]]
         step, change = element.step, element.change.format(_month(code[1]))
     size, reach = abs(slope) * step, _Z * se * step
-    limits = size - reach, size + reach
-    amount, margin = (rounded(value, *limits) for value in (size, reach))
+    amount, margin = rounded(size, size - reach, size + reach), rounded(reach, 0, 4 * reach)
     return (
         f"{change} goes with a {'fall' if slope < 0 else 'rise'} of {amount} in "
         f"{index_name(response)}, give or take {margin}."
