@@ -105,7 +105,7 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
             note(f"Note: {text}")
     print_warnings(result)
     write_results(result, folder)
-    finish(trusted=result.converged)
+    finish(trusted=result.trusted)
 
 
 def print_result(result: "Reconstruction") -> None:

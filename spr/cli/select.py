@@ -78,7 +78,7 @@ def select(
     for result in selection.chosen.values():
         print_warnings(result)
     write_results(selection, folder)
-    finish(trusted=selection.converged)
+    finish(trusted=all(result.trusted for result in selection.chosen.values()))
 
 
 def compare(

@@ -146,6 +146,12 @@ class Page:
         self._figures += 1
         return _inline(svg(picture), f"f{self._figures}-")
 
+    def include(self, other: "Page", title: str, prefix: str) -> None:
+        """Another page as one section of this. `prefix` keeps its anchors apart from ours."""
+        self.section(title, new_page=True)
+        for block in (other._answer, *other._blocks):
+            self._blocks.append(_prefixed(re.sub(r"<(/?)h2\b", r"<\1h3", block), f"{prefix}-"))
+
     def provenance(
         self,
         *,
@@ -203,5 +209,9 @@ def _least_width(column: Column) -> int:
 def _inline(document: str, prefix: str) -> Markup:
     """Matplotlib's SVG as an element whose ids and styles cannot clash with another's."""
     element = re.sub(r"<style.*?</style>", "", document[document.index("<svg") :], flags=re.S)
+    return _prefixed(element, prefix)
+
+
+def _prefixed(markup: str, prefix: str) -> Markup:
     ids = re.compile(r'( id="|href="#|url\(#)')
-    return Markup(re.sub(r"<[^>]+>", lambda tag: ids.sub(rf"\g<1>{prefix}", tag[0]), element))
+    return Markup(re.sub(r"<[^>]+>", lambda tag: ids.sub(rf"\g<1>{prefix}", tag[0]), markup))

@@ -78,7 +78,12 @@ class Result(ABC):
             tables=views.tables(self),
             report=views.page(self).html(),
             figures=views.figures(self),
+            files=self._files(),
         )
+
+    def _files(self) -> Iterable[tuple[str, bytes]]:
+        """Any other files for the folder, each with its name."""
+        return ()
 
     def _write_file(self, path: str | os.PathLike[str], text: str) -> None:
         """Write atomically, and never over an input."""

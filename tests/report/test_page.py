@@ -105,3 +105,13 @@ def test_missing_is_not_zero_and_years_have_no_separator():
     )
     cells = [column.cells for column in format_table(frame, {"p": ".1%"})]
     assert cells == [["1996", "–"], ["0", "–"], ["12.5%", "50.0%"], ["yes", "no"]]
+
+
+def test_included_pages_share_no_anchors():
+    whole, part = Page("Whole"), page_of("plain")
+    part.pictures([titled("a")])
+    for name in "ab":
+        whole.include(part, name, name)
+    parsed = Parsed(whole.html())
+    assert len(parsed.ids) == len(set(parsed.ids)) and parsed.tags.count("h2") == 2
+    assert {"#a-section-0", "#b-section-0"} <= set(parsed.links)

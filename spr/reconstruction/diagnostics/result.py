@@ -64,8 +64,8 @@ class Diagnosis(Result):
 
     @property
     def trusted(self) -> bool:
-        """Whether every fit converged and no check failed. Concerns still deserve reading."""
-        return self.result.converged and not (self.checks["verdict"] == "failed").any()
+        """Whether every fit is trusted and no check failed. Concerns still deserve reading."""
+        return self.result.trusted and not (self.checks["verdict"] == "failed").any()
 
     def summary(self) -> str:
         return "\n".join(

@@ -9,6 +9,9 @@ from spr.reconstruction.views import wording
 from spr.report.answers import Verdict, count, count_range, listed, plural, with_care
 from spr.tables.reading.table import is_warning
 
+_CHANGES = ("Change a year", "In the last five years")
+TREND_TITLE = "Trend, with 95% intervals"
+
 
 def how_many(abundance: pd.DataFrame, trend: pd.DataFrame | None, animals: str) -> list[str]:
     """The latest estimate and the trend in one sentence, then how sure they are."""
@@ -21,7 +24,7 @@ def how_many(abundance: pd.DataFrame, trend: pd.DataFrame | None, animals: str) 
         f"{last['year']:.0f} hunt"
     )
     sure = f"The true number is likely to be {count_range(*limits)} (95% interval)."
-    periods = [] if trend is None else trend.dropna(subset="estimate").to_dict("records")
+    periods = _periods(trend)
     if not periods:
         return [f"{first}.", sure]
     whole = periods[0]
@@ -30,11 +33,21 @@ def how_many(abundance: pd.DataFrame, trend: pd.DataFrame | None, animals: str) 
     return [first, f"{sure} The yearly change was {listed(changes)}."]
 
 
+def _periods(trend: pd.DataFrame | None) -> list[dict]:
+    """The whole series, then its last years if those are fewer."""
+    if trend is None:
+        return []
+    return trend.dropna(subset="estimate").drop_duplicates("first_year").to_dict("records")
+
+
 def _direction(period: dict) -> str:
-    if period["lower"] <= 1 <= period["upper"]:
+    if not (period["lower"] > 1 or period["upper"] < 1):
         return "with no clear rise or fall"
-    change = period["estimate"] ** (period["last_year"] - period["first_year"]) - 1
-    return f"{'up' if change > 0 else 'down'} about {abs(change):.0%}"
+    rising = period["estimate"] > 1
+    # The first and last years alone may not show a trend that all the years do.
+    if period["change_lower"] > 1 if rising else period["change_upper"] < 1:
+        return f"{'up' if rising else 'down'} about {abs(period['change'] - 1):,.0%}"
+    return f"{'rising' if rising else 'falling'} on the whole"
 
 
 def _percentages(estimate: float, lower: float, upper: float) -> str:
@@ -46,14 +59,17 @@ def yearly_change(period: dict) -> str:
     return _percentages(period["estimate"], period["lower"], period["upper"])
 
 
-def trend_table(trend: pd.DataFrame) -> pd.DataFrame:
+def trend_table(trend: pd.DataFrame | None) -> pd.DataFrame:
     """Each period's yearly and whole change, with 95% intervals."""
-    rows = []
-    for period in trend.dropna(subset="estimate").to_dict("records"):
-        years = period["last_year"] - period["first_year"]
-        whole = _percentages(*(period[name] ** years for name in ("estimate", "lower", "upper")))
-        rows.append((f"{period['first_year']}-{period['last_year']}", yearly_change(period), whole))
-    return pd.DataFrame(rows, columns=["Years", "Change a year", "Change in all"])
+    rows = [
+        (
+            f"{period['first_year']}-{period['last_year']}",
+            yearly_change(period),
+            _percentages(period["change"], period["change_lower"], period["change_upper"]),
+        )
+        for period in _periods(trend)
+    ]
+    return pd.DataFrame(rows, columns=["Years", "Change a year", "From first to last"])
 
 
 def animals(result: Reconstruction) -> str:
@@ -68,9 +84,9 @@ def sentences(result: Reconstruction) -> list[str]:
     if len(fits) == 1:
         if not fits[0].converged:
             return ["There is no estimate of the population."]
-        return how_many(fits[0].abundance, getattr(fits[0], "trend", None), animals(result))
+        return how_many(fits[0].abundance, fits[0].trend, animals(result))
     if result.total is not None and wording.latest(result.total):
-        return how_many(result.total, None, animals(result))
+        return how_many(result.total, result.total_trend, animals(result))
     known = sum(fit.converged for fit in fits)
     return [
         f"There are estimates for {known} of {len(fits)} regions.",
@@ -85,6 +101,10 @@ def verdict(result: Reconstruction) -> Verdict:
             return no_estimates(failed[0])
         reason = f"The fit cannot be trusted for {listed((fit.region for fit in failed), 3)}."
         return Verdict("bad", f"No estimates for {len(failed)} of {len(fits)} regions.", reason)
+    if misfits := [fit for fit in fits if not fit.trusted]:
+        where = f" in {listed((fit.region for fit in misfits), 3)}" * (len(fits) > 1)
+        reason = f"The model does not fit the data{where}, so these numbers may be far off."
+        return Verdict("bad", "Not to be trusted.", reason)
     if found := warnings(result):
         return with_care(len(found))
     reason = "The numbers still rest on the assumptions" + " and notes" * bool(result.notes)
@@ -109,24 +129,29 @@ def said_once(result: Reconstruction, texts: Callable[[Fit], Iterable[str]]) -> 
 
 
 def warnings(result: Reconstruction) -> list[str]:
-    """Doubts about the data, then about the fits."""
-    return [*filter(is_warning, result.notes), *said_once(result, lambda fit: fit.warnings)]
+    """Gross misfits, then doubts about the data, then those about the fits."""
+    misfits = said_once(result, lambda fit: [fit.advice] * (fit.converged and not fit.trusted))
+    doubts = filter(is_warning, result.notes)
+    return [*misfits, *doubts, *said_once(result, lambda fit: fit.warnings)]
 
 
 def assumptions(result: Reconstruction) -> list[str]:
-    return said_once(result, lambda fit: getattr(fit, "assumptions", ()))
+    return said_once(result, lambda fit: fit.assumptions)
 
 
 def regions_table(result: Reconstruction) -> pd.DataFrame:
     """Each region's latest estimate and trend, and the state of its fit."""
     rows = []
     for fit in result.fits:
-        state = fit.status.replace("_", " ")
+        state = "not to be trusted" if fit.converged and not fit.trusted else fit.status
+        state = state.replace("_", " ")
         state += f", {plural(len(fit.warnings), 'warning')}" if fit.warnings else ""
         row: dict[str, object] = {"Region": fit.region, "Fit": state}
         if fit.converged and (last := wording.latest(fit.abundance)):
             limits = last["lower"], last["upper"]
             row |= {"Year": last["year"], "Abundance": count(last["estimate"], *limits)}
             row["95% interval"] = count_range(*limits)
+            row |= dict(zip(_CHANGES, map(yearly_change, _periods(fit.trend)), strict=False))
         rows.append(row)
-    return pd.DataFrame(rows, columns=["Region", "Year", "Abundance", "95% interval", "Fit"])
+    names = ["Region", "Year", "Abundance", "95% interval", *_CHANGES, "Fit"]
+    return pd.DataFrame(rows, columns=names).dropna(axis=1, how="all")

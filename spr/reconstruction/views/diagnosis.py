@@ -51,7 +51,10 @@ _CHECKS = {
     ),
     "jitter": ("Is this the best fit?", "the search may have missed the best fit"),
     "profile": ("Is the interval the right width?", "the interval may be too narrow"),
-    "state-space": ("Does a more flexible model agree?", "a more flexible model disagrees"),
+    "state-space comparison": (
+        "Does a more flexible model agree?",
+        "a more flexible model disagrees",
+    ),
 }
 _RESULTS = {"failed": "✕ Failed", "concern": "! Concern", "ok": "✓ Passed", "not run": "Not run"}
 
@@ -151,7 +154,7 @@ def page(diagnosis: "Diagnosis") -> Page:
         if own["profile"].empty:
             continue
         if name:
-            page.heading(name)
+            page.heading(f"Diagnostics: {name}")
         page.pictures(apart(panels(own)))
         for key, caption in _OWN_TABLES.items():
             if caption and len(own[key]):

@@ -16,7 +16,7 @@ from spr.reconstruction.views.panels import (
     fit_charts,
     has_estimates,
 )
-from spr.reconstruction.views.region import add_abundance, add_details, add_region
+from spr.reconstruction.views.region import add_abundance, add_details, add_region, add_trend
 from spr.report.answers import plural
 from spr.report.charts import Chart
 from spr.report.page import Page
@@ -26,7 +26,7 @@ from spr.tables.reading.table import is_warning
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLE_NAMES = ("status", "total", *TABLES)
+TABLE_NAMES = ("status", "total", "total_trend", *TABLES)
 _MOST_WARNINGS = 8
 # Beyond this many regions, each one's figure file shows its abundance alone, to save minutes.
 _MOST_FULL_FIGURES = 24
@@ -148,6 +148,7 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
     if total is None or not result.converged:
         return
     if has_estimates(total):
+        add_trend(page, result.total_trend)
         table = wording.abundance_table(total)
         page.table(table, caption="Total of all regions", formats=wording.COUNTS)
         basis = "takes the regions' errors to be independent"
@@ -179,9 +180,11 @@ def tables(result: Reconstruction) -> dict[str, pd.DataFrame]:
         {
             "region": fit.region,
             "status": fit.status,
+            "trusted": fit.trusted,
             "objective": fit.objective,
             "advice": fit.advice,
             "warnings": " ".join(fit.warnings),
+            "assumptions": " ".join(fit.assumptions),
         }
         for fit in result.fits
     )

@@ -28,10 +28,12 @@ def add_region(page: Page, fit: Fit, sex: str) -> None:
     """The section of one region among several. Its warnings are at the top of the page."""
     if fit.converged:
         animals = f"{sex}s" if sex else "animals"
-        page.paragraph(
-            " ".join(answer.how_many(fit.abundance, getattr(fit, "trend", None), animals))
-        )
-        if fit.warnings:
+        page.paragraph(" ".join(answer.how_many(fit.abundance, fit.trend, animals)))
+        if not fit.trusted:
+            page.warning(
+                "The warnings at the top say why.", title="Not to be trusted.", severe=True
+            )
+        elif fit.warnings:
             page.warning("The warnings at the top of this report bear on this region.")
         if has_estimates(fit.abundance):
             page.pictures([abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)])
@@ -42,7 +44,13 @@ def add_region(page: Page, fit: Fit, sex: str) -> None:
     add_details(page, fit, heading=page.heading)
 
 
+def add_trend(page: Page, trend: pd.DataFrame | None) -> None:
+    if len(table := answer.trend_table(trend)):
+        page.table(table, caption=answer.TREND_TITLE)
+
+
 def add_abundance(page: Page, fit: Fit) -> None:
+    add_trend(page, fit.trend)
     if has_estimates(fit.abundance):
         page.table(wording.abundance_table(fit.abundance), formats=wording.COUNTS)
     page.bullets(wording.year_notes(fit.abundance))

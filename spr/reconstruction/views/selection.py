@@ -166,7 +166,7 @@ def _as_one(selection: "Selection") -> Reconstruction:
         replace(fit, abundance=_averaged(selection, fit)) if fit.converged else fit
         for fit in _fits(selection).values()
     )
-    return replace(first, fits=fits, total=None)
+    return replace(first, fits=fits, total=None, total_trend=None)
 
 
 def opening(selection: "Selection") -> Page:

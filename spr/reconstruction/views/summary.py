@@ -5,22 +5,29 @@ import pandas as pd
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.reconstruction.views import answer, wording
 from spr.reconstruction.views.panels import has_estimates
-from spr.reconstruction.views.parameters import explained
 from spr.report.terminal import table_text
 
 
-def _abundance(table: pd.DataFrame, title: str) -> list[str]:
+def _abundance(table: pd.DataFrame, trend: pd.DataFrame | None, title: str) -> list[str]:
     text = table_text(wording.abundance_table(table), title=title, formats=wording.COUNTS)
-    return [text, *wording.year_notes(table)]
+    changes = answer.trend_table(trend)
+    changed = table_text(changes, title=answer.TREND_TITLE) if len(changes) else ""
+    return [text, *wording.year_notes(table), changed]
 
 
 def _fit(fit: Fit, *, with_parameters: bool) -> list[str]:
     name = "" if fit.region is None else f"{fit.region}: "
     if not fit.converged:
         return [f"{name}No estimates (status: {fit.status}). {wording.status_words(fit)}"]
-    parts = _abundance(fit.abundance, f"{name}Abundance before the hunt (status: converged)")
+    status = "converged" if fit.trusted else "converged, but NOT TO BE TRUSTED"
+    title = f"{name}Abundance before the hunt (status: {status})"
+    parts = _abundance(fit.abundance, fit.trend, title)
     if with_parameters:
-        parts.append(table_text(explained(fit.parameters), title="Parameters"))
+        parts.append(
+            table_text(
+                wording.headed(fit.parameters), title="Parameters (the report explains them)"
+            )
+        )
     return parts
 
 
@@ -39,9 +46,11 @@ def estimates(result: Reconstruction, *, by_year: bool = True) -> str:
         title = "Latest estimate in each region"
         parts.append(table_text(answer.regions_table(result), title=title))
         if result.total is not None and has_estimates(result.total):
-            parts += _abundance(result.total, "Total of all regions")
+            parts += _abundance(result.total, result.total_trend, "Total of all regions")
     parts.append("\n".join(f"Assumed: {text}" for text in answer.assumptions(result)))
-    return _joined([*parts, " ".join(answer.sentences(result))])
+    level, *verdict = answer.verdict(result)
+    said = answer.sentences(result) + (verdict if level == "bad" and result.converged else [])
+    return _joined([*parts, " ".join(said)])
 
 
 def faults(result: Reconstruction) -> list[str]:
@@ -50,7 +59,7 @@ def faults(result: Reconstruction) -> list[str]:
 
 
 def _faults(fit: Fit) -> list[str]:
-    verdict = [] if fit.converged else [f"not to be trusted ({fit.status}). {fit.advice}"]
+    verdict = [] if fit.trusted else [f"not to be trusted ({fit.status}). {fit.advice}"]
     return [*verdict, *fit.warnings]
 
 

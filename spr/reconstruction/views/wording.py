@@ -36,12 +36,12 @@ def only_sex(result: Reconstruction) -> str:
 
 
 def model_name(model: Model) -> str:
-    if model.name.endswith(("-re", "-fe")):
+    if not model.state_space:
         likelihood = "Absolute-abundance" if model.absolute else "Horvitz-Thompson"
         effects = "with" if model.random else "without"
         parts = [f"{likelihood} model {effects} yearly random effects ({model.name})"]
     else:
-        parts = [f"{model.name.capitalize()} model"]
+        parts = ["State-space model, in which true numbers and hunters' efficiency change by year"]
     if model.random:
         penalized = model.variance == "penalized"
         parts.append("penalized variances" if penalized else "maximum-likelihood variances")
@@ -57,8 +57,11 @@ def formula_words(formula: str) -> str:
     if formula.strip() == "1":
         return "is the same for all animals"
     terms = [term.strip() for term in re.split(r"\+(?![^(]*\))", formula)]
+    terms = [part for term in terms for part in (("age", "sex") if term == "auto" else (term,))]
     named = [re.sub(r"^(\w+) *[*:] *(\w+)$", r"\1 and \2 together", term) for term in terms]
-    return f"differs by {listed(term.replace('_', ' ') for term in named if term != '1')}"
+    return f"differs by {listed(term.replace('_', ' ') for term in named if term != '1')}" + (
+        ", as far as the data show" * (formula.strip() == "auto")
+    )
 
 
 def structure_words(formulas: Mapping[str, str]) -> str:

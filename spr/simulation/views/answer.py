@@ -27,7 +27,10 @@ def _span(values: pd.Series, form: str = ".0%") -> str:
 
 def _coverage(cells: pd.DataFrame) -> str:
     where = f"Across {len(cells)} settings" if len(cells) > 1 else "In these simulations"
-    return f"{where}, the 95% interval held the true number {_span(cells['coverage'])} of the time."
+    held = f"{_span(cells['coverage'])} of the time"
+    if (last := cells["last_year_coverage"]).notna().any():
+        held += f" ({_span(last)} in the last year)"
+    return f"{where}, the 95% interval held the true number {held}."
 
 
 def _errors(cells: pd.DataFrame) -> str:

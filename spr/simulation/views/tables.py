@@ -17,7 +17,8 @@ LEGEND = (
     "that converged. Bias is the median relative error, averaged over years. Coverage is of the "
     "model's 95% interval, and Wald of the estimate \u00b1 1.96 standard errors. Width (of the "
     "interval) and RMSE (root mean square error) are relative to the true abundance. CV is the "
-    "standard error that a typical fit reports, as a share of its estimate."
+    "standard error that a typical fit reports, as a share of its estimate. Last is of the "
+    "last year alone, and Trend of the yearly growth over all years."
 )
 _LABELS = {
     "scenario": "Scenario",
@@ -34,6 +35,9 @@ _MEASURES = {
     "interval_width": "Width",
     "relative_rmse": "RMSE",
     "cv": "CV",
+    "last_year_bias": "Last bias",
+    "last_year_coverage": "Last coverage",
+    "trend_coverage": "Trend coverage",
 }
 
 
@@ -100,8 +104,10 @@ def overview(cells: pd.DataFrame) -> pd.DataFrame:
     counts = zip(cells["failed"], cells["replicates"], strict=True)
     table["Failed"] = [f"{failed:,}/{count:,}" for failed, count in counts]
     for key, title in _MEASURES.items():
+        if key not in cells:  # A table kept by an earlier release lacks the newer measures.
+            continue
         pairs = zip(cells[key], cells[f"{key}_mcse"], strict=True)
-        table[title] = [percent(*pair, signed=title == "Bias") for pair in pairs]
+        table[title] = [percent(*pair, signed=key.endswith("bias")) for pair in pairs]
     return table
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,31 @@ def test_classes_with_the_same_estimates_share_a_line():
     labels = [label for label, _ in flatten(distinct_classes(table))]
     assert labels == ["female, all ages", "male, age 1", "male, ages 2 to 17"]
     assert len(estimate_charts(fit)["harvest_rate"].series) == 17
+
+
+def with_trend(growth, reach):
+    whole = {"first_year": 2001, "last_year": 2010, "estimate": growth, "change": growth**9}
+    for end, factor in (("lower", growth - reach), ("upper", growth + reach)):
+        whole |= {end: factor, f"change_{end}": factor**9}
+    return replace(make_fit(), trend=pd.DataFrame([whole]))
+
+
+@pytest.mark.parametrize(
+    ("growth", "reach", "words"),
+    [(0.9, 0.02, "down about 61%"), (1.1, 0.02, "up about 136%"), (0.9, 0.2, "no clear rise")],
+)
+def test_the_first_sentence_says_which_way(growth, reach, words):
+    result = make_result(with_trend(growth, reach))
+    first = next(line for line in Parsed(result.report()).text.split("\n") if "20,000" in line)
+    assert words in first and "since 2001" in first and first in result.summary()
+    assert report.tables(result)["trend"]["estimate"].item() == growth
+
+
+def test_a_gross_misfit_keeps_its_numbers_but_is_marked_everywhere():
+    result = make_result(
+        replace(make_fit(), advice="Use state-space.", assumptions=("No floods.",))
+    )
+    for text in (Parsed(result.report()).text, result.summary()):
+        assert "Not to be trusted" in text and "20,000" in text
+        assert text.count("Use state-space.") == text.count("No floods.") == 1
+    assert not report.tables(result)["status"]["trusted"].item()
