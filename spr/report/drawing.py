@@ -14,6 +14,8 @@ from spr.report.style import legend_below, look, new_figure, plain_numbers, styl
 
 def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
     """Draw a chart on these axes."""
+    # Where dots stand for observations, a line has none of its own.
+    dotted = all(series.joined for series in chart.series)
     for series in chart.series:
         if not (series.joined and len(series.x)):
             style = look(series.color, markers=not series.joined)
@@ -23,7 +25,11 @@ def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
         for place, run in enumerate(series.runs(series.y)):
             x, label = series.x[run], printable(series.label) if place == 0 else ""
             axes.plot(
-                x, series.y[run], markersize=3, label=label, **look(series.color, markers=True)
+                x,
+                series.y[run],
+                markersize=3,
+                label=label,
+                **look(series.color, markers=dotted or len(run) == 1),
             )
         if series.lower is None or series.upper is None:
             continue

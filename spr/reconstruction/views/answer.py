@@ -139,8 +139,11 @@ def assumptions(result: Reconstruction) -> list[str]:
     return said_once(result, lambda fit: fit.assumptions)
 
 
-def regions_table(result: Reconstruction) -> pd.DataFrame:
-    """Each region's latest estimate and trend, and the state of its fit."""
+def regions_table(result: Reconstruction, *, exact: bool = False) -> pd.DataFrame:
+    """Each region's latest estimate and trend, and the state of its fit.
+
+    An `exact` table is unrounded, and is shown with the formats `wording.COUNTS`.
+    """
     rows = []
     for fit in result.fits:
         state = "not to be trusted" if fit.converged and not fit.trusted else fit.status
@@ -151,7 +154,15 @@ def regions_table(result: Reconstruction) -> pd.DataFrame:
             limits = last["lower"], last["upper"]
             row |= {"Year": last["year"], "Abundance": count(last["estimate"], *limits)}
             row["95% interval"] = count_range(*limits)
+            row |= wording.abundance_table(pd.DataFrame([last])).iloc[0].to_dict() if exact else {}
             row |= dict(zip(_CHANGES, map(yearly_change, _periods(fit.trend)), strict=False))
         rows.append(row)
-    names = ["Region", "Year", "Abundance", "95% interval", *_CHANGES, "Fit"]
+    sure = ["SE", "CV", "Lower 95%", "Upper 95%", _CHANGES[0]]
+    names = [
+        "Region",
+        "Year",
+        "Abundance",
+        *(sure if exact else ["95% interval", *_CHANGES]),
+        "Fit",
+    ]
     return pd.DataFrame(rows, columns=names).dropna(axis=1, how="all")

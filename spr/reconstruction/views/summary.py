@@ -44,7 +44,8 @@ def estimates(result: Reconstruction, *, by_year: bool = True) -> str:
         parts += _fit(fit, with_parameters=single)
     if not single:
         title = "Latest estimate in each region"
-        parts.append(table_text(answer.regions_table(result), title=title))
+        table = answer.regions_table(result, exact=True)
+        parts.append(table_text(table, title=title, formats=wording.COUNTS))
         if result.total is not None and has_estimates(result.total):
             parts += _abundance(result.total, result.total_trend, "Total of all regions")
     parts.append("\n".join(f"Assumed: {text}" for text in answer.assumptions(result)))
