@@ -14,8 +14,9 @@ from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Guess, Parameter
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates
-from spr.tables import Table
-from spr.tables.inputs.auxiliary import Context
+from spr.tables import ReadOptions, Source, Table
+from spr.tables.inputs.auxiliary import Context, open_table
+from spr.tables.reading.reshape import stack_years
 
 
 class Term(NamedTuple):
@@ -100,6 +101,12 @@ class DataSource(ABC):
     spans_years = False  # a term depends on the random effects of more than one year
 
     # From the file to arrays.
+
+    def open(self, file: Source, options: ReadOptions | None) -> Table:
+        """The file's cells, with years down the side. Override it for a layout of another kind."""
+        table = open_table(file, options, self.name)
+        stack_years(table, self.name)
+        return table
 
     @abstractmethod
     def read(self, table: Table, context: Context) -> Columns:

@@ -18,6 +18,7 @@ class Entry:
     name: str  # the key in a study file, the flag, and for a source its module
     columns: str  # one line of help
     renamed: str = ""  # its Python argument, where `name` would mean something else there
+    needs: str = ""  # another table, without which this one is refused
 
     @property
     def argument(self) -> str:

@@ -11,16 +11,15 @@ from spr._core.errors import InputError
 from spr._core.settings import Settings
 from spr._core.signatures import keyword, with_keywords
 from spr.reconstruction.sources.registry import TABLES, all_sources
-from spr.tables.inputs.auxiliary import Context, read_covariates, read_removals
+from spr.tables.inputs.auxiliary import Context, open_table, read_covariates, read_removals
 from spr.tables.inputs.effort import add_side_table, tidy_harvest
 from spr.tables.inputs.harvest import read_harvest
 from spr.tables.inputs.keys import Coverage
 from spr.tables.reading.options import ReadOptions, Source, TableLike
-from spr.tables.reading.reader import read_table, refuse_absent
+from spr.tables.reading.reader import refuse_absent
 from spr.tables.reading.reshape import stack_years
 
 TABLE_NAMES = ("harvest", *(entry.name for entry in TABLES))
-_HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +63,14 @@ def read_inputs(
     }
     if "harvest" not in given:
         raise InputError("a harvest table is needed.")
+    for entry in TABLES:
+        if entry.name in given and entry.needs and entry.needs not in given:
+            raise InputError(f"'{entry.name}' is of no use without a table of '{entry.needs}'.")
+    kinds = all_sources()
     read = {
-        name: read_table(source, options=options, name=name, expect=_HEADINGS, lenient=True)
+        name: kinds[name].open(source, options)
+        if name in kinds
+        else open_table(source, options, name)
         for name, source in given.items()
     }
     refuse_absent(list(read.values()))
@@ -82,9 +87,10 @@ def read_inputs(
     columns = {"harvest": tidy_harvest(kill)}
     context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
     readers: dict[str, Callable] = {"removals": read_removals, "covariates": read_covariates}
-    readers |= {name: source.read for name, source in all_sources().items()}
+    readers |= {name: source.read for name, source in kinds.items()}
     for name in filter(read.__contains__, readers):
-        stack_years(read[name], name)
+        if name not in kinds:
+            stack_years(read[name], name)
         columns[name] = readers[name](read[name], context)
 
     paths = {

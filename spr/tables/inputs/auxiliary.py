@@ -17,11 +17,14 @@ from spr.tables.inputs.keys import (
     row_keys,
     year_column,
 )
-from spr.tables.reading.reader import leave_out
+from spr.tables.reading.options import ReadOptions, Source
+from spr.tables.reading.reader import leave_out, read_table
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing
 from spr.tables.words.ages import match_age
 from spr.tables.words.vocabulary import POOLED, sex_in
+
+_HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,11 @@ class Context:
             clash = rows & ~pd.isna(sexes) & (sexes != sex)
             table.refuse(clash, f"{{}} is a {sex}, but the sex column says otherwise.", column)
             sexes[rows] = sex
+
+
+def open_table(source: Source, options: ReadOptions | None, name: str) -> Table:
+    """One of a study's tables, which share `options`."""
+    return read_table(source, options=options, name=name, expect=_HEADINGS, lenient=True)
 
 
 def drop_empty(table: Table, columns: Sequence[str | None]) -> None:

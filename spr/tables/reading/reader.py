@@ -85,7 +85,7 @@ def read_table(
         table.note(note)
     if not len(table):
         raise table.error("there are no rows under the column names.")
-    _apply_options(table, optional if lenient else ())
+    apply_options(table, optional if lenient else ())
     if not len(table) and not allow_empty:
         raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
     return table
@@ -161,7 +161,7 @@ def _content_hash(grid: Grid) -> str:
     return digest.hexdigest()
 
 
-def _apply_options(table: Table, optional: Collection[str]) -> None:
+def apply_options(table: Table, optional: Collection[str]) -> None:
     """Rename, map values, drop total rows, filter, then leave columns out."""
     options = table.options
 

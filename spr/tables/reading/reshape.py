@@ -12,14 +12,20 @@ from spr.tables.reading.text import column_key, listing, show
 from spr.tables.words.names import known_as
 
 
-def years_across(table: Table) -> dict[str, int]:
-    """The columns whose headings are years, if there are several and no column of years."""
+def year_headings(table: Table) -> dict[str, int]:
+    """The columns whose headings are years."""
     years = {}
     for column in table.columns:
         text = column.removeprefix("X")
         year = int(text) if text.isdecimal() and len(text) == 4 else dates.season_year(text)
         if year and dates.FIRST_YEAR <= year <= dates.LAST_YEAR:
             years[column] = year
+    return years
+
+
+def years_across(table: Table) -> dict[str, int]:
+    """The `year_headings`, if there are several and no column of years."""
+    years = year_headings(table)
     if len(years) < 2 or find_year(table):
         return {}
     first, last = table.options.years or (dates.FIRST_YEAR, dates.LAST_YEAR)
