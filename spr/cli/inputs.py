@@ -9,6 +9,7 @@ def select(job: "Job", out: Out = None, as_json: AsJson = False) -> None:
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -63,6 +64,10 @@ _MODEL = {
     "catch_effort": _Setting(bool, None, "Add the catch-effort term. Default: without."),
     "variance": _Setting(str, "penalized|ml", "How variances are estimated. Default: penalized."),
 }
+# The reading options that only a reconstruction's tables use.
+_OPTIONS: dict[str, tuple[Any, str, str]] = {
+    "season": (str, "MM-DD:MM-DD", "The dates of the hunt, for dated collars and bands."),
+}
 
 
 def _flag(name: str, setting: _Setting) -> inspect.Parameter:
@@ -84,7 +89,8 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
         except ValueError:
             cause = f"--{name.replace('_', '-')} takes {setting.value}, not {given[name]!r}."
             raise InputError(cause) from None
-    return arguments | {"options": read_options(given)}
+    own = {name: given[name] for name in _OPTIONS if name in given}
+    return arguments | {"options": replace(read_options(given), **own)}
 
 
 def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
@@ -100,6 +106,7 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
         *own,
         *(flag(entry.name, Path, "FILE", entry.columns) for entry in TABLES),
         *(_flag(name, setting) for name, setting in _MODEL.items()),
+        *(flag(name, *about) for name, about in _OPTIONS.items()),
         *reading_flags(),
     ]
 

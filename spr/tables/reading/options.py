@@ -12,6 +12,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.settings import Settings, between, checked, described, rules_of
 from spr._core.writing import PathLike
+from spr.tables.reading.season import Season
 from spr.tables.reading.text import show, to_cell
 
 _Words = Annotated[Sequence[str], described("a word or a list of words")]
@@ -48,6 +49,8 @@ class ReadOptions:
         sum_rows: Add up rows that share a year, region, sex and age.
         ages: The harvest's age classes, youngest first.
         low_totals: For a total harvest below the number aged: use the "aged", or call it "missing".
+        season: The hunt's first and last day, as "05-01:05-20", for dated collars and bands.
+            Several hunts a year go in order, with commas between.
     """
 
     sheet: Annotated[str | _FromOne | None, described("a sheet's name or number")] = None
@@ -71,6 +74,7 @@ class ReadOptions:
     sum_rows: bool = False
     ages: _Words = ()
     low_totals: Literal["aged", "missing"] | None = None
+    season: str | None = None
 
     def __post_init__(self) -> None:
         values = self._given()
@@ -157,6 +161,15 @@ def _normalized(given: Settings) -> dict[str, Any]:
             result["year_start"] = date(2001, month, day).strftime("%m-%d")
         except (ValueError, OverflowError):
             raise given.error("year_start", "must be a month and day, such as '07-01'.") from None
+    if "season" in given:
+        try:
+            Season.parse(given.text("season"))
+        except ValueError:
+            cause = (
+                "must be the hunt's first and last day, such as '05-01:05-20', or several hunts "
+                "in order and apart, such as '05-01:05-20,10-01:10-31'."
+            )
+            raise given.error("season", cause) from None
     if "years" in given:
         span = given.numbers("years")
         if len(span) != 2 or span[0] > span[1] or not all(end.is_integer() for end in span):
