@@ -12,6 +12,7 @@ from spr._core.errors import InputError
 from spr.production import weather
 from spr.production._weather.candidates import PUBLISHED, WEATHER
 from spr.production._weather.chance import serial_correlation
+from spr.production._weather.weights import Weighting
 
 APPENDIX = pd.read_csv(Path(__file__).parent / "data/mcghee2006_aicc.csv")
 
@@ -329,22 +330,34 @@ def test_the_order_of_regions_does_not_matter():
     pd.testing.assert_frame_equal(one.drop(columns="region"), other.drop(columns="region"))
 
 
-def test_weighting_by_sample_size_matches_statsmodels():
-    data = table(slope=-3).assign(hens=lambda t: 20 + 15 * (t.year % 7))
+def test_a_weighted_fit_matches_statsmodels():
+    data = table(slope=-3).assign(se=lambda t: 0.5 + 0.4 * (t.year % 7))
     data.loc[23, ["poults", "MayDP"]] = np.nan, 5.0
-    result = weather(data, response="poults", formulas="MayDP", trend="term", sample_size="hens")
-    past = data.dropna()
-    exact = smf.wls("poults ~ year + MayDP", past, weights=past.hens).fit()
-    null = smf.wls("poults ~ year", past, weights=past.hens).fit()
+    result = weather(data, response="poults", formulas="MayDP", trend="term", se="se")
+    past, weights = data.dropna(), result.fitted.weight
+    assert weights.max() > 1.5 * weights.min()
+    exact = smf.wls("poults ~ year + MayDP", past, weights=weights).fit()
+    null = smf.wls("poults ~ year", past, weights=weights).fit()
     np.testing.assert_allclose(result.coefficients.estimate[:3], exact.params)
     np.testing.assert_allclose(result.coefficients.se[:3], exact.bse)
     np.testing.assert_allclose(result.fitted.residual, exact.resid)
     assert result.models.adjusted_r2[0] == pytest.approx(exact.rsquared_adj)
     scores = [fit.info_criteria("aicc", dk_params=1) for fit in (null, exact)]
     assert result.models.delta[1] == pytest.approx(scores[0] - scores[1])
-    ahead = exact.get_prediction(data.tail(1), weights=stats.hmean(past.hens))
+    ahead = exact.get_prediction(data.tail(1), weights=stats.hmean(weights))
     forecast = result.forecasts.iloc[0]
     np.testing.assert_allclose([forecast.lower, forecast.upper], ahead.conf_int(obs=True)[0])
+
+
+@pytest.mark.parametrize("between", [0, 0.1, 3])
+def test_weighting_by_sample_size_finds_the_true_variances(between):
+    rng = np.random.default_rng(0)
+    hens = rng.choice([5, 100], 3000)
+    true = between + 10 / hens
+    found = Weighting("hens", is_se=False).weights(
+        hens, rng.normal(0, true**0.5), np.ones((3000, 1))
+    )
+    np.testing.assert_allclose(found, true.mean() / true, rtol=0.15)
 
 
 def test_weighting_by_se_allows_for_real_differences_between_years():

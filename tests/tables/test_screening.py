@@ -130,11 +130,17 @@ def test_an_ignored_column_that_may_matter_is_a_warning():
 @pytest.mark.parametrize("named", [False, True])
 def test_effort_with_years_across(named):
     days = pd.DataFrame([YEARS - 2000.0, YEARS - 1990.0], columns=YEARS).assign(unit=["N", "S"])
-    days = days.assign(measure="hunter days") if named else days
+    days["remarks"] = "checked"
+    days.insert(0, "about", "hunter days" if named else ["North", "South"])
     effort = read_inputs(REGIONS, effort=days).tables["harvest"].effort
     assert effort.tolist() == [*range(5, 17), *range(15, 27)]
     with pytest.raises(InputError, match="row 3, column '2008': '-4' is negative"):
         read_inputs(REGIONS, effort=changed(days, 2008, -4, row=1))
+
+
+def test_numbers_with_units_are_not_taken_quietly_for_categories():
+    snow = pd.DataFrame({"year": YEARS, "snow": [f"{year % 7} cm" for year in YEARS]})
+    assert "read as categories" in warnings(read_inputs(HARVEST, covariates=snow))
 
 
 def test_other_tables_with_years_across():

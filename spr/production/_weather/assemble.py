@@ -17,7 +17,7 @@ from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.screening import is_code
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import label_key, listing
+from spr.tables.reading.text import label_key, listing, show
 
 # Words that mark an index as a count or a ratio of counts, and words that undo that.
 _COUNTED = {"pph", "ppb", "poults", "young", "chicks", "fawns", "calves", "per", "recruitment"}
@@ -87,6 +87,8 @@ class Assembly:
             )
         columns = {name: column_named(table, name) for name in (response, *others)}
         values = {name: table.numbers(column) for name, column in columns.items()}
+        if np.isnan(values[response]).all():
+            raise table.error("the index has no values.", column=columns[response])
         _check_sign(table, response, columns[response], values[response])
         return by_year(table, values | self._values(table, taken=columns[response]))
 
@@ -95,7 +97,7 @@ class Assembly:
         found = {name: table.find(name) for name in self.wanted if name not in yearly.KEYS}
         columns = {name: column for name, column in found.items() if column and column != taken}
         for name, column in columns.items():
-            if not table.is_numeric(column):
+            if not any(letter.isdigit() for cell in table.cells[column] for letter in show(cell)):
                 cause = f"a variable holds numbers. For categories, number them and use C({name})."
                 table.refuse(pd.notna(table.labels(column)), cause, column)
         return {name: table.numbers(column) for name, column in columns.items()}

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import stats
 
 from spr.production._weather.candidates import label
 
@@ -68,14 +67,6 @@ def _warnings(selection: "Selection", row: dict[str, Any]) -> list[str]:
             "from one year to the next), so AICc and skill overstate the evidence for weather. "
             "The randomization test allows for it."
         )
-    root = selection.root[used]
-    if np.ptp(root) > 1e-9 and selection.n > 3:
-        test = stats.spearmanr(root, np.abs(best.fit.resid), alternative="greater")
-        if test.pvalue < SIGNIFICANT:
-            found.append(
-                "The heavily weighted years are less precise than their weights say. Weight by "
-                "standard errors, or not at all."
-            )
     slopes = best.design[used, 1:]
     if (
         slopes.shape[1] > 1

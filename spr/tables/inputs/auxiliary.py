@@ -189,6 +189,10 @@ def read_covariates(table: Table, context: Context) -> Columns:
         column: table.numbers(column) if table.is_numeric(column) else table.labels(column)
         for column in table.unused()
     }
+    for column, labels in values.items():
+        if labels.dtype == object and all(re.search(r"\d", text) for text in filter(None, labels)):
+            cause = "it was read as categories. For a number, leave out units and signs such as %."
+            table.warn(table.error(cause, column=column))
     if not values:
         raise table.error("there is no covariate beside the year and region.")
     return combine(table, keys, values, summable=False)

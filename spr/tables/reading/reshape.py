@@ -53,7 +53,16 @@ def stack_years(table: Table, name: str) -> None:
         return
     keys = [column for key in ("region", "sex", "age") if (column := table.find(key))]
     others = [column for column in table.columns if column not in (*years, *keys)]
-    naming = [column for column in others if not table.is_numeric(column)][:1]
+    words = [[show(cell) for cell in table.cells[key]] for key in keys]
+    distinct = len(set(zip(*words, strict=True))) == len(table)
+    # Where the keys already tell the rows apart, words that differ are names or remarks.
+    naming = [
+        column
+        for column in table.columns[: table.columns.index(next(iter(years)))]
+        if column in others
+        and not table.is_numeric(column)
+        and (not distinct or len(set(table.cells[column])) == 1)
+    ][:1]
     names = table.labels(naming[0], required=True) if naming else np.full(len(table), name)
     if ignored := [column for column in others if column not in naming]:
         table.note(f"ignored {listing(ignored)}, beside the years across the top.")
@@ -64,7 +73,6 @@ def stack_years(table: Table, name: str) -> None:
         )
 
     # Rows that repeat a key stay apart, so that the reader of the table refuses or adds them.
-    words = [[show(cell) for cell in table.cells[key]] for key in keys]
     frame = pd.DataFrame(dict(enumerate([*words, names])))
     frame["repeat"] = frame.groupby(list(frame)).cumcount()
     group = frame.groupby([*range(len(keys)), "repeat"], sort=False).ngroup().to_numpy()
