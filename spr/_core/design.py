@@ -36,10 +36,7 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Any:
             scope = patsy.EvalEnvironment([_FUNCTIONS])
             return patsy.dmatrix(terms, frame, scope, patsy.NAAction(NA_types=[]))
 
-    for name, label in re.findall(r"""(\w+)\s*[=!]=\s*['"]([^'"]*)""", formula):
-        known = [str(value) for value in frame[name].unique()] if name in frame else [label]
-        if label not in known or (name in frame and frame[name].dtype.kind in "if"):
-            raise formula_error(formula, f"{name} is never '{label}'. {suggest(label, known)}")
+    _check_labels(formula, frame)
     model = parse(formula)
     try:
         # Interactions of categories multiply their columns, so count before building them.
@@ -55,6 +52,18 @@ def evaluate(formula: str, frame: pd.DataFrame) -> Any:
         raise formula_error(formula, error.message) from None
     except (SyntaxError, TypeError, OverflowError):
         raise formula_error(formula, "a term does not give a number or a label.") from None
+
+
+def _check_labels(formula: str, frame: pd.DataFrame) -> None:
+    """Refuse a comparison that could never hold. A label may well be absent from one region."""
+    for name, label in re.findall(r"""(\w+)\s*[=!]=\s*['"]([^'"]*)""", formula):
+        if name not in frame:
+            continue
+        if frame[name].dtype.kind in "if":
+            raise formula_error(formula, f"{name} is a number, so compare it without quotes.")
+        known = [str(value) for value in frame[name].unique()]
+        if label not in known and (name == "age" or label.lower() in map(str.lower, known)):
+            raise formula_error(formula, f"{name} is never '{label}'. {suggest(label, known)}")
 
 
 def evaluate_row(built: Any, row: pd.DataFrame) -> np.ndarray:

@@ -16,6 +16,7 @@ from spr.cli.common import (
     print_json,
     print_table,
     say,
+    warn,
     working,
     write_results,
 )
@@ -75,6 +76,8 @@ def select(
             say(line)
     for text in study.notes:
         note(f"Note: {text}")
+    for text in selection.warnings:
+        warn(text)
     for result in selection.chosen.values():
         print_warnings(result)
     write_results(selection, folder)

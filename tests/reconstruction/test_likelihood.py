@@ -45,7 +45,8 @@ class Point:
         self.function = lambda u: JointNll(plan)(self.theta, u, take(prepared.given, 0))
         self.nll = float(jax.jit(self.function)(self.u))
         self.prior = norm.logpdf(self.u).sum()
-        self.params = dict(zip(prepared.names, self.theta, strict=True))
+        in_users_units = prepared.units.estimates(self.theta[None])[0]
+        self.params = dict(zip(prepared.names, in_users_units, strict=True))
         self.parts = plan.fixed.split(self.theta)
 
     def effects(self, region=0):

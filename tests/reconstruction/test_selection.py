@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from typer.testing import CliRunner
 import spr
 from spr import InputError
 from spr.cli.app import app
+from spr.reconstruction.selection import procedure
 from spr.reconstruction.selection.procedure import boundary_p_value
 
 
@@ -36,6 +38,23 @@ def test_selection_follows_its_own_fits(two_age):
     spread = [fit.se**2 + (fit.estimate - mean) ** 2 for fit in fits]
     np.testing.assert_allclose(selection.averaged.estimate, mean)
     np.testing.assert_allclose(selection.averaged.se**2, table.weight.to_numpy() @ spread)
+
+
+def test_a_model_left_out_of_the_average_is_named(two_age, monkeypatch):
+    def fit_study(study, model, fit_study=procedure.fit_study):
+        result = fit_study(study, model)
+        if (model.vulnerability, model.variance) != ("trend", "penalized"):
+            return result
+        return replace(result, fits=(replace(result.fits[0], status="unidentified"),))
+
+    monkeypatch.setattr(procedure, "fit_study", fit_study)
+    selection = spr.select(two_age, try_vulnerability=["1", "trend"], try_survival="1")
+    assert selection.candidates.weight.min() > 0.1
+    assert list(selection.candidates.average_weight) == [1, 0]
+    np.testing.assert_allclose(selection.averaged.estimate, two_age.abundance.estimate)
+    (warning,) = selection.warnings
+    assert "~ trend" in warning and "penalized fit is unidentified" in warning
+    assert warning in selection.summary() and "Left out of the average" in selection.report()
 
 
 def test_missouri_gets_the_papers_formulas_from_among_others(tmp_path):

@@ -1,17 +1,19 @@
-"""Design matrices from the formulas for vulnerability and survival."""
+"""Design matrices from the formulas for vulnerability, survival and recruitment."""
 
+import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from spr._core.design import evaluate, orthogonalize
 from spr._core.errors import InputError
-from spr._core.formula import check_formula
+from spr._core.formula import check_formula, formula_error
 from spr.reconstruction.data.observations import Observations
 
 _BUILT_IN = ("age", "age_number", "sex", "year", "trend", "region")
-_FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
+_WHOLE_LEVEL = r"(C\((?:year|age_number)\)\[(?:T\.)?\d+)\.0\]"
 
 
 class Design(NamedTuple):
@@ -28,8 +30,8 @@ def build_design(
         return Design(np.ones((len(data), 1, 1, 1, 1)), [""])
     if formula == "age":  # the commonest formula, without patsy's milliseconds
         groups = list(dict.fromkeys(labels))
-        cells = np.eye(len(groups))[[groups.index(label) for label in labels]]
-        return Design(np.tile(cells[:, None], (len(data), 1, 1, 1, 1)), [f"_{g}" for g in groups])
+        each = np.eye(len(groups))[[groups.index(label) for label in labels]]
+        return Design(np.tile(each[:, None], (len(data), 1, 1, 1, 1)), [f"_{g}" for g in groups])
     for name in set(_BUILT_IN) & set(data.covariates):
         raise InputError(f"the covariate name '{name}' is taken; rename it.", "covariates")
     words = [name for name, values in data.covariates.items() if values.dtype.kind in "OU"]
@@ -41,26 +43,50 @@ def build_design(
 
     variables = {name: _variable(name, data, labels, last_needed) for name in used}
     shape = np.broadcast_shapes((len(data), 1, 1, 1), *(v.shape for v in variables.values()))
-    frame = pd.DataFrame(index=range(int(np.prod(shape))))
-    for name, values in variables.items():
-        column = np.broadcast_to(values, shape).ravel()
-        is_text = column.dtype.kind in "OU"
-        frame[name] = pd.Categorical(column, pd.unique(column)) if is_text else column
-
-    matrix, names = _evaluate(formula, frame)
-    if used[:1] in (["age"], ["sex"]):
-        # A coefficient for each class reads better than contrasts with the first.
-        cells, cell_names = _evaluate(f"0 + {formula}", frame)
-        if cells.shape == matrix.shape:
-            matrix, names = cells, cell_names
-    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
-    constant = np.linalg.lstsq(scaled, np.ones(len(scaled)))[0]
-    if not np.allclose(scaled @ constant, 1):
-        raise InputError(f"formula '{formula}' needs its intercept.")
-    suffixes = [_suffix(name) for name in names]
+    cells = {name: np.broadcast_to(values, shape) for name, values in variables.items()}
+    columns: dict[str, np.ndarray] = {}
+    for regions in [list(range(len(data)))] if joint else _alike(formula, cells, len(data)):
+        size = len(regions) * math.prod(shape[1:])
+        matrix, names = _matrix(formula, {name: v[regions] for name, v in cells.items()}, size)
+        for name, column in zip(names, matrix.T, strict=True):
+            # A region that lacks a column has zeros there, and so no such coefficient.
+            columns.setdefault(name, np.zeros(shape))[regions] = column.reshape(-1, *shape[1:])
+    suffixes = [_suffix(name) for name in columns]
     if len(set(suffixes)) < len(suffixes):
-        suffixes = [f"_{name}" for name in names]
-    return Design(matrix.reshape(*shape, -1), suffixes)
+        suffixes = [f"_{name}" for name in columns]
+    return Design(np.stack(list(columns.values()), axis=-1), suffixes)
+
+
+def _alike(formula: str, cells: dict[str, np.ndarray], count: int) -> list[list[int]]:
+    """Sets of regions with the same categories, so that none takes its levels from another."""
+    categories = [v for v in cells.values() if v.dtype.kind in "OU" or "C(" in formula]
+    sets: dict[tuple, list[int]] = {}
+    for region in range(count):
+        levels = tuple(tuple(pd.unique(values[region].ravel())) for values in categories)
+        sets.setdefault(levels, []).append(region)
+    return list(sets.values())
+
+
+def _matrix(formula: str, cells: dict[str, np.ndarray], size: int) -> tuple[np.ndarray, list[str]]:
+    frame = pd.DataFrame(index=range(size))
+    for name, values in cells.items():
+        column = values.ravel()
+        is_text = column.dtype.kind in "OU"
+        # As whole numbers, powers of the year would overflow.
+        frame[name] = pd.Categorical(column, pd.unique(column)) if is_text else column + 0.0
+
+    built = evaluate(formula, frame)
+    if list(cells)[:1] in (["age"], ["sex"]):
+        # A coefficient for each class reads better than contrasts with the first.
+        by_class = evaluate(f"0 + {formula}", frame)
+        built = by_class if by_class.shape == built.shape else built
+    matrix = np.asarray(built)
+    if not np.isfinite(matrix).all():
+        raise formula_error(formula, "it is undefined for some of the covariates' values.")
+    if not orthogonalize(np.column_stack([matrix, np.ones(size)]))[1][-1]:
+        raise formula_error(formula, "it needs its intercept.")
+    names = built.design_info.column_names
+    return matrix, [re.sub(_WHOLE_LEVEL, r"\1]", name) for name in names]
 
 
 def _variable(name: str, data: Observations, labels: list[str], last_needed: bool) -> np.ndarray:
@@ -87,20 +113,6 @@ def _variable(name: str, data: Observations, labels: list[str], last_needed: boo
             column=name,
         )
     return values[:, None, None]
-
-
-def _evaluate(formula: str, frame: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
-    import patsy
-
-    try:
-        with np.errstate(all="ignore"):
-            scope = patsy.EvalEnvironment([_FUNCTIONS])
-            design = patsy.dmatrix(formula, frame, eval_env=scope, NA_action="raise")
-    except patsy.PatsyError as error:
-        raise InputError(f"formula '{formula}': {error.message}") from None
-    if not np.isfinite(design).all():
-        raise InputError(f"formula '{formula}' is infinite for some of the covariates' values.")
-    return np.asarray(design), design.design_info.column_names
 
 
 def _suffix(column: str) -> str:

@@ -61,10 +61,15 @@ class Estimated:
         best = solution.best
         fitted = solution.started & has_level(prepared)
         self.objective = np.where(fitted, best.value, np.nan)
-        self.params = np.where(plan.scales, np.abs(best.fixed), best.fixed)
+        self.params = np.where(
+            plan.scales, np.abs(best.fixed), prepared.units.estimates(best.fixed)
+        )
         self.params[~fitted] = np.nan
-        determined = prepared.setup.free & fitted[:, None] & ~solution.flat & ~solution.at_bound
-        self.bse = np.where(determined, np.sqrt(np.einsum("rii->ri", solution.covariance)), np.nan)
+        free = prepared.setup.free & fitted[:, None]
+        errors = prepared.units.errors(
+            solution.covariance, free & (solution.flat | solution.at_bound)
+        )
+        self.bse = np.where(free, errors, np.nan)
 
     def __getitem__(self, name: str) -> Quantity:
         positions = self._positions[name]

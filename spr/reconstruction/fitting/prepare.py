@@ -17,6 +17,7 @@ from spr.reconstruction.data.padded import Frame, PaddedData, pad_data
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
 from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, padded_years
 from spr.reconstruction.dynamics.links import survival_link
+from spr.reconstruction.fitting.scaling import Units, rescale
 from spr.reconstruction.fitting.start import even_coefficients, guess_rates, log_vulnerability
 from spr.reconstruction.likelihood.objective import LIKELIHOODS, Given
 from spr.reconstruction.likelihood.penalties import Priors
@@ -38,6 +39,7 @@ class Prepared:
     lineage: Lineage
     arrays: PaddedData  # (R, ...)
     names: tuple[str, ...]
+    units: Units
     setup: Setup  # (F, ...)
     given: Given  # (F, ...)
     effort_unit: np.ndarray  # (R, G) the user's effort that counts as 1
@@ -88,7 +90,11 @@ def prepare(
     setup = _setup(
         plan, parameters, len(data), start_states(frame, guess) if plan.state_space else {}
     )
-    setup = _with_users_values(setup, plan, model, names)
+    given = _with_users_values(setup, plan, model, names)
+    real = len(data.years)
+    arrays, setup, units = rescale(
+        plan, arrays, setup, given, real, real - (not _last_needed(data))
+    )
     return Prepared(
         model=model,
         observations=data,
@@ -97,6 +103,7 @@ def prepare(
         lineage=frame.lineage,
         arrays=arrays,
         names=names,
+        units=units,
         setup=setup,
         given=_given(plan, model, parameters, arrays, setup),
         effort_unit=effort_unit,
@@ -153,9 +160,14 @@ def _frame(data: Observations, model: Model, years: int) -> tuple[Frame, np.ndar
     return Frame(model, plan, data, harvest, lineage), unit
 
 
+def _last_needed(data: Observations) -> bool:
+    """Whether any of the data speak of survival after the last hunt."""
+    return any(source.uses_last_survival(found) for source, found in sources_in(data.sources))
+
+
 def _designs(data: Observations, model: Model) -> tuple[Design, Design]:
     labels, joint = age_labels(model, data.ages), model.joint
-    last_needed = any(s.uses_last_survival(observed) for s, observed in sources_in(data.sources))
+    last_needed = _last_needed(data)
     return (
         build_design(stated_terms(model.vulnerability), data, labels, joint=joint),
         build_design(

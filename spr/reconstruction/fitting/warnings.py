@@ -52,6 +52,11 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
             yield "Fall removals are placed half a year after the hunt; set seasons to change that."
     for source, observed in sources_in(data.sources):
         yield from source.warnings(observed, arrays.sources[source.name], prepared.frame, region)
+    if names := names_of(prepared.names, prepared.units.redundant[prepared.fit_of(region)]):
+        yield (
+            f"Not estimated: {listed(names)}. In these years the term never changes, or only "
+            "repeats other terms of its formula, so the fit is that without it."
+        )
     if prepared.plan.regions:
         if not prepared.anchored[region]:
             yield (

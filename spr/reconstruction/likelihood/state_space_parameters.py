@@ -98,7 +98,8 @@ def _recruitment_design(frame: Frame) -> tuple[np.ndarray, list[str]]:
     if design.matrix.shape[1:3] != (1, 1):
         raise InputError(f"recruitment formula '{formula}' cannot use age or sex.")
     kept = [place for place, suffix in enumerate(design.suffixes) if suffix]
-    matrix = design.matrix[..., kept]
+    # Taking off the first year leaves exact zeros for a covariate that never changes.
+    matrix = (design.matrix - design.matrix[:, :, :, :1])[..., kept]
     matrix = pad_design(matrix - matrix.mean(axis=3, keepdims=True), frame.plan.years)[:, 0, 0]
     shape = (len(data), frame.plan.years, len(kept))
     return np.broadcast_to(matrix, shape), [design.suffixes[place] for place in kept]

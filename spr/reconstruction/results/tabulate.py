@@ -188,10 +188,10 @@ class _Tabulator:
         row, data = prepared.fit_of(self.region), prepared.observations
         estimate, se = estimated.params[row], estimated.bse[row]
         own = wald(estimate, se)
+        penalized, scales = prepared.given.penalized[row], prepared.plan.scales
         with np.errstate(all="ignore"):
             # The penalty makes a standard deviation's likelihood close to log-normal.
-            factor = np.exp(Z * se / estimate)
-        penalized, scales = prepared.given.penalized[row], prepared.plan.scales
+            factor = np.where(penalized, np.exp(Z * se / estimate), 1.0)
         lower = np.where(scales, np.maximum(own.lower, 0), own.lower)
         own = Interval(
             estimate,

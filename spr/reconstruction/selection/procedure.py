@@ -17,7 +17,7 @@ from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import Reconstruction, stack_regions
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.selection.comparison import ranked
-from spr.reconstruction.selection.result import Selection, describe_formulas
+from spr.reconstruction.selection.result import LEFT_OUT, Selection, describe_formulas
 from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
 
 # With more age groups than this, a rate for each is not tried unless asked for.
@@ -60,25 +60,45 @@ def select_model(
             )
             continue
         table = ranked({name: result.fits[0] for name, result in fits.items()})
-        reasons = [fits[name].fits[0].advice for name in table["model"]]
-        tables["candidates"][unit] = table.assign(reason=reasons)
         best = fits[table["model"].iloc[0]]
         reduced, tables["tests"][unit] = _test_variances(own, best, alpha)
         chosen[unit] = fit_study(own, replace(reduced, variance=model.variance))
 
         # The weights need plain likelihood, but its intervals are too narrow to average.
-        weighted = [
-            (weight, fit_study(own, replace(fits[name].model, variance=model.variance)))
-            for name, weight in zip(table["model"], table["weight"], strict=True)
-            if weight > 0
-        ]
+        refits = {
+            name: fit_study(own, replace(fits[name].model, variance=model.variance))
+            for name in table["model"][table["weight"] > 0]
+        }
+        tables["candidates"][unit] = table = _with_average_weights(table, fits, refits)
+        used = table[table["average_weight"] > 0]
         for place, fit in enumerate(best.fits):
-            converged = [
-                (w, r.fits[place].abundance) for w, r in weighted if r.fits[place].converged
+            weighted = [
+                (weight, refits[name].fits[place].abundance)
+                for name, weight in zip(used["model"], used["average_weight"], strict=True)
             ]
-            averaged[fit.region] = _average(converged or [(1.0, fit.abundance)], model.interval)
+            averaged[fit.region] = _average(weighted or [(1.0, fit.abundance)], model.interval)
     ranking, tests = (stack_regions(found) for found in tables.values())
     return Selection(ranking, tests, stack_regions(averaged), chosen, alpha)
+
+
+def _with_average_weights(
+    table: pd.DataFrame, fits: dict[str, Reconstruction], refits: dict[str, Reconstruction]
+) -> pd.DataFrame:
+    """Add the weights that the average uses, and the `reason` for each model that it lacks."""
+    failed = {name: result for name, result in refits.items() if not result.converged}
+    weights = table["weight"].where(~table["model"].isin(failed), 0).fillna(0)
+    reasons = {name: result.fits[0].advice for name, result in fits.items()}
+    for name, result in failed.items():
+        fit = next(fit for fit in result.fits if not fit.converged)
+        reasons[name] = f"{LEFT_OUT}, as its penalized fit is {fit.status}. {fit.advice}"
+        if not weights.any():
+            reasons[name] += (
+                " With no model left, the average shown is the best one's plain likelihood fit, "
+                "whose intervals are too narrow."
+            )
+    return table.assign(
+        average_weight=weights / (weights.sum() or 1), reason=table["model"].map(reasons)
+    )
 
 
 def _candidates(

@@ -15,13 +15,16 @@ from spr.report.result import Result, Views
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+LEFT_OUT = "Left out of the average"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection(Result):
     """Tables have a `region` column where regions are selected for one by one.
 
     Attributes:
-        candidates: The structures by AIC, with `k`, `llf`, `aic`, `delta` and `weight`.
+        candidates: The structures by AIC, with `k`, `llf`, `aic`, `delta` and `weight`. The
+            average uses `average_weight`, and `reason` says why a structure has none.
         tests: Likelihood-ratio tests of each standard deviation, step by step.
         averaged: Abundance averaged over the candidates, with unconditional errors.
         chosen: The selected model's fit by region; the key is None without regions or for a joint
@@ -38,13 +41,23 @@ class Selection(Result):
     def converged(self) -> bool:
         return all(result.converged for result in self.chosen.values())
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The structures that have weight but are not in the average, and why."""
+        found = []
+        for row in self.candidates.to_dict("records"):
+            if row["reason"].startswith(LEFT_OUT):
+                where = f"{row['region']}: " if "region" in row else ""
+                found.append(f"{where}{row['model']} (weight {row['weight']:.2f}). {row['reason']}")
+        return tuple(found)
+
     def summary(self) -> str:
         tables = (self.candidates.drop(columns="reason"), self.tests, self.averaged)
         parts = [table.to_string(index=False, float_format="{:.5g}".format) for table in tables]
         for region, result in self.chosen.items():
             choice = describe_structure(result.model) if result.converged else "nothing converged"
             parts.append(f"Chosen{f' for {region}' if region else ''}: {choice}")
-        return "\n\n".join(parts)
+        return "\n\n".join([*parts, *self.warnings])
 
     def to_dict(self) -> dict[str, Any]:
         chosen = [

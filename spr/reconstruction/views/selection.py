@@ -27,9 +27,15 @@ TABLE_NAMES = ("candidates", "tests", "averaged")
 FORMATS = {
     **wording.COUNTS,
     **dict.fromkeys(("Log-likelihood", "AIC", "Delta AIC", "Statistic"), ".2f"),
-    **dict.fromkeys(("Weight", "p", "SD"), ".3f"),
+    **dict.fromkeys(("Weight", "Weight in average", "p", "SD"), ".3f"),
 }
-_HEADINGS = {"llf": "Log-likelihood", "aic": "AIC", "delta": "Delta AIC", "p_value": "p"}
+_HEADINGS = {
+    "average_weight": "Weight in average",
+    "llf": "Log-likelihood",
+    "aic": "AIC",
+    "delta": "Delta AIC",
+    "p_value": "p",
+}
 _METHOD = (
     "Each model was fitted by plain maximum likelihood, and ranked by "
     "Akaike's information criterion (AIC), for which lower is better. K is its number of "
@@ -177,7 +183,7 @@ def opening(selection: "Selection") -> Page:
     chart = _chart(selection, fit) if fit.converged and not others else None
     sentences = [first, " ".join([*sure, _choice(selection)])]
     page.answer(sentences, _verdict(selection, whole), chart or reconstruction.main_chart(whole))
-    reconstruction.add_warnings(page, answer.warnings(whole))
+    reconstruction.add_warnings(page, [*selection.warnings, *answer.warnings(whole)])
     if others:
         page.table(answer.regions_table(whole), caption="Latest averaged estimate in each region")
     return page
@@ -201,7 +207,7 @@ def page(selection: "Selection") -> Page:
         if "Model" in table:
             excluded = selection.candidates[selection.candidates["reason"] != ""]
             reasons = excluded["model"].map(_in_words) + ". " + excluded["reason"]
-            page.notes(dict.fromkeys(reasons), title="Models that got no weight")
+            page.notes(dict.fromkeys(reasons), title="Models that are not in the average")
     settings = wording.settings(whole.model)
     if len(selection.chosen) > 1:  # The other settings differ from region to region.
         kept = ("name", "catch_effort", "variance", "seasons", "pooled_oldest", "joint")
