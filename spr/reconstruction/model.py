@@ -68,6 +68,12 @@ class Model:
         interval: Abundance intervals: `lognormal`, or the paper's `wald`.
         optimizer: `newton` (a trust-region method) or `jaxopt` (L-BFGS-B).
         recruitment: Formula for log recruits about their wandering level; state-space only.
+        brood_lag: Years from a brood survey to the hunt at which its young are the youngest
+            class: 0 for the same year's, 1 for the next. A brood index needs it.
+        brood_measure: A brood index follows the `recruits`, or the recruits `per-female`. It is
+            needed unless the index has a heading such as `poults_per_hen`.
+        survey_timing: Whether counts, indices and ratios are from `before` or `after` the hunt,
+            where their rows do not say. Counts and indices are otherwise from before it.
     """
 
     name: Literal["ht-re", "ht-fe", "aa-re", "aa-fe", "state-space"] = "ht-re"
@@ -88,6 +94,9 @@ class Model:
     interval: Literal["lognormal", "wald"] = "lognormal"
     optimizer: Literal["newton", "jaxopt"] = "newton"
     recruitment: Formula = "1"
+    brood_lag: Annotated[int, between(0, 5)] | None = None
+    brood_measure: Literal["recruits", "per-female"] | None = None
+    survey_timing: Literal["before", "after"] | None = None
 
     def __post_init__(self) -> None:
         unset = {key for key, value in vars(self).items() if isinstance(value, _NoFormula)}

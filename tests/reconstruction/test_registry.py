@@ -32,6 +32,8 @@ EVERYTHING = Monitoring(
     survival_se=0.05,
     abundance_cv=0.2,
     index_cv=0.2,
+    brood_cv=0.2,
+    ratio_cv=0.2,
 )
 each_source = pytest.mark.parametrize("name", [entry.name for entry in SOURCES])
 

@@ -21,6 +21,8 @@ def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
             f"The level of abundance rests on the {' and '.join(anchors)} data, which must be "
             "typical of the whole population."
         )
+    for source, observed in sources_in(prepared.observations.sources):
+        yield from source.assumptions(observed, prepared.frame, region)
     for key, rate, design in (
         ("vulnerability", "harvest rate", arrays.vulnerability_design),
         ("survival", "natural survival", arrays.survival_design),

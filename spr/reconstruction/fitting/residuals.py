@@ -44,6 +44,8 @@ def _labels(estimated: Estimated, term: str, source: DataSource | None) -> list[
     if source is None:
         ages = data.ages if term == "age_at_harvest" else (None,)
         return [(sex, age) for sex in data.sexes for age in ages]
+    if names := source.series_names(data.sources[source.name], term):
+        return [(None, name) for name in names]
     pools = source.pools(data.sources[source.name], term)
     if pools is None:
         return [(None, None)]

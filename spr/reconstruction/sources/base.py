@@ -1,7 +1,7 @@
 """What a kind of data must provide, and what it is shown of the population."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -98,6 +98,7 @@ class DataSource(ABC):
     design: type  # a frozen dataclass of its keys in a simulation study's [monitoring] table
     likelihoods: tuple[str, ...] = ("horvitz_thompson", "absolute", "state_space")
     shareable = False  # a row without a region is one estimate that serves every region
+    other_years = False  # `arrange` also gets the rows from outside the harvest's years
     spans_years = False  # a term depends on the random effects of more than one year
 
     # From the file to arrays.
@@ -134,6 +135,10 @@ class DataSource(ABC):
     def pools(self, observed: Any, term: str) -> np.ndarray | None:
         """(series, G, A): the animals of each series of a term's residuals. None means all."""
 
+    def series_names(self, observed: Any, term: str) -> Sequence[str] | None:
+        """Names for a term's series, where their `pools` would not tell them apart."""
+        return None
+
     def in_own_units(self, observed: Any, region: int, term: Term) -> Term:
         """A term's observed and expected values as the user gave them, if it transforms them."""
         return term
@@ -164,6 +169,10 @@ class DataSource(ABC):
         return False
 
     def warnings(self, observed: Any, arrays: Any, frame: Frame, region: int) -> Iterable[str]:
+        return ()
+
+    def assumptions(self, observed: Any, frame: Frame, region: int) -> Iterable[str]:
+        """How these data were matched with the population, where the reader has to know."""
         return ()
 
     # Checks and simulation.

@@ -10,15 +10,15 @@ from spr._core.settings import between
 from spr.reconstruction.data.grid import Columns
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.sources.base import Rough, StudyArea, Truth
-from spr.reconstruction.sources.estimates import Estimates, EstimateYears, read_estimates
-from spr.reconstruction.sources.pools import any_member, pooled, true_rate
-from spr.reconstruction.sources.rate_estimates import (
+from spr.reconstruction.sources.estimates.rates import (
     REPORTED_RATES,
     PaddedRates,
     RateSource,
     Year,
     tidy_rates,
 )
+from spr.reconstruction.sources.estimates.series import Estimates, EstimateYears, read_estimates
+from spr.reconstruction.sources.pools import any_member, pooled, true_rate
 from spr.tables import Table
 from spr.tables.inputs.auxiliary import Context
 

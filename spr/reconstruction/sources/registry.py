@@ -42,6 +42,8 @@ SOURCES = (
         "abundance", "Outside estimates of abundance: year, estimate, se.", "abundance_estimates"
     ),
     Entry("index", "An index of abundance: year, estimate."),
+    Entry("broods", "A brood index, such as poults per hen: year, estimate."),
+    Entry("ratios", "Composition counts: year, and columns such as calf:cow."),
 )
 TABLES = (*COMPANIONS, *SOURCES)
 

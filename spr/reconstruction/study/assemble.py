@@ -75,8 +75,9 @@ def assemble(study: StudyTables, model: Model, regions: Sequence[Label]) -> Obse
     harvest = tables["harvest"]
     years = np.arange(int(harvest["year"].min()), int(harvest["year"].max()) + 1)
     grid = Grid(len(regions), tuple(dict.fromkeys(harvest["sex"])), study.ages, years, model)
-    for name, table in tables.items():
-        tables[name] = rows_of(table, ~((table["year"] < years[0]) | (table["year"] > years[-1])))
+    for name in tables.keys() - {s.name for s, _ in sources_in(tables) if s.other_years}:
+        year = tables[name]["year"]
+        tables[name] = rows_of(tables[name], ~((year < years[0]) | (year > years[-1])))
 
     def by_sex(name: str) -> np.ndarray | None:
         return grid.by_sex(harvest, name) if name in harvest else None

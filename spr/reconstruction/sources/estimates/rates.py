@@ -16,10 +16,11 @@ from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import average_links
 from spr.reconstruction.sources.base import DataSource, State, StudyArea, Term, Truth
-from spr.reconstruction.sources.estimates import (
+from spr.reconstruction.sources.estimates.series import (
     Estimates,
     EstimateYears,
     check_estimate_years,
+    in_order,
     unused_years,
 )
 from spr.reconstruction.sources.pools import (
@@ -30,7 +31,7 @@ from spr.reconstruction.sources.pools import (
 )
 from spr.tables import Table
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import group_rows, refuse_repeats
+from spr.tables.inputs.keys import refuse_repeats
 
 # The least and the most that a simulated field study reports.
 REPORTED_RATES = {"rate_limits": (0.001, 0.999)}
@@ -41,11 +42,8 @@ def tidy_rates(table: Table, context: Context, keys: Columns, values: Columns) -
     table.note_unused(near=[word for word in ("region", "year") if word not in keys])
     if len(context.coverage.regions) > 1 and pd.isna(keys.get("region", [None])).any():
         table.note("an estimate with no region applies to each region.")
-    columns = keys | values
-    refuse_repeats(table, columns)
-    names = [name for name in ("region", "sex", "age", "year") if name in keys]
-    order = group_rows([columns[name] for name in (*names, *values)])[1]
-    return {name: column[order] for name, column in columns.items()}
+    refuse_repeats(table, keys | values)
+    return in_order(keys, values, *values)
 
 
 class PaddedRates(NamedTuple):

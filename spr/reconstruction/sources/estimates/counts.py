@@ -1,0 +1,168 @@
+"""What counts of animals share, and ratios of them: their timing, and their log-normal error."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from spr.reconstruction.data.grid import Columns, Grid
+from spr.reconstruction.data.harvest import pad_years
+from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.sources.base import DataSource, State, Term, Truth
+from spr.reconstruction.sources.estimates.series import Estimates, in_order, unused_years
+from spr.reconstruction.sources.pools import (
+    Measures,
+    any_member,
+    draw_log_normal,
+    each_region,
+    like,
+    summed,
+)
+from spr.tables import Table
+from spr.tables.inputs.keys import objects, refuse_repeats
+from spr.tables.reading.text import column_key
+
+_TIMINGS = {
+    word + event: timing
+    for timing, short in (("before", "pre"), ("after", "post"))
+    for word in (timing, short)
+    for event in ("", "hunt", "thehunt", "hunting", "harvest", "season")
+}
+
+
+class Counts(NamedTuple):
+    measures: Measures  # on the log scale
+    after_hunt: Any  # (P,), or None if all are before it
+    per: Any  # (P, G, A), or None unless they are ratios
+    level: Any = None  # (P,) roughly the log catchability of an index
+
+
+@dataclass(frozen=True)
+class CountTiming:
+    counts_after_hunt: bool = False
+
+    def timing(self, series: int = 1) -> np.ndarray | None:
+        return np.ones(series, dtype=bool) if self.counts_after_hunt else None
+
+
+class CountSource(DataSource):
+    """Its data are `Estimates` of the animals in each pool, or of those per animal of another."""
+
+    def arrange(self, rows: Columns, grid: Grid) -> Estimates:
+        timing = rows.get("timing", np.full(len(rows["year"]), None))
+        after = np.where(pd.isna(timing), grid.model.survey_timing == "after", timing == "after")
+        return Estimates.of(rows | {"after_hunt": after}, grid)
+
+    def pad(self, observed: Estimates, frame: Frame) -> Counts:
+        """A year is used if the model has a number for the animals in it."""
+        value, se = (pad_years(part, frame.plan.years) for part in (observed.estimate, observed.se))
+        present = value > 0
+        for members in (observed.members, observed.per):
+            if members is not None:
+                present &= ~any_member(~frame.countable, members)
+            if members is not None and frame.plan.scales_up_harvest:
+                present &= any_member(frame.harvest.by_age > 0, members)
+        value = np.where(present, value, 1.0)
+        variance = np.log1p((np.nan_to_num(se) / value) ** 2)
+        # An unbiased estimate's log lies half its variance below the log of the truth.
+        measures = Measures.of(observed.members, present, np.log(value) + variance / 2, variance)
+        after_hunt, per = (each_region(p, len(value)) for p in (observed.after_hunt, observed.per))
+        return Counts(measures, after_hunt, per)
+
+    def fixes_level(self, arrays: Counts) -> np.ndarray:
+        return np.zeros(len(arrays.measures.value), dtype=bool)
+
+    def pools(self, observed: Estimates, term: str) -> np.ndarray:
+        return observed.members
+
+    def in_own_units(self, observed: Estimates, region: int, term: Term) -> Term:
+        given = pad_years(observed.estimate[region], term.observed.shape[-1])
+        with np.errstate(over="ignore"):
+            return term._replace(observed=given, expected=np.exp(term.expected))
+
+    def warnings(self, observed: Any, arrays: Counts, frame: Frame, region: int) -> Iterator[str]:
+        return unused_years(self.label, observed, arrays.measures, frame, region)
+
+    def assumptions(self, observed: Any, frame: Frame, region: int) -> Iterator[str]:
+        late = observed.after_hunt
+        if late is not None and (observed.estimate[region, late] > 0).any():
+            yield (
+                f"The {self.label} data from after the hunt are compared with the animals that "
+                "escaped the hunt of the same year, before any died of other causes. A survey in "
+                "January must carry the year of the hunt before it."
+            )
+
+    def left_out(self, observed: Estimates) -> Mapping[str, Estimates]:
+        return {self.name: observed.blank()}
+
+
+def read_timing(table: Table) -> Columns:
+    """The column `timing`, as "before", "after" or None; or nothing, if the table lacks it."""
+    column = table.find("timing", "survey timing")
+    if column is None or table.is_empty(column):
+        return {}
+    labels = table.labels(column)
+    timing = objects(label and _TIMINGS.get(column_key(label)) for label in labels)
+    if pd.isna(timing).all():
+        cause = "it was ignored, as it says neither 'before' nor 'after' the hunt in any row."
+        table.warn(table.error(cause, column=column))
+        return {}
+    unknown = pd.isna(timing) & ~pd.isna(labels)
+    table.refuse(unknown, "{} is neither 'before' nor 'after' the hunt.", column)
+    return {"timing": timing}
+
+
+def tidy_counts(table: Table, keys: Columns, values: Columns) -> Columns:
+    keys = keys | read_timing(table)
+    table.note_unused()
+    refuse_repeats(table, keys)
+    return in_order(keys, values)
+
+
+def log_expected(counts: Counts, state: State) -> tuple[Any, Any]:
+    """The log of each pool's number or ratio, (P, Y), and the variance that the harvest adds."""
+    population, removals = state.population, state.data.spring_removals
+
+    def alive(members: Any) -> Any:
+        animals = jnp.einsum("pga,gay->py", members, population.abundance)
+        if counts.after_hunt is not None:
+            hunted = population.abundance if removals is None else population.abundance - removals
+            escaped = jnp.einsum("pga,gay->py", members, hunted * state.rates.escape)
+            animals = jnp.where(counts.after_hunt[:, None], escaped, animals)
+        return jnp.where(counts.measures.present, animals, 1.0)
+
+    def variance(members: Any) -> Any:
+        return population.variance_of(members).sum(axis=1)
+
+    members, per = counts.measures.members, counts.per
+    top, of_top = alive(members), variance(members)
+    if per is None:
+        return jnp.log(top), of_top / top**2
+    bottom, of_bottom = alive(per), variance(per)
+    twice_covariance = variance(members + per) - of_top - of_bottom
+    of_ratio = of_top / top**2 + of_bottom / bottom**2 - twice_covariance / (top * bottom)
+    return jnp.log(top / bottom), of_ratio
+
+
+def draw_counts(
+    observed: Estimates, truth: Truth, rng: np.random.Generator, scale: Any = 1.0, sd: Any = 0.0
+) -> Estimates:
+    """Unbiased estimates of `scale` times the truth, with their own CVs and a further `sd`."""
+
+    def alive(members: np.ndarray) -> np.ndarray:
+        before = summed(members, truth.abundance)
+        if observed.after_hunt is None:
+            return before
+        escaped = summed(members, truth.hunted - truth.harvest)
+        return np.where(observed.after_hunt[:, None], escaped, before)
+
+    mean = scale * alive(observed.members)
+    if observed.per is not None:
+        mean = mean / np.maximum(alive(observed.per), 1)
+    cv = observed.se / observed.estimate
+    variance = np.log1p(np.nan_to_num(cv) ** 2) + sd**2
+    estimate = like(observed.estimate, draw_log_normal(rng, mean, variance))
+    return replace(observed, estimate=estimate, se=cv * estimate)

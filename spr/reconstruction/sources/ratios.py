@@ -1,0 +1,129 @@
+"""Ratios of one class of animals to another, as from composition counts: calf:cow, bull:cow."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.errors import InputError
+from spr._core.settings import Settings, between
+from spr.reconstruction.data.grid import Columns, Grid
+from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
+from spr.reconstruction.sources.base import State, StudyArea, Term, Truth
+from spr.reconstruction.sources.estimates.classes import Classes
+from spr.reconstruction.sources.estimates.counts import (
+    Counts,
+    CountSource,
+    CountTiming,
+    draw_counts,
+    log_expected,
+)
+from spr.reconstruction.sources.estimates.ratio_tables import read_ratios
+from spr.reconstruction.sources.estimates.series import (
+    Estimates,
+    EstimateYears,
+    check_estimate_years,
+)
+from spr.reconstruction.sources.pools import normal_term
+from spr.tables import Table
+from spr.tables.inputs.auxiliary import Context
+
+# Of the gamma penalty on the scatter beyond the standard errors, whose mode is then 0.1.
+_SCATTER_RATE = 10.0
+_AFTER = "_after_hunt"
+
+
+@dataclass(frozen=True)
+class RatioDesign(EstimateYears, CountTiming):
+    ratio_cv: Annotated[float, between(0.001, 2)] | None = None
+
+
+class Ratios(CountSource):
+    """log ratio ~ Normal(log(N of one pool / N of another) - w / 2, w), w = log(1 + CV²) + sd².
+
+    N is before the hunt or after it. Each ratio has its own sd, since animals are counted in
+    groups and so vary more than the stated error allows.
+    """
+
+    name, label = "ratios", "ratio"
+    design = RatioDesign
+
+    def terms(self, arrays: Counts, state: State) -> dict[str, Term]:
+        log_ratio, variance = log_expected(arrays, state)
+        scatter = state.fixed["sd_ratios"][:, None] ** 2
+        mean = log_ratio - scatter / 2
+        return {self.name: normal_term(arrays.measures, mean, variance + scatter)}
+
+    def simulate(self, observed: Estimates, truth: Truth, rng: np.random.Generator) -> Estimates:
+        return draw_counts(observed, truth, rng, sd=truth.parameters["sd_ratios"][..., None])
+
+    def read(self, table: Table, context: Context) -> Columns:
+        return read_ratios(table, context)
+
+    def arrange(self, rows: Columns, grid: Grid) -> Estimates:
+        if grid.model.survey_timing is None and pd.isna(rows.get("timing", [None])).any():
+            raise InputError(
+                "say whether the ratios were counted 'before' or 'after' the hunt: in a 'timing' "
+                "column, or for all surveys with survey_timing (--survey-timing).",
+                self.name,
+            )
+        found = super().arrange(rows, grid)
+        classes = Classes(grid.sexes, grid.ages, grid.model.age_groups)
+        sides = [name.removesuffix(_AFTER).split(":") for name in found.names]
+        members = np.array([[classes.named(side) for side in both] for both in sides])
+        return replace(found, members=members[:, 0], per=members[:, 1])
+
+    def parameters(self, arrays: Counts, frame: Frame, guess: Guess) -> Iterator[Parameter]:
+        names = frame.observations.sources[self.name].names
+        labels = ["sd_" + re.sub("[: ]", "_", name) for name in names]
+        used = frame.anywhere(arrays.measures.present.any(axis=2))
+        yield standard_deviation("sd_ratios", labels, 0.06, used, _SCATTER_RATE)
+
+    def series_names(self, observed: Estimates, term: str) -> Sequence[str]:
+        return [name.replace(_AFTER, " after the hunt") for name in observed.names]
+
+    def assumptions(self, observed: Estimates, frame: Frame, region: int) -> Iterator[str]:
+        assert observed.per is not None
+        describe = Classes(frame.observations.sexes, frame.observations.ages, {}).describe
+        sides = zip(observed.names, observed.members, observed.per, strict=True)
+        meanings = {
+            f"{name.removesuffix(_AFTER)} is {describe(top)} over {describe(bottom)}": None
+            for name, top, bottom in sides
+        }
+        yield f"Surveys see the classes in a ratio equally well, where {'; '.join(meanings)}."
+        yield from super().assumptions(observed, frame, region)
+
+    def planned(
+        self, design: RatioDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> tuple[Estimates, Mapping[str, Any]] | None:
+        """Young per older female and, with two sexes, older males per older female."""
+        if design.ratio_cv is None:
+            return None
+        sex, age = np.indices(truth.abundance.shape[1:3])
+        count = truth.abundance.shape[1]
+        made = design.years_estimated(area.years) & truth.abundance.any(axis=(1, 2))
+        ones = np.repeat(np.where(made, 1.0, np.nan)[:, None], count, axis=1)
+        blank = Estimates(
+            members=np.array([age == 0, (age > 0) & (sex == 1)][:count]),
+            estimate=ones,
+            se=design.ratio_cv * ones,
+            names=("young:female", "male:female")[:count],
+            after_hunt=design.timing(count),
+            per=np.array([(age > 0) & (sex == 0)] * count),
+        )
+        return blank, {"sd_ratios": np.zeros(count)}
+
+    def fitted_parameters(
+        self, observed: Estimates, fitted: Mapping[str, np.ndarray]
+    ) -> dict[str, Any]:
+        return {"sd_ratios": fitted["sd_ratios"]}
+
+    def check_design(self, design: RatioDesign, area: StudyArea, table: Settings) -> None:
+        check_estimate_years(design, table)
+
+
+SOURCE = Ratios()
