@@ -145,14 +145,14 @@ def test_the_reading_flags_reach_every_table():
     data = pd.read_csv(BROODS).query("region == 'North'")
     data[["year", "poults_per_hen"]].to_csv("index.csv", index=False)
     rain = data[["year", "MayDP"]].rename(columns={"year": "Spring"})
-    rain.loc[rain.Spring == 2006, "MayDP"] = -99
+    rain.loc[rain.Spring == 2006, "MayDP"] = -999
     with pd.ExcelWriter("rain.xlsx") as book:
         for name in ("One", "Two"):
             rain.to_excel(book, sheet_name=name, index=False)
     words = ["weather", "index.csv", "--response", "poults_per_hen", "--weather", "rain.xlsx"]
     for advice, flags in (
         ("'sheet' option", ["--sheet", "Two"]),
-        ("'missing' option", ["--missing", "-99"]),
+        ("'missing' option", ["--missing", "-999"]),
         ("'columns' option", ["--column", "year=Spring"]),
     ):
         assert advice in run(*words, code=2).stderr

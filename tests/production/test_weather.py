@@ -274,6 +274,16 @@ def test_a_negative_count_is_refused(code):
         weather(data, response="poults")
 
 
+def test_the_usual_code_in_a_variable_is_left_out_with_a_warning():
+    data = table()
+    blank, coded = (
+        weather(data.assign(MayDP=data.MayDP.where(data.year != 1994, value)), response="poults")
+        for value in (np.nan, -99)
+    )
+    pd.testing.assert_frame_equal(coded.models, blank.models)
+    assert "check row 6, column 'MayDP': -99 looks like a code" in coded.notes[0]
+
+
 def test_a_lag_is_the_same_as_moving_the_weather():
     data = table()
     earlier = data.drop(columns="poults").assign(year=data.year - 1)

@@ -19,6 +19,7 @@ from spr.tables.reading.screening import is_code
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import label_key, listing, show
 
+_USUAL_CODE = -99
 # Words that mark an index as a count or a ratio of counts, and words that undo that.
 _COUNTED = {"pph", "ppb", "poults", "young", "chicks", "fawns", "calves", "per", "recruitment"}
 _TRANSFORMED = {"log", "ln", "anomaly", "residual", "change", "growth", "departure", "z", "std"}
@@ -100,7 +101,7 @@ class Assembly:
             if not any(letter.isdigit() for cell in table.cells[column] for letter in show(cell)):
                 cause = f"a variable holds numbers. For categories, number them and use C({name})."
                 table.refuse(pd.notna(table.labels(column)), cause, column)
-        return {name: table.numbers(column) for name, column in columns.items()}
+        return {name: _variable(table, column) for name, column in columns.items()}
 
     def add_mast(self, source: TableLike) -> None:
         self.variables.append(_mast(self.reading, source))
@@ -177,6 +178,18 @@ class Assembly:
         own = [name for name in index if name in self.wanted and name not in (*yearly.KEYS, *keep)]
         tables = [index[[*yearly.keys(index), *own]], *self.variables]
         return _join(index.drop(columns=own), tables, lag, self.reading.remarks)
+
+
+def _variable(table: Table, column: str) -> np.ndarray:
+    """A variable's numbers. A blank here costs one year and no more, so a plain -99 becomes one."""
+    values = table.parse_numbers(column)
+    coded = values == _USUAL_CODE
+    if coded.any() and not (values[~coded] < _USUAL_CODE / 4).any():
+        cause = f"{_USUAL_CODE} looks like a code for missing, and was read as a blank."
+        table.warn(table.error(cause, coded.argmax(), column))
+        table.cells[column] = table.cells[column].copy()
+        table.cells[column][coded] = None
+    return table.numbers(column)
 
 
 def _check_sign(table: Table, name: str, column: str, values: np.ndarray) -> None:
