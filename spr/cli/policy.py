@@ -1,7 +1,7 @@
 """`spr policy`: project a population under alternative harvests."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,7 +43,27 @@ def policy(
         str | None, typer.Option(metavar="NAME", help="One region of the fit; by default each.")
     ] = None,
     below: Annotated[
-        float | None, typer.Option(metavar="N", help="Give the chance of falling to this level.")
+        str | None,
+        typer.Option(
+            metavar="N|80%|NAME=N,...",
+            help="Give the chance of falling to this level: animals, a share of the fit's last "
+            "number, or either for each region.",
+        ),
+    ] = None,
+    risk: Annotated[
+        float | None,
+        typer.Option(metavar="0.1", help="Find the largest harvest that keeps it this low."),
+    ] = None,
+    largest: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="What to find: quota (the default), female_quota, ..."),
+    ] = None,
+    next_recruits: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR|FILE", help="From `spr weather --out`, or brood counts."),
+    ] = None,
+    lag: Annotated[
+        int | None, typer.Option(metavar="N", help="Years from a brood count to its first hunt.")
     ] = None,
     years: Annotated[int | None, typer.Option(metavar="N", help="Years to project.")] = None,
     runs: Annotated[int | None, typer.Option(metavar="N", help="Runs of each alternative.")] = None,
@@ -63,13 +83,15 @@ def policy(
     """Compare harvest rates, rules or regulations by projecting the population.
 
     Run a published model (`spr policy sands2022`), a policy file of your own, or the next years
-    of a reconstruction (`spr policy outlook --fit DIR --below 10000`).
+    of a reconstruction (`spr policy outlook --fit DIR --below 10000`). With --risk 0.1, the outlook
+    also finds each region's largest safe quota.
     """
     from spr.policy import presets, project
     from spr.policy.result import TABLES
 
     options = (rates, efforts, fit, region, below, years, runs, seed, workers, scheduler, out)
-    asked = any(option is not None for option in options)
+    outlook = (risk, largest, next_recruits, lag)
+    asked = any(option is not None for option in (*options, *outlook))
     if name is None and fit is None:
         if asked or write:
             raise InputError("name a preset or a policy file. `spr policy` lists the presets.")
@@ -79,7 +101,7 @@ def policy(
             raise InputError("--write takes a preset and no other option. Edit the file instead.")
         return _write(name, write)
 
-    output_folder(out, "policy", tables=TABLES, inputs=[name, fit])
+    output_folder(out, "policy", tables=TABLES, inputs=[name, fit, next_recruits])
     enable_cache()
     result = project(
         name or "outlook",
@@ -87,7 +109,11 @@ def policy(
         region=region,
         rates=_numbers(rates, "--rates"),
         efforts=_numbers(efforts, "--efforts"),
-        below=below,
+        below=None if below is None else _levels(below),
+        risk=risk,
+        largest=largest,
+        next_recruits=next_recruits,
+        lag=lag,
         years=years,
         runs=runs,
         seed=seed,
@@ -115,6 +141,19 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
     except ValueError:
         cause = f"{flag} must be numbers with commas between them, as 0.1,0.2, not '{text}'."
         raise InputError(cause) from None
+
+
+def _levels(text: str) -> Any:
+    """Numbers are made numbers. Anything else, such as "80%", is left for `project` to judge."""
+    if "=" in text:
+        pairs = [part.rpartition("=") for part in text.split(",")]
+        if not all(name for name, _, _ in pairs):
+            raise InputError(f"--below takes regions as North=500,South=80%, not '{text}'.")
+        return {name.strip(): _levels(value) for name, _, value in pairs}
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _list(titles: dict[str, str], as_json: bool) -> None:

@@ -4,21 +4,24 @@ import copy
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings, read_toml
 from spr._core.writing import sha256
-from spr.policy.measures import LEVELS
+from spr.policy.largest import RISK, read_search
+from spr.policy.models.reconstructed import Start
+from spr.policy.models.reconstructed.model import CONTROLS
+from spr.policy.outlook import completed
 from spr.policy.parameters import Parameter, fraction
 from spr.policy.reading.axes import read_axes
 from spr.policy.reading.file import read_policy
+from spr.policy.reading.levels import one_level
+from spr.policy.reading.recruit_index import read_recruit_index
 from spr.policy.result import Projection
 from spr.policy.run import run_policy
 from spr.policy.specification import FORMAT, MAX_RUNS, MAX_YEARS
@@ -28,8 +31,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 _PRESETS = files("spr.policy") / "presets"
-# A reconstruction is hunted by exactly one of these.
-_HARVEST_CONTROLS = ("rate", "effort", "relative_effort")
 
 
 def presets() -> dict[str, str]:
@@ -60,7 +61,11 @@ def project(
     region: str | None = None,
     rates: Iterable[float] | None = None,
     efforts: Iterable[float] | None = None,
-    below: float | None = None,
+    below: float | str | Mapping[str, float | str] | None = None,
+    risk: float | None = None,
+    largest: str | None = None,
+    next_recruits: Any = None,
+    lag: int | None = None,
     years: int | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -77,7 +82,13 @@ def project(
         region: One region of `fit`. By default each is projected.
         rates: Harvest rates to compare, as fractions, in place of the policy's.
         efforts: The same for hunting effort, in the units of the reconstruction.
-        below: Report the chance that the population falls to this level or lower.
+        below: Report the chance that the population falls to this level or lower. For an outlook
+            it may also be a share of the last year's number, as "80%", or a dict by region.
+        risk: Find the largest harvest of each region that keeps that chance this low.
+        largest: What to find: `quota` (the default), `female_quota`, `effort` or another control.
+        next_recruits: Take the coming year's recruits from a result of `weather`, its folder, or
+            brood counts (a file, a DataFrame or a `ProductionIndex`).
+        lag: Years from a brood count, or from its forecast, to the hunt that those young enter.
         years, runs, seed: In place of the policy's.
         workers: Processes to use; by default every core for a large grid, and otherwise one.
             Results are the same for any number.
@@ -88,27 +99,43 @@ def project(
     options = {
         **{"region": region, "rates": rates, "efforts": efforts, "below": below},
         **{"years": years, "runs": runs, "seed": seed},
+        **{"risk": risk, "largest": largest, "lag": lag},
     }
     _override(file, Settings(_plain({k: v for k, v in options.items() if v is not None})))
-    if fit is None and "fit" in file.table("model"):
-        folder = Path(sources[0]["file"]).parent if sources else Path()
-        fit = folder / file.table("model").text("fit")
+    start, more = _start(
+        file, Path(sources[0]["file"]).parent if sources else Path(), fit, next_recruits
+    )
+    checked = read_policy(file, start)
+    search = read_search(file, start) if start and "largest" in file else None
+    result = run_policy(
+        checked, sources + more, workers=workers, scheduler=scheduler, progress=progress
+    )
+    return completed(result, checked, start, search) if start else result
+
+
+def _start(
+    file: Settings, folder: Path, fit: Any, next_recruits: Any
+) -> tuple[Start | None, tuple[dict[str, str], ...]]:
+    """What an outlook starts from, and the files that were read. Arguments overrule the policy."""
+    model = file.table("model")
+    sources: tuple[dict[str, str], ...] = ()
+    if fit is None and "fit" in model:
+        fit = folder / model.text("fit")
     if isinstance(fit, str | os.PathLike):
-        from spr.reconstruction import load
-        from spr.reconstruction.results.storage import fit_file
+        from spr.reconstruction.results.storage import fit_file, load
 
         path = fit_file(fit)
-        sources += ({"file": str(path), "sha256": sha256(path)},)
-        fit = load(path)
-    checked = read_policy(file, fit)
-    result = run_policy(checked, sources, workers=workers, scheduler=scheduler, progress=progress)
-    return result if fit is None else replace(result, history=_history(fit, checked.models))
-
-
-def _history(fit: Any, regions: Iterable[str]) -> pd.DataFrame:
-    """The past abundance of the regions that were projected."""
-    table = fit.abundance.drop(columns="note")
-    return table[table["region"].isin(list(regions))] if "region" in table else table
+        sources, fit = ({"file": str(path), "sha256": sha256(path)},), load(path)
+    if next_recruits is None and "next_recruits" in model:
+        next_recruits = folder / model.text("next_recruits")
+    if next_recruits is None and "lag" in model:
+        raise model.error("lag", "has no effect without 'next_recruits'.")
+    if next_recruits is None:
+        return (None if fit is None else Start(fit)), sources
+    if fit is None:
+        raise InputError("next year's recruits are only for an outlook. Name its fit with --fit.")
+    index = read_recruit_index(next_recruits, model.integer("lag", None, minimum=0, maximum=10))
+    return Start(fit, index), sources + index.sources
 
 
 def _open(policy: Any) -> tuple[Settings, tuple[dict[str, str], ...]]:
@@ -156,19 +183,31 @@ def _override(file: Settings, options: Settings) -> None:
     if "below" in options:
         if "quasi_extinction" in file.table("scenarios"):
             raise options.error("below", "cannot be used: [scenarios] lists 'quasi_extinction'.")
-        table("measures")["quasi_extinction"] = LEVELS["quasi_extinction"].read(options, "below")
+        level = options.values["below"]
+        if isinstance(level, Mapping):
+            for name in level:
+                one_level(options.table("below"), name)
+        elif not one_level(options, "below").is_share:
+            level = float(level)
+        table("measures")["quasi_extinction"] = level
     reconstructed = file.table("model").values.get("name") == "reconstruction"
-    for key in ("region", "efforts"):
+    for key in ("region", "efforts", "risk", "largest", "lag"):
         if key in options and not reconstructed:
             raise options.error(key, "is only for a policy that starts from a reconstruction.")
     if "region" in options:
         table("model")["region"] = options.text("region")
+    if "lag" in options:
+        table("model")["lag"] = options.values["lag"]
+    if "risk" in options:
+        table("largest")["risk"] = RISK.read(options, "risk")
+    if "largest" in options:
+        table("largest")["control"] = options.text("largest")
     if "rates" in options and "efforts" in options:
         raise options.error("rates", "and 'efforts' cannot be given together. Choose one.")
     for key, name, limits in [("rates", "rate", fraction()), ("efforts", "effort", Parameter())]:
         if key in options:
             values = read_axes(Settings({key: options.values[key]}), {key: [limits]})[key]
-            for other in set(_HARVEST_CONTROLS) - {name} if reconstructed else ():
+            for other in set(CONTROLS) - {name} if reconstructed else ():
                 table("alternatives").pop(other, None)
                 table("rule").pop(other, None)
             table("alternatives")[name] = list(values)

@@ -43,10 +43,9 @@ class Batch:
     scored: str | None = None
 
 
-@float64
 def run_batch(batch: Batch) -> dict[str, np.ndarray]:
     """Arrays whose first axis is the cell: measures, `by_year.*` and `scores`."""
-    results = _simulate(batch)
+    results = simulate(batch)
     window = batch.program.years - batch.from_year + 1
     sampled = bool(batch.noises or batch.model.sampler)
     # Overflow is reported by cell, not by NumPy.
@@ -55,7 +54,7 @@ def run_batch(batch: Batch) -> dict[str, np.ndarray]:
         if batch.keep is not None:
             return {name: summary[name] for name in (*batch.keep, "overflowed") if name in summary}
         if batch.program.by_year:
-            history = measures.by_year(results, batch.values.get("quasi_extinction"))
+            history = measures.by_year(results)
             lost = summary["overflowed"][:, None] > 0
             summary |= {BY_YEAR + name: np.where(lost, np.nan, history[name]) for name in history}
         if batch.scored in summary:
@@ -63,7 +62,9 @@ def run_batch(batch: Batch) -> dict[str, np.ndarray]:
     return summary
 
 
-def _simulate(batch: Batch) -> dict[str, np.ndarray]:
+@float64
+def simulate(batch: Batch) -> dict[str, np.ndarray]:
+    """The results of every run, each (..., cells, runs)."""
     single = batch.runs == 1 and not (batch.noises or batch.model.sampler)
     width, height = (1, SINGLE_RUN_CELL_BLOCK) if single else (RUN_BLOCK, CELL_BLOCK)
     project = compiled(batch.program)

@@ -136,6 +136,7 @@ def _program(
         once=plan(yearly=False),
         yearly=plan(yearly=True),
         outputs=model.outputs,
+        yields=model.yields,
         spring_hunt=model.spring_hunt,
         surface=policy.surface,
         closures="closed_years" in policy.measures,

@@ -14,6 +14,7 @@ from jax import lax
 
 from spr._core.runtime import xla_options
 from spr.policy.models import Hunt, Values, Year
+from spr.policy.models.base import LEVEL_SCALE
 from spr.policy.parameters import Parameter
 from spr.policy.rules import RULES
 from spr.policy.surface import Surface
@@ -39,6 +40,7 @@ class Program:
     once: tuple[tuple[str, str, str], ...]
     yearly: tuple[tuple[str, str, str], ...]
     outputs: tuple[str, ...]
+    yields: tuple[str, ...]
     spring_hunt: bool
     surface: Surface | None
     closures: bool
@@ -63,6 +65,8 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
     fixed = {**values, **once}
     for source, name, action in program.once:
         fixed[name] = perturb(fixed[name], once[source], action, ranges[name])
+    if LEVEL_SCALE in fixed:
+        fixed["quasi_extinction"] = fixed["quasi_extinction"] * fixed[LEVEL_SCALE]
 
     def fill(array: Any) -> Any:
         return jnp.broadcast_to(array, (*jnp.shape(array)[:-2], *shape)).astype(float)
@@ -78,7 +82,7 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
         # This year's draws were carried in: slicing them here would stop XLA vectorizing.
         state, totals, draws = carry
         state, terms, outputs = one_year(state, draws, ahead[0])
-        return (state, _add(totals, terms), ahead[1]), _course(program, outputs)
+        return (state, _add(totals, terms), ahead[1]), _yearly(program, outputs)
 
     state = jax.tree.map(fill, dict(program.start(fixed)))
     draws = {name: draw[0] for name, draw in yearly.items()}
@@ -97,6 +101,7 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
             f"yearly_{name}": jnp.concatenate([history[name], outputs[name][None]])
             for name in history
         },
+        **{name: fill(fixed[name]) for name in ["quasi_extinction"] if name in fixed and history},
         "next_population": _census(after),
         "settled": change <= _SETTLED * jnp.maximum(outputs["population"], 1),
     }
@@ -143,8 +148,9 @@ def _outputs(program: Program, state: Values, year: Year) -> Values:
     return outputs | {name: {**state, **year.outputs}[name] for name in program.outputs}
 
 
-def _course(program: Program, outputs: Values) -> Values:
-    return {name: outputs[name] for name in ("population", "yield", "lowest") if program.by_year}
+def _yearly(program: Program, outputs: Values) -> Values:
+    names = ("population", "yield", "lowest", "after_hunt", *program.yields)
+    return {name: outputs[name] for name in names if program.by_year and name in outputs}
 
 
 def _terms(
@@ -155,6 +161,7 @@ def _terms(
     harvest = outputs["yield"]
     terms = {"total_yield": harvest}
     window = {"yield": harvest, "squared_yield": harvest**2}
+    window |= {f"part_{name}": outputs[name] for name in program.yields}
     if "goal" in p:
         window["share_above_goal"] = outputs["population"] > p["goal"]
     if program.surface:

@@ -1,6 +1,6 @@
 """From the results of each run to the measures of each alternative."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 from scipy import special
@@ -40,12 +40,13 @@ def output_names(model: Model) -> tuple[str, ...]:
     return ("population", "yield", *hunts, *model.outputs)
 
 
-def measure_names(models: Iterable[Model], asked: Iterable[str]) -> list[str]:
+def measure_names(models: Collection[Model], asked: Iterable[str]) -> list[str]:
     """The measures of a policy, given the keys of `_MEASURES_OF_LEVEL` that apply to it."""
     outputs = dict.fromkeys(name for model in models for name in output_names(model))
+    parts = dict.fromkeys(f"mean_{name}" for model in models for name in model.yields)
     wanted = set(asked)
     return [
-        *("mean_yield", "yield_sd", "yield_cv", "mean_total_yield", "median_final_yield"),
+        *("mean_yield", *parts, "yield_sd", "yield_cv", "mean_total_yield", "median_final_yield"),
         *(name for key, names in _MEASURES_OF_LEVEL.items() if key in wanted for name in names),
         *(f"mean_final_{name}" for name in outputs),
     ]
@@ -58,6 +59,8 @@ def per_run(results: Arrays, window: int) -> dict[str, np.ndarray]:
     if "total_yield" in results:
         values["mean_yield"] = results["window_yield"] / window
         values["mean_total_yield"] = results["total_yield"]
+    for name in _following("window_part_", results):
+        values[f"mean_{name}"] = results[f"window_part_{name}"] / window
     for name in ("yield", "population"):
         settled = np.where(results["settled"], results[f"final_{name}"], np.nan)
         values[f"equilibrium_{name}"] = settled
@@ -109,19 +112,26 @@ def summarize(results: Arrays, window: int, *, sampled: bool) -> dict[str, np.nd
     return valid | {"overflowed": share}
 
 
-def by_year(results: Arrays, level: np.ndarray | None) -> dict[str, np.ndarray]:
+def by_year(results: Arrays) -> dict[str, np.ndarray]:
     """The population and the yield by year, each (cells, years)."""
     history = {}
-    for name in ("population", "yield"):
+    followed = _following("yearly_", results)
+    for name in [name for name in ("population", "yield", "after_hunt") if name in followed]:
         values = results[f"yearly_{name}"]
         history[f"mean_{name}"] = values.mean(axis=-1).T
         for key, band in zip(_BAND, np.quantile(values, [*_BAND.values()], axis=-1), strict=True):
             history[f"{name}_{key}"] = band.T
-    if level is not None:
-        below = results["yearly_lowest"] <= level[:, None]
+    for part in [name for name in followed if name.endswith("_yield")]:
+        history[f"mean_{part}"] = results[f"yearly_{part}"].mean(axis=-1).T
+    if "quasi_extinction" in results:
+        below = results["yearly_lowest"] <= results["quasi_extinction"]
         history["chance_below"] = below.mean(axis=-1).T
         history["risk"] = np.logical_or.accumulate(below, axis=0).mean(axis=-1).T
     return history
+
+
+def _following(prefix: str, names: Iterable[str]) -> list[str]:
+    return [name.removeprefix(prefix) for name in names if name.startswith(prefix)]
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 JSON_FORMAT = 1
-TABLES = ("rows", "best", "by_year", "near_optimal", "ranks", "sensitivity")
+TABLES = (
+    *("rows", "best", "by_year", "near_optimal", "ranks", "sensitivity"),
+    *("largest", "total", "levels", "next_recruits"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,10 +34,17 @@ class Projection(Result):
         runs: For each row, counting every starting state.
         notes: What the results assume.
         warnings: Reasons to doubt them.
-        trusted: False if any run overflowed. Its row then has no measures.
+        trusted: False if an outlook's fit is not trusted, or if any run overflowed. Its row then
+            has no measures.
         settings: The policy as it was run; `project` takes it back.
         sources: The name and SHA-256 of each file that was read.
         history: For an outlook, the abundance in the fit, by `year` and perhaps `region`.
+        largest: For each region, the largest `value` of a `control` that keeps to a stated risk.
+        total: As `by_year`, for the sum of an outlook's regions; `total_history` is its past.
+        levels: For each region of an outlook, the `level` that `risk` refers to, and the `share`
+            of the abundance in `year` if it was given as one.
+        next_recruits: The coming year's recruits, where a forecast or a brood count gave them.
+        labels: Headings for those columns whose names could mislead.
     """
 
     title: str
@@ -56,12 +66,18 @@ class Projection(Result):
     settings: Mapping[str, Any]
     sources: tuple[Mapping[str, str], ...]
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    largest: pd.DataFrame = field(default_factory=pd.DataFrame)
+    total: pd.DataFrame = field(default_factory=pd.DataFrame)
+    total_history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    next_recruits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The document of `spr policy --json`, with None for what is missing."""
         facts = (
             *("title", "source", "years", "runs", "seed", "trusted", "notes", "warnings"),
-            *("scenarios", "alternatives", "settings", "sources"),
+            *("scenarios", "alternatives", "settings", "sources", "labels"),
         )
         tables = {name: getattr(self, name) for name in TABLES}
         return {

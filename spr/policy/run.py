@@ -85,6 +85,7 @@ def run_policy(
         trusted=not overflowed,
         settings=policy.file.values,
         sources=sources,
+        labels=_labels(policy),
     )
 
 
@@ -132,6 +133,13 @@ def _by_year(policy: Policy, measures: Arrays) -> pd.DataFrame:
         first = table[policy.model_axis].map({k: m.first_year for k, m in policy.models.items()})
     history = {k.removeprefix(BY_YEAR): v.ravel() for k, v in measures.items() if BY_YEAR in k}
     return table.assign(year=table["year"] + first, **history)
+
+
+def _labels(policy: Policy) -> dict[str, str]:
+    """The rules' permits and thresholds count each sex on its own, and their headings say so."""
+    if not any(model.spring_hunt or "females" in model.outputs for model in policy.models.values()):
+        return {}
+    return {name: f"{name.capitalize()} per sex" for name in ("permits", "threshold")}
 
 
 def _unusual_efforts(policy: Policy) -> list[str]:

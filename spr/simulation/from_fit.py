@@ -9,6 +9,7 @@ import pandas as pd
 
 from spr._core.errors import InputError, suggest
 from spr.reconstruction.dynamics.links import harvest_rate_from
+from spr.reconstruction.results.outlook import Processes
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import ByClass, Population
@@ -66,6 +67,8 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         random_survival="shared" if model.random_survival == "none" else model.random_survival,
         effort=tuple(np.where(np.isnan(effort), usual_effort, effort).tolist()),
     )
+    if best.processes:
+        population = _with_processes(population, best.processes, survival)
     differs = population.by_class("harvest_rate")
     groups = ["age"] * (population.ages == 2 and bool(np.ptp(differs, axis=1).any()))
     groups += ["sex"] * bool(np.ptp(differs, axis=0).any())
@@ -75,17 +78,43 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         effort_recorded=recorded,
         missing_effort_years=_positions(np.isnan(effort) & recorded),
         **_sampling(reconstruction, fit, harvest),
+        **({"sd_age_ratio": _sd_age_ratio(fit, len(best.ages))} if best.processes else {}),
     )
     kept = ("name", "variance", "catch_effort", "random_vulnerability", "random_survival")
     note = (
         f"The populations take the estimates of {fit.region or 'a fit'} as the truth: about "
-        f"{population.abundance:,.0f} animals over {len(years)} years, with steady recruitment. "
+        f"{population.abundance:,.0f} animals over {len(years)} years, with "
+        f"{'wandering recruitment and vulnerability' if best.processes else 'steady recruitment'}. "
         "Known removals count as natural deaths. Its covariates, telemetry and other auxiliary "
         "data are not carried over."
     )
     if groups:
         note += f" Unless telemetry_by is set, radios are counted per {' and '.join(groups)}."
     return Start(population, monitoring, {key: getattr(model, key) for key in kept}, (note,))
+
+
+def _with_processes(population: Population, fitted: Processes, survival: np.ndarray) -> Population:
+    """A state-space fit's own variation. The simulator's nearest settings stand for some of it."""
+
+    def value(draws: np.ndarray, most: float = 0.5) -> float:
+        return round(min(float(draws[0]), most), 6)
+
+    # A change of x in the log of the survivors is one of x / (1 - s) in the logit of survival.
+    sd_survival = np.hypot(population.by_class("sd_survival"), fitted.sd_process / (1 - survival))
+    return replace(
+        population,
+        sd_recruitment=value(fitted.sd_recruits, 1.5),
+        sd_recruitment_drift=value(fitted.sd_level),
+        sd_drift=value(fitted.sd_drift),
+        sd_class_vulnerability=value(fitted.sd_c_sex / np.sqrt(2), 1.5),
+        effort_power=value(fitted.effort_power, 2),
+        sd_survival=_by_class(np.minimum(sd_survival, 1.5)),
+    )
+
+
+def _sd_age_ratio(fit: Fit, ages: int) -> float:
+    """Of the log ratio of two ages, in a Dirichlet with equal shares and the fitted spread."""
+    return round(min(float(fit.params.get("sd_shares", 0.0) * np.sqrt(2 * ages)), 2), 6)
 
 
 def _pick(reconstruction: Reconstruction, region: str | None) -> Fit:

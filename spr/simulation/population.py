@@ -72,6 +72,7 @@ class Population:
     effort_trend: Trend = 0.0
     effort_power: Annotated[float, between(0.05, 2)] = 1.0
     recruitment_trend: Trend = 0.0
+    sd_recruitment_drift: Annotated[float, between(0, 0.5)] = 0.0
 
     @property
     def area(self) -> StudyArea:
@@ -185,6 +186,9 @@ class _Rates:
         self.recruitment[BURN_IN + 2 :: 4] *= population.recruitment_pulse
         self.recruitment *= np.exp(population.recruitment_trend * self._time(ahead=1))
         self.harvest = harvest_rate_from(hunting * np.exp(self._changes_in_vulnerability()))
+        if population.sd_recruitment_drift:
+            walk = self._independent()[BURN_IN:].cumsum(axis=0)
+            self.recruitment[BURN_IN:] *= np.exp(population.sd_recruitment_drift * walk)
 
     def _time(self, ahead: int = 0) -> np.ndarray:
         """Years from the middle of the study. Trends begin when the burn-in ends."""

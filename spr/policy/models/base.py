@@ -12,6 +12,8 @@ from spr.policy.parameters import Parameter
 
 Values = Mapping[str, Any]
 START = "start_"
+# A sampler may give this factor for each run, by which the quasi-extinction level is multiplied.
+LEVEL_SCALE = "level_scale"
 
 
 class Hunt(NamedTuple):
@@ -65,6 +67,7 @@ class Model:
         parameters: The biology, set under `[model]`.
         controls: What managers set, under `[rule]`.
         outputs: The names in `Year.outputs`, and those of the classes to report.
+        yields: Those outputs that are parts of the yield, and so are averaged over the years.
         spring_hunt: Whether a spring hunt comes before the one that the rule governs.
         rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
         sampler: Random inputs of the model's own, which reach it among the parameters.
@@ -79,6 +82,7 @@ class Model:
     outputs: tuple[str, ...]
     start: Callable[[Values], Values] = start_from_parameters
     spring_hunt: bool = False
+    yields: tuple[str, ...] = ()
     rate_is_output: bool = False
     sampler: Sampler | None = None
     first_year: int = 1

@@ -1,6 +1,7 @@
 """Read and check each table of a policy file."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from spr._core.settings import Settings
@@ -9,6 +10,7 @@ from spr.policy.models import MODELS, START, Model, reconstructed
 from spr.policy.parameters import LARGEST, Parameter
 from spr.policy.reading import refusals
 from spr.policy.reading.axes import Known, flatten, read_axes, read_values
+from spr.policy.reading.levels import differs_by_region
 from spr.policy.rules import RULE_PARAMETERS, RULES
 from spr.policy.specification import (
     FORMAT,
@@ -35,16 +37,16 @@ from spr.policy.uncertainty import (
 _KEYS = (
     *("format", "title", "source", "notes", "years", "runs", "seed", "model", "rule"),
     *("scenarios", "alternatives", "packages", "starts", *SOURCES),
-    *("measures", "value", "decision", "sensitivity"),
+    *("measures", "value", "decision", "sensitivity", "largest"),
 )
 
 
-def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
-    """Check every key. `reconstruction` is the fit that the model of that name starts from."""
+def read_policy(file: Settings, start: reconstructed.Start | None = None) -> Policy:
+    """Check every key. `start` is for the model that is made from a reconstruction."""
     file.allow(_KEYS)
     if file.integer("format", FORMAT, minimum=1) > FORMAT:
         raise file.error("format", f"is newer than the {FORMAT} that this spr reads. Upgrade spr.")
-    models, model_axis = _read_models(file, reconstruction)
+    models, model_axis = _read_models(file, start)
     biology = _ranges(model.parameters for model in models.values())
     controls = _ranges(model.controls for model in models.values())
     managed = controls | _ranges([RULE_PARAMETERS])
@@ -54,6 +56,11 @@ def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
 
     rule, measures = file.table("rule"), file.table("measures")
     model_keys = reconstructed.KEYS if model_axis == "region" else ()
+    if model_axis == "region" and differs_by_region(measures):
+        # Each region's sampler then scales a level of 1 to its own.
+        measures = replace(measures, values={**measures.values, "quasi_extinction": 1})
+        if "quasi_extinction" in file.table("scenarios"):
+            raise measures.error("quasi_extinction", "has no effect: [scenarios] lists it too.")
     values = {
         model_axis: next(iter(models)),
         "rule": rule.text("name", "proportional", choices=RULES),
@@ -74,6 +81,9 @@ def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
     starts = {START + k: v for k, v in read_axes(file.table("starts"), classes).items()}
 
     rules = _rules_in_use(values, scenarios, alternatives, packages)
+    by_group = any(name.endswith("_permits") for name in controls)
+    if by_group and "restricted" in rules and "permits" not in _keys_set(file):
+        values["permits"] = LARGEST
     sampled = bool(noises) or model_axis == "region"
     asked = {*values, *scenarios} & set(LEVELS)
     asked |= {"closures"} if rules != {"proportional"} else set()
@@ -116,7 +126,7 @@ def read_policy(file: Settings, reconstruction: Any = None) -> Policy:
     return policy
 
 
-def _read_models(file: Settings, reconstruction: Any) -> tuple[dict[str, Model], str]:
+def _read_models(file: Settings, start: reconstructed.Start | None) -> tuple[dict[str, Model], str]:
     table, scenarios = file.table("model"), file.table("scenarios")
     if "model" in scenarios and "name" not in table:
         names = read_axes(_only(scenarios, "model"), {"model": list(MODELS)})["model"]
@@ -125,8 +135,10 @@ def _read_models(file: Settings, reconstruction: Any) -> tuple[dict[str, Model],
         if "model" in scenarios:
             raise table.error("name", "must be left out when [scenarios] lists the models.")
     if names == (reconstructed.NAME,):
-        return reconstructed.read_models(table, reconstruction, _keys_set(file)), "region"
-    if reconstruction is not None:
+        return reconstructed.read_models(file, start, _keys_set(file)), "region"
+    if "largest" in file:
+        raise file.error("largest", "is only for a policy that starts from a reconstruction.")
+    if start is not None:
         cause = f"must be '{reconstructed.NAME}' to start from a fit, as in the preset 'outlook'."
         raise table.error("name", cause)
     return {name: MODELS[name] for name in names}, "model"

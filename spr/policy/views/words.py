@@ -118,7 +118,8 @@ def level(result: Projection) -> float | None:
     """The level that `risk` refers to, if it is the same in every scenario."""
     if "quasi_extinction" in result.scenarios:
         return None
-    return result.settings.get("measures", {}).get("quasi_extinction")
+    given = result.settings.get("measures", {}).get("quasi_extinction")
+    return None if isinstance(given, str | Mapping) else given
 
 
 def extent(result: Projection) -> str:

@@ -8,14 +8,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 # Takes animals and a chance, and gives those that it befalls: their expected number by default,
 # or a binomial draw in a simulation.
 Thin = Callable[[Any, Any], Any]
+# The variance of log survivors is (1 - q s) / survivors, and about half the animals last a year.
+DEMOGRAPHIC = 0.5
 _TRACE = 1e-12  # of an animal, which keeps the shares of empty classes defined
 
 
 def _ages(array: Any, start: int | None, stop: int | None, axis: int) -> Any:
     return array[(slice(None),) * (axis % array.ndim) + (slice(start, stop),)]
+
+
+def sex_contrasts(sexes: int) -> np.ndarray:
+    """(G, G - 1): each effect is the difference between one sex and the others."""
+    return (np.eye(sexes) - 1 / sexes)[:, 1:]
 
 
 def one_year_older(animals: Any, pooled: bool, axis: int) -> Any:

@@ -22,7 +22,7 @@ import numpy as np
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.densities import normal
-from spr.reconstruction.dynamics.annual_cycle import carried_forward
+from spr.reconstruction.dynamics.annual_cycle import DEMOGRAPHIC, carried_forward, sex_contrasts
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, Rates, average_links
 from spr.reconstruction.likelihood.harvest_counts import harvest_terms
@@ -37,8 +37,6 @@ _FIRST_AGES_SD, _FIRST_LEVEL_SD = 3.0, 30.0
 _MIDDLE_DRIFT_SD = 0.01
 # A standard deviation this small is zero in effect, and keeps the density defined.
 _LEAST_SD = 1e-3
-# The variance of log survivors is (1 - q s) / survivors, and about half the animals last a year.
-_DEMOGRAPHIC = 0.5
 # On the logit scale this is about uniform in survival.
 _SURVIVAL_SD = 1.75
 
@@ -53,7 +51,7 @@ def offsets(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Off
     def by_sex(name: str) -> Any:
         if name not in yearly:
             return 0.0
-        return (_sex_contrasts(plan.sexes) @ (fixed[f"sd_{name}"] * yearly[name]))[:, None]
+        return (sex_contrasts(plan.sexes) @ (fixed[f"sd_{name}"] * yearly[name]))[:, None]
 
     drift = fixed["sd_drift"] * yearly["drift"][None] + by_sex("drift_sex")
     if "drift" in effects.shared:
@@ -120,7 +118,7 @@ def _older_classes(
     if data.spring_removals is not None or data.fall_removals is not None:
         # Removals may exceed the survivors on the way to the optimum. This keeps a fraction alive.
         expected = (expected + jnp.sqrt(expected**2 + 1)) / 2
-    sd = _sd(fixed["sd_process"], _DEMOGRAPHIC / (expected + 1))
+    sd = _sd(fixed["sd_process"], DEMOGRAPHIC / (expected + 1))
     later = _in_real_years(log_animals[:, 1:, 1:], jnp.log(expected), sd, data.real[1:])
     first = normal(log_animals[:, 1:, 0], log_animals[:, :-1, 0], _FIRST_AGES_SD)
     return later + first.sum()
@@ -152,8 +150,3 @@ def _in_real_years(value: jax.Array, mean: Any, sd: Any, real: jax.Array) -> jax
 
 def _from_the_middle(walk: jax.Array, data: PaddedData) -> jax.Array:
     return walk - jnp.sum(walk * data.own.middle)
-
-
-def _sex_contrasts(sexes: int) -> np.ndarray:
-    """(G, G - 1): each effect is the difference between one sex and the others."""
-    return (np.eye(sexes) - 1 / sexes)[:, 1:]

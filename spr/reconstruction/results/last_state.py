@@ -1,5 +1,6 @@
 """Gathers a fit's last state and rates, with their covariance, for projections."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,17 +40,11 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
 
     def deviation(name: str, effects: np.ndarray) -> np.ndarray:
         """The yearly standard deviation of each class, a joint fit's shared part included."""
-        value, loadings = estimated.quantity("fixed", region)
-        positions = plan.fixed.split(np.arange(len(value)))
-        both = np.zeros((len(loadings) + 1, effects.size))
-        if name in positions:
-            parts = [positions[name][effects.ravel()]]
-            parts += [positions[n].repeat(effects.size) for n in [f"{name}_year"] if n in positions]
-            both[0] = np.sqrt(np.sum(value[parts] ** 2, axis=0))
-            both[1:] = np.sum(loadings[:, parts] * value[parts], axis=1) / np.maximum(
-                both[0], 1e-300
-            )
-        return both
+        own, shared = (_parameter(estimated, region, part) for part in (name, f"{name}_year"))
+        if not own.size:
+            return np.zeros((len(own), effects.size))
+        parts = [own[:, effects.ravel()], *(part[:, None] for part in shared.T)]
+        return _combined(np.stack(np.broadcast_arrays(*parts), axis=-1))
 
     effects = [grouping.index(*shape) for grouping in (plan.vulnerability, plan.survival)]
     unit = prepared.effort_unit[region]
@@ -57,19 +52,29 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
     counts = np.concatenate([np.log(animals)[None], loadings / animals])
     counts = counts.reshape(len(counts), -1)[:, chosen]
     size = plan.sexes * plan.ages
+    vulnerability = in_last_year("usual_vulnerability", -np.log(unit)[:, None])
+    processes = []
+    if plan.state_space:
+        # The last year's effort is taken out, which leaves the vulnerability at mean effort.
+        log_effort = np.log(arrays.effort[region, :, last] / arrays.mean_effort[region])
+        beyond_one = _parameter(estimated, region, "effort_power")
+        beyond_one[0] -= 1
+        vulnerability -= beyond_one * log_effort.repeat(plan.ages)
+        processes = _processes(estimated, region, last)
     stacked = np.hstack(
         [
             counts[:, :size],
             in_last_year("log_hazard", np.where(is_open, 0.0, -50.0)[:, None]),
-            in_last_year("usual_vulnerability", -np.log(unit)[:, None]),
+            vulnerability,
             in_last_year("usual_survival"),
             deviation("sd_c", effects[0]),
             deviation("sd_s", effects[1]),
             counts[:, size:],
+            *processes,
         ]
     )
     covariance = stacked[1:].T @ stacked[1:]
-    counted = np.r_[:size, 6 * size : stacked.shape[1]]
+    counted = np.r_[:size, 6 * size : 5 * size + len(chosen)]
     covariance[np.ix_(counted, counted)] += own
     spring, fall = (
         np.zeros(shape) if removals is None else removals[region, ..., last]
@@ -90,4 +95,43 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
         mean_effort=arrays.mean_effort[region] * unit,
         spring_removals=spring,
         fall_removals=fall,
+        state_space=plan.state_space,
     )
+
+
+def _parameter(estimated: Estimated, region: int, name: str) -> np.ndarray:
+    """A fixed parameter's values, with their loadings in the rows below. It may have none."""
+    stacked = np.vstack(estimated.quantity("fixed", region))
+    positions = estimated.prepared.plan.fixed.split(np.arange(stacked.shape[1]))
+    return stacked[:, positions.get(name, [])]
+
+
+def _combined(parts: np.ndarray) -> np.ndarray:
+    """The standard deviation of a sum, with its loadings, from those of its parts (last axis)."""
+    sd = np.sqrt(np.sum(parts[0] ** 2, axis=-1))
+    return np.sum(parts * parts[0], axis=-1) / np.maximum(sd, 1e-300)
+
+
+def _processes(estimated: Estimated, region: int, last: int) -> list[np.ndarray]:
+    """The columns for `Processes`, in the order of its fields."""
+    prepared = estimated.prepared
+    parameter = partial(_parameter, estimated, region)
+    # Next year's weather is unknown, so what it explained in the past counts as chance.
+    design = prepared.arrays.own.recruitment_design[region, : len(prepared.observations.years)]
+    explained = parameter("recruits") @ design.T / np.sqrt(len(design))
+    deviations = [
+        [parameter("sd_level")],
+        [parameter("sd_recruits"), explained],
+        [parameter("sd_process")],
+        [parameter("sd_drift"), parameter("sd_drift_year")],
+        [parameter("sd_drift_sex")],
+        [parameter("sd_c_sex")],
+    ]
+    value, loadings = estimated.quantity("effects_level", region)
+    level = np.vstack([value[:, last], loadings[:, :, last]])
+    by_sex = np.pad(parameter("log_sex_ratio"), [(0, 0), (1, 0)])
+    return [
+        *(_combined(np.hstack(parts))[:, None] for parts in deviations),
+        parameter("effort_power"),
+        level + by_sex - by_sex.mean(axis=1, keepdims=True),
+    ]

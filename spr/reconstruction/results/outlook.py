@@ -1,10 +1,30 @@
 """What a projection needs from a fit, with its joint uncertainty."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from spr.reconstruction.dynamics.links import harvest_rate_from, share_after_fall, survival_from
+
+# A normal approximation can reach below zero, where more hunting would kill fewer animals.
+_LEAST_POWER = 0.05
+
+
+class Processes(NamedTuple):
+    """Draws, each (n,), of what a state-space fit adds. `likelihood/state_space.py` has the model.
+
+    With these, the hazard at effort f is multiplied by (f / mean_effort) ** (effort_power - 1).
+    """
+
+    sd_level: np.ndarray
+    sd_recruits: np.ndarray  # includes what the recruitment formula's covariates explain
+    sd_process: np.ndarray
+    sd_drift: np.ndarray
+    sd_drift_sex: np.ndarray
+    sd_c_sex: np.ndarray
+    effort_power: np.ndarray
+    level: np.ndarray  # (n, G): log recruits about the last year, without that year's luck
 
 
 @dataclass(frozen=True)
@@ -36,6 +56,7 @@ class Draws:
     mean_effort: np.ndarray  # (G,)
     spring_removals: np.ndarray  # (G, A) in `year`, taken before the hunt
     fall_removals: np.ndarray  # (G, A) in `year`, by age at the next hunt
+    processes: Processes | None = None  # of a state-space fit
 
     @property
     def before_fall(self) -> float:
@@ -52,7 +73,8 @@ class Outlook:
     """A normal approximation to the last state and the rates, on scales where it is sensible.
 
     `mean` stacks (G, A) blocks of log abundance, log harvest hazard, log vulnerability, survival
-    link and the two standard deviations, then log recruits (G, recruit_years).
+    link and the two standard deviations, then log recruits (G, recruit_years). For a
+    `state_space` fit, the fields of `Processes` follow.
     """
 
     year: int
@@ -69,6 +91,7 @@ class Outlook:
     mean_effort: np.ndarray
     spring_removals: np.ndarray
     fall_removals: np.ndarray
+    state_space: bool = False
 
     def draw(self, n: int, seed: int) -> Draws:
         # The covariance is singular: the last recruits appear twice, and classes share rates.
@@ -78,6 +101,7 @@ class Outlook:
         shape = (len(self.sexes), len(self.ages))
         size = 6 * shape[0] * shape[1]
         blocks = sample[:, :size].reshape(n, 6, *shape).swapaxes(0, 1)
+        recruits, more = np.hsplit(sample[:, size:], [shape[0] * len(self.recruit_years)])
         return Draws(
             year=self.year,
             sexes=self.sexes,
@@ -85,7 +109,7 @@ class Outlook:
             pooled_oldest=self.pooled_oldest,
             abundance=np.exp(blocks[0]),
             harvest_rate=harvest_rate_from(np.exp(blocks[1])),
-            recruits=np.exp(sample[:, size:]).reshape(n, shape[0], -1),
+            recruits=np.exp(recruits).reshape(n, shape[0], -1),
             recruit_years=self.recruit_years,
             log_vulnerability=blocks[2],
             survival_link=blocks[3],
@@ -98,4 +122,11 @@ class Outlook:
             mean_effort=self.mean_effort,
             spring_removals=self.spring_removals,
             fall_removals=self.fall_removals,
+            processes=_processes(more, shape[0]) if self.state_space else None,
         )
+
+
+def _processes(sample: np.ndarray, sexes: int) -> Processes:
+    *deviations, power = sample[:, :-sexes].T
+    columns = [*np.abs(deviations), np.maximum(power, _LEAST_POWER), sample[:, -sexes:]]
+    return Processes(*columns)

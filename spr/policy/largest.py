@@ -1,0 +1,136 @@
+"""The question backwards: the largest harvest that keeps the risk within a stated chance.
+
+Every value meets the same random numbers, so risk rises with the harvest without noise, and a grid
+that narrows a few times finds where it crosses.
+"""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spr._core.settings import Settings
+from spr.policy.batch import CELL_BLOCK, run_batch
+from spr.policy.design import batches, grid
+from spr.policy.models import Model
+from spr.policy.models.reconstructed import Start
+from spr.policy.models.reconstructed.groups import KINDS, QUOTA
+from spr.policy.models.reconstructed.model import CONTROLS, sampler_of
+from spr.policy.parameters import Parameter
+from spr.policy.reading.file import read_policy
+from spr.policy.specification import Policy
+
+RISK = Parameter(low=0.001, high=1)
+_PASSES = 4
+# A fit cannot speak for an effort or a vulnerability beyond this multiple of the usual one.
+_FURTHEST = 3.0
+
+
+def read_search(file: Settings, start: Start) -> Policy:
+    """The policy with `[largest]`'s control as its only alternative."""
+    table = file.table("largest").allow(["control", "risk"])
+    RISK.read(table, "risk")
+    control = table.text("control", QUOTA)
+    if control not in CONTROLS and control.rpartition("_")[2] not in KINDS:
+        examples = "'quota', 'female_quota', 'effort', 'relative_effort' or 'rate'"
+        raise table.error("control", f"cannot be '{control}'. Give one such as {examples}.")
+    settings = copy.deepcopy(dict(file.values))
+    for unused in ("packages", "decision", "sensitivity"):
+        settings.pop(unused, None)
+    settings["alternatives"] = {control: [0]}
+    # The search takes the place of whatever else would set the same harvest.
+    replaced = [control, *(CONTROLS if control in (*CONTROLS, QUOTA) else ())]
+    for key in replaced:
+        settings.get("rule", {}).pop(key, None)
+    policy = read_policy(Settings(settings, file.file), start)
+    if "risk" not in policy.measures:
+        raise table.error("risk", "needs a level to stay above: --below, or 'quasi_extinction'.")
+    if policy.years < 2:
+        raise table.error("risk", "needs at least 2 years: a hunt first shows in the year after.")
+    return policy
+
+
+def largest(policy: Policy) -> pd.DataFrame:
+    """A row for each region and scenario of a policy from `read_search`."""
+    (control,), stated = policy.alternatives, policy.file.values["largest"]["risk"]
+    rows = []
+    for _, scenario in grid(policy.scenarios).iterrows():
+        model = policy.models[scenario.get("region", policy.values["region"])]
+        status, found = _search(policy, scenario.to_dict(), _furthest(control, model), stated)
+        note = _note(policy, model, status, found, stated)
+        measures = found if status == "found" else dict.fromkeys(found, np.nan)
+        question = {"control": control, "stated_risk": stated, "status": status}
+        rows.append({**scenario, **question, **measures, "note": note})
+    return pd.DataFrame(rows)
+
+
+def _furthest(control: str, model: Model) -> float:
+    """The largest value worth trying."""
+    if control == "rate":
+        return 1.0
+    if control == "effort":
+        return _FURTHEST * (model.usual_effort or 1.0)
+    if _counts_animals(control):
+        return float(sampler_of(model).fit.abundance["estimate"].dropna().iloc[-1])
+    return _FURTHEST
+
+
+def _counts_animals(control: str) -> bool:
+    return control.endswith((QUOTA, "permits"))
+
+
+def _search(
+    policy: Policy, scenario: Mapping[str, Any], furthest: float, stated: float
+) -> tuple[str, dict[str, float]]:
+    """The status, and the value at which the search ended with its measures."""
+    (control,), low, high = policy.alternatives, 0.0, furthest
+    yields = [name for name in policy.measures if name.endswith("yield") and "_final_" not in name]
+    for _ in range(_PASSES):
+        values = sorted({low, high, *_round_values(low, high, _counts_animals(control))})
+        cells = pd.DataFrame({**scenario, control: values})
+        ((_, batch),) = batches(policy, cells, keep=("risk", *yields))
+        found = pd.DataFrame({"value": values, **run_batch(batch)}).drop(columns="overflowed")
+        safe = int((found["risk"] <= stated).cumprod().sum())
+        last = {str(name): value for name, value in found.iloc[max(safe - 1, 0)].items()}
+        if safe in (0, len(values)):
+            return ("unlimited" if safe else "none"), last
+        if len(values) < CELL_BLOCK:  # Rounding has left nothing between these values.
+            break
+        low, high = values[safe - 1], values[safe]
+    return "found", last
+
+
+def _round_values(low: float, high: float, whole: bool) -> Iterator[float]:
+    """Values between the two, to three digits: more would be Monte Carlo error."""
+    for value in np.linspace(low, high, CELL_BLOCK)[1:-1]:
+        rounded = float(f"{value:.3g}")
+        yield float(np.clip(math.floor(rounded) if whole else rounded, low, high))
+
+
+def _note(
+    policy: Policy, model: Model, status: str, found: Mapping[str, float], stated: float
+) -> str:
+    (control,), first = policy.alternatives, model.first_year
+    name, last = control.replace("_", " "), first + policy.years - 1
+    chance = f"the chance of falling to the level in {first}-{last}"
+    if status == "none":
+        return (
+            f"No {name} is small enough. Even at 0, {chance} is {found['risk']:.1%}, above the "
+            f"{100 * stated:g}% allowed."
+        )
+    value = f"{found['value']:,.6g}"
+    if status == "unlimited":
+        return (
+            f"The risk does not limit the {name}. Even at {value}, the most that was tried, "
+            f"{chance} is {found['risk']:.1%}. Check the level, and what is assumed of recruitment."
+        )
+    note = f"The {name} can be up to {value} in each year. Then {chance} is {found['risk']:.1%}."
+    if control not in (*CONTROLS, QUOTA):
+        main = next(iter(model.controls))
+        usual = policy.values.get(main, model.controls[main].default)
+        if main not in policy.scenarios:
+            note += f" Otherwise the {main.replace('_', ' ')} is {usual:,.6g}."
+    return note

@@ -1,0 +1,185 @@
+"""From a reconstruction and a policy's settings to a population model for each region."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from spr._core.errors import InputError, suggest
+from spr._core.settings import Settings
+from spr.policy.models.base import Model
+from spr.policy.models.reconstructed.cohorts import Cohorts, Method
+from spr.policy.models.reconstructed.forecast import forecast_for
+from spr.policy.models.reconstructed.groups import KINDS, Group, group_controls, quotas, read_groups
+from spr.policy.models.reconstructed.notes import notes, warnings
+from spr.policy.models.reconstructed.recruits import read_recruits
+from spr.policy.models.reconstructed.sampler import FitSampler
+from spr.policy.parameters import Parameter, fraction
+from spr.policy.reading.levels import read_level
+from spr.policy.reading.recruit_index import RecruitIndex
+
+if TYPE_CHECKING:
+    from spr.reconstruction.results.outlook import Draws
+    from spr.reconstruction.results.result import Fit
+
+NAME = "reconstruction"
+KEYS = ("fit", "region", "recruits", "recruits_since", "groups", "next_recruits", "lag")
+# At most one of these sets the harvest of all classes.
+CONTROLS = {"rate": fraction(), "effort": Parameter(), "relative_effort": Parameter(1)}
+
+
+class Start(NamedTuple):
+    """What an outlook starts from: a `Reconstruction` or a `Fit`, and perhaps news of recruits."""
+
+    reconstruction: Any
+    news: RecruitIndex | None = None
+
+    @property
+    def fits(self) -> dict[str, "Fit"]:
+        """By region, or under "" if there are none."""
+        fits = getattr(self.reconstruction, "fits", (self.reconstruction,))
+        if not all(hasattr(fit, "draw") for fit in fits):
+            kind = type(self.reconstruction).__name__
+            raise InputError(
+                f"fit must be a reconstruction or the path of a saved one, not a {kind}."
+            )
+        return {str(fit.region or ""): fit for fit in fits}
+
+
+def read_models(file: Settings, start: Start | None, keys: Collection[str]) -> dict[str, Model]:
+    """A model for each region. `keys` are the names to which the policy gives values."""
+    if start is None:
+        raise InputError("this policy starts from a reconstruction. Name one with --fit.")
+    table, fits = file.table("model"), start.fits
+    if "region" in table:
+        region = table.text("region")
+        if not region or region not in fits:
+            hint = suggest(region, fits) if any(fits) else "It has no regions."
+            raise InputError(f"the reconstruction has no region '{region}'. {hint}")
+        fits = {region: fits[region]}
+    # The study's caveats hold for whatever is built on it.
+    title = getattr(start.reconstruction, "title", "")
+    caveats = [
+        *([f"Reconstruction: {title}"] if title else []),
+        *getattr(start.reconstruction, "notes", ()),
+        *(start.news.notes if start.news else ()),
+    ]
+    models = {}
+    for name, fit in fits.items():
+        _refuse_unconverged(fit, one_of_many=len(fits) > 1)
+        model, label = _model(fit, file, start, keys), f"{name}: " * (len(fits) > 1)
+        models[name] = replace(
+            model,
+            notes=(*(label + note for note in model.notes), *caveats),
+            warnings=tuple(label + warning for warning in model.warnings),
+        )
+    if start.news and not any(sampler_of(model).forecast for model in models.values()):
+        raise start.news.missing(next(iter(models.values())).first_year, fits)
+    return models
+
+
+def sampler_of(model: Model) -> FitSampler:
+    assert isinstance(model.sampler, FitSampler)
+    return model.sampler
+
+
+def _whose(fit: "Fit") -> str:
+    return "the reconstruction" if fit.region is None else f"region '{fit.region}'"
+
+
+def _refuse_unconverged(fit: "Fit", *, one_of_many: bool) -> None:
+    if not fit.converged:
+        way_out = " Or choose another with --region." if one_of_many else ""
+        raise InputError(
+            f"the fit of {_whose(fit)} has the status '{fit.status}', so nothing can be projected "
+            f"from it. {fit.advice}{way_out}"
+        )
+
+
+def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> Model:
+    table, draws = file.table("model"), fit.draw(2000, seed=0)
+    if len(draws.ages) == 1 and draws.pooled_oldest:
+        cause = "has one pooled age class, so its recruits cannot be told apart."
+        raise InputError(f"{_whose(fit)} {cause}")
+    groups = read_groups(table.table("groups"), draws)
+    own_groups = {name: groups[name] for name in table.table("groups").values}
+    by_group = group_controls(groups, keys, file.file)
+    control = _main_control(keys, by_group, file.file)
+    sampler = FitSampler(
+        fit,
+        read_recruits(table, fit, draws),
+        forecast_for(start.news, fit.region, draws) if start.news else None,
+        read_level(file.table("measures"), fit.region, start.fits),
+    )
+    female = draws.sexes.index("female") if "female" in draws.sexes else None
+    cohorts = Cohorts(
+        control=control,
+        group_controls=by_group,
+        yields=_yields(draws, groups, [*own_groups, *(key.rpartition("_")[0] for key in keys)]),
+        pooled_oldest=bool(draws.pooled_oldest),
+        seasons=draws.seasons,
+        female=female,
+        breeders=sampler.recruits.breeders,
+        reference=_most_vulnerable(fit, draws, control, needs_effort=not _all_set(by_group)),
+    )
+    doubts = list(warnings(draws, sampler))
+    if start.news and not sampler.forecast:
+        doubts.append(
+            f"The recruits of {draws.year + 1} are those of any year, since "
+            f"{start.news.source} has no value for them."
+        )
+    yields = tuple(group.name for group in cohorts.yields)
+    return Model(
+        step=Method(cohorts, "step"),
+        start=Method(cohorts, "start"),
+        parameters={"relative_recruitment": Parameter(1), "relative_removals": Parameter(1)},
+        controls={control: CONTROLS[control], **{g.name: KINDS[g.kind] for g in by_group}},
+        outputs=("harvest_rate", *["females"] * (female is not None), "after_hunt", *yields),
+        yields=yields,
+        sampler=sampler,
+        first_year=int(draws.year) + 1,
+        usual_effort=float(draws.mean_effort.mean()),
+        notes=tuple(notes(draws, cohorts, sampler, own_groups)),
+        warnings=tuple(doubts),
+    )
+
+
+def _all_set(by_group: Collection[Group]) -> bool:
+    """Whether the quotas leave no class to be hunted by effort or rate."""
+    return bool(np.all(sum(quota.mask for quota in quotas(by_group))))
+
+
+def _main_control(keys: Collection[str], by_group: Collection[Group], file: str | None) -> str:
+    """With controls for groups alone, the other animals meet the last year's effort."""
+    named = [name for name in CONTROLS if name in keys]
+    if named and _all_set(by_group):
+        raise InputError(f"'{named[0]}' has no effect: quotas set the whole harvest.", file)
+    if len(named) > 1 or not (named or any(group.name in keys for group in by_group)):
+        names = ", ".join(f"'{name}'" for name in CONTROLS)
+        raise InputError(f"set the harvest by exactly one of {names}, or by a 'quota'.", file)
+    return named[0] if named else "relative_effort"
+
+
+def _yields(
+    draws: "Draws", groups: Mapping[str, np.ndarray], named: list[str]
+) -> tuple[Group, ...]:
+    """Each sex, and each group that the policy speaks of."""
+    sexes = draws.sexes if len(draws.sexes) > 1 else ()
+    wanted = {*sexes, *named}
+    return tuple(Group.of(f"{name}_yield", groups[name]) for name in groups if name in wanted)
+
+
+def _most_vulnerable(
+    fit: "Fit", draws: "Draws", control: str, *, needs_effort: bool
+) -> tuple[int, int]:
+    if control == "effort" and len(set(draws.effort)) > 1:
+        raise InputError(
+            f"the sexes of {_whose(fit)} have different efforts, so one 'effort' cannot stand for "
+            "both. Use 'relative_effort' or 'rate'."
+        )
+    hazard = np.exp(np.median(draws.log_vulnerability, axis=0).round(9)) * draws.effort[:, None]
+    if needs_effort and control != "effort" and not hazard.any():
+        raise InputError(f"{_whose(fit)} had no effort in {draws.year} to scale. Use 'effort'.")
+    sex, age = np.unravel_index(hazard.argmax(), hazard.shape)
+    return int(sex), int(age)
