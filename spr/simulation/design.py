@@ -33,12 +33,17 @@ class Cell:
     def labels(self) -> dict[str, Any]:
         """The leading columns of the result's tables."""
         truth = self.population
+        pools = len(self.monitoring.marked_pools(truth.sexes, truth.ages))
         overridden = None not in (truth.sd_vulnerability, truth.sd_survival, truth.sd_recruitment)
         return {
             "scenario": self.scenario,
             "variation": np.nan if overridden else truth.variation,
             "telemetry_years": self.monitoring.telemetry_years,
             "radios": self.monitoring.radios,
+            "radio_groups": ""
+            if pools == 1
+            else self.monitoring.telemetry_by.replace(":", " and "),
+            "radios_in_all": self.monitoring.radios * pools,
             "method": self.method,
             "model": self.model.name,
             "variance": self.model.variance if self.model.random else None,

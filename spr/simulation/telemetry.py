@@ -6,6 +6,7 @@ import pandas as pd
 LEAST_COVERAGE, MOST_FAILED = 0.90, 0.05
 _SETTING = ["scenario", "variation", "method", "scope"]
 _DESIGN = ["radios", "telemetry_years", "radio_years", "cv", "cv_mcse", "coverage"]
+_RADIOS = ["radio_groups", "radios_in_all"]
 
 
 def least_telemetry(cells: pd.DataFrame, target_cv: float) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def least_telemetry(cells: pd.DataFrame, target_cv: float) -> pd.DataFrame:
         if len(valid):
             best = valid.sort_values(["radio_years", "cv"]).iloc[0]
             close = best["cv"] + 2 * best["cv_mcse"] > target_cv
-            row |= best[_DESIGN].to_dict()
+            row |= best.filter([*_DESIGN, *_RADIOS]).to_dict()
             row["note"] = "Within Monte Carlo error of the target." if close else ""
         elif len(precise):
             row["note"] = (
@@ -34,5 +35,5 @@ def least_telemetry(cells: pd.DataFrame, target_cv: float) -> pd.DataFrame:
         else:
             row["note"] = "None. No fit converged."
         rows.append(row)
-    table = pd.DataFrame(rows, columns=[*_SETTING, *_DESIGN, "note"])
-    return table.astype(dict.fromkeys(_DESIGN[:3], "Int64"))
+    table = pd.DataFrame(rows, columns=[*_SETTING, *_DESIGN, "note", *_RADIOS])
+    return table.astype(dict.fromkeys([*_DESIGN[:3], "radios_in_all"], "Int64"))

@@ -2,11 +2,10 @@
 
 import json
 import runpy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
@@ -14,74 +13,7 @@ from typer.testing import CliRunner
 from spr._core.errors import InputError
 from spr.cli.app import app
 from spr.policy import preset, project
-from spr.reconstruction.results.outlook import Outlook
-
-PAST = np.arange(2015, 2021)
-
-
-@dataclass
-class Synthetic:
-    """As much of a `Fit` as a projection reads."""
-
-    outlook: Outlook
-    abundance_by_age: pd.DataFrame
-    region: str | None = None
-    status: str = "converged"
-    advice: str = "Add telemetry."
-    warnings: tuple = ()
-    abundance = pd.DataFrame(columns=["year", "estimate", "se", "lower", "upper", "note"])
-
-    @property
-    def converged(self):
-        return self.status == "converged"
-
-    def draw(self, n, *, seed):
-        return self.outlook.draw(n, seed)
-
-
-@dataclass
-class Study:
-    fits: list = field(default_factory=list)
-    abundance = Synthetic.abundance
-
-
-def synthetic(abundance, hazard, survival, *, sexes=("male",), sd=0.0, recruits=1.0, **changes):
-    """A population that was the same every year, at an effort of 2. `sd` is that of its level."""
-    abundance = np.array(abundance, float)
-    hazard, survival = (np.broadcast_to(x, abundance.shape) for x in (hazard, survival))
-    link = np.log(survival / (1 - survival))
-    if "seasons" in changes:
-        link = np.log(-np.log(survival) / sum(changes["seasons"]))
-    zeros = np.zeros(abundance.shape)
-    young = np.log(abundance[:, :1] * recruits * np.ones(len(PAST)))
-    blocks = [np.log(abundance), np.log(hazard), np.log(hazard / 2), link, zeros, zeros, young]
-    mean = np.concatenate([block.ravel() for block in blocks])
-    level = np.zeros(len(mean))
-    level[: abundance.size] = level[6 * abundance.size :] = sd
-    ages = tuple(str(age) for age in range(abundance.shape[1]))
-    outlook = Outlook(
-        year=2020,
-        sexes=sexes,
-        ages=ages,
-        pooled_oldest=True,
-        seasons=None,
-        mean=mean,
-        covariance=np.outer(level, level),
-        recruit_years=PAST,
-        vulnerability_effects=zeros.astype(int),
-        survival_effects=zeros.astype(int),
-        effort=np.full(len(sexes), 2.0),
-        mean_effort=np.full(len(sexes), 2.0),
-        spring_removals=zeros,
-        fall_removals=zeros,
-    )
-    table = pd.MultiIndex.from_product([PAST, sexes, ages], names=["year", "sex", "age"])
-    table = table.to_frame(index=False).assign(estimate=np.tile(abundance.ravel(), len(PAST)))
-    return Synthetic(replace(outlook, **changes), table)
-
-
-# 1,000 recruits, half of all harvested and half the rest dying: steady at 1,333 1/3.
-STEADY = ([[1000, 1000 / 3]], np.log(2), 0.5)
+from tests.policy.synthetic import STEADY, Study, synthetic
 
 
 def test_the_course_is_a_geometric_series_and_risk_is_lognormal():

@@ -30,11 +30,8 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
     own = np.where(unseen, 1.0, np.log1p(chance)).ravel()[chosen] * (chosen == chosen[:, None])
 
     def in_last_year(name: str, shift: Any = 0.0) -> np.ndarray:
-        value, loadings = estimated.quantity(name, region)
-        both = np.concatenate([value[None], loadings])
-        both = np.broadcast_to(
-            both[..., min(last, value.shape[-1] - 1)], (len(both), *shape)
-        ).copy()
+        both = _stacked(estimated, region, name)
+        both = np.broadcast_to(both[..., min(last, both.shape[-1] - 1)], (len(both), *shape)).copy()
         both[0] += shift
         return both.reshape(len(both), -1)
 
@@ -99,9 +96,15 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
     )
 
 
+def _stacked(estimated: Estimated, region: int, name: str) -> np.ndarray:
+    """A quantity's values, with their loadings in the rows below."""
+    value, loadings = estimated.quantity(name, region)
+    return np.concatenate([value[None], loadings])
+
+
 def _parameter(estimated: Estimated, region: int, name: str) -> np.ndarray:
-    """A fixed parameter's values, with their loadings in the rows below. It may have none."""
-    stacked = np.vstack(estimated.quantity("fixed", region))
+    """The same for a fixed parameter, which has no columns if the model lacks it."""
+    stacked = _stacked(estimated, region, "fixed")
     positions = estimated.prepared.plan.fixed.split(np.arange(stacked.shape[1]))
     return stacked[:, positions.get(name, [])]
 
@@ -127,11 +130,17 @@ def _processes(estimated: Estimated, region: int, last: int) -> list[np.ndarray]
         [parameter("sd_drift_sex")],
         [parameter("sd_c_sex")],
     ]
-    value, loadings = estimated.quantity("effects_level", region)
-    level = np.vstack([value[:, last], loadings[:, :, last]])
+    level, animals = (
+        _stacked(estimated, region, name)[..., last] for name in ("effects_level", "animals")
+    )
+    breeders = animals[:, :, 1:].sum(axis=2) @ prepared.arrays.own.breeds[region]
+    power = parameter("breeder_power")
+    level = level + power * np.log(breeders[0])
+    level[1:] += power[0] * breeders[1:, None] / breeders[0]
     by_sex = np.pad(parameter("log_sex_ratio"), [(0, 0), (1, 0)])
     return [
         *(_combined(np.hstack(parts))[:, None] for parts in deviations),
         parameter("effort_power"),
+        power,
         level + by_sex - by_sex.mean(axis=1, keepdims=True),
     ]

@@ -24,7 +24,10 @@ class Processes(NamedTuple):
     sd_drift_sex: np.ndarray
     sd_c_sex: np.ndarray
     effort_power: np.ndarray
-    level: np.ndarray  # (n, G): log recruits about the last year, without that year's luck
+    breeder_power: np.ndarray
+    level: (
+        np.ndarray
+    )  # (n, G): log recruits from the last year's breeders, without that year's luck
 
 
 @dataclass(frozen=True)
@@ -127,6 +130,7 @@ class Outlook:
 
 
 def _processes(sample: np.ndarray, sexes: int) -> Processes:
-    *deviations, power = sample[:, :-sexes].T
-    columns = [*np.abs(deviations), np.maximum(power, _LEAST_POWER), sample[:, -sexes:]]
+    *deviations, of_effort, of_breeders = sample[:, :-sexes].T
+    powers = [np.maximum(of_effort, _LEAST_POWER), np.maximum(of_breeders, 0)]
+    columns = [*np.abs(deviations), *powers, sample[:, -sexes:]]
     return Processes(*columns)

@@ -56,6 +56,13 @@ class TelemetryDesign:
     telemetry_regions: Annotated[int, between(1, 200)] | None = None
     telemetry_ages: tuple[Annotated[int, between(1)], ...] = ()
 
+    def marked_pools(self, sexes: int, ages: int) -> np.ndarray:
+        """(P, G, A): the groups of animals that each get `radios` radios."""
+        members = pools_by(self.telemetry_by, (sexes, ages))
+        if self.telemetry_ages:
+            members = members & np.isin(np.arange(1, ages + 1), self.telemetry_ages)
+        return members[members.any(axis=(1, 2))]
+
     def telemetry_span(self, years: int) -> range:
         """Mid-study unless a start is given: years 9-14, or year 12, of 25, as in the paper."""
         start = self.telemetry_start or max(1, (years - self.telemetry_years) // 2)
@@ -167,10 +174,7 @@ class Telemetry(DataSource):
     ) -> tuple[Fates, Mapping[str, Any]] | None:
         if not (design.radios and design.telemetry_years):
             return None
-        members = pools_by(design.telemetry_by, truth.abundance.shape[1:3])
-        if design.telemetry_ages:
-            members = members & np.isin(np.arange(1, area.ages + 1), design.telemetry_ages)
-            members = members[members.any(axis=(1, 2))]
+        members = design.marked_pools(*truth.abundance.shape[1:3])
         region = np.arange(len(truth.abundance)) % area.regions
         marked = region < (design.telemetry_regions or area.regions)
         followed = marked[:, None, None] & in_years(design.telemetry_span(area.years), area.years)

@@ -117,7 +117,8 @@ class Cohorts:
             adults = adults * jnp.exp(sd * p["process_effect"])
         recruits = p["recruits"] * p["relative_recruitment"]
         if self.breeders:
-            recruits = recruits * sum(adults[sex].sum(axis=0) for sex in self.breeders)
+            breeders = sum(adults[sex].sum(axis=0) for sex in self.breeders)
+            recruits = recruits * breeders ** p.get("breeder_power", 1)
         recruits = p.get("forecast_recruits", recruits)
         shape = jnp.broadcast_shapes(recruits.shape[-2:], adults.shape[-2:])
         parts = [jnp.broadcast_to(part, (*part.shape[:2], *shape)) for part in (recruits, adults)]

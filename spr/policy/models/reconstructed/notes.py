@@ -51,11 +51,16 @@ def _recruitment(draws: "Draws", cohorts: Cohorts, sampler: FitSampler) -> str:
     source = f"wander on from their level in {draws.year}, as much as in the fit"
     if isinstance(sampler.recruits, PastRecruits):
         source = f"are drawn from those of {_span(sampler.recruits)}"
+    adult = "adult" if cohorts.female is None else "adult female"
+    if cohorts.breeders and isinstance(sampler.recruits, PastRecruits):
+        return (
+            f"Recruits per {adult} {source}. Nothing slows growth at high density or speeds it at "
+            "low, so trust only the first few years."
+        )
     if cohorts.breeders:
         return (
-            f"Recruits per {'adult' if cohorts.female is None else 'adult female'} {source}. "
-            "Nothing slows growth at high density or speeds it at low, so trust only the first "
-            "few years."
+            f"Recruits {source}. They follow the number of {adult}s as closely as the fit found "
+            "that they do; recruits = 'per-adult' under [model] makes them follow it fully."
         )
     return (
         f"Each year's recruits {source}, whatever the harvest. For a reconstruction of males, "
@@ -94,10 +99,9 @@ def warnings(draws: "Draws", sampler: FitSampler) -> Iterator[str]:
         yield f"The fit is not to be trusted, and so neither is this outlook. {fit.advice}"
     yield from fit.warnings
     if not recruits.breeders and draws.sexes != ("male",):
-        choice = "per-adult" if isinstance(recruits, PastRecruits) else "level-per-adult"
         yield (
             "Recruitment here does not respond to the harvest. If these hunts take females, the "
-            f"risk of heavier harvests is understated: set recruits = '{choice}' under [model]."
+            "risk of heavier harvests is understated: set recruits = 'per-adult' under [model]."
         )
     if isinstance(recruits, PastRecruits):
         by_year = np.median(recruits.history(draws).sum(axis=1), axis=0)

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from spr.reconstruction.results.result import Fit
 
 FEWEST_YEARS = 3
-_CHOICES = ("past", "per-adult", "level", "level-per-adult")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +56,7 @@ class WanderingRecruits:
     breeders: tuple[int, ...]
 
     def __call__(self, draws: "Draws", luck: Luck, years: int) -> np.ndarray:
+        """(year, sex, run): what to multiply by the breeders, raised to the fit's power."""
         fitted, sexes = draws.processes, len(draws.sexes)
         assert fitted is not None
         level = fitted.level.T + fitted.sd_level * luck.normal("level", years, 1).cumsum(axis=0)
@@ -69,7 +69,8 @@ class WanderingRecruits:
         )
         if not self.breeders:
             return recruits
-        return recruits / draws.abundance[:, self.breeders, 1:].sum(axis=(1, 2))
+        last = draws.abundance[:, self.breeders, 1:].sum(axis=(1, 2))
+        return recruits / last**fitted.breeder_power
 
 
 Recruits = PastRecruits | WanderingRecruits
@@ -79,18 +80,19 @@ def read_recruits(table: Settings, fit: "Fit", draws: "Draws") -> Recruits:
     """The choice that `recruits` and `recruits_since` make."""
     has_mothers = "female" in draws.sexes and len(draws.ages) > 1
     wanders = draws.processes is not None and "recruits_since" not in table
-    choice = table.text("recruits", _CHOICES[2 * wanders + has_mothers], choices=_CHOICES)
-    breeders: tuple[int, ...] = ()
-    if choice.endswith("per-adult"):
-        if draws.sexes == ("male",) or len(draws.ages) == 1:
-            raise table.error("recruits", f"cannot be '{choice}': the fit has no adult females.")
-        everyone = tuple(range(len(draws.sexes)))
-        breeders = (draws.sexes.index("female"),) if has_mothers else everyone
-    if not choice.startswith("level"):
-        return _past_recruits(table, fit, draws, breeders)
+    default = "fitted" if wanders else "per-adult" if has_mothers else "past"
+    choice = table.text("recruits", default, choices=["past", "per-adult", "fitted"])
+    breeders = (draws.sexes.index("female"),) if has_mothers else tuple(range(len(draws.sexes)))
+    # Older males tell a fit how many females there were, but sparing males makes no more of those.
+    if draws.sexes == ("male",) or len(draws.ages) == 1:
+        breeders = ()
+    if choice == "per-adult" and not breeders:
+        raise table.error("recruits", "cannot be 'per-adult': the fit has no adult females.")
+    if choice != "fitted":
+        return _past_recruits(table, fit, draws, () if choice == "past" else breeders)
     if not wanders:
         cause = "which needs a state-space fit, and no 'recruits_since'"
-        raise table.error("recruits", f"cannot be '{choice}', {cause}.")
+        raise table.error("recruits", f"cannot be 'fitted', {cause}.")
     return WanderingRecruits(breeders)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from spr.policy.models.base import LEVEL_SCALE, Values
 from spr.policy.models.reconstructed.forecast import Forecast
 from spr.policy.models.reconstructed.luck import Luck, Ties
-from spr.policy.models.reconstructed.recruits import Recruits
+from spr.policy.models.reconstructed.recruits import Recruits, WanderingRecruits
 from spr.policy.reading.levels import Level
 from spr.reconstruction.dynamics.annual_cycle import sex_contrasts
 
@@ -61,6 +61,8 @@ class FitSampler:
         }
         if fitted := draws.processes:
             once |= {"effort_power": fitted.effort_power, "sd_process": fitted.sd_process}
+            if isinstance(self.recruits, WanderingRecruits):
+                once["breeder_power"] = fitted.breeder_power
             hunts["drift"] = _drift(draws, luck, years)[:, :, None, None]
             older = (len(draws.sexes), len(draws.ages) - 1)
             between["process_effect"] = luck.normal("process", years + 1, *older, 1)
