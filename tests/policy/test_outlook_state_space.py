@@ -89,8 +89,10 @@ def test_draws_agree_with_the_fit_s_tables_and_survive_saving(fitted, tmp_path):
         drawn = getattr(draws.processes, name)
         assert np.median(drawn) == pytest.approx(fit.params[name], rel=0.02)
         assert drawn.std() == pytest.approx(fit.bse[name], rel=0.1)
-    recent = fit.recruitment["estimate"].tail(5).mean()
-    assert np.exp(np.median(draws.processes.level)) == pytest.approx(recent, rel=0.1)
+    # The recruits of recent years, had each year had the last one's breeders.
+    young, adults = fit.abundance_by_age["estimate"].to_numpy().reshape(-1, 2)[-5:].T
+    recent = np.log(young * (adults[-1] / adults) ** fit.params["breeder_power"]).mean()
+    assert np.median(draws.processes.level) == pytest.approx(recent, abs=0.05)
     first = by_year(fitted).iloc[0]
     last = fit.abundance.iloc[-1]
     assert first["population_median"] == pytest.approx(last["estimate"], rel=0.15)

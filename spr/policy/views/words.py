@@ -119,7 +119,7 @@ def level(result: Projection) -> float | None:
     if "quasi_extinction" in result.scenarios:
         return None
     given = result.settings.get("measures", {}).get("quasi_extinction")
-    return None if isinstance(given, str | Mapping) else given
+    return None if isinstance(given, str | dict) else given
 
 
 def extent(result: Projection) -> str:
