@@ -78,7 +78,7 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         effort_recorded=recorded,
         missing_effort_years=_positions(np.isnan(effort) & recorded),
         **_sampling(reconstruction, fit, harvest),
-        **({"sd_age_ratio": _sd_age_ratio(fit, len(best.ages))} if best.processes else {}),
+        sd_age_ratio=_sd_age_ratio(fit, len(best.ages)),
     )
     kept = ("name", "variance", "catch_effort", "random_vulnerability", "random_survival")
     note = (
