@@ -1,7 +1,5 @@
 """Coverage of the total of separately fitted regions: python benchmarks/totals.py"""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 from pages import DOCS, fill
@@ -9,8 +7,7 @@ from pages import DOCS, fill
 from spr import Model, enable_cache
 from spr.reconstruction.fitting.batch import fit_batch
 from spr.reconstruction.fitting.intervals import for_count
-from spr.reconstruction.regions import total_table
-from spr.reconstruction.study.assemble import StudyTables
+from spr.reconstruction.results.totals import total_table
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
@@ -24,14 +21,14 @@ def measure(telemetry_years):
     records, truth = draw_replicates(Population(), monitoring, SEED, range(POPULATIONS))
     fit, rng = fit_batch(records, Model()), np.random.default_rng(SEED)
     fits = [
-        SimpleNamespace(abundance=pd.DataFrame({"year": records.years, "estimate": n, "se": se}))
+        pd.DataFrame({"year": records.years, "estimate": n, "se": se})
         for n, se in zip(fit.abundance.estimate, fit.abundance.se, strict=True)
     ]
     for regions in (5, 50, 200):
         scores = []
         for _ in range(STATES):
             rows = rng.choice(np.flatnonzero(fit.status == "converged"), regions, replace=False)
-            total = total_table([fits[row] for row in rows], StudyTables({}, ()), Model(), None)
+            total = total_table([fits[row] for row in rows], "lognormal", 0)
             true = truth[rows, 0].sum(axis=0)
             plain = for_count(total.estimate, total.se**2, "lognormal")
             hits = [np.mean((x.lower <= true) & (true <= x.upper)) for x in (plain, total)]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeGuard, get_args
 
@@ -133,6 +133,7 @@ class Job:
     options: ReadOptions | None = None
     file: Path | None = None  # a study file or a saved fit
     earlier: Reconstruction | None = None
+    regional_models: dict[str, Model] = field(default_factory=dict)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -142,7 +143,8 @@ class Job:
 
     def read(self) -> StudyTables:
         if (fit := self.earlier) is not None:
-            return StudyTables(fit.tables, fit.ages, fit.sources, fit.notes, self.title)
+            parts = (fit.tables, fit.ages, fit.sources, fit.notes, self.title)
+            return StudyTables(*parts, regional_models=self.regional_models)
         tables: dict[str, Any] = self.tables
         inputs = read_inputs(**tables, age_groups=self.model.age_groups, options=self.options)
         sources = inputs.sources
@@ -183,9 +185,13 @@ def resolve(
     if isinstance(earlier, Reconstruction):
         if tables or options not in (None, ReadOptions()):
             raise InputError("an earlier fit brings its own tables; only its model can change.")
-        base = chosen or renamed(earlier.model, settings.get("name", earlier.model.name))
-        amended = replace(base, **settings)
-        return Job(amended, earlier.title if title is None else title, {}, None, saved, earlier)
+
+        def amended(old: Model) -> Model:
+            return replace(chosen or renamed(old, settings.get("name", old.name)), **settings)
+
+        whole, title = amended(earlier.model), earlier.title if title is None else title
+        own = {} if whole.joint or chosen else earlier.regional_models
+        return Job(whole, title, {}, None, saved, earlier, {k: amended(m) for k, m in own.items()})
     tables = {"harvest": _source(harvest), **tables}
     return Job(replace(chosen or Model(), **settings), title or "", tables, options)
 

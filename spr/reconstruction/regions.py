@@ -11,13 +11,14 @@ from spr._core.runtime import float64
 from spr.laplace.solution import take
 from spr.reconstruction.fitting.batch import lanes_for
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.intervals import Interval, for_count
+from spr.reconstruction.fitting.intervals import Interval
 from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import Prepared, prepare
 from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction, no_trend, shares_estimates
 from spr.reconstruction.results.tabulate import empty, fits_of, frame
+from spr.reconstruction.results.totals import density_table, total_like, total_table
 from spr.reconstruction.results.trend import summed_series, trend_table
 from spr.reconstruction.study.assemble import (
     Label,
@@ -48,11 +49,16 @@ def prepare_regions(
         return
     cells = len(study.tables["harvest"]) * len(study.ages) / len(region_names(study))
     size = max(int(_MOST_CELLS / cells), 1)
-    pending = [s[i : i + size] for s in similar_regions(study) for i in range(0, len(s), size)]
+    alike: dict[tuple[int, str], list[Label]] = {}
+    for place, similar in enumerate(similar_regions(study)):
+        for region in similar:
+            alike.setdefault((place, repr(study.model_of(region, model))), []).append(region)
+    pending = [s[i : i + size] for s in alike.values() for i in range(0, len(s), size)]
     while pending:
         regions = pending.pop(0)
+        own = study.model_of(regions[0], model)
         try:
-            prepared: Prepared | InputError = prepare(assemble(study, model, regions), model)
+            prepared: Prepared | InputError = prepare(assemble(study, own, regions), own)
         except InputError as error:
             if len(regions) > 1:
                 pending += [regions[: len(regions) // 2], regions[len(regions) // 2 :]]
@@ -80,10 +86,16 @@ def fit_study(study: StudyTables, model: Model) -> Reconstruction:
     if not fits:
         raise next(iter(errors.values()))
     fits |= {region: _refused(study, region, error) for region, error in errors.items()}
-    ordered = tuple(fits[region] for region in region_names(study))
-    total = total_trend = None
+    areas = study.tables.get("areas")
+    ordered = tuple(_with_density(fits[region], areas) for region in region_names(study))
+    total = total_trend = after_hunt = density = None
     if len(ordered) > 1:
-        total, total_trend = total_table(ordered, study, model, joint_total), no_trend()
+        # Regions fitted apart are independent, but for one estimate that they all rest on.
+        before, correlation = [fit.abundance for fit in ordered], shares_estimates(study.tables)
+        total = total_table(before, model.interval, correlation, joint_total)
+        after_hunt = total_like([fit.after_hunt for fit in ordered], model.interval, before, total)
+        density = None if areas is None else density_table(total, after_hunt, areas)
+        total_trend = no_trend()
         if all(fit.converged for fit in ordered):
             years = total["year"].to_numpy()
             total_trend = trend_table(years, summed_series(years, series))
@@ -97,7 +109,17 @@ def fit_study(study: StudyTables, model: Model) -> Reconstruction:
         sources=study.sources,
         notes=study.notes,
         title=study.title,
+        total_after_hunt=after_hunt,
+        total_density=density,
+        regional_models=dict(study.regional_models),
     )
+
+
+def _with_density(fit: Fit, areas: pd.DataFrame | None) -> Fit:
+    if areas is None:
+        return fit
+    own = areas if len(areas) == 1 else areas[areas["region"] == fit.region]
+    return replace(fit, density=density_table(fit.abundance, fit.after_hunt, own))
 
 
 def _refused(study: StudyTables, region: Label, error: InputError) -> Fit:
@@ -105,6 +127,7 @@ def _refused(study: StudyTables, region: Label, error: InputError) -> Fit:
     years = harvest.loc[harvest["region"] == region, "year"]
     nothing = Interval(*[np.array(np.nan)] * 4)
     abundance = frame({"year": np.arange(years.min(), years.max() + 1)}, nothing)
+    abundance["note"] = "the region could not be fitted"
     sex = ["sex"] if "sex" in harvest else []
     fitted = empty("source", "year", *sex, "age").drop(columns="upper")
     return Fit(
@@ -116,7 +139,8 @@ def _refused(study: StudyTables, region: Label, error: InputError) -> Fit:
         llf=np.nan,
         n_parameters=0,
         parameters=empty("name"),
-        abundance=abundance.assign(note="the region could not be fitted"),
+        abundance=abundance,
+        after_hunt=abundance,
         abundance_by_sex=empty("year", "sex"),
         abundance_by_age=empty("year", *sex, "age"),
         recruitment=empty("year", *sex),
@@ -126,32 +150,3 @@ def _refused(study: StudyTables, region: Label, error: InputError) -> Fit:
         fitted=fitted.set_axis([*fitted.columns[:-3], "observed", "expected", "residual"], axis=1),
         components={},
     )
-
-
-def total_table(
-    fits: Sequence[Fit], study: StudyTables, model: Model, joint: Interval | None
-) -> pd.DataFrame:
-    first = min(fit.abundance["year"].iloc[0] for fit in fits)
-    years = np.arange(first, max(fit.abundance["year"].iloc[-1] for fit in fits) + 1)
-    estimates, se = np.full((2, len(fits), len(years)), np.nan)
-    for row, fit in enumerate(fits):
-        place = fit.abundance["year"].to_numpy() - first
-        estimates[row, place], se[row, place] = fit.abundance["estimate"], fit.abundance["se"]
-    lacking = np.isnan(estimates).sum(axis=0)
-    # Regions fitted apart are independent, unless they rest on one estimate; then assume the worst.
-    variance = se.sum(axis=0) ** 2 if shares_estimates(study.tables) else np.sum(se**2, axis=0)
-    total = joint or for_count(estimates.sum(axis=0), variance, model.interval)
-    if joint is None and model.interval == "lognormal":
-        total = replace(total, lower=total.lower * _less_shared_bias(estimates, se, variance))
-    notes = [f"no estimate for {n} of the {len(fits)} regions" if n else "" for n in lacking]
-    return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)
-
-
-def _less_shared_bias(estimates: np.ndarray, se: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """A factor for the total's lower limit.
-
-    Dividing by an estimated rate is too high on average, by about its squared CV. One region's
-    interval is wide enough not to notice, but in a sum the errors cancel and this bias stays.
-    """
-    total = estimates.sum(axis=0)
-    return np.exp(np.minimum(variance / total**2 - np.sum(se**2 / estimates, axis=0) / total, 0))

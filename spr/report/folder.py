@@ -88,7 +88,7 @@ class OutputFolder:
         try:
             made = [write_csv(draft / f"{name}.csv", table) for name, table in tables.items()]
             made += self._write_workbook(draft, tables)
-            for name, data in itertools.chain(_figure_files(figures), files):
+            for name, data in itertools.chain(_figure_files(figures), self._unclaimed(files)):
                 made.append(write_bytes(draft / name, data))
             made.append(write_text(draft / f"{self.command}.json", json_text(document)))
             made.append(write_text(draft / REPORT, report))
@@ -98,6 +98,17 @@ class OutputFolder:
             shutil.rmtree(draft, ignore_errors=True)
         note(f"Wrote {page} and {len(made) - 1} other files.")
         return page
+
+    def _unclaimed(self, files: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+        """Another command's fit.json goes with its tables, and may be this run's input."""
+        manifest = self._read_manifest()
+        own = {self.command: manifest.get(self.command, {})}
+        for name, data in files:
+            if os.path.lexists(self.path / name) and not self._is_ours(name, own):
+                inside = f"this run's is inside {self.command}.json"
+                warn(f"{self.path / name} was kept, since it is not from this command; {inside}.")
+            else:
+                yield name, data
 
     def _write_workbook(self, draft: Path, tables: "Mapping[str, pd.DataFrame]") -> list[Path]:
         import pandas as pd

@@ -47,7 +47,7 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
     recorded = bool((effort > 0).any())
     usual_effort = effort[effort > 0].mean() if recorded else 1.0
     recruits = best.recruits[0].sum(0)
-    model = reconstruction.model
+    model = reconstruction.regional_models.get(fit.region or "", reconstruction.model)
     population = Population(
         years=len(years),
         abundance=float(round(fit.abundance["estimate"].mean())),

@@ -9,6 +9,7 @@ import pandas as pd
 from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.results.storage import as_file
 from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
@@ -92,6 +93,9 @@ class Diagnosis(Result):
         from spr.reconstruction.views import diagnosis
 
         return diagnosis
+
+    def _files(self) -> Iterable[tuple[str, bytes]]:
+        return [as_file(self.result)]
 
     def _sources(self) -> Iterable[Any]:
         return self.result.sources

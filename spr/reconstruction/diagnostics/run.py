@@ -49,7 +49,8 @@ def diagnose_study(
         if faulty:
             found["checks"][unit] = pd.DataFrame([Check("fit", np.nan, "failed", faulty[0].advice)])
             continue
-        base = estimate(prepare(assemble(own, model, region_names(own)), model))
+        chosen = study.model_of(unit, model)
+        base = estimate(prepare(assemble(own, chosen, region_names(own)), chosen))
         # A region's checks do not depend on which other regions the study has.
         starts, draws = np.random.default_rng([seed, zlib.crc32(str(unit).encode())]).spawn(2)
         tables, checks = self_test(base, replicates, draws)

@@ -28,7 +28,10 @@ TABLES = (
     "sampling",
     "fitted",
     "trend",
+    "after_hunt",
+    "density",
 )
+TOTALS = ("total", "total_trend", "total_after_hunt", "total_density")
 
 
 def no_trend() -> pd.DataFrame:
@@ -75,6 +78,9 @@ class Fit:
         trend: From `first_year` to `last_year`, for the whole series and then its last five years:
             the yearly growth factor, and as `change` the last year's abundance over the first's.
         assumptions: What the estimates take for granted, in plain words.
+        after_hunt: By `year`: the animals left when the hunt ends.
+        density: By `year` and `when` (before or after the hunt): animals for each `unit` of the
+            region's `area`. Empty unless areas were given.
     """
 
     region: str | None
@@ -97,6 +103,8 @@ class Fit:
     _outlook: Outlook | None = None
     trend: pd.DataFrame = field(default_factory=no_trend)
     assumptions: tuple[str, ...] = ()
+    after_hunt: pd.DataFrame = field(default_factory=pd.DataFrame)
+    density: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def converged(self) -> bool:
@@ -179,6 +187,8 @@ class Reconstruction(Result):
         total: Abundance summed over the regions by `year`; None for a single region. A year is
             missing, with a `note`, unless every region has an estimate.
         total_trend: The trend of that total.
+        total_after_hunt, total_density: The same for each fit's `after_hunt` and `density`.
+        regional_models: Each region's own model, where `select` chose different ones.
         tables: The tidy input tables, by name.
         sources: For each input: its table, file name, SHA-256 and number of rows.
         notes: What was assumed or left out in reading the inputs, and the study's own caveats.
@@ -194,6 +204,9 @@ class Reconstruction(Result):
     title: str = ""
     version: str = __version__
     total_trend: pd.DataFrame | None = None
+    total_after_hunt: pd.DataFrame | None = None
+    total_density: pd.DataFrame | None = None
+    regional_models: Mapping[str, Model] = field(default_factory=dict)
 
     parameters = _stacked("parameters")
     abundance = _stacked("abundance")
@@ -205,6 +218,8 @@ class Reconstruction(Result):
     sampling = _stacked("sampling")
     fitted = _stacked("fitted")
     trend = _stacked("trend")
+    after_hunt = _stacked("after_hunt")
+    density = _stacked("density")
 
     status = _of_only_fit("status")
     objective = _of_only_fit("objective")

@@ -14,7 +14,7 @@ from spr._core.errors import InputError
 from spr._core.jsonable import plain
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.outlook import Outlook
-from spr.reconstruction.results.result import TABLES, Fit, Reconstruction
+from spr.reconstruction.results.result import TABLES, TOTALS, Fit, Reconstruction
 
 FORMAT = 1
 _KIND = "reconstruction"
@@ -50,7 +50,7 @@ def _fit_document(fit: Fit) -> dict[str, Any]:
 
 
 def to_document(result: Reconstruction) -> dict[str, Any]:
-    totals = {"total": result.total, "total_trend": result.total_trend}
+    totals = {name: getattr(result, name) for name in TOTALS}
     frames = {**result.tables, **{name: t for name, t in totals.items() if t is not None}}
     return {
         "format": FORMAT,
@@ -58,6 +58,7 @@ def to_document(result: Reconstruction) -> dict[str, Any]:
         "version": result.version,
         "title": result.title,
         "model": plain(result.model.to_dict()),
+        "regional_models": plain({k: m.to_dict() for k, m in result.regional_models.items()}),
         "ages": list(result.ages),
         "notes": list(result.notes),
         "fits": [_fit_document(fit) for fit in result.fits],
@@ -98,6 +99,8 @@ def _fit(stored: dict[str, Any]) -> Fit:
 
 
 def from_document(document: Any, file: str | None = None) -> Reconstruction:
+    if isinstance(document, dict) and document.get("kind") in ("selection", "diagnosis", "run"):
+        document = document.get("fit")
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise InputError("this is not a saved reconstruction, such as spr fit's fit.json.", file)
     if document.get("format") != FORMAT:
@@ -108,16 +111,18 @@ def from_document(document: Any, file: str | None = None) -> Reconstruction:
         )
     try:
         types = document["columns"]
-
-        def total(name: str) -> pd.DataFrame | None:
-            return None if document.get(name) is None else _table(document[name], types[name])
-
+        totals: dict[str, Any] = {
+            name: _table(document[name], types[name])
+            for name in TOTALS
+            if document.get(name) is not None
+        }
+        regional = document.get("regional_models", {})
         return Reconstruction(
             fits=tuple(_fit(fit) for fit in document["fits"]),
             model=Model.from_dict(document["model"], file=file),
             ages=tuple(document["ages"]),
-            total=total("total"),
-            total_trend=total("total_trend"),
+            regional_models={k: Model.from_dict(m, file=file) for k, m in regional.items()},
+            **totals,
             tables={name: _table(rows, types[name]) for name, rows in document["tables"].items()},
             sources=tuple(document["sources"]),
             notes=tuple(document["notes"]),
@@ -128,8 +133,17 @@ def from_document(document: Any, file: str | None = None) -> Reconstruction:
         raise InputError(f"the saved fit is damaged ({error!r}).", file) from None
 
 
+def _text(result: Reconstruction) -> str:
+    return json.dumps(to_document(result), allow_nan=False) + "\n"
+
+
 def save(result: Reconstruction, path: str | Path) -> None:
-    result._write_file(path, json.dumps(to_document(result), allow_nan=False) + "\n")
+    result._write_file(path, _text(result))
+
+
+def as_file(result: Reconstruction) -> tuple[str, bytes]:
+    """The name and content under which another command's folder holds its fit."""
+    return "fit.json", _text(result).encode()
 
 
 def fit_file(path: str | os.PathLike[str]) -> Path:

@@ -114,6 +114,7 @@ class _Tabulator:
             n_parameters=int(prepared.setup.free[row].sum()),
             parameters=self.parameters(),
             abundance=abundance,
+            after_hunt=table({}, self.after_hunt()).assign(note=abundance["note"]),
             abundance_by_sex=(
                 empty("year", "sex") if len(data.sexes) == 1 else table({"sex": data.sexes}, by_sex)
             ),
@@ -162,6 +163,22 @@ class _Tabulator:
             )
             known = prepared.harvest.seen[region] & ~none.all(axis=1, keepdims=True)
         return by_age.where(known), by_sex.where(estimated.known_by_sex[region])
+
+    def after_hunt(self) -> Interval:
+        """The animals that escaped the spring removals and the hunt."""
+        estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
+        animals, of_animals = self.quantity("animals")
+        log_hazard, of_hazard = self.quantity("log_hazard")
+        spring = prepared.arrays.spring_removals
+        with np.errstate(all="ignore"):
+            hazard = np.exp(log_hazard) * prepared.harvest.is_open[region][:, None]
+            left = (animals - (0 if spring is None else spring[region])) * np.exp(-hazard)
+            loadings = of_animals * np.exp(-hazard) - left * hazard * of_hazard
+            # The harvest is known, so its chance is as much an error here as before the hunt.
+            chance = estimated.extras["sex_variance"][region].sum(axis=0)
+            variance, z = self.spread(loadings.sum(axis=(1, 2)), chance)
+        interval = for_count(left.sum(axis=(0, 1)), variance, prepared.model.interval, z)
+        return interval.where(estimated.known_by_sex[region].all(axis=0))
 
     def notes(self) -> list[str]:
         """Why a year has no estimate."""

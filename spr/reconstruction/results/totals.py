@@ -1,8 +1,39 @@
 """Sums over regions, and numbers for each unit of area."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from spr.reconstruction.fitting.intervals import Interval, for_count
+from spr.reconstruction.results.tabulate import frame
+
+Tables = Sequence[pd.DataFrame]
+
+
+def total_table(
+    tables: Tables, kind: str, correlation: Any, joint: Interval | None = None
+) -> pd.DataFrame:
+    """The sum of the regions' yearly tables, whose errors have this correlation.
+
+    A `joint` fit has worked the sum out already.
+    """
+    years, estimates, se = _on_all_years(tables)
+    lacking = np.isnan(estimates).sum(axis=0)
+    variance = (1 - correlation) * np.sum(se**2, axis=0) + correlation * se.sum(axis=0) ** 2
+    total = joint or for_count(estimates.sum(axis=0), variance, kind)
+    if joint is None and kind == "lognormal":
+        total = replace(total, lower=total.lower * _less_shared_bias(estimates, se, variance))
+    notes = [f"no estimate for {n} of the {len(tables)} regions" if n else "" for n in lacking]
+    return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)
+
+
+def total_like(tables: Tables, kind: str, parts: Tables, total: pd.DataFrame) -> pd.DataFrame:
+    """The sum of `tables`, whose errors go together as those of `parts` do in their `total`."""
+    se = _on_all_years(parts)[2]
+    return total_table(tables, kind, implied_correlation(se, total["se"].to_numpy()))
 
 
 def implied_correlation(se: np.ndarray, se_of_sum: Any) -> np.ndarray:
@@ -11,3 +42,33 @@ def implied_correlation(se: np.ndarray, se_of_sum: Any) -> np.ndarray:
     with np.errstate(all="ignore"):
         correlation = (se_of_sum**2 - independent) / (as_one - independent)
     return np.clip(np.nan_to_num(correlation, nan=1.0), 0, 1)
+
+
+def _on_all_years(tables: Tables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The years, and the estimates and their errors by region and year."""
+    first = min(table["year"].iloc[0] for table in tables)
+    years = np.arange(first, max(table["year"].iloc[-1] for table in tables) + 1)
+    estimates, se = np.full((2, len(tables), len(years)), np.nan)
+    for row, table in enumerate(tables):
+        place = table["year"].to_numpy() - first
+        estimates[row, place], se[row, place] = table["estimate"], table["se"]
+    return years, estimates, se
+
+
+def _less_shared_bias(estimates: np.ndarray, se: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """A factor for the total's lower limit.
+
+    Dividing by an estimated rate is too high on average, by about its squared CV. One region's
+    interval is wide enough not to notice, but in a sum the errors cancel and this bias stays.
+    """
+    total = estimates.sum(axis=0)
+    return np.exp(np.minimum(variance / total**2 - np.sum(se**2 / estimates, axis=0) / total, 0))
+
+
+def density_table(before: pd.DataFrame, after: pd.DataFrame, areas: pd.DataFrame) -> pd.DataFrame:
+    """Animals before and after the hunt for each unit of these areas, which are taken as exact."""
+    area = areas["area"].sum()
+    both = pd.concat([before.assign(when="before hunt"), after.assign(when="after hunt")])
+    per_area = both[["estimate", "se", "lower", "upper"]] / area
+    table = pd.concat([both[["year", "when"]], per_area], axis=1).reset_index(drop=True)
+    return table.assign(area=float(area), unit=areas["unit"].iloc[0])

@@ -1,7 +1,7 @@
 """Model selection as in Gast et al. (2013): AIC for the fixed effects, then a test per variance."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +14,9 @@ from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.fitting.intervals import Z, for_count
 from spr.reconstruction.model import Model
 from spr.reconstruction.regions import fit_study
-from spr.reconstruction.results.result import Reconstruction, stack_regions
+from spr.reconstruction.results.result import TOTALS, Reconstruction, stack_regions
 from spr.reconstruction.results.tabulate import frame
+from spr.reconstruction.results.totals import total_like
 from spr.reconstruction.selection.comparison import ranked
 from spr.reconstruction.selection.result import LEFT_OUT, Selection, describe_formulas
 from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
@@ -40,6 +41,7 @@ def select_model(
     tables: dict[str, dict[Label, pd.DataFrame]] = {"candidates": {}, "tests": {}}
     averaged: dict[Label, pd.DataFrame] = {}
     chosen = {}
+    study = replace(study, regional_models={})
     units = fitting_units(study, model)
     for unit, own in units.items():
         try:
@@ -55,9 +57,8 @@ def select_model(
             refused = tuple(fit for fit in whole.fits if fit.region == unit)
             if refused[0].status != "failed":
                 raise
-            chosen[unit] = replace(
-                whole, fits=refused, total=None, total_trend=None, tables=own.tables
-            )
+            no_totals: dict[str, Any] = dict.fromkeys(TOTALS)
+            chosen[unit] = replace(whole, fits=refused, tables=own.tables, **no_totals)
             continue
         table = ranked({name: result.fits[0] for name, result in fits.items()})
         best = fits[table["model"].iloc[0]]
@@ -78,7 +79,22 @@ def select_model(
             ]
             averaged[fit.region] = _average(weighted or [(1.0, fit.abundance)], model.interval)
     ranking, tests = (stack_regions(found) for found in tables.values())
-    return Selection(ranking, tests, stack_regions(averaged), chosen, alpha)
+    result, total = _as_one(study, chosen), None
+    if result.total is not None:
+        parts = [fit.abundance for fit in result.fits]
+        means = [averaged.get(fit.region, fit.abundance) for fit in result.fits]
+        total = total_like(means, model.interval, parts, result.total)
+    return Selection(ranking, tests, stack_regions(averaged), chosen, alpha, result, total)
+
+
+def _as_one(study: StudyTables, chosen: Mapping[Label, Reconstruction]) -> Reconstruction:
+    """The whole study, each region with its chosen model. Only a refit gives the total's trend."""
+    first, *others = chosen.values()
+    if not others:
+        return first
+    if any(other.model != first.model for other in others):
+        study = replace(study, regional_models={str(k): r.model for k, r in chosen.items()})
+    return fit_study(study, first.model)
 
 
 def _with_average_weights(

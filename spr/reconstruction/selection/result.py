@@ -10,6 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.results.storage import as_file
 from spr.report.result import Result, Views
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Selection(Result):
         averaged: Abundance averaged over the candidates, with unconditional errors.
         chosen: The selected model's fit by region; the key is None without regions or for a joint
             fit. Where no candidate converged, it is the first candidate's, with its advice.
+        result: Those fits as one reconstruction, for the outlook or any other next step.
+        total: The averaged abundance summed over the regions; None for a single region.
     """
 
     candidates: pd.DataFrame
@@ -36,6 +39,8 @@ class Selection(Result):
     averaged: pd.DataFrame
     chosen: Mapping[str | None, Reconstruction]
     alpha: float
+    result: Reconstruction | None = None
+    total: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:
@@ -65,7 +70,8 @@ class Selection(Result):
             for region, result in self.chosen.items()
         ]
         head = {"format": 1, "kind": "selection", "version": __version__}
-        return plain(head | vars(self) | {"chosen": chosen})
+        own = {name: value for name, value in vars(self).items() if name != "result"}
+        return plain(head | own | {"chosen": chosen, "fit": self.result and self.result.to_dict()})
 
     def plot(self, *, region: str | None = None) -> "Figure":
         """Averaged abundance beside the chosen model's, for one region; by default the first."""
@@ -79,6 +85,9 @@ class Selection(Result):
         from spr.reconstruction.views import selection
 
         return selection
+
+    def _files(self) -> Iterable[tuple[str, bytes]]:
+        return [as_file(self.result)] if self.result else []
 
     def _sources(self) -> Iterable[Any]:
         return next(iter(self.chosen.values())).sources

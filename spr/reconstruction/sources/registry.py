@@ -30,6 +30,7 @@ COMPANIONS = (
     Entry("effort", "Effort by year, if the harvest table has none."),
     Entry("totals", "Total harvest by year, if only a sample was aged."),
     Entry("removals", "Known removals: year, spring_AGE, fall_AGE."),
+    Entry("areas", "For density: region, and area_km2, area_mi2 or another area."),
     Entry("covariates", "Year, and the columns that the formulas use."),
 )
 # Each of these has a module here, with a `DataSource` called SOURCE.

@@ -1,7 +1,7 @@
 """Tidy tables to `Observations`, for regions that cover the same years and sexes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,11 @@ class StudyTables:
     sources: tuple[Mapping[str, Any], ...] = ()
     notes: tuple[str, ...] = ()
     title: str = ""
+    # Where selection chose a model for each region, these take the place of the study's.
+    regional_models: Mapping[str, Model] = field(default_factory=dict)
+
+    def model_of(self, region: Label, model: Model) -> Model:
+        return self.regional_models.get(region or "", model)
 
 
 def _columns(table: pd.DataFrame) -> Columns:

@@ -11,6 +11,7 @@ from spr._core.errors import InputError
 from spr._core.settings import Settings
 from spr._core.signatures import keyword, with_keywords
 from spr.reconstruction.sources.registry import TABLES, all_sources
+from spr.tables.inputs.areas import read_areas
 from spr.tables.inputs.auxiliary import Context, open_table, read_covariates, read_removals
 from spr.tables.inputs.effort import add_side_table, tidy_harvest
 from spr.tables.inputs.harvest import read_harvest
@@ -87,6 +88,7 @@ def read_inputs(
     columns = {"harvest": tidy_harvest(kill)}
     context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
     readers: dict[str, Callable] = {"removals": read_removals, "covariates": read_covariates}
+    readers["areas"] = read_areas
     readers |= {name: source.read for name, source in kinds.items()}
     for name in filter(read.__contains__, readers):
         if name not in kinds:
