@@ -43,10 +43,17 @@ def _fit_document(fit: Fit) -> dict[str, Any]:
     document = {item.name: getattr(fit, item.name) for item in fields(fit)}
     outlook = document.pop("_outlook")
     document = plain(
-        document | {"aic": fit.aic, "trusted": fit.trusted, "outlook": outlook and vars(outlook)}
+        document | {"aic": fit.aic, "trusted": fit.trusted, "outlook": outlook and _given(outlook)}
     )
     document["parameters"] = {row.pop("name"): row for row in document["parameters"]}
-    return document | {"columns": {name: _types(getattr(fit, name)) for name in TABLES}}
+    columns = {name: _types(getattr(fit, name)) for name in TABLES}
+    return document | {"columns": {name: types for name, types in columns.items() if types}}
+
+
+def _given(outlook: Outlook) -> dict[str, Any]:
+    """The fields that are not at their defaults, which only a state-space fit changes."""
+    defaults = {item.name: item.default for item in fields(outlook)}
+    return {name: value for name, value in vars(outlook).items() if value is not defaults[name]}
 
 
 def to_document(result: Reconstruction) -> dict[str, Any]:
@@ -94,7 +101,11 @@ def _fit(stored: dict[str, Any]) -> Fit:
         _outlook=stored["outlook"] and _outlook(stored["outlook"]),
         # Fits that were saved by the first release have no assumptions and no trend.
         assumptions=tuple(stored.get("assumptions", ())),
-        **{name: _table(rows[name], stored["columns"][name]) for name in TABLES if name in rows},
+        **{
+            name: _table(rows[name], stored["columns"][name])
+            for name in TABLES
+            if name in stored["columns"]
+        },
     )
 
 
