@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,19 +25,51 @@ from spr.reconstruction.sources.telemetry import Fates
 
 SOURCES = Path(__file__).parent / "tmb"
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# In a small process of its own, since a child's peak memory starts from its parent's.
+STOPWATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+code = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
+seconds = time.perf_counter() - started
+print("|", code, seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
-def compiled(framework):
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest process
+    output: str
+
+
+def pinned(cores=1):
+    """A command's prefix that keeps it to that many cores."""
+    chosen = sorted(os.sched_getaffinity(0))[-cores:]
+    return ["taskset", "--cpu-list", ",".join(map(str, chosen))]
+
+
+def timed(command, *, cores=1, codes=(0,), **options):
+    """Run a whole process; `options` go to `subprocess`."""
+    command = [*pinned(cores), *map(str, command)]
+    stopwatch = [sys.executable, "-c", STOPWATCH, *command]
+    options["env"] = os.environ | ONE_THREAD | options.get("env", {})
+    output, _, figures = subprocess.check_output(stopwatch, text=True, **options).rpartition("|")
+    code, seconds, kilobytes = map(float, figures.split())
+    if code not in codes:
+        raise subprocess.CalledProcessError(int(code), command)
+    return Run(seconds, kilobytes / 1024, output)
+
+
+def compiled(name, framework):
     """The library's path, built with -O2 on first use. Compiling is never timed."""
-    source = SOURCES / "two_age.cpp"
+    source = SOURCES / f"{name}.cpp"
     stamp = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
     folder = user_cache_path("wildlife-spr-benchmarks") / f"{framework}-{stamp}"
-    if not (folder / "two_age.so").exists():
+    if not (folder / f"{name}.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copy(source, folder)
-        command = f'TMB::compile("two_age.cpp", flags = "-O2", framework = "{framework}")'
+        command = f'TMB::compile("{name}.cpp", flags = "-O2", framework = "{framework}")'
         subprocess.run(["Rscript", "-e", command], cwd=folder, check=True, capture_output=True)
-    return folder / "two_age"
+    return folder / name
 
 
 def fit_with_tmb(records, model, *, framework="TMBad", prefix=()):
@@ -55,7 +88,14 @@ def fit_with_tmb(records, model, *, framework="TMBad", prefix=()):
     with tempfile.TemporaryDirectory() as scratch:
         data, answers = Path(scratch, "data.csv"), Path(scratch, "answers.csv")
         table.to_csv(data, index=False)
-        command = [*prefix, "Rscript", SOURCES / "fit.R", compiled(framework), data, answers]
+        command = [
+            *prefix,
+            "Rscript",
+            SOURCES / "fit.R",
+            compiled("two_age", framework),
+            data,
+            answers,
+        ]
         command += [model.name, model.variance, str(model.catch_effort)]
         subprocess.run(command, check=True, env=os.environ | ONE_THREAD)
         found = pd.read_csv(answers)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spr.laplace.batch.running import map_rows
-from spr.laplace.optimize.derivatives import inner_hessian
+from spr.laplace.optimize.derivatives import determinant_slopes, inner_hessian
 from spr.laplace.problem import Function, Problem
 from spr.laplace.solution import Solution
 
@@ -82,3 +82,39 @@ def propagate(
     shared = np.concatenate([parts.pop("_shared"), through_fixed], axis=2)
     parts["slope"] = parts.pop("_fixed")
     return Loadings(parts.pop("_value"), parts.pop("_own"), shared, parts)
+
+
+@dataclass(frozen=True)
+class _ModeBias:
+    problem: Problem
+    derived: Function
+
+    def __call__(self, row: tuple) -> dict[str, jax.Array]:
+        fixed, mode, data = row
+        structure = self.problem.structure
+        factor = structure.factor(inner_hessian(self.problem, fixed, mode, data), jnp.zeros(()))
+        _, by_random = determinant_slopes(self.problem, fixed, mode, data, factor)
+        to_mean = -0.5 * structure.solve(factor, by_random[None])[0]
+
+        def slope(random: jax.Array, direction: jax.Array) -> jax.Array:
+            return jax.jvp(lambda u: self.derived(fixed, u, data)[0][0], (random,), (direction,))[1]
+
+        # The quantity may join any effects, so the trace needs every column of H⁻¹.
+        def add_column(trace: jax.Array, position: jax.Array) -> tuple[jax.Array, None]:
+            axis = jnp.zeros_like(mode).at[position].set(1.0)
+            column = structure.solve(factor, axis[None])[0]
+            return trace + jax.jvp(lambda u: slope(u, axis), (mode,), (column,))[1], None
+
+        skew = slope(mode, to_mean)
+        trace = jax.lax.scan(add_column, jnp.zeros_like(skew), jnp.arange(mode.size))[0]
+        return {"bias": skew + 0.5 * trace}
+
+
+def mode_bias(problem: Problem, derived: Function, solution: Solution, data: Any) -> np.ndarray:
+    """The mean of one block of quantities over the random effects, less their value at the mode.
+
+    It is the epsilon method of Thorson and Kristensen (2016), worked out:
+    ½ tr(H⁻¹ g_uu) - ½ g_u' H⁻¹ ∂ log det H / ∂u.
+    """
+    rows = (solution.best.fixed, solution.best.mode, data)
+    return map_rows(_ModeBias(problem, derived), problem, rows, 1)["bias"]

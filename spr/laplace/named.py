@@ -70,9 +70,12 @@ class Flattened:
     fixed: Layout
     random: Layout
     token: object | None
+    leaders: tuple[int, ...]  # the element of `fixed` whose value each element takes
 
     def __call__(self, fixed: jax.Array, random: jax.Array, data: Any) -> Any:
         given = () if self.token is not None else (data,)
+        if self.leaders != tuple(range(len(self.leaders))):
+            fixed = fixed[np.array(self.leaders)]
         return self.function(self.fixed.split(fixed), self.random.split(random), *given)
 
 

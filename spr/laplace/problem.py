@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.hessian.banded import WIDEST, Banded
-from spr.laplace.hessian.blocks import Blocks
-from spr.laplace.hessian.tridiagonal import BlockTridiagonal
+from spr.laplace.hessian.choosing import structure_for
+from spr.laplace.hessian.structure import Structure
+
+__all__ = ["Function", "Problem", "Setup", "Structure", "structure_for"]
 
 Function = Callable[[jax.Array, jax.Array, Any], Any]
-Structure = Banded | BlockTridiagonal | Blocks
+_LIGHT = 5000  # elements times seeds: about a millisecond for one evaluation
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,19 @@ class Problem:
         central: Take central differences for the log determinant's curvature. They cost twice
             as much, and tell a flat direction from a merely weak one.
         key: Names the model in the cache on disk; only models inside this package have one.
+        largest_array: Its number of elements, where that is far more than the random effects.
     """
 
     nll: Function
     structure: Structure
     central: bool = True
     key: str | None = None
+    largest_array: int = 0
 
-    def is_light(self, lanes: int) -> bool:
-        """Whether one evaluation takes no more than about a millisecond."""
-        return lanes == 1 and self.structure.size * self.structure.seed_count < 5000
+    def is_light(self, batch_size: int) -> bool:
+        """Whether optimizing the compiled code would take longer than running it."""
+        elements = max(self.structure.size, self.largest_array)
+        return batch_size == 1 and elements * self.structure.seed_count < _LIGHT
 
 
 class Setup(NamedTuple):
@@ -49,9 +53,3 @@ class Setup(NamedTuple):
     def size_at(self, fixed: np.ndarray) -> np.ndarray:
         """The typical change, or the parameter's own size where it has outgrown that."""
         return np.maximum(self.typical, np.abs(fixed))
-
-
-def structure_for(size: int, bandwidth: int | None) -> Structure:
-    if bandwidth is None or 2 * bandwidth + 1 >= size:
-        return Blocks(size)
-    return (Banded if bandwidth <= WIDEST else BlockTridiagonal)(size, bandwidth)

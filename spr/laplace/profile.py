@@ -9,6 +9,11 @@ from spr.laplace.optimize.optimizer import Limits, minimize
 from spr.laplace.problem import Problem, Setup
 
 _LIMITS = Limits(iterations=200, tolerance=1e-9)
+_REACHED = 1e-4  # a decrement that leaves the profile right to 0.00005
+_OFF_ZERO = 0.01  # of a typical change
+_MOST_STEPS = 30  # doubling, they go a billion times as far as the first
+_PRECISION = 1e-5  # of a limit, as a share of the step that passed it
+_LEVEL = 1e-3  # a rise below this, over the outer half of the way, is none
 
 
 def profiler(
@@ -27,11 +32,11 @@ def profiler(
         nearest = min(visited, key=lambda seen: abs(seen - value))
         start = visited[nearest]
         fixed = np.where(
-            nudged & free, np.maximum(np.abs(start.fixed), 0.01 * start.typical), start.fixed
+            nudged & free, np.maximum(np.abs(start.fixed), _OFF_ZERO * start.typical), start.fixed
         )
         fixed[0, position] = value
         state = minimize(problem, start._replace(fixed=fixed), data, _LIMITS)
-        if np.isfinite(state.best.value[0]) and state.decrement[0] < 1e-4:
+        if np.isfinite(state.best.value[0]) and state.decrement[0] < _REACHED:
             visited[value] = start._replace(fixed=state.best.fixed, random=state.best.mode)
             return float(state.best.value[0])
         if halvings and np.isfinite(objective((value + nearest) / 2, halvings - 1)):
@@ -53,13 +58,13 @@ def profile_limit(
     def excess(value: float) -> float:
         return float(np.sqrt(np.maximum(rise(value), 0.0)) - np.sqrt(wanted))
 
-    inside, broken = estimate, False
-    for _ in range(30):
+    inside, first, broken = estimate, abs(step), False
+    for _ in range(_MOST_STEPS):
         outside = min(inside + step, bound) if step > 0 else max(inside + step, bound)
         gap = excess(outside)
         if gap > 0:
             try:
-                return brentq(excess, inside, outside, xtol=1e-5 * abs(step))
+                return brentq(excess, inside, outside, xtol=_PRECISION * abs(step))
             except ValueError:
                 return np.nan
         if np.isnan(gap):
@@ -68,4 +73,9 @@ def profile_limit(
             return bound
         else:
             inside, step = outside, step * (1 if broken else 2)
-    return np.nan if broken else bound
+    # Far out on a plateau the model overflows, as exp(log_sd) does; that is still no rise.
+    level = (
+        abs(inside - estimate) > first
+        and abs(rise(inside) - rise((inside + estimate) / 2)) < _LEVEL
+    )
+    return bound if level or not broken else np.nan

@@ -7,25 +7,49 @@ import numpy as np
 
 from spr.laplace.batch.packing import put, take
 from spr.laplace.optimize.marginal import Point
-from spr.laplace.optimize.optimizer import Limits, State, minimize
+from spr.laplace.optimize.optimizer import Limits, minimize
+from spr.laplace.optimize.trust_region import spectrum
 from spr.laplace.problem import Problem, Setup
 
 OPTIMIZERS = ("newton", "jaxopt")
+VAST = 100  # a standard error of this many times a parameter's size says nothing
+INVOLVED = 1e-3  # a parameter's squared share in a direction
 _NEAR = 1e-5  # squared standard errors from the optimum
-_SINGULAR = 1e-8  # an eigenvalue of the Hessian scaled to a unit diagonal
-_VAST = 100  # a standard error, in units of the parameter's size
+_DRIFT = 1e-3  # the fall over a typical change, for a parameter that has no usable curvature
+# Probes cannot tell an eigenvalue between these from 0, in a Hessian scaled to a unit diagonal.
+_SINGULAR, _NEGATIVE = 1e-8, -1e-4
 
 
 class Solution(NamedTuple):
     """A row for each data set."""
 
     best: Point
-    covariance: np.ndarray  # zero for held, bounded and wholly flat parameters
-    started: np.ndarray  # the inner problem had a mode at the start values
-    stationary: np.ndarray  # the gradient vanishes, and the point is no saddle
-    at_bound: np.ndarray  # by parameter
-    flat: np.ndarray  # by parameter
+    hessian: np.ndarray  # NaN unless it was measured at `best`
     evaluations: np.ndarray
+    inner_steps: np.ndarray
+    covariance: Any = None  # zero for held, bounded and wholly flat parameters
+    stationary: Any = None  # the gradient vanishes, and the point is no saddle
+    at_bound: Any = None  # by parameter
+    flat: Any = None  # by parameter
+
+    @property
+    def started(self) -> np.ndarray:
+        """Whether the inner problem had a mode at the start values."""
+        return np.isfinite(self.best.value)
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        return np.sqrt(np.einsum("...ii->...i", self.covariance))
+
+
+class Curvature(NamedTuple):
+    """A Hessian's principal directions, after scaling it to a unit diagonal."""
+
+    level: np.ndarray  # parameters that have run off to a plateau, and are left out
+    directions: np.ndarray  # as columns
+    shares: np.ndarray  # of each parameter in each direction
+    values: np.ndarray
+    null: np.ndarray  # directions with no curvature to speak of
 
 
 def overwrite(solution: Solution, rows: np.ndarray, other: Solution, chosen: np.ndarray) -> None:
@@ -51,7 +75,10 @@ def solve(
             for row in range(len(setup.fixed))
         ]
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)
-    return _examine(minimize(problem, setup, data, limits, lanes), setup)
+    state = minimize(problem, setup, data, limits, lanes)
+    hessian = state.best.joint_hessian + state.correction
+    hessian[~state.measured] = np.nan
+    return examine(Solution(state.best, hessian, state.evaluations, state.inner_steps), setup)
 
 
 def ask_jaxopt(
@@ -64,38 +91,44 @@ def ask_jaxopt(
         overwrite(solution, rows, second, second.stationary)
 
 
-def _examine(state: State, setup: Setup) -> Solution:
-    best = state.best
-    hessian = best.joint_hessian + state.correction
-    started = np.isfinite(best.value)
+def curvature_of(
+    hessian: np.ndarray, interior: np.ndarray, size: np.ndarray, determined: Any = np.False_
+) -> Curvature:
+    """Of the `interior` parameters. Those marked `determined` count as curved, however weakly."""
+    diagonal = np.abs(np.einsum("rii->ri", hessian))
+    level = interior & ~determined & (diagonal * (VAST * size) ** 2 < 1)
+    kept = interior & ~level
+    unit = np.where(kept, 1 / np.sqrt(np.where(kept, diagonal, 1.0)), 0.0)
+    values, vectors = spectrum(hessian, unit)
+    directions, shares = vectors * unit[..., None], vectors**2 * kept[..., None]
+    reach = np.max(np.abs(directions) / size[..., None], axis=1, initial=0.0)
+    weak = (values < _SINGULAR) | (values * VAST**2 < reach**2)
+    doubted = np.any((shares > INVOLVED) & ~determined[..., None], axis=1) | (values <= 0)
+    return Curvature(level, directions, shares, values, weak & doubted)
+
+
+def examine(solution: Solution, setup: Setup, determined: Any = np.False_) -> Solution:
+    """Fill in the covariance, and the verdicts on the point and on each parameter."""
+    best = solution.best
     low, high = best.fixed <= setup.lower, best.fixed >= setup.upper
     at_bound = setup.free & (low | high)
-    pulled_in = at_bound & np.where(low, best.gradient < 0, best.gradient > 0)
-    usable = started & state.measured & np.isfinite(hessian).all(axis=(1, 2))
-    hessian = np.where(usable[:, None, None], hessian, 0.0)
-    diagonal = np.einsum("rii->ri", hessian)
-    size = np.maximum(setup.typical, np.abs(best.fixed))
-
-    # A parameter that has run off to a plateau has no curvature to scale by.
+    falls_inward = at_bound & np.where(low, best.gradient < 0, best.gradient > 0)
+    usable = solution.started & np.isfinite(solution.hessian).all(axis=(1, 2))
+    hessian = np.where(usable[:, None, None], solution.hessian, 0.0)
     interior = setup.free & ~at_bound
-    level = interior & (np.abs(diagonal) * (_VAST * size) ** 2 < 1)
-    kept = interior & ~level
-    unit = np.where(kept, 1 / np.sqrt(np.where(kept, np.abs(diagonal), 1.0)), 0.0)
-    eye = np.eye(kept.shape[1])
-    values, vectors = np.linalg.eigh(
-        hessian * unit[:, None] * unit[..., None] + eye * ~kept[:, None]
+    level, directions, shares, values, null = curvature_of(
+        hessian, interior, setup.size_at(best.fixed), determined
     )
-    directions = vectors * unit[..., None]
-    reach = np.max(np.abs(directions) / size[..., None], axis=1, initial=0.0)
-    null = (values < _SINGULAR) | (values * _VAST**2 < reach**2)
     inverse = np.where(null, 0.0, 1 / np.where(null, 1.0, values))
     covariance = (directions * inverse[:, None]) @ directions.mT
-    flat = level | (kept & (np.sum(vectors**2 * null[:, None], axis=2) > 1e-3))
+    flat = level | (np.sum(shares * null[:, None], axis=2) > INVOLVED)
 
-    slope = np.einsum("ri,rij->rj", np.where(kept, best.gradient, 0.0), directions)
+    slope = np.einsum("ri,rij->rj", np.where(interior & ~level, best.gradient, 0.0), directions)
     decrement = np.sum(slope**2 * np.where(null, 1.0, inverse), axis=1)
-    drift = np.where(level | pulled_in, np.abs(best.gradient) * setup.typical, 0.0)
-    saddle = (values < -1e-4).any(axis=1)
-    stationary = usable & (decrement < _NEAR) & (drift < 1e-3).all(axis=1) & ~saddle
+    drift = np.where(level | falls_inward, np.abs(best.gradient) * setup.typical, 0.0)
+    saddle = (values < _NEGATIVE).any(axis=1)
+    stationary = usable & (decrement < _NEAR) & (drift < _DRIFT).all(axis=1) & ~saddle
     covariance[~stationary] = np.nan
-    return Solution(best, covariance, started, stationary, at_bound, flat, state.evaluations)
+    return solution._replace(
+        covariance=covariance, stationary=stationary, at_bound=at_bound, flat=flat
+    )

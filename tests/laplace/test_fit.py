@@ -1,5 +1,7 @@
 """The engine against closed forms, on models small enough to solve by hand."""
 
+import json
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ from jax.scipy.stats import norm
 from scipy import optimize, stats
 
 from spr import InputError, laplace
+from spr.laplace.profile import profile_limit
 
 GROUPS, EACH = 8, 5
 START, EFFECTS = {"mean": 0.0, "sd": 1.0, "sigma": 1.0}, {"u": np.zeros(GROUPS)}
@@ -100,15 +103,59 @@ def test_a_variance_at_zero_leaves_the_other_errors_usable(bounds):
     assert fit.profile_interval("sd")[0] == 0
 
 
-def test_a_log_standard_deviation_may_run_off():
-    def nll(p, r, y):
-        return one_way(p | {"sd": jnp.exp(p["log_sd"])}, r, y)
+def on_the_log_scale(p, r, y):
+    return one_way({"mean": p["mean"], "sd": jnp.exp(p["log_sd"]), "sigma": p["sigma"]}, r, y)
 
-    y, start = without_group_differences(), {"mean": 0.0, "log_sd": 0.0, "sigma": 1.0}
-    assert laplace.fit(nll, start, EFFECTS, data=y).flat == ("log_sd",)
-    fit = laplace.fit(nll, start, EFFECTS, data=y, log_scales=["log_sd"])
+
+LOG_START = {"mean": 0.0, "log_sd": 0.0, "sigma": 1.0}
+
+
+def test_a_log_standard_deviation_may_run_off():
+    y = without_group_differences()
+    assert laplace.fit(on_the_log_scale, LOG_START, EFFECTS, data=y).flat == ("log_sd",)
+    fit = laplace.fit(on_the_log_scale, LOG_START, EFFECTS, data=y, log_scales=["log_sd"])
     assert (fit.status, fit.at_zero) == ("converged", ("log_sd",))
     assert fit.bse["mean"] == pytest.approx(y.std() / np.sqrt(y.size), rel=1e-4)
+    assert np.isnan(fit.derived(lambda p, r, y: jnp.exp(p["log_sd"])).se)
+
+
+def test_a_profile_that_overflows_before_it_rises_has_no_limit():
+    def level_below(value):
+        return np.nan if value < -300 else np.exp(2 * value)
+
+    assert profile_limit(level_below, -15.0, -1.0, -np.inf, 2.0) == -np.inf
+    assert profile_limit(level_below, -15.0, 1.0, np.inf, 2.0) == pytest.approx(np.log(2) / 2, 1e-3)
+    assert np.isnan(profile_limit(lambda x: x if x < 1 else np.nan, 0.0, 0.3, np.inf, 2.0))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6, 1e9])
+def test_the_units_of_the_data_do_not_matter(unit):
+    y = unit * grouped(0)
+    answer, logged = closed_form(y), laplace.fit(on_the_log_scale, LOG_START, EFFECTS, data=y)
+    for fit in (fit_one_way(y), logged):
+        assert fit.status == "converged"
+        assert fit.objective == pytest.approx(exact(y, **answer), abs=1e-6)
+        assert fit.bse["mean"] == pytest.approx(np.sqrt(y.mean(axis=1).var() / GROUPS), rel=1e-4)
+
+
+def test_a_normal_model_has_no_approximation_error():
+    check = fit_one_way(grouped(0)).check_approximation()
+    assert abs(check.objective) < 1e-9 and check.params["in_se"].abs().max() < 1e-6
+
+
+def test_a_result_goes_to_json_and_to_a_notebook():
+    fit = fit_one_way(grouped(0), held=["sigma"])
+    stored = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
+    assert stored["params"] == fit.params and stored["bse"]["sigma"] is None
+    assert stored["covariance"]["sd"]["sd"] == pytest.approx(fit.bse["sd"] ** 2)
+    assert "<th>sd</th>" in fit._repr_html_() and "converged" in fit._repr_html_()
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_long_fit_shows_progress(progress, monkeypatch, capsys):
+    monkeypatch.setattr("spr.laplace.estimation._QUIET_SECONDS", 0)
+    fit = fit_one_way(grouped(0), progress=progress)
+    assert (f"objective {fit.objective:.4f}" in capsys.readouterr().err) == progress
 
 
 @pytest.mark.parametrize("start", [0.0, -1.0])
@@ -125,6 +172,8 @@ def test_a_bound_is_reported():
     assert (fit.status, fit.at_bound, fit.params["mean"]) == ("boundary", ("mean",), 1.0)
     direct = optimize.minimize(lambda x: exact(y, 1.0, *x), [1.0, 1.0])
     assert fit.objective == pytest.approx(direct.fun, abs=1e-6)
+    se = fit.derived(lambda p, r, y: jnp.array([jnp.exp(p["mean"]), p["sigma"], r["u"][0]])).se
+    np.testing.assert_allclose(se, [np.nan, fit.bse["sigma"], fit.random_bse["u"][0]])
 
 
 @pytest.mark.parametrize("combine", [jnp.add, jnp.multiply])
@@ -200,6 +249,9 @@ def test_new_data_do_not_recompile():
     [
         ({"held": ["sigm"]}, "Did you mean 'sigma'"),
         ({"bounds": {"sd": (2, 3)}}, "sd lies outside its bounds"),
+        ({"tied": ["sd", "sigma"]}, "needs two or more elements"),
+        ({"tied": [["sd", "mean"]]}, "mean must start at the same value"),
+        ({"tied": [["sd", "sigma"], ["mean", "sd"]]}, "sd is in two groups"),
         ({"optimizer": "bfgs"}, "no optimizer 'bfgs'"),
         ({"start": START | {"mean": np.nan}}, "mean is not a finite number"),
     ],

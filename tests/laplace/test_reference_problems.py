@@ -36,7 +36,7 @@ def test_thetalog(folder):
         return -process.sum() - norm.logpdf(y, x, jnp.exp(p["logR"] / 2)).sum()
 
     start = {"logr0": 0.0, "logtheta": 0.0, "logK": 6.0, "logQ": 0.0, "logR": 0.0}
-    fit = laplace.fit(nll, start, {"x": np.zeros(len(y))}, bandwidth=1)
+    fit = laplace.fit(nll, start, {"x": np.zeros(len(y))})
     answer = expected(folder, "tmb", "thetalog")
     assert fit.status == "converged"
     assert fit.objective == pytest.approx(answer.value["objective"], abs=1e-6)
@@ -60,7 +60,7 @@ def test_orange(folder, copies):
         return misfit.sum() + trees.sum()
 
     start = {"beta": np.zeros(3), "log_sigma": 1.0, "log_sigma_u": 1.0}
-    fit = laplace.fit(nll, start, {"u": np.zeros(len(y))}, bandwidth=0 if copies > 1 else None)
+    fit = laplace.fit(nll, start, {"u": np.zeros(len(y))})
     answer = expected(folder, "tmb", "orange_big")
     assert fit.status == "converged"
     assert fit.objective == pytest.approx(answer.value.iloc[0] * copies / 1000, abs=1e-4)

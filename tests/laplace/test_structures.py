@@ -8,37 +8,43 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.scipy.stats import norm
-from scipy import integrate, stats
+from scipy import integrate, sparse, stats
 
 from spr import InputError, laplace
+from spr.laplace.batch.programs import quick_jit
 from spr.laplace.hessian.banded import Banded
 from spr.laplace.hessian.blocks import Blocks
+from spr.laplace.hessian.reordered import Reordered
+from spr.laplace.hessian.sparse import Sparse
 from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 
-SIZE = 23
+PLACE = np.arange(23)
+APART, ORDER = np.abs(PLACE - PLACE[:, None]), np.random.default_rng(0).permutation(23)
+BLOCK = PLACE // 5
+# A map of 12 by 12 cells fills in over several rounds, and leaves a border.
+CELL = np.array(list(np.ndindex(12, 12)))
+MAP = np.abs(CELL - CELL[:, None]).sum(axis=2) <= 1
 STRUCTURES = [
-    Blocks(SIZE),
-    Blocks(5, blocks=4, border=3),
-    *(Banded(SIZE, width) for width in (0, 1, 3)),
-    BlockTridiagonal(SIZE, 9),
+    (Blocks(23), APART >= 0),
+    (
+        Blocks(5, blocks=4, border=3),
+        (BLOCK[:, None] == BLOCK) | (np.maximum(BLOCK, BLOCK[:, None]) > 3),
+    ),
+    *((Banded(23, width), width >= APART) for width in (0, 1, 3)),
+    (BlockTridiagonal(23, 9), APART <= 9),
+    (Reordered(Banded(23, 1), tuple(np.argsort(ORDER))), APART[ORDER][:, ORDER] <= 1),
+    *((Sparse(sparse.csr_array(pattern)), pattern) for pattern in (MAP, APART == 0, APART < 4)),
 ]
 
 
-@pytest.mark.parametrize("structure", STRUCTURES, ids=str)
-def test_linear_algebra_agrees_with_numpy(structure):
-    rng, place = np.random.default_rng(0), np.arange(SIZE)
-    if hasattr(structure, "bandwidth"):
-        pattern = np.abs(place - place[:, None]) <= structure.bandwidth
-    else:
-        block = place // structure.width
-        pattern = (block == block[:, None]) | (
-            np.maximum(block, block[:, None]) >= structure.blocks
-        )
-    matrix, change = (pattern * (m + m.T) for m in rng.uniform(-1, 1, (2, SIZE, SIZE)))
-    matrix += 12 * np.eye(SIZE)
-    rows, inverse = rng.standard_normal((2, SIZE)), np.linalg.inv(matrix)
+@pytest.mark.parametrize(("structure", "pattern"), STRUCTURES)
+def test_linear_algebra_agrees_with_numpy(structure, pattern):
+    rng, size = np.random.default_rng(0), len(pattern)
+    matrix, change = (pattern * (m + m.T) for m in rng.uniform(-1, 1, (2, size, size)))
+    matrix += 12 * np.eye(size)
+    rows, inverse = rng.standard_normal((2, size)), np.linalg.inv(matrix)
 
-    @jax.jit
+    @quick_jit
     def work():
         hessian, moved = (structure.collect(structure.seeds() @ m) for m in (matrix, change))
         factor = structure.factor(hessian, 0.0)
@@ -56,7 +62,7 @@ def test_linear_algebra_agrees_with_numpy(structure):
 
     with jax.enable_x64(True):
         determinant, solved, trace, variance, definite = work()
-    summed = np.where(place < SIZE - getattr(structure, "border", 0), 1, structure.blocks)
+    summed = np.where(np.arange(size) < size - getattr(structure, "border", 0), 1, structure.blocks)
     assert determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(solved, rows @ inverse)
     assert trace == pytest.approx(np.trace(inverse @ change))

@@ -27,16 +27,13 @@ def compile_program(function: Callable, key: str | None, *, light: bool) -> Call
     A `light` program has so little to do that optimizing it would take longer than running it.
     """
 
-    def jit(function: Callable) -> Callable:
-        return jax.jit(function, compiler_options=_compiler_options(light))
-
     @functools.cache
     def build(signature: tuple) -> Callable:
         shapes = [jax.ShapeDtypeStruct(*part) for part in signature]
         folder = jax.config.values["jax_compilation_cache_dir"]
         digest = source_digest() if key and folder and Path(folder).is_dir() else None
         if digest is None:
-            return jit(function)
+            return quick_jit(function, light=light)
         identity = f"{key} {shapes} {jax.__version__} {jax.default_backend()} {digest}"
         path = Path(folder) / f"traced-{hashlib.sha256(identity.encode()).hexdigest()}"
         stored = _read(path)
@@ -44,7 +41,7 @@ def compile_program(function: Callable, key: str | None, *, light: bool) -> Call
             stored = bytes(export.export(jax.jit(function))(*shapes).serialize())
             _write(path, stored)
         _load_lapack()
-        return jit(export.deserialize(bytearray(stored)).call)
+        return quick_jit(export.deserialize(bytearray(stored)).call, light=light)
 
     def call(*arguments: Any) -> Any:
         signature = tuple((array.shape, array.dtype) for array in arguments)
@@ -66,12 +63,13 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _compiler_options(light: bool) -> dict[str, Any]:
+def quick_jit(function: Callable, *, light: bool = True) -> Callable:
     """XLA's older code generator compiles these programs faster, and they run faster too."""
     effort = (
         {"xla_backend_optimization_level": 0} if light else {"xla_cpu_prefer_vector_width": 512}
     )
-    return xla_options(xla_cpu_use_fusion_emitters=False, **effort)
+    options = xla_options(xla_cpu_use_fusion_emitters=False, **effort)
+    return jax.jit(function, compiler_options=options)
 
 
 @functools.cache

@@ -32,12 +32,6 @@ class Banded(Band):
     def diagonal(self, hessian: Bands) -> jax.Array:
         return hessian[0]
 
-    def multiply(self, hessian: Bands, vector: jax.Array) -> jax.Array:
-        product = hessian[0] * vector
-        for offset, band in enumerate(hessian[1:], 1):
-            product += band * jnp.roll(vector, -offset) + jnp.roll(band * vector, offset)
-        return product
-
     def factor(self, hessian: Bands, damping: jax.Array) -> Bands:
         width = self.bandwidth
 

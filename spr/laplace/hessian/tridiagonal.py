@@ -26,12 +26,6 @@ class BlockTridiagonal(Band):
     def diagonal(self, hessian: Pair) -> jax.Array:
         return self.join(jnp.diagonal(hessian[0], axis1=1, axis2=2))
 
-    def multiply(self, hessian: Pair, vector: jax.Array) -> jax.Array:
-        own, below = hessian
-        cut = self.cut(vector[:, None])
-        neighbours = jnp.roll(below @ cut, 1, axis=0) + below.mT @ jnp.roll(cut, -1, axis=0)
-        return self.join(own @ cut + neighbours)[:, 0]
-
     def factor(self, hessian: Pair, damping: jax.Array) -> Pair:
         """The factor of hessian + damping * I; NaN unless that is positive definite."""
         eye = jnp.eye(self.seed_count)

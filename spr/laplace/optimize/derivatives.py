@@ -18,11 +18,24 @@ from spr.laplace.problem import Problem, Structure
 # try (Nocedal and Wright 2006, algorithm 3.3). The last try adds 1e13 times the diagonal.
 _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPINGS = 1e-3, 5.0, 25
 _LEAST_DAMPING = 1e-12  # for a diagonal of zeros
+# Every seed has its own copy of the model's arrays, so many seeds are taken a few at a time.
+_MOST_AT_ONCE, _FEW_AT_ONCE = 64, 16
+
+
+def map_seeds(function: Callable, *arrays: jax.Array) -> Any:
+    """`jax.vmap` in bounded memory."""
+    count = len(arrays[0])
+    if count <= _MOST_AT_ONCE:
+        return jax.vmap(function)(*arrays)
+    # A remainder would be compiled on its own.
+    padded = [jnp.pad(array, [(0, -count % _FEW_AT_ONCE), (0, 0)]) for array in arrays]
+    found = jax.lax.map(lambda rows: function(*rows), padded, batch_size=_FEW_AT_ONCE)
+    return jax.tree.map(lambda leaf: leaf[:count], found)
 
 
 def hessian_products(function: Callable, point: jax.Array, seeds: jax.Array) -> jax.Array:
     slope = jax.grad(function)
-    return jax.vmap(lambda seed: jax.jvp(slope, (point,), (seed,))[1])(seeds)
+    return map_seeds(lambda seed: jax.jvp(slope, (point,), (seed,))[1], seeds)
 
 
 def inner_hessian(problem: Problem, fixed: jax.Array, random: jax.Array, data: Any) -> Any:
@@ -63,32 +76,47 @@ class NewtonStep:
         return value, step, -slope @ step, damped, factor
 
 
+def _mixed_product(
+    problem: Problem, fixed: jax.Array, random: jax.Array, data: Any, direction: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """How the gradients of f in θ and in u change along a direction in u."""
+    slope = jax.grad(problem.nll, argnums=(0, 1))
+    return jax.jvp(lambda u: slope(fixed, u, data), (random,), (direction,))[1]
+
+
+def determinant_slopes(
+    problem: Problem, fixed: jax.Array, random: jax.Array, data: Any, factor: Any
+) -> tuple[jax.Array, jax.Array]:
+    """The partial derivatives of log det H, tr(H⁻¹ ∂H), in θ and in u.
+
+    The trace is a sum over the seeds of weight' H seed, so each seed takes one third derivative.
+    """
+    structure, seeds = problem.structure, problem.structure.seeds()
+    spread = jax.linear_transpose(structure.collect, seeds)
+    (weights,) = spread(structure.log_determinant_gradient(factor))
+
+    def third(seed: jax.Array, weight: jax.Array) -> tuple:
+        return jax.jvp(
+            lambda u: _mixed_product(problem, fixed, u, data, seed), (random,), (weight,)
+        )[1]
+
+    by_fixed, by_random = map_seeds(third, seeds, weights)
+    return by_fixed.sum(axis=0), by_random.sum(axis=0)
+
+
 @dataclass(frozen=True)
 class Determinant:
-    """½ log det H, carried along `step` to first order, and its derivative in θ through û.
-
-    Its partial derivatives are ½ tr(H⁻¹ ∂H). The trace is a sum over the seeds of
-    weight' H seed, so each seed takes one third derivative.
-    """
+    """½ log det H, carried along `step` to first order, and its derivative in θ through û."""
 
     problem: Problem
 
     def __call__(
         self, data: Any, fixed: jax.Array, random: jax.Array, step: jax.Array, *factor: jax.Array
     ) -> tuple:
-        structure, seeds = self.problem.structure, self.problem.structure.seeds()
-        spread = jax.linear_transpose(structure.collect, seeds)
-        (weights,) = spread(structure.log_determinant_gradient(factor))
-        slope = jax.grad(lambda theta, u: self.problem.nll(theta, u, data), argnums=(0, 1))
-
-        def second(u: jax.Array, direction: jax.Array) -> tuple:
-            return jax.jvp(lambda u: slope(fixed, u), (u,), (direction,))[1]
-
-        def third(seed: jax.Array, weight: jax.Array) -> tuple:
-            return jax.jvp(lambda u: second(u, seed), (random,), (weight,))[1]
-
-        by_fixed, by_random = (part.sum(axis=0) for part in jax.vmap(third)(seeds, weights))
-        through_mode = second(random, structure.solve(factor, by_random[None])[0])[0]
+        problem, structure = self.problem, self.problem.structure
+        by_fixed, by_random = determinant_slopes(problem, fixed, random, data, factor)
+        adjoint = structure.solve(factor, by_random[None])[0]
+        through_mode, _ = _mixed_product(problem, fixed, random, data, adjoint)
         value = structure.log_determinant(factor) + by_random @ step
         return 0.5 * value, 0.5 * (by_fixed - through_mode)
 

@@ -35,9 +35,9 @@ class Marginal:
 
     def __init__(self, problem: Problem, data: Any, count: int, batch_size: int):
         self.problem, self.batch_size = problem, batch_size
-        runner = Runner(problem, data, count, batch_size)
+        self.runner = Runner(problem, data, count, batch_size)
         self._newton, self._determinant, self._joint = (
-            runner.bind(piece(problem)) for piece in (NewtonStep, Determinant, Joint)
+            self.runner.bind(piece(problem)) for piece in (NewtonStep, Determinant, Joint)
         )
 
     def newton(self, rows: np.ndarray, fixed: np.ndarray, random: np.ndarray) -> Newton:
@@ -59,19 +59,22 @@ class Marginal:
             fixed, value, found.decrement, gradient + slope, slope, hessian, mode, mode_slope
         )
 
+    def find_modes(
+        self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, Newton, np.ndarray]:
+        """Where each search ends, what was found there, and whether that is a mode."""
+        last = self.newton(rows, fixed, start)
+        search, converged = advance(Search.starting_at(start), last, tolerance)
+        while len(active := np.flatnonzero(~converged & ~search.failed)):
+            old = take(search, active)
+            found = self.newton(rows[active], fixed[active], old.next_point)
+            put((last, search, converged), active, (found, *advance(old, found, tolerance)))
+        return search.point, last, converged
+
     def determinant_gradient(
         self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray, tolerance: float
     ) -> np.ndarray:
         """The log determinant's share of the gradient; NaN where no mode is found from `start`."""
-        gradient, search = np.full_like(fixed, np.nan), Search.starting_at(start)
-        active = np.arange(len(rows))
-        while len(active):
-            old = take(search, active)
-            found = self.newton(rows[active], fixed[active], old.next_point)
-            new, converged = advance(old, found, tolerance)
-            put(search, active, new)
-            if len(done := active[converged]):
-                given = take((new.point, found.step, *found.factor), converged)
-                gradient[done] = self._determinant(rows[done], fixed[done], *given)[1]
-            active = active[~converged & ~new.failed]
-        return gradient
+        mode, found, converged = self.find_modes(rows, fixed, start, tolerance)
+        gradient = self._determinant(rows, fixed, mode, found.step, *found.factor)[1]
+        return np.where(converged[:, None], gradient, np.nan)

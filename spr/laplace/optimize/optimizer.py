@@ -49,6 +49,7 @@ class Limits(NamedTuple):
     iterations: int = 300
     tolerance: float = 1e-13  # on the squared distance to the optimum, in standard errors
     rival: Any = np.inf  # give up on an optimum that will clearly not be lower than this
+    watch: "Callable[[int, State], None] | None" = None  # told how many rows are unfinished
 
 
 class State(NamedTuple):
@@ -68,17 +69,9 @@ class State(NamedTuple):
 
 
 def minimize(
-    problem: Problem,
-    setup: Setup,
-    data: Any,
-    limits: Limits,
-    batch_size: int = 1,
-    watch: Callable[[int, State], None] | None = None,
+    problem: Problem, setup: Setup, data: Any, limits: Limits, batch_size: int = 1
 ) -> State:
-    """The final state for each row of `setup` and `data`.
-
-    `watch` is told, after each step, how many rows are unfinished and the state.
-    """
+    """The final state for each row of `setup` and `data`."""
     count = len(setup.fixed)
     marginal = Marginal(problem, data, count, batch_size)
     state, search = _initial_state(setup), Search.starting_at(setup.random)
@@ -86,8 +79,8 @@ def minimize(
     # A trial point may lie where the model is undefined; it is then rejected.
     with np.errstate(all="ignore"):
         while unfinished := int(np.sum(state.stage != _DONE)):
-            if watch:
-                watch(unfinished, state)
+            if limits.watch:
+                limits.watch(unfinished, state)
             if np.any(state.stage == _DESCENDING):
                 rows = _descend(marginal, state, search, setup, limits)
             else:

@@ -1,0 +1,52 @@
+"""What the engine asks of a way to store and factor the inner Hessian H."""
+
+from typing import Protocol
+
+import jax
+
+# A Hessian, or its factor, which has arrays of the same shapes.
+Arrays = tuple[jax.Array, ...]
+
+
+class Structure(Protocol):
+    """It is part of the compiled program, so equal structures must hash alike."""
+
+    @property
+    def size(self) -> int:
+        """The number of random effects."""
+
+    @property
+    def blocks(self) -> int:
+        """Into how many groups, each with its own random effects, derived quantities fall."""
+
+    @property
+    def seed_count(self) -> int: ...
+
+    def seeds(self) -> jax.Array:
+        """The few vectors whose products with H give all its entries."""
+
+    def collect(self, products: jax.Array, /) -> Arrays:
+        """H, as a linear function of its products with the seeds."""
+
+    def diagonal(self, hessian: Arrays, /) -> jax.Array: ...
+
+    def factor(self, hessian: Arrays, damping: jax.Array, /) -> Arrays:
+        """Factor H + damping * I."""
+
+    def is_definite(self, factor: Arrays, /) -> jax.Array: ...
+
+    def log_determinant(self, factor: Arrays, /) -> jax.Array: ...
+
+    def log_determinant_gradient(self, factor: Arrays, /) -> Arrays:
+        """The entries of H⁻¹ that `collect` gathers, each times how often H holds it."""
+
+    def solve(self, factor: Arrays, rows: jax.Array, /) -> jax.Array: ...
+
+    def directions(self) -> jax.Array:
+        """The vectors along which `whiten` needs derivatives."""
+
+    def whiten(self, factor: Arrays, jacobian: jax.Array, /) -> tuple[jax.Array, jax.Array]:
+        """Turn derivatives (blocks, directions, q) into loadings on independent normals.
+
+        These are each block's own, and those that the blocks share.
+        """
