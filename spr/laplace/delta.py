@@ -63,7 +63,7 @@ def propagate(
     solution: Solution,
     data: Any,
     *,
-    lanes: int = 1,
+    batch_size: int = 1,
     with_root: bool = False,
 ) -> Loadings:
     """`derived` returns (blocks, q) quantities, and a dict of extras that need no errors.
@@ -73,7 +73,7 @@ def propagate(
     """
     best = solution.best
     rows = (best.fixed, best.mode, best.mode_slope, data)
-    parts = map_rows(_Linearized(problem, derived, with_root), problem, rows, lanes)
+    parts = map_rows(_Linearized(problem, derived, with_root), problem, rows, batch_size)
     values, vectors = np.linalg.eigh(np.nan_to_num(solution.covariance))
     root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
     root[~solution.stationary] = np.nan

@@ -101,7 +101,9 @@ def _optimize(
     batch_size: int,
 ) -> tuple[Setup, Solution]:
     """Rows that find no optimum, or a false plateau, start again in units that suit them."""
-    solution = solve(problem, setup, data, limits=limits, lanes=batch_size, optimizer=optimizer)
+    solution = solve(
+        problem, setup, data, limits=limits, batch_size=batch_size, optimizer=optimizer
+    )
     if optimizer == "newton":
         ask_jaxopt(problem, setup, data, solution, limits)
     scaled = setup._replace(typical=setup.typical.copy())

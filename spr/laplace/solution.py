@@ -63,7 +63,7 @@ def solve(
     data: Any,
     *,
     limits: Limits,
-    lanes: int = 1,
+    batch_size: int = 1,
     optimizer: str = "newton",
 ) -> Solution:
     """Minimize the marginal for each row. Newton steps finish and check what jaxopt finds."""
@@ -75,7 +75,7 @@ def solve(
             for row in range(len(setup.fixed))
         ]
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)
-    state = minimize(problem, setup, data, limits, lanes)
+    state = minimize(problem, setup, data, limits, batch_size)
     hessian = state.best.joint_hessian + state.correction
     hessian[~state.measured] = np.nan
     return examine(Solution(state.best, hessian, state.evaluations, state.inner_steps), setup)

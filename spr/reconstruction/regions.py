@@ -9,7 +9,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.runtime import float64
 from spr.laplace.solution import take
-from spr.reconstruction.fitting.batch import lanes_for
+from spr.reconstruction.fitting.batch import batch_size_for
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
 from spr.reconstruction.fitting.optimizing import optimize
@@ -29,14 +29,16 @@ from spr.reconstruction.study.assemble import (
 )
 
 # Fewer regions than this do not repay the compilation of a wider program.
-_FEWEST_FOR_LANES = 24
+_FEWEST_FOR_A_BATCH = 24
 # Bounds the memory that the loadings of a batch take.
 _MOST_CELLS = 20_000
 
 
 def estimate(prepared: Prepared) -> Estimated:
-    lanes = lanes_for(prepared.plan) if len(prepared.setup.fixed) >= _FEWEST_FOR_LANES else 1
-    return Estimated(prepared, optimize(prepared, lanes), detail=True)
+    batch_size = (
+        batch_size_for(prepared.plan) if len(prepared.setup.fixed) >= _FEWEST_FOR_A_BATCH else 1
+    )
+    return Estimated(prepared, optimize(prepared, batch_size), detail=True)
 
 
 def prepare_regions(

@@ -56,8 +56,8 @@ def _program(function: Callable, key: str | None, packing: Packing, light: bool)
 
 
 def map_rows(
-    function: Callable[[Any], dict[str, jax.Array]], problem: Problem, batch: Any, lanes: int
+    function: Callable[[Any], dict[str, jax.Array]], problem: Problem, batch: Any, batch_size: int
 ) -> dict[str, np.ndarray]:
-    """Apply `function` to each row of `batch`, `lanes` at a time."""
+    """Apply `function` to each row of `batch`, `batch_size` at a time."""
     count = len(jax.tree.leaves(batch)[0])
-    return Runner(problem, batch, count, lanes).bind(function)(np.arange(count))
+    return Runner(problem, batch, count, batch_size).bind(function)(np.arange(count))

@@ -1,7 +1,7 @@
 """Banded inner Hessians: work and memory linear in the number of random effects.
 
 H = L D L', with L unit lower triangular. Each band is its own vector and the recurrences are
-written out over the bandwidth, so that under `vmap` every operation runs across the lanes.
+written out over the bandwidth, so that under `vmap` every operation runs across the batch.
 """
 
 from dataclasses import dataclass

@@ -29,7 +29,7 @@ def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np
     plan, data, harvest = prepared.plan, prepared.observations, prepared.harvest
     years = len(data.years)
     row = (fit.solution.best.fixed, _new_effects(fit, rng), prepared.given)
-    drawn = map_rows(YearlyRates(plan), problem_for(plan), row, lanes=1)
+    drawn = map_rows(YearlyRates(plan), problem_for(plan), row, batch_size=1)
     truth = _live(fit, {name: part[0][..., :years] for name, part in drawn.items()}, rng)
 
     unseen = harvest.is_open[:, :, None, :years] & ~harvest.seen[..., :years]

@@ -33,8 +33,8 @@ class BatchFit:
     total_growth: Interval | None  # (1,)
 
 
-def lanes_for(plan: Plan) -> int:
-    """As many lanes as keep the working arrays in the processor's cache."""
+def batch_size_for(plan: Plan) -> int:
+    """As many fits at once as keep the working arrays in the processor's cache."""
     structure = plan.structure
     if plan.regions:
         return 1
@@ -47,11 +47,13 @@ def lanes_for(plan: Plan) -> int:
 def fit_batch(observations: Observations, model: Model) -> BatchFit:
     """Fit each population on its own or, in a joint model, all of them together.
 
-    The lanes depend on the model alone, so a population's result is the same in any batch.
+    The batch size depends on the model alone, so a population's result is the same in any batch.
     """
     prepared = prepare(observations, model)
-    lanes = lanes_for(prepared.plan)
-    estimated = Estimated(prepared, optimize(prepared, lanes), detail=False, lanes=lanes)
+    batch_size = batch_size_for(prepared.plan)
+    estimated = Estimated(
+        prepared, optimize(prepared, batch_size), detail=False, batch_size=batch_size
+    )
     fits = [prepared.fit_of(region) for region in range(len(observations))]
     return BatchFit(
         status=judge(estimated).status,

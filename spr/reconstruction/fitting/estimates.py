@@ -32,12 +32,14 @@ class Quantity(NamedTuple):
 class Estimated:
     """A solution with its derived quantities, whose leading axis is always the R regions."""
 
-    def __init__(self, prepared: Prepared, solution: Solution, *, detail: bool, lanes: int = 1):
+    def __init__(
+        self, prepared: Prepared, solution: Solution, *, detail: bool, batch_size: int = 1
+    ):
         self.prepared, self.solution = prepared, solution
         plan = prepared.plan
         # Student's t needs the root. In simulation, joint and state-space fits cover without it.
         options: dict[str, Any] = {
-            "lanes": lanes,
+            "batch_size": batch_size,
             "with_root": not (plan.regions or plan.state_space),
         }
         found = propagate(

@@ -21,13 +21,15 @@ def has_level(prepared: Prepared) -> np.ndarray:
     return anchored & surveyed
 
 
-def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solution:
+def optimize(prepared: Prepared, batch_size: int = 1, *, retry: bool = True) -> Solution:
     """With `retry`, a fit that fails or ends with a zero variance gets further starts."""
     problem, given, model = problem_for(prepared.plan), prepared.given, prepared.model
     # With nothing to fix the level, an optimizer would only find a spurious optimum.
     wanted = has_level(prepared)
     setup = prepared.setup._replace(free=prepared.setup.free & wanted[:, None])
-    solution = solve(problem, setup, given, limits=LIMITS, lanes=lanes, optimizer=model.optimizer)
+    solution = solve(
+        problem, setup, given, limits=LIMITS, batch_size=batch_size, optimizer=model.optimizer
+    )
     if not retry or prepared.saturated:
         return solution
 
@@ -50,7 +52,7 @@ def optimize(prepared: Prepared, lanes: int = 1, *, retry: bool = True) -> Solut
     if len(rows := np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))):
         swapped = setup._replace(fixed=np.where(scales, np.where(zero, 2.0, 0.3), 1) * setup.fixed)
         limits = _SHORTER._replace(rival=solution.best.value[rows])
-        second = solve(problem, *take((swapped, given), rows), limits=limits, lanes=lanes)
+        second = solve(problem, *take((swapped, given), rows), limits=limits, batch_size=batch_size)
         overwrite(
             solution, rows, second, second.stationary & (second.best.value < limits.rival - 1e-4)
         )
