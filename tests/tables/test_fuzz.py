@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spr import InputError
@@ -16,12 +16,7 @@ from spr.production import brood_index, density, weather, weather_variables
 from spr.tables import ReadOptions, read_inputs, read_table, tally
 from spr.tables.reading.dates import readings
 from spr.tables.reading.numerals import to_number
-
-EFFORT = 1  # Raise it for a longer search.
-
-
-def seeded(examples):
-    return settings(max_examples=EFFORT * examples, derandomize=True, deadline=None, database=None)
+from tests.tables.fuzzing import EDITS, damaged, seeded
 
 
 def strings(*pieces, most=8):
@@ -109,12 +104,6 @@ KINDS = {
         lambda path: density(path, rate=0.3, state_space=False),
     ),
 }
-PIECES = [b"", b",", b'"', b"\n", b"\0", b"\xff", b"-", b" ", b"0", b"9" * 30, b"-9999", b"Total"]
-EDITS = st.lists(
-    st.tuples(st.integers(0, 10_000), st.integers(0, 9), st.sampled_from(PIECES)),
-    min_size=1,
-    max_size=3,
-)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -133,10 +122,7 @@ def test_the_undamaged_file_is_read(path, kind):
 @given(edits=EDITS)
 def test_any_damage(path, kind, edits):
     data, read = KINDS[kind]
-    for start, length, piece in edits:
-        place = start % len(data)
-        data = data[:place] + piece + data[place + length :]
-    path.write_bytes(data)
+    path.write_bytes(damaged(data, edits))
     with suppress(InputError):
         read(path)
 
