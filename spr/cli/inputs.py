@@ -16,7 +16,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from spr._core.errors import InputError
-from spr.cli.reading import flag, read_options, reading_flags, set_flags
+from spr.cli.reading import flag, read_options, reading_flags, set_flags, split
 from spr.reconstruction.sources.registry import TABLES
 
 _CLASSES = "shared|age|sex|age:sex|none"
@@ -70,6 +70,8 @@ _MODEL = {
 # The reading options that only a reconstruction's tables use.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "season": (str, "MM-DD:MM-DD", "The dates of the hunt, for dated collars and bands."),
+    "inp_first_year": (int, "YEAR", "The year of the first hunt in a MARK .inp file."),
+    "inp_groups": (str, "A,B,...", "Its groups, as 'jake,tom,tom reward'."),
 }
 
 
@@ -93,6 +95,8 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
             cause = f"--{name.replace('_', '-')} takes {setting.value}, not {given[name]!r}."
             raise InputError(cause) from None
     own = {name: given[name] for name in _OPTIONS if name in given}
+    if "inp_groups" in own:
+        own["inp_groups"] = split([own["inp_groups"]])
     return arguments | {"options": replace(read_options(given), **own)}
 
 

@@ -32,6 +32,10 @@ EVERYTHING = Monitoring(
     survival_se=0.05,
     abundance_cv=0.2,
     index_cv=0.2,
+    bands=200,
+    reward_bands=50,
+    band_years=3,
+    band_reporting_se=0.05,
     brood_cv=0.2,
     ratio_cv=0.2,
 )

@@ -45,6 +45,8 @@ SOURCES = (
     Entry("index", "An index of abundance: year, estimate."),
     Entry("broods", "A brood index, such as poults per hen: year, estimate."),
     Entry("ratios", "Composition counts: year, and columns such as calf:cow."),
+    Entry("bands", "Band recoveries: year, banded, each year of recovery."),
+    Entry("band_reporting", "The share of bands reported: estimate, se.", needs="bands"),
 )
 TABLES = (*COMPANIONS, *SOURCES)
 

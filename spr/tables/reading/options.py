@@ -12,6 +12,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.settings import Settings, between, checked, described, rules_of
 from spr._core.writing import PathLike
+from spr.tables.reading.dates import FIRST_YEAR, LAST_YEAR
 from spr.tables.reading.season import Season
 from spr.tables.reading.text import show, to_cell
 
@@ -21,7 +22,7 @@ _WordsByColumn = Annotated[
 ]
 _FromOne = Annotated[int, between(1)]
 _YEARS = "the first and last year, such as [2004, 2017]"
-_LISTS, _LISTS_BY_COLUMN = ("missing", "ignore", "ages"), ("columns", "keep", "drop")
+_LISTS, _LISTS_BY_COLUMN = ("missing", "ignore", "ages", "inp_groups"), ("columns", "keep", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,8 @@ class ReadOptions:
         low_totals: For a total harvest below the number aged: use the "aged", or call it "missing".
         season: The hunt's first and last day, as "05-01:05-20", for dated collars and bands.
             Several hunts a year go in order, with commas between.
+        inp_first_year: The year of the first hunt in a MARK .inp file of bands.
+        inp_groups: What each of its columns of counts holds, such as "adult male reward".
     """
 
     sheet: Annotated[str | _FromOne | None, described("a sheet's name or number")] = None
@@ -75,6 +78,8 @@ class ReadOptions:
     ages: _Words = ()
     low_totals: Literal["aged", "missing"] | None = None
     season: str | None = None
+    inp_first_year: Annotated[int, between(FIRST_YEAR, LAST_YEAR)] | None = None
+    inp_groups: _Words = ()
 
     def __post_init__(self) -> None:
         values = self._given()
