@@ -62,6 +62,7 @@ nav:
       - data/reading.md
   - How to:
       - how-to/tally.md
+      - how-to/no-marked-animals.md
       - how-to/checking.md
       - how-to/simulation.md
       - how-to/weather.md

@@ -37,7 +37,8 @@ def simulate(
         str | None, _option("N,...", "Animals marked a year, in each marked class (30).")
     ] = None,
     model: Annotated[
-        str | None, _option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re or aa-fe.")
+        str | None,
+        _option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re, aa-fe or downing."),
     ] = None,
     catch_effort: Annotated[
         bool, typer.Option("--catch-effort", help="Add the catch-effort term to each model.")

@@ -16,6 +16,11 @@ Seasons = Annotated[tuple[Weeks, Weeks], described("two numbers of weeks, as [22
 AgeGroups = Annotated[
     Mapping[Any, Sequence[Any]], described('a table of lists, as {young = ["1", "2"]}')
 ]
+AssumedRate = Annotated[
+    tuple[Annotated[float, between(0.001, 0.999)], Annotated[float, between(0.0001, 0.5)]],
+    described("a rate and its standard error, as [0.85, 0.03]"),
+]
+DowningClasses = Annotated[int, between(2)]
 _MOST_WEEKS = 53
 STATE_SPACE = "state-space"
 _AUTOMATIC = re.compile(r"\s*~?\s*auto\s*(\+|$)")
@@ -74,6 +79,11 @@ class Model:
             needed unless the index has a heading such as `poults_per_hen`.
         survey_timing: Whether counts, indices and ratios are from `before` or `after` the hunt,
             where their rows do not say. Counts and indices are otherwise from before it.
+        assumed_survival: Yearly survival of natural causes and its standard error, for a study
+            that has no data on the level of abundance.
+        assumed_harvest_rate: The same for the harvest rate at mean effort.
+        assumed_for: The animals that an assumed rate is of, as `"adult female"`; otherwise all.
+        downing_classes: Downing's minimum count pools the ages into this many classes.
     """
 
     name: Literal["ht-re", "ht-fe", "aa-re", "aa-fe", "state-space"] = "ht-re"
@@ -97,6 +107,10 @@ class Model:
     brood_lag: Annotated[int, between(0, 5)] | None = None
     brood_measure: Literal["recruits", "per-female"] | None = None
     survey_timing: Literal["before", "after"] | None = None
+    assumed_survival: AssumedRate | None = None
+    assumed_harvest_rate: AssumedRate | None = None
+    assumed_for: str | None = None
+    downing_classes: DowningClasses = 3
 
     def __post_init__(self) -> None:
         unset = {key for key, value in vars(self).items() if isinstance(value, _NoFormula)}
@@ -113,6 +127,8 @@ class Model:
             raise given.error("age_groups", "has a group without any age.")
         if self.seasons is not None and not 0 < sum(self.seasons) <= _MOST_WEEKS:
             raise given.error("seasons", "must be two numbers of weeks that fit in a year.")
+        if self.assumed_for is not None and not self.assumed_rates:
+            raise given.error("assumed_for", "needs assumed_survival or assumed_harvest_rate.")
         if self.joint and self.absolute:
             raise InputError(
                 "a joint fit needs a Horvitz-Thompson model (ht-re or ht-fe) or state-space: an "
@@ -153,6 +169,12 @@ class Model:
         """Whether vulnerability and survival may vary at random between years."""
         return not self.name.endswith("fe")
 
+    @property
+    def assumed_rates(self) -> dict[str, tuple[float, float]]:
+        """The rates that are assumed, by name, each with its standard error."""
+        rates = {"survival": self.assumed_survival, "harvest_rate": self.assumed_harvest_rate}
+        return {name: rate for name, rate in rates.items() if rate is not None}
+
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any], *, file: str | None = None) -> "Model":
         """Build a model from a study file's table; errors name `file`."""
@@ -166,8 +188,7 @@ class Model:
         """The settings as plain values that `from_dict` takes back."""
         settings = {item.name: getattr(self, item.name) for item in fields(self)}
         settings |= {key: str(settings[key]) for key in ("vulnerability", "survival")}
-        settings["seasons"] = None if self.seasons is None else list(self.seasons)
-        return settings
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in settings.items()}
 
 
 def renamed(model: Model, name: str) -> Model:

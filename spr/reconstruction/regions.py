@@ -16,7 +16,9 @@ from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.prepare import Prepared, prepare
 from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.model import Model
+from spr.reconstruction.results.downing import downing_table, minimum_counts
 from spr.reconstruction.results.result import Fit, Reconstruction, no_trend, shares_estimates
+from spr.reconstruction.results.sensitivity import sensitivity_tables
 from spr.reconstruction.results.tabulate import empty, fits_of, frame
 from spr.reconstruction.results.totals import density_table, total_like, total_table
 from spr.reconstruction.results.trend import summed_series, trend_table
@@ -80,7 +82,7 @@ def fit_study(study: StudyTables, model: Model) -> Reconstruction:
             errors[regions[0]] = prepared
             continue
         estimated = estimate(prepared)
-        fits |= zip(regions, fits_of(estimated), strict=True)
+        fits |= zip(regions, _fits(estimated), strict=True)
         joint_total = estimated.joint_total() if model.joint else None
         years = prepared.observations.years
         whole = estimated.joint_series() if model.joint else estimated.series()
@@ -93,7 +95,8 @@ def fit_study(study: StudyTables, model: Model) -> Reconstruction:
     total = total_trend = after_hunt = density = None
     if len(ordered) > 1:
         # Regions fitted apart are independent, but for one estimate that they all rest on.
-        before, correlation = [fit.abundance for fit in ordered], shares_estimates(study.tables)
+        before = [fit.abundance for fit in ordered]
+        correlation = shares_estimates(study.tables, model)
         total = total_table(before, model.interval, correlation, joint_total)
         after_hunt = total_like([fit.after_hunt for fit in ordered], model.interval, before, total)
         density = None if areas is None else density_table(total, after_hunt, areas)
@@ -122,6 +125,18 @@ def _with_density(fit: Fit, areas: pd.DataFrame | None) -> Fit:
         return fit
     own = areas if len(areas) == 1 else areas[areas["region"] == fit.region]
     return replace(fit, density=density_table(fit.abundance, fit.after_hunt, own))
+
+
+def _fits(estimated: Estimated) -> Iterator[Fit]:
+    """Each region's fit, with the tables that are set beside it."""
+    prepared = estimated.prepared
+    harvest, years = prepared.harvest, prepared.observations.years
+    counts = minimum_counts(harvest, len(years), prepared.model.downing_classes)
+    known = (harvest.tallied | ~harvest.is_open).all(axis=1)[:, : len(years)]
+    sensitivity = sensitivity_tables(estimated, estimate)
+    for place, fit in enumerate(fits_of(estimated)):
+        downing = downing_table(years, counts[place], known[place])
+        yield replace(fit, sensitivity=sensitivity[place], downing=downing)
 
 
 def _refused(study: StudyTables, region: Label, error: InputError) -> Fit:

@@ -5,9 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from spr.reconstruction.model import STATE_SPACE, Model
+from spr.reconstruction.model import STATE_SPACE, DowningClasses, Model
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import SURVIVAL_COVARIATE, VULNERABILITY_COVARIATE, Population
+
+
+@dataclass(frozen=True)
+class Downing:
+    """Downing's minimum count, as a method to compare. It fits nothing, and has no interval."""
+
+    name: str = "downing"
+    downing_classes: DowningClasses = Model.downing_classes
 
 
 @dataclass(frozen=True)
@@ -18,12 +26,14 @@ class Cell:
     method: str
     population: Population
     monitoring: Monitoring
-    model: Model
+    model: Model | Downing
     replicates: int
 
     @property
     def chunk_size(self) -> int:
         """Replicates to a chunk: enough to fill the fitter's batches, and seconds of work."""
+        if isinstance(self.model, Downing):
+            return 1000
         if self.model.joint:
             return 10
         simple = self.population.ages * self.population.sexes == 2
@@ -32,7 +42,7 @@ class Cell:
 
     def labels(self) -> dict[str, Any]:
         """The leading columns of the result's tables."""
-        truth = self.population
+        truth, model = self.population, self.model
         pools = len(self.monitoring.marked_pools(truth.sexes, truth.ages))
         overridden = None not in (truth.sd_vulnerability, truth.sd_survival, truth.sd_recruitment)
         return {
@@ -45,9 +55,9 @@ class Cell:
             else self.monitoring.telemetry_by.replace(":", " and "),
             "radios_in_all": self.monitoring.radios * pools,
             "method": self.method,
-            "model": self.model.name,
-            "variance": self.model.variance if self.model.random else None,
-            "catch_effort": self.model.catch_effort,
+            "model": model.name,
+            "variance": model.variance if isinstance(model, Model) and model.random else None,
+            "catch_effort": isinstance(model, Model) and model.catch_effort,
         }
 
 

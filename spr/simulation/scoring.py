@@ -4,10 +4,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from spr.reconstruction.data.harvest import sort_harvest
+from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.fitting.batch import fit_batch
 from spr.reconstruction.fitting.intervals import Interval, Z
+from spr.reconstruction.fitting.prepare import FEWEST_YEARS
 from spr.reconstruction.fitting.trend import slope_weights
-from spr.simulation.design import Cell
+from spr.reconstruction.results.downing import minimum_counts
+from spr.simulation.design import Cell, Downing
 from spr.simulation.replicates import draw_replicates
 
 POPULATION = "population"
@@ -39,6 +43,8 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     """Each replicate's `status`, and for each scope the arrays of `score` under "scope:name"."""
     cell, regions = chunk.cell, chunk.cell.population.regions
     records, truth = draw_replicates(cell.population, cell.monitoring, chunk.seed, chunk.replicates)
+    if isinstance(cell.model, Downing):
+        return _score_downing(cell, records, truth, cell.model.downing_classes)
     if cell.model.joint:
         rows = np.arange(len(records)).reshape(-1, regions)
         fits = [fit_batch(records.take(replicate), cell.model) for replicate in rows]
@@ -62,6 +68,38 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _score_downing(
+    cell: Cell, records: Observations, truth: np.ndarray, classes: int
+) -> dict[str, np.ndarray]:
+    """Only the errors: with no interval, there is nothing to cover the truth or call a trend."""
+    years = len(records.years)
+    counts = minimum_counts(sort_harvest(records, years), years, classes).reshape(truth.shape)
+    counted = np.count_nonzero(counts > 0, axis=2).min(axis=1)
+    arrays = {"status": np.where(counted, "converged", "failed")}
+    for scope, part in scopes(cell).items():
+        count, true = (
+            array.sum(1, keepdims=True) if part is None else array[:, part]
+            for array in (counts, truth)
+        )
+        growth = np.where((count > 0).sum(axis=2) >= FEWEST_YEARS, _growth(count, count), np.nan)
+        arrays[f"{scope}:error"] = _relative_error(count, true)
+        arrays[f"{scope}:trend_error"] = growth - _growth(true, count)
+    return arrays
+
+
+def _relative_error(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        error = (estimate - truth) / truth
+        return np.where(np.isfinite(estimate) & (truth > 0), error, np.nan).astype(np.float32)
+
+
+def _growth(animals: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """The yearly growth factor over the years with an estimate; NaN if the animals died out."""
+    known = estimate > 0
+    logs = np.log(np.where(known, np.where(animals > 0, animals, np.nan), 1))
+    return np.exp(np.sum(slope_weights(known) * logs, axis=2))
+
+
 def _limits(interval: Interval | None) -> np.ndarray:
     assert interval is not None, "a joint fit has a total"
     return np.stack([getattr(interval, item.name) for item in fields(Interval)])
@@ -81,7 +119,7 @@ def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
 
         miss = fitted.estimate - truth
         return {
-            "error": np.where(scored, miss / truth, np.nan).astype(np.float32),
+            "error": _relative_error(fitted.estimate, truth),
             "covered": scored & (fitted.lower <= truth) & (truth <= fitted.upper),
             "wald_covered": scored & (np.abs(miss) <= Z * fitted.se),
             "cv": mean(fitted.se / fitted.estimate, scored & (fitted.estimate > 0)),
@@ -91,17 +129,17 @@ def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def score_trend(growth: Interval, estimate: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
-    """Counts, for each replicate, of regions' trends over the whole series.
+    """For each replicate, counts of its regions' trends over the whole series, and their errors.
 
     The true trend is the slope of true log abundance over the years that have an estimate.
     """
-    known = estimate > 0
-    scored = np.isfinite(growth.estimate) & ((truth > 0) | ~known).all(axis=2)
-    true = np.exp(np.sum(slope_weights(known) * np.log(np.maximum(truth, 1)), axis=2))
+    true = _growth(truth, estimate)
+    scored = np.isfinite(growth.estimate) & np.isfinite(true)
     found = {
         "trend_scored": scored,
         "trend_covered": (growth.lower <= true) & (true <= growth.upper),
         "declines": growth.upper < 1,
         "increases": growth.lower > 1,
     }
-    return {name: (scored & value).sum(axis=1) for name, value in found.items()}
+    counts = {name: (scored & value).sum(axis=1) for name, value in found.items()}
+    return counts | {"trend_error": np.where(scored, growth.estimate - true, np.nan)}

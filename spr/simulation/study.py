@@ -13,7 +13,7 @@ import pandas as pd
 from spr.parallel import available_cores, run_chunks
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
-from spr.simulation.design import Cell, Study
+from spr.simulation.design import Cell, Downing, Study
 from spr.simulation.result import Simulation
 from spr.simulation.resume import plan_work
 from spr.simulation.scoring import Chunk, run_chunk, scopes
@@ -67,6 +67,7 @@ def simulate(
             combination is a cell.
         model: The methods to compare: names ("ht-re"), `Model`s, or dicts of their settings,
             which may add a `label`. A name or dict takes its formulas from the population.
+            "downing" is Downing's minimum count, which has errors but no interval.
         variance: "penalized" or "ml", for every model.
         catch_effort: Whether every model has the catch-effort term.
         target_cv: Find the least telemetry that gives abundance this CV.
@@ -136,12 +137,12 @@ def run_study(
         for table in range(3)
     )
     labels = list(study.cells[0].labels())
-    target = study.target_cv
+    target, fitted = study.target_cv, cells[cells["model"] != Downing.name]
     return Simulation(
         cells=cells,
         by_year=by_year,
         failures=failures.reindex(columns=[*labels, "status", "count"]).astype({"count": int}),
-        least_telemetry=None if target is None else least_telemetry(cells, target),
+        least_telemetry=None if target is None else least_telemetry(fitted, target),
         target_cv=target,
         settings=study.settings(),
         title=study.title,
@@ -177,6 +178,11 @@ def _warnings(cells: pd.DataFrame) -> list[str]:
         warnings.append(
             f"In some cells over {MOST_FAILED:.0%} of the fits failed. Their figures describe only "
             "the fits that converged, which are not a random sample."
+        )
+    if (cells["model"] == Downing.name).any():
+        warnings.append(
+            "Downing's method gives a minimum count with no interval, so it has no coverage. With "
+            "more than two age classes it has no count for the last years."
         )
     if (cells["unscored_years"] > 0).any():
         warnings.append(

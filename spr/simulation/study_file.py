@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from spr._core.errors import InputError
-from spr._core.settings import Settings, as_toml, read_toml
+from spr._core.settings import Settings, amended, as_toml, read_toml
 from spr._core.writing import sha256
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
 from spr.simulation import departures, published
-from spr.simulation.design import Cell, Study, matching_settings, method_name
+from spr.simulation.design import Cell, Downing, Study, matching_settings, method_name
 from spr.simulation.from_fit import Start, start_from
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
@@ -92,6 +92,8 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
 
 def _rehearse(cell: Cell, file: str | None) -> None:
     """Find a model that does not suit its data now, and not hours into the study."""
+    if isinstance(cell.model, Downing):
+        return
     rng = np.random.default_rng(0)
     truth = grow(cell.population, 1, rng)
     try:
@@ -177,9 +179,11 @@ def _model_tables(table: Settings) -> tuple[Settings, ...]:
 
 def _model(
     table: Settings, population: Population, start: Start, shared: Mapping[str, Any]
-) -> tuple[str, Model]:
+) -> tuple[str, Model | Downing]:
     own = {key: value for key, value in table.values.items() if key not in _METHOD_KEYS}
     name = own.get("name", start.model.get("name", "ht-re"))
+    if name == Downing.name:
+        return table.text("label", "Downing"), amended(Downing(), replace(table, values=own))
     matching = matching_settings(population, name, table.flag("knows_ages", True))
     settings = {**matching, **start.model, **own, **shared}
     model = Model.from_dict(settings, file=table.file)

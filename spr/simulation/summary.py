@@ -23,12 +23,15 @@ MEASURES = (
     "trend_coverage",
     "called_decline",
     "called_increase",
+    "trend_bias",
+    "trend_rmse",
 )
 _OF_TRENDS = {
     "trend_coverage": "trend_covered",
     "called_decline": "declines",
     "called_increase": "increases",
 }
+_TREND_COUNTS = ("trend_scored", *_OF_TRENDS.values())
 _PER_REPLICATE = {"interval_width": "width", "wald_width": "wald_width", "cv": "cv"}
 
 
@@ -59,6 +62,15 @@ class Tally:
     def add(self, scores: Mapping[str, np.ndarray]) -> None:
         """Take the arrays of `scoring.score`."""
         error = scores["error"].astype(float)
+        # A figure stays blank without its arrays: Downing's count has no intervals, and
+        # checkpoints from the first release have no trends.
+        blank = np.full(error.shape, np.nan)
+        scores = {
+            **dict.fromkeys(("covered", "wald_covered"), blank),
+            **dict.fromkeys((*_PER_REPLICATE.values(), *_TREND_COUNTS), blank[:, 0, 0]),
+            "trend_error": blank[..., 0],
+            **scores,
+        }
         self._count += len(error)
         self._possible += error.size
         self._years = error.shape[-1]
@@ -69,12 +81,9 @@ class Tally:
         self._keep("squares", np.nansum(error**2, axis=(1, 2)))
         for name in ("covered", "wald_covered"):
             self._keep(name, scores[name].sum((1, 2)))
-        for name in _PER_REPLICATE.values():
+        for name in (*_PER_REPLICATE.values(), *_TREND_COUNTS, "trend_error"):
             self._keep(name, scores[name])
         self._keep("last_covered", scores["covered"][..., -1].sum(1))
-        for name in ("trend_scored", *_OF_TRENDS.values()):
-            # Checkpoints from the first release have no trends, and their figures stay blank.
-            self._keep(name, scores.get(name, np.full(len(error), np.nan)))
 
     def summarize(self) -> tuple[dict[str, float], list[dict[str, float]]]:
         """The cell's figures, and its bias and coverage in each year."""
@@ -82,7 +91,7 @@ class Tally:
         for year in range(self._years):
             error = self._recall(year)
             middle, shift = _median(error)
-            influence += shift
+            influence += 0 if np.isnan(middle) else shift
             scored = np.count_nonzero(~np.isnan(error))
             coverage = self._covered_by_year[year] / scored if scored else np.nan
             by_year.append({"year": year + 1, "median_relative_bias": middle, "coverage": coverage})
@@ -93,13 +102,11 @@ class Tally:
         scored_years = self._recall("scored")
         if medians:
             bias = Figure(float(np.mean(medians)), _spread(influence) / len(medians))
-            square = _ratio(self._recall("squares"), scored_years)
-            rmse = np.sqrt(square.value)
             figures |= {
                 "median_relative_bias": bias,
                 "coverage": _ratio(self._recall("covered"), scored_years),
                 "wald_coverage": _ratio(self._recall("wald_covered"), scored_years),
-                "relative_rmse": Figure(rmse, square.mcse / (2 * rmse) if rmse else 0.0),
+                "relative_rmse": _root(_ratio(self._recall("squares"), scored_years)),
             }
             for measure, name in _PER_REPLICATE.items():
                 middle, shift = _median(self._recall(name)[:, None])
@@ -124,10 +131,15 @@ class Tally:
         }
 
     def _trends(self) -> dict[str, Figure]:
-        scored = self._recall("trend_scored")
-        if not scored.sum() > 0:
-            return {}
-        return {measure: _ratio(self._recall(name), scored) for measure, name in _OF_TRENDS.items()}
+        figures: dict[str, Figure] = {}
+        if (scored := self._recall("trend_scored")).sum() > 0:
+            figures |= {key: _ratio(self._recall(name), scored) for key, name in _OF_TRENDS.items()}
+        error = self._recall("trend_error")
+        if (scored := np.count_nonzero(~np.isnan(error), axis=1)).any():
+            middle, shift = _median(error)
+            figures["trend_bias"] = Figure(middle, _spread(shift))
+            figures["trend_rmse"] = _root(_ratio(np.nansum(error**2, axis=1), scored))
+        return figures
 
     def _keep(self, name: str | int, values: np.ndarray) -> None:
         self._places.setdefault(name, []).append((self._file.tell(), values.shape))
@@ -145,7 +157,7 @@ def _median(values: np.ndarray) -> tuple[float, np.ndarray]:
     """The median of a (replicate, member) array, and how far each replicate moves it."""
     present = ~np.isnan(values)
     if not present.any():
-        return np.nan, np.zeros(len(values))
+        return np.nan, np.full(len(values), np.nan)
     # The density at the median comes from the quantiles around it (Hall and Sheather, 1988).
     reach = min(0.5, 0.97 * np.count_nonzero(present.any(1)) ** (-1 / 3))
     with np.errstate(invalid="ignore"):  # an infinite width
@@ -158,6 +170,11 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> Figure:
     value = top.sum() / bottom.sum()
     with np.errstate(invalid="ignore"):  # an infinite error
         return Figure(value, _spread((top - value * bottom) / bottom.sum()))
+
+
+def _root(square: Figure) -> Figure:
+    root = np.sqrt(square.value)
+    return Figure(root, square.mcse / (2 * root) if root else 0.0)
 
 
 def _spread(influence: np.ndarray) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from spr.reconstruction.fitting.prepare import Prepared
 from spr.reconstruction.model import STATE_SPACE, is_automatic
+from spr.reconstruction.sources.estimates.assumed import statements, without_assumed_rates
 from spr.reconstruction.sources.registry import sources_in
 
 
@@ -13,7 +14,7 @@ def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
     model, arrays = prepared.model, prepared.arrays
     anchors = [
         source.label
-        for source, padded in sources_in(arrays.sources)
+        for source, padded in sources_in(without_assumed_rates(arrays.sources))
         if prepared.frame.anywhere(source.fixes_level(padded))[region]
     ]
     if anchors:
@@ -21,6 +22,7 @@ def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
             f"The level of abundance rests on the {' and '.join(anchors)} data, which must be "
             "typical of the whole population."
         )
+    yield from statements(prepared.observations, model, alone=not anchors)
     for source, observed in sources_in(prepared.observations.sources):
         yield from source.assumptions(observed, prepared.frame, region)
     for key, rate, design in (

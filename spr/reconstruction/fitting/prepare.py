@@ -23,6 +23,7 @@ from spr.reconstruction.likelihood.objective import LIKELIHOODS, Given
 from spr.reconstruction.likelihood.penalties import Priors
 from spr.reconstruction.likelihood.state_space_parameters import start_states, yearly_states
 from spr.reconstruction.model import STATE_SPACE, Model, stated_terms
+from spr.reconstruction.sources.estimates.assumed import with_assumed_rates
 from spr.reconstruction.sources.registry import sources_in
 
 FEWEST_YEARS = 3
@@ -69,6 +70,7 @@ def prepare(
     data: Observations, model: Model, *, years: int | None = None, harvest_factor: float = 1.0
 ) -> Prepared:
     """`years` pads further than needed, so that a shortened series reuses a compiled model."""
+    data = with_assumed_rates(data, model)
     _check(data, model)
     frame, effort_unit = _frame(data, model, years or padded_years(len(data.years)))
     likelihood = LIKELIHOODS[model.likelihood]

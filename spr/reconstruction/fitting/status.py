@@ -21,7 +21,9 @@ _FAULTS = {
     "no_level": (
         "unidentified",
         "The level of abundance is not identified: harvest counts alone cannot tell many animals "
-        f"lightly hunted from few heavily hunted. Add {_MORE_DATA}.",
+        f"lightly hunted from few heavily hunted. Add {_MORE_DATA}. If you have none, assume a "
+        "rate and its standard error, as with --assumed-survival 0.85,0.03 or "
+        "--assumed-harvest-rate 0.2,0.04; the level then rests on that.",
     ),
     "no_survey": (
         "unidentified",

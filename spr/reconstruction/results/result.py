@@ -30,6 +30,8 @@ TABLES = (
     "trend",
     "after_hunt",
     "density",
+    "sensitivity",
+    "downing",
 )
 TOTALS = ("total", "total_trend", "total_after_hunt", "total_density")
 
@@ -81,6 +83,10 @@ class Fit:
         after_hunt: By `year`: the animals left when the hunt ends.
         density: By `year` and `when` (before or after the hunt): animals for each `unit` of the
             region's `area`. Empty unless areas were given.
+        sensitivity: If a `rate` was assumed, the last `year`'s abundance under other `assumed`
+            values, its `change` as a share of this fit's, the yearly `growth` and the `status`.
+        downing: By `year`: Downing's minimum count, as `estimate`. It comes from the harvest
+            alone, so it has no interval and is there whatever the status.
     """
 
     region: str | None
@@ -105,6 +111,8 @@ class Fit:
     assumptions: tuple[str, ...] = ()
     after_hunt: pd.DataFrame = field(default_factory=pd.DataFrame)
     density: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sensitivity: pd.DataFrame = field(default_factory=pd.DataFrame)
+    downing: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def converged(self) -> bool:
@@ -148,12 +156,13 @@ class Fit:
         return f"Fit(region={self.region!r}, status={self.status!r})"
 
 
-def shares_estimates(tables: Mapping[str, pd.DataFrame]) -> bool:
-    """Whether some outside estimate names no region, and so serves them all."""
+def shares_estimates(tables: Mapping[str, pd.DataFrame], model: Model) -> bool:
+    """Whether one rate serves all regions: an assumed one, or an estimate that names none."""
     from spr.reconstruction.sources.registry import shareable
 
     given = [tables[name] for name in shareable() if name in tables]
-    return any("region" not in table or table["region"].isna().any() for table in given)
+    pooled = any("region" not in table or table["region"].isna().any() for table in given)
+    return pooled or bool(model.assumed_rates)
 
 
 def stack_regions(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
@@ -220,6 +229,8 @@ class Reconstruction(Result):
     trend = _stacked("trend")
     after_hunt = _stacked("after_hunt")
     density = _stacked("density")
+    sensitivity = _stacked("sensitivity")
+    downing = _stacked("downing")
 
     status = _of_only_fit("status")
     objective = _of_only_fit("objective")

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from spr._core.settings import between
 from spr.reconstruction.data.grid import Columns
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.sources.base import Rough, StudyArea, Truth
 from spr.reconstruction.sources.estimates.rates import (
     REPORTED_RATES,
     PaddedRates,
+    RateError,
     RateSource,
     Year,
     tidy_rates,
@@ -27,7 +27,8 @@ _BINOMIAL_VARIANCE = 0.2  # about p(1 - p), which turns a standard error into ma
 
 @dataclass(frozen=True)
 class HarvestRateDesign(EstimateYears):
-    harvest_rate_se: Annotated[float, between(0.0001, 0.5)] | None = None
+    harvest_rate_se: RateError | None = None
+    assumed_harvest_rate_se: RateError | None = None
 
 
 class HarvestRate(RateSource):
@@ -61,12 +62,11 @@ class HarvestRate(RateSource):
     def planned(
         self, design: HarvestRateDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
     ) -> tuple[Any, Mapping[str, Any]] | None:
-        if design.harvest_rate_se is None:
-            return None
-        made = design.years_estimated(area.years) & truth.harvest_rate.any(axis=(1, 2))
-        return {
-            self.name: Estimates.for_everyone(truth, made, design.harvest_rate_se)
-        }, REPORTED_RATES
+        parts = self.guessed(truth, design.assumed_harvest_rate_se)
+        if design.harvest_rate_se is not None:
+            made = design.years_estimated(area.years) & truth.harvest_rate.any(axis=(1, 2))
+            parts[self.name] = Estimates.for_everyone(truth, made, design.harvest_rate_se)
+        return (parts, REPORTED_RATES) if parts else None
 
 
 SOURCE = HarvestRate()

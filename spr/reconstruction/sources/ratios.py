@@ -79,7 +79,7 @@ class Ratios(CountSource):
 
     def parameters(self, arrays: Counts, frame: Frame, guess: Guess) -> Iterator[Parameter]:
         names = frame.observations.sources[self.name].names
-        labels = ["sd_" + re.sub("[: ]", "_", name) for name in names]
+        labels = ["sd_ratio_" + re.sub("[: ]", "_", name) for name in names]
         used = frame.anywhere(arrays.measures.present.any(axis=2))
         yield standard_deviation("sd_ratios", labels, 0.06, used, _SCATTER_RATE)
 

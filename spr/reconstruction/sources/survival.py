@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from spr._core.settings import between
 from spr.reconstruction.data.grid import Columns
 from spr.reconstruction.sources.base import Rough, StudyArea, Truth
 from spr.reconstruction.sources.estimates.rates import (
     REPORTED_RATES,
     PaddedRates,
+    RateError,
     RateSource,
     Year,
     tidy_rates,
@@ -29,7 +29,8 @@ _LEAST_RATE = 0.02
 
 @dataclass(frozen=True)
 class SurvivalDesign(EstimateYears):
-    survival_se: Annotated[float, between(0.0001, 0.5)] | None = None
+    survival_se: RateError | None = None
+    assumed_survival_se: RateError | None = None
 
 
 class Survival(RateSource):
@@ -79,10 +80,11 @@ class Survival(RateSource):
     def planned(
         self, design: SurvivalDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
     ) -> tuple[Any, Mapping[str, Any]] | None:
-        if design.survival_se is None:
-            return None
-        made = design.years_estimated(area.years) & (np.arange(area.years) < area.years - 1)
-        return {self.name: Estimates.for_everyone(truth, made, design.survival_se)}, REPORTED_RATES
+        parts = self.guessed(truth, design.assumed_survival_se)
+        if design.survival_se is not None:
+            made = design.years_estimated(area.years) & (np.arange(area.years) < area.years - 1)
+            parts[self.name] = Estimates.for_everyone(truth, made, design.survival_se)
+        return (parts, REPORTED_RATES) if parts else None
 
 
 def _natural(arrays: PaddedRates) -> np.ndarray:

@@ -154,7 +154,7 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
         basis = "takes the regions' errors to be independent"
         if result.model.joint:
             basis = "allows for the parameters that the regions share"
-        elif shares_estimates(result.tables):
+        elif shares_estimates(result.tables, result.model):
             basis = "takes the regions' errors to go together, as they rest on the same estimate"
         page.paragraph(
             f"The total's interval {basis}. Chance errors partly cancel in a total, but a fault "

@@ -29,6 +29,11 @@ _MEANINGS = {
     "sd_drift_sex": "Lasting yearly change in the sexes' relative vulnerability",
     "sd_drift_year": "Lasting yearly change in vulnerability that regions share",
     "sd_c_sex": "Variation between years in the sexes' relative vulnerability",
+    "sd_index": "Scatter of the index, beyond its standard errors",
+    "sd_broods": "Scatter of the brood index, beyond its standard errors",
+    "sd_ratio": "Scatter of a ratio, beyond its standard errors",
+    "log_catchability": "The index for each animal, on a log scale",
+    "log_broods_scale": "The brood index for each recruit, or recruit per female, on a log scale",
     "harvest_rate": "Share harvested, at average effort",
     "annual_survival": "Share that survive natural causes for a year",
 }

@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from spr._core.settings import Settings
+from spr._core.settings import Settings, between
 from spr.reconstruction.data.grid import Columns, Grid, rows_of
 from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.padded import Frame
@@ -28,11 +28,13 @@ from spr.reconstruction.sources.pools import (
     each_region,
     like,
     normal_term,
+    pools_by,
 )
 from spr.tables import Table
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import refuse_repeats
 
+RateError = Annotated[float, between(0.0001, 0.5)]
 # The least and the most that a simulated field study reports.
 REPORTED_RATES = {"rate_limits": (0.001, 0.999)}
 
@@ -126,12 +128,23 @@ class RateSource(DataSource):
         return observed[term].members
 
     def left_out(self, observed: Mapping[str, Estimates]) -> Mapping[str, Any]:
-        return {self.name: {term: part.blank() for term, part in observed.items()}}
+        parts: dict[str, dict[str, Estimates]] = {}
+        for term, part in observed.items():
+            parts.setdefault(term.removeprefix("mean_"), dict(observed))[term] = part.blank()
+        return parts
 
     def warnings(self, observed: Any, arrays: Any, frame: Frame, region: int) -> Iterator[str]:
         if self.name in observed:
             used = arrays[self.name].measures
             yield from unused_years(self.label, observed[self.name], used, frame, region)
+
+    def guessed(self, truth: Truth, se: float | None) -> dict[str, Estimates]:
+        """For `planned`: a rate that each replicate assumes, and gets wrong by this much."""
+        if se is None:
+            return {}
+        ones = np.ones((len(truth.abundance), 1, 1))
+        everyone = pools_by("shared", truth.abundance.shape[1:3])
+        return {f"mean_{self.name}": Estimates(everyone, ones, se * ones)}
 
     def check_design(self, design: EstimateYears, area: StudyArea, table: Settings) -> None:
         check_estimate_years(design, table)
