@@ -20,7 +20,7 @@ from spr.reconstruction.selection.procedure import select_model
 from spr.reconstruction.selection.result import Selection
 from spr.reconstruction.sources.registry import TABLES
 from spr.reconstruction.study.assemble import StudyTables
-from spr.reconstruction.study.reading import read_inputs
+from spr.reconstruction.study.reading import harvest_sources, read_inputs
 from spr.reconstruction.study.study_file import read_study
 from spr.tables import ReadOptions, Source
 
@@ -56,6 +56,7 @@ def reconstruct(
 
     Args:
         harvest: `year`, a column for each age class, `effort`, and perhaps `region` and `sex`.
+            Or a list of such files, or a mapping from the age or sex that each holds.
             Or a study file, or an earlier fit (a `Reconstruction`, its `fit.json` or its folder),
             whose model the rest then amends.
         telemetry: `year`, `at_risk`, `harvested`, and perhaps `died`, `age`, `sex` and `region`.
@@ -129,7 +130,7 @@ class Job:
 
     model: Model
     title: str
-    tables: dict[str, Source]
+    tables: dict[str, Source | tuple[Source, ...]]
     options: ReadOptions | None = None
     file: Path | None = None  # a study file or a saved fit
     earlier: Reconstruction | None = None
@@ -138,7 +139,8 @@ class Job:
     @property
     def paths(self) -> tuple[Path, ...]:
         """Every file that is read, which no output may overwrite."""
-        named = [self.file, *(source.path for source in self.tables.values())]
+        sources = (source for given in self.tables.values() for source in harvest_sources(given))
+        named = [self.file, *(source.path for source in sources)]
         return tuple(dict.fromkeys(Path(path) for path in named if _is_path(path)))
 
     def read(self) -> StudyTables:
@@ -192,8 +194,9 @@ def resolve(
         whole, title = amended(earlier.model), earlier.title if title is None else title
         own = {} if whole.joint or chosen else earlier.regional_models
         return Job(whole, title, {}, None, saved, earlier, {k: amended(m) for k, m in own.items()})
-    tables = {"harvest": _source(harvest), **tables}
-    return Job(replace(chosen or Model(), **settings), title or "", tables, options)
+    several = isinstance(harvest, list | tuple | dict)
+    given = {"harvest": harvest_sources(harvest) if several else _source(harvest), **tables}
+    return Job(replace(chosen or Model(), **settings), title or "", given, options)
 
 
 def _sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Source], dict[str, Any]]:

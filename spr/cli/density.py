@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from spr.tables import ReadOptions
 
 
-@with_reading(without=("ages", "low_totals", "fractional_counts", "blank_is_zero"))
+@with_reading(without=("hunts", "ages", "low_totals", "fractional_counts", "blank_is_zero"))
 def density(
     series: Annotated[
         Path,

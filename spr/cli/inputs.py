@@ -104,16 +104,34 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
     return arguments | {"options": replace(read_options(given), **own)}
 
 
+def _harvest(paths: list[Path]) -> Any:
+    """One file, or the harvest's several files with what each is said to hold."""
+    from spr.tables import Source
+
+    def labelled(path: Path) -> Source:
+        label, _, file = str(path).partition("=")
+        return Source(file, holds=label) if file and not path.exists() else Source(path)
+
+    sources = [labelled(path) for path in paths]
+    if len(sources) == 1 and sources[0].holds is None:
+        return paths[0]
+    for path in paths:
+        if path.is_dir() or path.suffix.lower() in (".toml", ".json"):
+            raise InputError("a study file or an earlier fit must be given alone.", str(path))
+    return sources
+
+
 def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the input flags, and pass it their `Job` as its first argument."""
     argument = typer.Argument(
         metavar="HARVEST|STUDY.toml|RESULTS",
-        help="Harvest by year and age (CSV or Excel), a study file, or an earlier fit.",
+        help="Harvest by year and age (CSV or Excel), a study file, or an earlier fit. "
+        "Several harvest files may be labelled, as female=does.csv.",
     )
     keyword = inspect.Parameter.KEYWORD_ONLY
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters = [
-        inspect.Parameter("source", keyword, annotation=Annotated[Path, argument]),
+        inspect.Parameter("source", keyword, annotation=Annotated[list[Path], argument]),
         *own,
         *(flag(entry.name, Path, "FILE", entry.columns) for entry in TABLES),
         *(_flag(name, setting) for name, setting in _MODEL.items()),
@@ -122,11 +140,11 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @functools.wraps(command)
-    def wrapper(source: Path, **values: Any) -> None:
+    def wrapper(source: list[Path], **values: Any) -> None:
         from spr.api import resolve
 
         arguments = {parameter.name: values.pop(parameter.name) for parameter in own}
-        command(resolve(source, **_arguments(values)), **arguments)
+        command(resolve(_harvest(source), **_arguments(values)), **arguments)
 
     return set_flags(wrapper, parameters)
 

@@ -36,6 +36,7 @@ READING: dict[str, tuple[Any, str | None, str]] = {
     "low_totals": (str, "aged|missing", "What a total below the number aged becomes."),
     "years": (str, "FIRST:LAST", "Read only these years."),
     "ages": (str, "A,B,...", "The age classes, youngest first."),
+    "hunts": (str, "A,B,...", "The hunts of a year, in their order."),
     "missing": (list[str], "WORD", "A word or code that means missing. Repeatable."),
     "ignore": (list[str], "COLUMN", "Leave a column out. Repeatable."),
     "columns": (list[str], "OURS=YOURS", "Name a column, as region=Area. Repeatable."),
@@ -116,8 +117,8 @@ def read_options(flags: Mapping[str, Any]) -> "ReadOptions":
     ):
         for column, value in parts(name, pattern):
             options[name].setdefault(column, []).append(value)
-    if "ages" in given:
-        options["ages"] = given["ages"].split(",") if given["ages"] else ()
+    for name in given.keys() & {"ages", "hunts"}:
+        options[name] = given[name].split(",") if given[name] else ()
     if "years" in given:
         options["years"] = year_span("--years", given["years"])
     return ReadOptions(**options)

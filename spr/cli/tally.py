@@ -26,7 +26,7 @@ def _words(items: list[str] | None) -> dict[str, str]:
     return words
 
 
-@with_reading(without=("blank_is_zero", "fractional_counts", "sum_rows", "low_totals"))
+@with_reading(without=("hunts", "blank_is_zero", "fractional_counts", "sum_rows", "low_totals"))
 def tally(
     records: Annotated[
         list[Path], typer.Argument(help="CSV, TSV or Excel files with a row for each animal.")

@@ -27,7 +27,7 @@ MOST_TABLES = 6
 _BUILT = ("data", "index", "normals", "incomplete_months", "index_pairs")
 
 
-@with_reading(without=("ages", "low_totals", "fractional_counts"))
+@with_reading(without=("hunts", "ages", "low_totals", "fractional_counts"))
 def weather(
     table: Annotated[
         Path, typer.Argument(help="A table by year and region, brood sightings, or a fit's folder.")

@@ -6,12 +6,19 @@ from typing import Annotated
 import numpy as np
 
 from spr._core.settings import between
+from spr.reconstruction.data.hunts import with_hunts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.years import YearList, in_years
 from spr.reconstruction.sources.base import Truth
 from spr.reconstruction.sources.pools import draw_log_normal
 from spr.reconstruction.sources.registry import all_sources
-from spr.reconstruction.sources.simulating import Sampling, Streams, simulate_observations
+from spr.reconstruction.sources.simulating import (
+    Sampling,
+    Streams,
+    simulate_observations,
+    split_among_hunts,
+)
+from spr.simulation.labels import LabelDesign, planned_spans
 from spr.simulation.population import SEXES, Histories, Population
 
 
@@ -30,7 +37,7 @@ _DESIGNS = [source.design for source in reversed(all_sources().values())]
 
 
 @dataclass(frozen=True)
-class Monitoring(*_DESIGNS, HarvestRecords):  # type: ignore[misc]
+class Monitoring(*_DESIGNS, LabelDesign, HarvestRecords):  # type: ignore[misc]
     """The keys of a study file's `[monitoring]` table: the harvest's, and those of each source."""
 
 
@@ -38,7 +45,7 @@ def observe(
     histories: Histories, population: Population, monitoring: Monitoring, streams: Streams
 ) -> Observations:
     """The records of each population. Rows are replicates, and within a replicate its regions."""
-    truth = _truth(histories)
+    truth = _truth(histories, streams)
     sources = {}
     for source in all_sources().values():
         if found := source.planned(monitoring, population.area, truth, streams(source.stream)):
@@ -47,22 +54,27 @@ def observe(
 
     sampled, surveyed = monitoring.aged_fraction < 1, monitoring.total_cv is not None
     unaged = in_years(monitoring.unaged_years, population.years)
-    totals = np.zeros_like(truth.harvest[:, :, 0], dtype=float)
+    aged = np.where(unaged, np.nan, np.zeros(truth.harvest_as_recorded.shape))
+    totals = np.zeros_like(aged[:, :, 0])
     pattern = Observations(
         years=np.arange(1, population.years + 1),
         ages=population.age_names,
-        aged=np.where(unaged, np.nan, np.zeros(truth.harvest.shape)),
+        aged=aged,
         sexes=SEXES if population.sexes == 2 else (None,),
         effort=_effort(histories, population, monitoring, streams("effort")),
         total=totals if sampled or surveyed or unaged.any() else None,
         total_se=totals if surveyed else None,
         covariates={name: _rows(values) for name, values in histories.covariates.items()},
         sources=sources,
+        closures_known=True,
+        spans=planned_spans(monitoring, population, aged),
     )
+    if hunts := len(population.hunt_shares):
+        pattern = with_hunts(pattern, tuple(str(hunt) for hunt in range(1, hunts + 1)))
     share = monitoring.aged_fraction if sampled else None
     weights = None
     if monitoring.sd_age_ratio:
-        noise = streams("age_ratio").standard_normal(truth.harvest.shape)
+        noise = streams("age_ratio").standard_normal(aged.shape)
         weights = np.exp(monitoring.sd_age_ratio / np.sqrt(2) * noise)
     return simulate_observations(
         pattern, truth, streams, Sampling(share, monitoring.total_cv, weights)
@@ -73,7 +85,10 @@ def _rows(array: np.ndarray) -> np.ndarray:
     return array.reshape(-1, *array.shape[2:])
 
 
-def _truth(histories: Histories) -> Truth:
+def _truth(histories: Histories, streams: Streams) -> Truth:
+    by_hunt = histories.hunt_harvest_rate
+    if by_hunt is not None:
+        by_hunt = split_among_hunts(_rows(histories.harvest), _rows(by_hunt), streams("hunts"))
     rate, survival = _rows(histories.harvest_rate), _rows(histories.survival)
     return Truth(
         abundance=_rows(histories.abundance),
@@ -84,16 +99,18 @@ def _truth(histories: Histories) -> Truth:
         usual_harvest_rate=rate.mean(axis=-1, keepdims=True),
         usual_survival=survival.mean(axis=-1, keepdims=True),
         parameters={},
+        by_hunt=by_hunt,
     )
 
 
 def _effort(
     histories: Histories, population: Population, monitoring: Monitoring, rng: np.random.Generator
 ) -> np.ndarray | None:
-    effort = _rows(histories.effort)
+    by_hunt = histories.hunt_effort
+    effort = _rows(histories.effort[:, :, None] if by_hunt is None else by_hunt)
     if monitoring.effort_cv:
         effort = draw_log_normal(rng, effort, np.log1p(monitoring.effort_cv**2))
-    effort = np.repeat(effort[:, None], population.sexes, axis=1)
+    effort = np.repeat(effort, population.sexes, axis=1)
     closed = effort == 0  # An agency knows that much, whatever else it lost.
     if not monitoring.effort_recorded:
         return np.where(closed, 0.0, 1.0) if closed.any() else None

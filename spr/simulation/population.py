@@ -73,6 +73,9 @@ class Population:
     effort_power: Annotated[float, between(0.05, 2)] = 1.0
     recruitment_trend: Trend = 0.0
     sd_recruitment_drift: Annotated[float, between(0, 0.5)] = 0.0
+    # Several hunts a year: each one's share of the hazard, in order, and the trend of its effort.
+    hunt_shares: tuple[Annotated[float, between(0.001, 1)], ...] = ()
+    hunt_effort_trends: tuple[Trend, ...] = ()
 
     @property
     def area(self) -> StudyArea:
@@ -98,6 +101,8 @@ class Histories:
     survival: np.ndarray  # (B, R, G, A, Y) from the end of one hunt to the next
     effort: np.ndarray  # (B, R, Y)
     covariates: dict[str, np.ndarray]  # each (B, R, Y)
+    hunt_effort: np.ndarray | None = None  # (B, R, H, Y)
+    hunt_harvest_rate: np.ndarray | None = None  # (B, R, H, G, A, Y)
 
 
 def grow(population: Population, count: int, rng: np.random.Generator) -> Histories:
@@ -143,6 +148,7 @@ def grow(population: Population, count: int, rng: np.random.Generator) -> Histor
         survival=study_years(rates.survival),
         effort=study_years(rates.effort),
         covariates={name: study_years(values) for name, values in rates.covariates.items()},
+        **{name: study_years(values) for name, values in rates.by_hunt.items()},
     )
 
 
@@ -185,10 +191,29 @@ class _Rates:
         self.recruitment[BURN_IN::4] /= population.recruitment_pulse
         self.recruitment[BURN_IN + 2 :: 4] *= population.recruitment_pulse
         self.recruitment *= np.exp(population.recruitment_trend * self._time(ahead=1))
-        self.harvest = harvest_rate_from(hunting * np.exp(self._changes_in_vulnerability()))
+        hunting = hunting * np.exp(self._changes_in_vulnerability())
         if population.sd_recruitment_drift:
             walk = self._independent()[BURN_IN:].cumsum(axis=0)
             self.recruitment[BURN_IN:] *= np.exp(population.sd_recruitment_drift * walk)
+        self.by_hunt: dict[str, np.ndarray] = {}
+        self.harvest = harvest_rate_from(
+            self._hunts(hunting) if population.hunt_shares else hunting
+        )
+
+    def _hunts(self, hazard: np.ndarray) -> np.ndarray:
+        """The hazard of all the hunts, each of which also varies in its own effort and success."""
+        population, shares = self._population, np.array(self._population.hunt_shares)
+        trends = np.array(population.hunt_effort_trends or 0.0) * self._time()[..., None]
+        effort = np.exp(trends + population.sd_effort * self._independent(len(shares)))
+        luck = np.exp(population.by_class("sd_vulnerability") * self._normal(len(shares), 1, 1))
+        weights = shares / shares.sum() * effort**population.effort_power
+        hazards = hazard[:, :, :, None] * weights[..., None, None] * luck
+        escaped = np.exp(hazards - hazards.cumsum(axis=3))
+        self.by_hunt = {
+            "hunt_effort": effort * self.effort[..., None],
+            "hunt_harvest_rate": escaped * harvest_rate_from(hazards),
+        }
+        return hazards.sum(axis=3)
 
     def _time(self, ahead: int = 0) -> np.ndarray:
         """Years from the middle of the study. Trends begin when the burn-in ends."""

@@ -7,8 +7,10 @@ import numpy as np
 
 from spr._core.settings import Settings, amended
 from spr.reconstruction.sources.registry import all_sources
+from spr.simulation.labels import check_labels
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
+from spr.tables.inputs.keys import MAX_HUNTS
 
 Part = TypeVar("Part", Population, Monitoring)
 
@@ -57,5 +59,11 @@ def check_together(population: Population, monitoring: Monitoring, table: Settin
         raise table.error("population.effort_trend", "has no effect on a given effort series.")
     if population.fecundity is not None and population.recruitment == "steady":
         raise table.error("population.fecundity", "has no effect on steady recruitment.")
+    hunts = len(population.hunt_shares)
+    if hunts == 1 or hunts > MAX_HUNTS:
+        raise table.error("population.hunt_shares", f"must list from 2 to {MAX_HUNTS} hunts.")
+    if len(population.hunt_effort_trends) not in (0, hunts):
+        raise table.error("population.hunt_effort_trends", "needs a value for each 'hunt_shares'.")
+    check_labels(monitoring, population, table)
     for source in all_sources().values():
         source.check_design(monitoring, population.area, table)

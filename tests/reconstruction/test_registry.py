@@ -43,10 +43,18 @@ each_source = pytest.mark.parametrize("name", [entry.name for entry in SOURCES])
 
 
 @pytest.fixture(scope="module")
-def fit():
+def usual_fit():
     records, _ = draw_replicates(Population(years=10), EVERYTHING, 1, range(1))
     with jax.enable_x64(True):
         yield estimate(prepare(records, spr.Model()))
+
+
+@pytest.fixture
+def fit(name, request):
+    """What only the state-space model can use is in the fit of every kind of harvest record."""
+    usual = spr.Model().likelihood in all_sources()[name].likelihoods
+    with jax.enable_x64(True):
+        yield request.getfixturevalue("usual_fit" if usual else "records_fit")
 
 
 def numbers(observed):

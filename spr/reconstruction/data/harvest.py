@@ -46,7 +46,7 @@ def sort_harvest(data: Observations, years: int) -> Harvest:
     effort = np.full_like(total, np.nan) if data.effort is None else pad_years(data.effort, years)
 
     # Without an effort to say otherwise, no harvest at all is a closed season.
-    is_open = ~((effort == 0) | (np.isnan(effort) & (total == 0)))
+    is_open = ~((effort == 0) | (np.isnan(effort) & (total == 0) & (not data.closures_known)))
     measured = effort > 0
     log_effort = np.log(np.where(measured, effort, 1.0))
     centre = masked_mean(log_effort, measured)

@@ -6,9 +6,13 @@ the set of sexes and ages that one auxiliary series speaks of. NaN is missing an
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from spr.reconstruction.data.hunts import Hunts
+    from spr.reconstruction.data.spans import Spans
 
 # The metadata of an array that is the same in every region, and so has no leading axis R.
 COMMON = {"common": True}
@@ -30,6 +34,13 @@ class Observations:
     fall_removals: np.ndarray | None = None  # (R, G, A, Y) by age at the next hunt
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)  # each (R, Y)
     sources: Mapping[str, Any] = field(default_factory=dict)  # by their names in the registry
+    closures_known: bool = (
+        False  # every closed season has effort 0, so no harvest does not mean one
+    )
+    # The harvest as it was recorded, where the arrays above had to add it up or share it out.
+    hunts: "Hunts | None" = None
+    spans: "Spans | None" = None
+    simplified: tuple[str, ...] = ()  # what was done to the records to suit the model, in words
 
     def __len__(self) -> int:
         return len(self.aged)

@@ -9,6 +9,7 @@ import numpy as np
 
 from spr.laplace.batch.running import map_rows
 from spr.reconstruction.data.harvest import masked_mean
+from spr.reconstruction.data.hunts import by_hunt, sort_hunts, with_hunts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.dynamics.annual_cycle import carried_forward
 from spr.reconstruction.fitting.estimates import Estimated
@@ -18,7 +19,7 @@ from spr.reconstruction.likelihood.quantities import YearlyRates
 from spr.reconstruction.likelihood.state_space_parameters import DRIFTS
 from spr.reconstruction.sources.base import Truth
 from spr.reconstruction.sources.registry import sources_in
-from spr.reconstruction.sources.simulating import Sampling, simulate_observations
+from spr.reconstruction.sources.simulating import Sampling, simulate_observations, split_among_hunts
 
 Rates = dict[str, np.ndarray]
 
@@ -26,7 +27,8 @@ Rates = dict[str, np.ndarray]
 def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np.ndarray]:
     """One data set, and its true abundance (R, Y)."""
     prepared = fit.prepared
-    plan, data, harvest = prepared.plan, prepared.observations, prepared.harvest
+    plan, data = prepared.plan, prepared.observations
+    harvest = sort_hunts(data, plan.years)
     years = len(data.years)
     row = (fit.solution.best.fixed, _new_effects(fit, rng), prepared.given)
     drawn = map_rows(YearlyRates(plan), problem_for(plan), row, batch_size=1)
@@ -34,14 +36,22 @@ def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np
 
     unseen = harvest.is_open[:, :, None, :years] & ~harvest.seen[..., :years]
     aged_share = np.minimum(harvest.aged_share[:, :, None, :years], 1)
+    records = by_hunt(data)
+    effort = np.nan if records.effort is None else records.effort
+    pattern = replace(
+        records,
+        aged=np.where(unseen, np.nan, records.aged),
+        effort=np.where(harvest.is_open[..., :years], effort, 0.0),
+        closures_known=True,
+    )
     simulated = simulate_observations(
-        replace(data, aged=np.where(unseen, np.nan, data.aged)),
+        pattern if data.hunts is None else with_hunts(pattern, data.hunts.names),
         truth,
         lambda _: rng,
         Sampling(
             None if data.total is None else aged_share,
             harvest.total_cv[..., :years],
-            _clumping(fit, truth.harvest, rng) if plan.state_space else None,
+            _clumping(fit, truth.harvest_as_recorded, rng) if plan.state_space else None,
         ),
     )
     return simulated, truth.abundance.sum(axis=(1, 2))
@@ -101,5 +111,10 @@ def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
         parameters |= source.fitted_parameters(observed, fitted)
     names = ("harvest_rate", "survival", "usual_harvest_rate", "usual_survival")
     return Truth(
-        hunted + spring, hunted, killed, parameters=parameters, **{n: rates[n] for n in names}
+        hunted + spring,
+        hunted,
+        killed,
+        parameters=parameters,
+        by_hunt=split_among_hunts(killed, rates["by_hunt"], rng) if "by_hunt" in rates else None,
+        **{name: rates[name] for name in names},
     )

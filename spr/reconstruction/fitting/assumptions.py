@@ -42,7 +42,13 @@ def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
             f"The harvest rate is proportional to effort, and per unit of effort it {years}. If "
             f"hunters or rules have changed, use the model {STATE_SPACE}."
         )
-    known = "Ages are read without error, and no animals enter or leave the area"
+    if prepared.observations.hunts is not None:
+        yield (
+            f"The hunts follow one another ({', '.join(prepared.observations.hunts.names)}), and "
+            "no animal dies otherwise, or changes its age class, between them."
+        )
+    how = "as the aging error table says" if "aging_error" in arrays.sources else "without error"
+    known = f"Ages are read {how}, and no animals enter or leave the area"
     yield known + ("." if "reporting" in arrays.sources else "; every kill is reported.")
 
 

@@ -16,6 +16,7 @@ from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.padded import Frame, PaddedData, pad_data
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
 from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, padded_years
+from spr.reconstruction.data.simplified import as_modelled
 from spr.reconstruction.dynamics.links import survival_link
 from spr.reconstruction.fitting.scaling import Units, rescale
 from spr.reconstruction.fitting.start import even_coefficients, guess_rates, log_vulnerability
@@ -72,6 +73,7 @@ def prepare(
     """`years` pads further than needed, so that a shortened series reuses a compiled model."""
     data = with_assumed_rates(data, model)
     _check(data, model)
+    data = as_modelled(data, model)
     frame, effort_unit = _frame(data, model, years or padded_years(len(data.years)))
     likelihood = LIKELIHOODS[model.likelihood]
     c, beta = _designs(data, model)

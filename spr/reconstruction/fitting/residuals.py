@@ -7,12 +7,14 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from spr.reconstruction.data.cohorts import by_cohort
+from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.data.spans import age_name
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.sources.base import DataSource, Term
 from spr.reconstruction.sources.registry import all_sources
 
-_COLUMNS = ("source", "year", "sex", "age", "observed", "expected", "residual")
+_COLUMNS = ("source", "year", "hunt", "sex", "age", "observed", "expected", "residual")
 
 
 def terms_of(estimated: Estimated) -> dict[str, DataSource | None]:
@@ -38,25 +40,34 @@ def components(estimated: Estimated, regions: Any = slice(None)) -> dict[str, fl
     return parts
 
 
-def _labels(estimated: Estimated, term: str, source: DataSource | None) -> list[tuple[Any, Any]]:
-    """The sex and age of each series of a term; None where it pools them."""
+def _labels(estimated: Estimated, term: str, source: DataSource | None) -> list[tuple]:
+    """The hunt, sex and age of each series of a term; None where it pools them."""
     data = estimated.prepared.observations
     if source is None:
-        ages = data.ages if term == "age_at_harvest" else (None,)
-        return [(sex, age) for sex in data.sexes for age in ages]
+        hunts = data.hunts.names if data.hunts else (None,)
+        return [(hunt, *label) for hunt in hunts for label in _harvest_labels(data, term)]
     if names := source.series_names(data.sources[source.name], term):
-        return [(None, name) for name in names]
+        return [(None, None, name) for name in names]
     pools = source.pools(data.sources[source.name], term)
     if pools is None:
-        return [(None, None)]
+        return [(None, None, None)]
     groups = age_labels(estimated.prepared.model, data.ages)
     labels = []
     for members in pools:
         sexes, places = (np.flatnonzero(members.any(axis=axis)) for axis in (1, 0))
         age = data.ages[places[0]] if len(places) == 1 else groups[places[0]]
         sex = data.sexes[sexes[0]] if len(sexes) == 1 else None
-        labels.append((sex, None if len(places) == len(data.ages) else age))
+        labels.append((None, sex, None if len(places) == len(data.ages) else age))
     return labels
+
+
+def _harvest_labels(data: Observations, term: str) -> list[tuple]:
+    if term != "age_at_harvest":
+        sexes = (None,) if data.spans and data.spans.joins_sexes else data.sexes
+        return [(sex, None) for sex in sexes]
+    if data.spans:
+        return [(span.sex, age_name(span, data.ages)) for span in data.spans.labels]
+    return [(sex, age) for sex in data.sexes for age in data.ages]
 
 
 def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataFrame:
@@ -66,7 +77,7 @@ def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataF
         term = term_of(estimated, name, region)
         if not converged:
             term = term._replace(expected=term.expected * np.nan)
-            if name == "age_at_harvest":
+            if name == "age_at_harvest" and not estimated.prepared.plan.state_space:
                 seen = estimated.prepared.arrays.seen[region]
                 term = term._replace(present=seen.reshape(term.present.shape))
         with np.errstate(all="ignore"):
@@ -78,10 +89,12 @@ def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataF
         labels = np.array(_labels(estimated, name, source), dtype=object)[series]
         years = year * np.nan if name.startswith("mean_") else data.years[year]
         names = np.full(len(year), name.removeprefix("mean_"), dtype=object)
-        pieces.append((names, years, labels[:, 0], labels[:, 1], *values))
+        pieces.append((names, years, *labels.T, *values))
     columns = dict(zip(_COLUMNS, map(np.concatenate, zip(*pieces, strict=True)), strict=True))
     if data.sexes == (None,):
         del columns["sex"]
+    if data.hunts is None:
+        del columns["hunt"]
     return pd.DataFrame(columns | {"year": pd.array(columns["year"].astype(float), dtype="Int64")})
 
 

@@ -27,6 +27,7 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
     def years(mask: np.ndarray) -> str:
         return name_years(mask, data.years)
 
+    yield from data.simplified
     effort = np.full(data.aged[region, :, 0].shape, np.nan)
     effort = effort if data.effort is None else data.effort[region]
     if (effort > 0).sum(axis=1).max() < 2:

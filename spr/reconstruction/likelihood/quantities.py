@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
 from spr.reconstruction.dynamics.rates import Named, average_links
+from spr.reconstruction.likelihood.hunts import harvest_rates, hunt_quantities
 from spr.reconstruction.likelihood.objective import Given, Terms, each_region
 from spr.reconstruction.sources.base import State
 
@@ -49,6 +50,8 @@ class Quantities:
             }
             if rates.reporting_link is not None:
                 values["reporting_link"] = rates.reporting_link
+            if _has_hunts(state):
+                values |= hunt_quantities(fixed, effects.yearly, rates, data)
             single = everyone * jnp.eye(plan.ages)[:, None]
             extras["class_variance"] = population.variance_of(single).swapaxes(0, 1)
             extras["detection"] = jnp.broadcast_to(rates.detection, animals.shape)
@@ -86,4 +89,10 @@ class YearlyRates:
         found = {n: jnp.broadcast_to(x, (*classes, x.shape[2])) for n, x in by_class.items()}
         if rates.reporting_link is not None:
             found["reporting_rate"] = jax.nn.sigmoid(rates.reporting_link)
+        if _has_hunts(state):
+            found["by_hunt"] = harvest_rates(state.fixed, state.effects.yearly, rates, data)
         return found
+
+
+def _has_hunts(state: State) -> bool:
+    return state.plan.state_space and state.data.own.counts.hunts is not None

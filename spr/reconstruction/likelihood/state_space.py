@@ -26,6 +26,7 @@ from spr.reconstruction.dynamics.annual_cycle import DEMOGRAPHIC, carried_forwar
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, Rates, average_links
 from spr.reconstruction.likelihood.harvest_counts import harvest_terms
+from spr.reconstruction.likelihood.hunts import log_relative_hazards
 from spr.reconstruction.likelihood.state_space_parameters import DRIFTS, pad, parameters
 from spr.reconstruction.sources.base import Population, Term
 
@@ -61,6 +62,9 @@ def offsets(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Off
         log_effort = log_effort + data.effort_sd * yearly["effort"]
     # The hazard is already proportional to effort, so only the rest of the power is added.
     power = (fixed["effort_power"] - 1) * log_effort[:, None]
+    if own.counts.hunts is not None:
+        hazards = log_relative_hazards(fixed, yearly, data)
+        power = jax.nn.logsumexp(hazards, axis=0) - log_effort[:, None]
     return Offsets(by_class("c_steps"), drift + power, by_sex("c_sex"), by_class("beta_steps"))
 
 
@@ -77,7 +81,7 @@ def evaluate(
         + _survival_prior(plan, rates, data)
     )
     population = Population(data.before_spring_removals(animals), animals, log_density=process)
-    return population, harvest_terms(animals, fixed["sd_shares"], rates, data)
+    return population, harvest_terms(animals, fixed, effects.yearly, rates, data)
 
 
 def _recruits(log_animals: jax.Array, level: jax.Array, fixed: Named, data: PaddedData) -> Any:

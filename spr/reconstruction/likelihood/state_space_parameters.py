@@ -15,9 +15,11 @@ from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.data.padded import Frame, pad_design
 from spr.reconstruction.data.parameters import Guess, Parameter, Prior, standard_deviation
 from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.likelihood.harvest_counts import HarvestCounts, pad_counts
+from spr.reconstruction.likelihood.hunts import hunt_effects, hunt_parameters
 from spr.reconstruction.model import is_automatic
 
-DRIFTS = ("drift", "drift_sex")
+DRIFTS = ("drift", "drift_sex", "drift_hunt")
 STATES = ("log_animals", "level", *DRIFTS)
 # Each standard deviation has a gamma prior with shape 2, whose mode is one over this rate.
 PRIOR_RATES = {
@@ -41,8 +43,7 @@ _SEX_RATIO = Prior(0.0, 0.25, heavy_tailed=True)
 
 
 class StateSpaceData(NamedTuple):
-    total: Any  # (G, Y) the harvest of the classes that are
-    in_total: Any  # (G, A, Y)
+    counts: HarvestCounts
     relative_log_effort: Any  # (G, Y) about its mean
     middle: Any  # (Y,) marks the middle year
     class_steps: Any  # (G, A, steps) which differences between classes make up each class
@@ -62,8 +63,7 @@ def pad(frame: Frame) -> StateSpaceData:
     steps = np.zeros((frame.plan.sexes, frame.plan.ages, 0))
     steps = np.dstack([steps, *(step.classes for step in _steps(frame))])
     return StateSpaceData(
-        total=np.where(harvest.tallied, harvest.total, harvest.aged.sum(axis=2)),
-        in_total=harvest.tallied[:, :, None] | harvest.seen,
+        counts=pad_counts(frame),
         relative_log_effort=log_effort - masked_mean(log_effort, harvest.is_open),
         middle=np.tile(years == len(frame.observations.years) // 2, (count, 1)),
         class_steps=np.broadcast_to(steps, (count, *steps.shape)),
@@ -115,6 +115,7 @@ def yearly_states(frame: Frame) -> dict[str, int]:
         "drift": 1,
         "drift_sex": others,
         "c_sex": others * (plan.vulnerability.sexes == 1),
+        **hunt_effects(frame),
     }
 
 
@@ -127,6 +128,7 @@ def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
             prior = Prior(0.0, np.array(scale), heavy_tailed=rate == "c")
             labels = [f"{rate}_step_{step.label}" for step in steps]
             yield Parameter(f"{rate}_steps", labels, prior=prior)
+    yield from hunt_parameters(frame, [step.label for step in steps])
 
     varies = frame.in_each_fit(np.ptp(frame.harvest.effort, axis=-1) > 1e-9)[:, None] > 0
     yield Parameter("effort_power", ["effort_power"], 1.0, free=varies, prior=_EFFORT_POWER)

@@ -24,6 +24,7 @@ TABLES = (
     "abundance_by_age",
     "recruitment",
     "harvest_rate",
+    "harvest_rate_by_hunt",
     "survival",
     "sampling",
     "fitted",
@@ -87,6 +88,8 @@ class Fit:
             values, its `change` as a share of this fit's, the yearly `growth` and the `status`.
         downing: By `year`: Downing's minimum count, as `estimate`. It comes from the harvest
             alone, so it has no interval and is there whatever the status.
+        harvest_rate_by_hunt: By `year`, `hunt` and `age`: the share of the animals alive before
+            the first hunt that each takes. Empty unless the state-space model had several hunts.
     """
 
     region: str | None
@@ -113,6 +116,7 @@ class Fit:
     density: pd.DataFrame = field(default_factory=pd.DataFrame)
     sensitivity: pd.DataFrame = field(default_factory=pd.DataFrame)
     downing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    harvest_rate_by_hunt: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def converged(self) -> bool:
@@ -223,6 +227,7 @@ class Reconstruction(Result):
     abundance_by_age = _stacked("abundance_by_age")
     recruitment = _stacked("recruitment")
     harvest_rate = _stacked("harvest_rate")
+    harvest_rate_by_hunt = _stacked("harvest_rate_by_hunt")
     survival = _stacked("survival")
     sampling = _stacked("sampling")
     fitted = _stacked("fitted")

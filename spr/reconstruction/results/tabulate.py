@@ -104,6 +104,11 @@ class _Tabulator:
         found = list(warnings.about_data(estimated, region))
         found += warnings.about_fit(estimated, region, cv) if self.converged else ()
         parts = self.components()
+        by_hunt = pd.DataFrame()
+        if data.hunts is not None:
+            held = prepared.arrays.own.counts.hunts.is_open[region][:, :, None]
+            rates = self.probability("hunt_log_hazard", _harvest_rate).map(lambda p: p * held)
+            by_hunt = table({"hunt": data.hunts.names, **classes}, rates)
         return Fit(
             region=data.regions[region] if data.regions else None,
             status=str(self.verdict.status[region]),
@@ -121,6 +126,7 @@ class _Tabulator:
             abundance_by_age=table(classes, by_age),
             recruitment=table({"sex": data.sexes}, by_age.map(lambda part: part[:, 0])),
             harvest_rate=table(classes, harvest_rate),
+            harvest_rate_by_hunt=by_hunt,
             survival=table(
                 classes, self.probability("survival_link", self.survival), data.years[:-1]
             ),

@@ -68,6 +68,11 @@ class Truth:
     usual_survival: np.ndarray
     # The true values of the sources' own parameters, such as the reporting rate.
     parameters: Mapping[str, Any]
+    by_hunt: np.ndarray | None = None  # (R, H * G, A, Y) the harvest in each of several hunts
+
+    @property
+    def harvest_as_recorded(self) -> np.ndarray:
+        return self.harvest if self.by_hunt is None else self.by_hunt
 
 
 class StudyArea(NamedTuple):

@@ -47,6 +47,7 @@ SOURCES = (
     Entry("ratios", "Composition counts: year, and columns such as calf:cow."),
     Entry("bands", "Band recoveries: year, banded, each year of recovery."),
     Entry("band_reporting", "The share of bands reported: estimate, se.", needs="bands"),
+    Entry("aging_error", "How often ages are misread: true_age, read_age, count."),
 )
 TABLES = (*COMPANIONS, *SOURCES)
 

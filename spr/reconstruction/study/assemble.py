@@ -12,6 +12,8 @@ from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label, rows_of
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.model import Model
 from spr.reconstruction.sources.registry import shareable, sources_in
+from spr.reconstruction.study.recorded import at_common_oldest, harvest_arrays, label_shapes
+from spr.tables.inputs.whole_harvest import AS_RECORDED
 
 
 @dataclass(frozen=True)
@@ -77,25 +79,21 @@ def assemble(study: StudyTables, model: Model, regions: Sequence[Label]) -> Obse
             # Its copies must together weigh no more than the one estimate does.
             table["se"] = table["se"] * np.where(pd.isna(table["region"]), len(regions) ** 0.5, 1)
         tables[name] = table
+    ages, simplified = study.ages, tuple[str, ...]()
+    if AS_RECORDED in tables and not model.state_space:
+        tables, ages, simplified = at_common_oldest(tables, ages, model)
     harvest = tables["harvest"]
     years = np.arange(int(harvest["year"].min()), int(harvest["year"].max()) + 1)
-    grid = Grid(len(regions), tuple(dict.fromkeys(harvest["sex"])), study.ages, years, model)
+    grid = Grid(len(regions), tuple(dict.fromkeys(harvest["sex"])), ages, years, model)
     for name in tables.keys() - {s.name for s, _ in sources_in(tables) if s.other_years}:
         year = tables[name]["year"]
         tables[name] = rows_of(tables[name], ~((year < years[0]) | (year > years[-1])))
 
-    def by_sex(name: str) -> np.ndarray | None:
-        return grid.by_sex(harvest, name) if name in harvest else None
-
-    return Observations(
-        years=years,
-        ages=study.ages,
-        aged=np.stack([grid.by_sex(harvest, age) for age in study.ages], axis=2),
-        sexes=grid.sexes,
+    hunts = tuple(dict.fromkeys(study.tables["harvest"].get("hunt", ())))
+    return replace(
+        harvest_arrays(harvest, tables.get(AS_RECORDED), grid, hunts),
         regions=tuple(regions),
-        effort=by_sex("effort"),
-        total=by_sex("total_harvest"),
-        total_se=by_sex("total_harvest_se"),
+        simplified=simplified,
         spring_removals=_removals(tables.get("removals"), "spring", grid),
         fall_removals=_removals(tables.get("removals"), "fall", grid),
         sources={
@@ -112,15 +110,19 @@ def assemble(study: StudyTables, model: Model, regions: Sequence[Label]) -> Obse
 
 
 def similar_regions(study: StudyTables) -> list[list[Label]]:
-    """The regions in sets with the same first year, last year and sexes."""
+    """The regions in sets with the same first year, last year and sexes, and like labels."""
     harvest = _columns(study.tables["harvest"])
     rows: dict[Label, list[tuple[float, Label]]] = {}
     for region, year, sex in zip(harvest["region"], harvest["year"], harvest["sex"], strict=True):
         rows.setdefault(region, []).append((year, sex))
+    shapes = (
+        label_shapes(_columns(study.tables[AS_RECORDED])) if AS_RECORDED in study.tables else {}
+    )
     sets: dict[tuple, list[Label]] = {}
     for region, found in rows.items():
         years, sexes = zip(*found, strict=True)
-        sets.setdefault((min(years), max(years), frozenset(sexes)), []).append(region)
+        key = min(years), max(years), frozenset(sexes), shapes.get(region)
+        sets.setdefault(key, []).append(region)
     return list(sets.values())
 
 

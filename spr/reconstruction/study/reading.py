@@ -1,9 +1,9 @@
 """Read every table of a reconstruction, and check them against each other."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,14 +13,14 @@ from spr._core.signatures import keyword, with_keywords
 from spr.reconstruction.sources.registry import TABLES, all_sources
 from spr.tables.inputs.areas import read_areas
 from spr.tables.inputs.auxiliary import Context, open_table, read_covariates, read_removals
-from spr.tables.inputs.effort import add_side_table, tidy_harvest
-from spr.tables.inputs.harvest import read_harvest
-from spr.tables.inputs.keys import Coverage
+from spr.tables.inputs.stacking import stack
+from spr.tables.inputs.whole_harvest import read_whole_harvest
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import refuse_absent
 from spr.tables.reading.reshape import stack_years
 
 TABLE_NAMES = ("harvest", *(entry.name for entry in TABLES))
+HarvestLike: TypeAlias = TableLike | Sequence[TableLike] | Mapping[str, TableLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Inputs:
 
     Attributes:
         tables: Those that were given, by name. Effort and totals are columns of "harvest".
+            Counts that span classes are shared out there, and kept as given in "recorded_harvest".
         ages: The harvest's age columns, youngest first.
         notes: Everything that was ignored or assumed in reading.
         sources: For each input, its `table`, `file` name, `sha256` and the `rows` that were read.
@@ -44,7 +45,7 @@ class Inputs:
 
 @with_keywords(keyword(entry.name, TableLike | None) for entry in TABLES)
 def read_inputs(
-    harvest: TableLike,
+    harvest: HarvestLike,
     *,
     age_groups: Mapping[str, Sequence[str]] | None = None,
     options: ReadOptions | None = None,
@@ -54,39 +55,34 @@ def read_inputs(
 
     `options` apply to every table, each wherever it has the column that they name. A `Source`
     adds options for one table. The keys of `age_groups` may stand for ages in the other tables.
+
+    The harvest may be a list of files, or a mapping such as {"fawn": ..., "adult female": ...}.
     """
     Settings(tables).allow(TABLE_NAMES)
-    tables = {"harvest": harvest, **tables}
-    given = {
-        name: source if isinstance(source, Source) else Source(source)
-        for name in TABLE_NAMES
-        if (source := tables.get(name)) is not None
-    }
-    if "harvest" not in given:
+    if not (given := [("harvest", source) for source in harvest_sources(harvest)]):
         raise InputError("a harvest table is needed.")
+    for name in TABLE_NAMES:
+        if (table := tables.get(name)) is not None:
+            given.append((name, table if isinstance(table, Source) else Source(table)))
     for entry in TABLES:
-        if entry.name in given and entry.needs and entry.needs not in given:
+        if entry.name in dict(given) and entry.needs and entry.needs not in dict(given):
             raise InputError(f"'{entry.name}' is of no use without a table of '{entry.needs}'.")
     kinds = all_sources()
-    read = {
-        name: kinds[name].open(source, options)
-        if name in kinds
-        else open_table(source, options, name)
-        for name, source in given.items()
-    }
-    refuse_absent(list(read.values()))
-    for table in read.values():
-        for column in sorted(table.absent & {*table.options.keep, *table.options.drop}):
-            table.note(f"has no column '{column}', so no rows were left out by it.")
+    files = [
+        kinds[name].open(source, options) if name in kinds else open_table(source, options, name)
+        for name, source in given
+    ]
+    refuse_absent(files)
+    for file in files:
+        for column in sorted(file.absent & {*file.options.keep, *file.options.drop}):
+            file.note(f"has no column '{column}', so no rows were left out by it.")
+    read = {name: file for (name, _), file in zip(given, files, strict=True)}
+    holds = [source.holds for name, source in given if name == "harvest"]
+    read["harvest"] = stack(files[: len(holds)], holds)
 
-    kill = read_harvest(read["harvest"], has_totals="totals" in read)
-    if "totals" in read:
-        skip = ["effort"] if "effort" in read else []
-        add_side_table(kill, read["totals"], "total_harvest", skip=skip)
-    if "effort" in read:
-        add_side_table(kill, read["effort"], "effort", skip=[])
-    columns = {"harvest": tidy_harvest(kill)}
-    context = Context(Coverage(kill.keys), kill.ages, age_groups or {}, kill.implied_sex)
+    kill = read_whole_harvest(read)
+    context = Context(kill.coverage, kill.ages, age_groups or {}, kill.implied_sex)
+    columns = dict(kill.tables)
     readers: dict[str, Callable] = {"removals": read_removals, "covariates": read_covariates}
     readers["areas"] = read_areas
     readers |= {name: source.read for name, source in kinds.items()}
@@ -95,23 +91,28 @@ def read_inputs(
             stack_years(read[name], name)
         columns[name] = readers[name](read[name], context)
 
-    paths = {
-        name: Path(source.path)
-        for name, source in given.items()
-        if not isinstance(source.path, pd.DataFrame)
-    }
+    paths = [None if isinstance(s.path, pd.DataFrame) else Path(s.path) for _, s in given]
+    noted = [*files[: len(holds)], *read.values()]
     return Inputs(
         tables={name: pd.DataFrame(values) for name, values in columns.items()},
         ages=kill.ages,
-        notes=tuple(dict.fromkeys(note for table in read.values() for note in table.notes)),
+        notes=tuple(dict.fromkeys(note for table in noted for note in table.notes)),
         sources=tuple(
             {
                 "table": name,
-                "file": paths[name].name if name in paths else "DataFrame",
-                "sha256": table.sha256,
-                "rows": len(table),
+                "file": path.name if path else "DataFrame",
+                "sha256": file.sha256,
+                "rows": len(file),
             }
-            for name, table in read.items()
+            for (name, _), path, file in zip(given, paths, files, strict=True)
         ),
-        paths=tuple(dict.fromkeys(paths.values())),
+        paths=tuple(dict.fromkeys(filter(None, paths))),
     )
+
+
+def harvest_sources(harvest: HarvestLike | None) -> tuple[Source, ...]:
+    """One table, a list of them, or a mapping from what each holds."""
+    if isinstance(harvest, Mapping):
+        return tuple(replace(*harvest_sources(one), holds=str(key)) for key, one in harvest.items())
+    listed = harvest if isinstance(harvest, list | tuple) else [harvest]
+    return tuple(t if isinstance(t, Source) else Source(t) for t in listed if t is not None)

@@ -1,6 +1,6 @@
 """A study file: which tables to read and how, and the model to fit to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,14 @@ class Study:
     """A checked study file. Its tables are not opened until `read`.
 
     Attributes:
-        data: The tables, by `read_inputs`' names for them.
+        data: The tables, by `read_inputs`' names for them. A list of harvest files is a tuple.
         options: The [options] table, which applies to all of them.
         model: The [model] table as written; the model checks it.
     """
 
     path: Path
     title: str | None
-    data: dict[str, Source]
+    data: dict[str, Source | tuple[Source, ...]]
     options: ReadOptions
     model: dict[str, Any]
 
@@ -50,12 +50,22 @@ def read_study(path: PathLike) -> Study:
     )
 
 
-def _source(data: Settings, name: str, folder: Path) -> Source:
-    if isinstance(data.values[name], dict):
-        entry = data.table(name)
-        options = ReadOptions.from_settings(entry, besides=["file"])
-        file = entry.text("file")
-    else:
-        options, file = ReadOptions(), data.text(name)
+def _source(data: Settings, name: str, folder: Path) -> Source | tuple[Source, ...]:
+    given = data.values[name]
+    if name == "harvest" and isinstance(given, list) and given:
+        entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in given]
+        tables = replace(data, values={name: entries}).tables(name)
+        return tuple(_file(entry, folder, ["holds"]) for entry in tables)
+    if isinstance(given, dict):
+        return _file(data.table(name), folder, ["holds"] * (name == "harvest"))
+    return Source(_path(folder, data.text(name)))
+
+
+def _file(entry: Settings, folder: Path, more_keys: list[str]) -> Source:
+    options = ReadOptions.from_settings(entry, besides=["file", *more_keys])
+    return Source(_path(folder, entry.text("file")), options, entry.text("holds", None))
+
+
+def _path(folder: Path, file: str) -> Path:
     # A study written on Windows should run anywhere.
-    return Source(folder / file.replace("\\", "/"), options)
+    return folder / file.replace("\\", "/")

@@ -14,6 +14,7 @@ from spr.tables.inputs.keys import (
     describe_key,
     drop_whole_area,
     group_rows,
+    key_columns,
     objects,
     row_keys,
 )
@@ -25,9 +26,10 @@ _TOTAL = ("total", "harvest", "reported harvest", "estimated harvest", "estimate
 _SE = ("se", "sd", "standard error", "harvest se")
 
 
-def add_side_table(harvest: Harvest, table: Table, name: str, *, skip: Collection[str]) -> None:
+def add_side_table(
+    harvest: Harvest, table: Table, name: str, coverage: Coverage, *, skip: Collection[str]
+) -> None:
     """Read the `name` series, and any other that the table has and that is not to `skip`."""
-    coverage = Coverage(harvest.keys)
     stack_years(table, name)
     drop_whole_area(table, coverage.regions)
     if name in harvest.series:
@@ -58,15 +60,13 @@ def add_side_table(harvest: Harvest, table: Table, name: str, *, skip: Collectio
 def tidy_harvest(harvest: Harvest) -> Columns:
     """The columns of the tidy harvest table."""
     _add_years(harvest)
-    region, sex, year = _key_columns(harvest.keys)
+    region, sex, year = key_columns(harvest.keys)
     columns = {"year": year}
     check_limits(harvest.table, year, region)
     for name, labels in (("region", region), ("sex", sex)):
         if labels[0] is not None:
             columns[name] = labels
     columns.update(zip(harvest.ages, harvest.aged.T, strict=True))
-    if np.isnan(harvest.aged).all():
-        raise harvest.table.error("every count by age is missing.")
 
     seen = np.nansum(harvest.aged, axis=1)
     if harvest.unaged is not None:
@@ -88,11 +88,6 @@ def tidy_harvest(harvest: Harvest) -> Columns:
             series.table.note("the effort applies to each sex.")
         columns["effort"] = effort
     return columns | totals
-
-
-def _key_columns(keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    region, sex, year = zip(*keys, strict=True)
-    return objects(region), objects(sex), np.array(year, dtype=np.int64)
 
 
 def _add_years(harvest: Harvest) -> None:
@@ -127,7 +122,7 @@ def _add_years(harvest: Harvest) -> None:
             series.table.note(f"ignored the effort for {years}, beyond the years of the harvest.")
     if added:
         keys = harvest.keys + added
-        order = group_rows(_key_columns(keys))[1]
+        order = group_rows(key_columns(keys))[1]
         harvest.keys = [keys[place] for place in order]
         blank = np.full((len(added), len(harvest.ages)), np.nan)
         harvest.aged = np.concatenate([harvest.aged, blank])[order]
@@ -154,7 +149,7 @@ def _align(series: Series, keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.
 
 def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
     """Each sex's share of its region's sample that year, or over all years if that has blanks."""
-    region, sex, year = _key_columns(harvest.keys)
+    region, sex, year = key_columns(harvest.keys)
     together = group_rows([region, year])[0]
     incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
     weights = np.where(incomplete, 0, seen)

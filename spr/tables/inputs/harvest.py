@@ -1,17 +1,14 @@
 """The harvest table: one row for each region, sex and year, and a column for each age."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spr.tables.inputs.harvest_layouts import (
-    ROW_TOTAL,
-    UNAGED,
-    Counts,
-    note_other_columns,
-    read_counts,
-)
+from spr.tables.inputs.age_classes import ROW_TOTAL, UNAGED
+from spr.tables.inputs.harvest_layouts import Counts, note_other_columns, read_counts
+from spr.tables.inputs.hunts import read_hunts
 from spr.tables.inputs.keys import (
     MAX_REGIONS,
     MAX_YEARS,
@@ -21,9 +18,17 @@ from spr.tables.inputs.keys import (
     describe_key,
     drop_whole_area,
     group_rows,
+    key_columns,
     objects,
     read_sexes,
     row_keys,
+)
+from spr.tables.inputs.spanning import (
+    Labelled,
+    by_labels,
+    check_labels,
+    has_spans,
+    with_open_classes,
 )
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.table import Table
@@ -51,6 +56,7 @@ class Harvest:
         unaged: For each key; None if the table has no animals of unknown age.
         unsexed: Animals of unknown sex, by (region, None, year).
         series: Effort and totals, by the name of their column in the tidy table.
+        labelled: The counts as they were given, if `aged` had to share some of them out.
     """
 
     table: Table
@@ -61,43 +67,103 @@ class Harvest:
     implied_sex: str | None
     unsexed: dict[Key, float] = field(default_factory=dict)
     series: dict[str, Series] = field(default_factory=dict)
+    labelled: Labelled | None = None
+
+    def share_out(self, labelled: Labelled) -> None:
+        """Take these counts, some of which span classes, and make `aged` of their shares."""
+        check_labels(labelled)
+        shared, present = labelled.shared_out(), set(self.keys)
+        found = {
+            (region, sex, year): aged
+            for (region, year), by_sex in zip(labelled.places, shared, strict=True)
+            for sex, aged in zip(labelled.sexes, by_sex, strict=True)
+            if (region, sex, year) in present or np.nansum(aged)
+        }
+        keys = list(found)
+        keys = [keys[place] for place in group_rows(key_columns(keys))[1]]
+        if self.unaged is not None:
+            unaged = dict(zip(self.keys, self.unaged, strict=True))
+            self.unaged = np.array([unaged.get(key, 0.0) for key in keys])
+        self.keys, self.aged, self.labelled = keys, np.array([found[k] for k in keys]), labelled
+        if blanks := int(np.isnan(self.aged).sum()):
+            self.table.note(
+                f"read {counted(blanks, 'count')} that no label gives as missing. If the table "
+                "leaves zeros out, set 'blank_is_zero'."
+            )
 
 
-def read_harvest(table: Table, *, has_totals: bool) -> Harvest:
-    """`has_totals` says that another table gives the whole harvest, so this one is a sample."""
+class _Owners(NamedTuple):
+    """Whose each count is."""
+
+    region: np.ndarray
+    sex: np.ndarray
+    sex_of_row: np.ndarray
+
+
+def read_harvests(
+    table: Table, *, has_totals: bool, by_label: bool = False
+) -> tuple[tuple[str, ...], list[Harvest]]:
+    """The names of the hunts if there are several, and each one's harvest.
+
+    `has_totals` says that another table gives the whole harvest, so this one is a sample.
+    `by_label` asks for `Harvest.labelled` even if no count spans classes.
+    """
     drop_whole_area(table)
     row_sexes = _row_sexes(table)
     column = table.find("region")
     row_regions = table.labels(column, required=True) if column else objects([None] * len(table))
+    hunts, row_hunts = read_hunts(table)
     counts = read_counts(table)
     note_other_columns(table, counts)
     has_totals |= "total_harvest" in counts.extras
     check_limits(table, counts.year, row_regions)
 
-    region = row_regions[counts.index]
     sex = _count_sexes(table, counts, row_sexes[counts.index])
-    placed = _placed(table, counts, region)
-    plain_total = counts.kind == ROW_TOTAL
-    unsexed = (sex == UNKNOWN) & ~plain_total & placed
-    main = np.flatnonzero(placed & ~plain_total & ~unsexed)
-    if not len(main):
+    owners = _Owners(row_regions[counts.index], sex, row_sexes[counts.index])
+    placed = _placed(table, counts, owners.region)
+    counts = with_open_classes(table, counts, sex)
+    by_label |= has_spans(counts, sex)
+    chosen = [placed & (row_hunts[counts.index] == hunt) for hunt in range(len(hunts) or 1)]
+    return hunts, [_one_hunt(table, counts, owners, own, has_totals, by_label) for own in chosen]
+
+
+def _one_hunt(
+    table: Table,
+    counts: Counts,
+    owners: _Owners,
+    chosen: np.ndarray,
+    has_totals: bool,
+    by_label: bool,
+) -> Harvest:
+    region, sex, sex_of_row = owners
+    is_total = (counts.kind == ROW_TOTAL) & chosen
+    parts = chosen & ~is_total
+    if not (parts & (sex != UNKNOWN)).any():
         raise table.error("no row has a known sex. Leave the column out with the 'ignore' option.")
+    unsexed = parts & (sex == UNKNOWN) & ((counts.kind == UNAGED) | (not by_label))
+    main = np.flatnonzero(parts & ~unsexed)
 
     groups, first = group_rows([region[main], sex[main], counts.year[main]])
     at = main[first]
     keys = row_keys({"region": region[at], "sex": sex[at], "year": counts.year[at]}, len(at))
-    matrix = _fill(table, counts, main, groups, keys, has_totals)
+    matrix = _fill(table, counts, main, groups, keys, has_totals, by_label)
     unaged = matrix[:, -1] if (counts.kind[main] == UNAGED).any() else None
     harvest = Harvest(table, counts.ages, keys, matrix[:, :-1], unaged, counts.implied_sex)
+    if by_label:
+        sexes = tuple(sorted(set(sex[counts.kind != ROW_TOTAL]) - {UNKNOWN}, key=str))
+        cells = np.zeros(matrix.shape, dtype=int) + at[:, None]
+        cells[groups, counts.kind[main]] = main
+        harvest.share_out(by_labels(table, counts, sexes, keys, matrix[:, :-1], cells))
     for place in np.flatnonzero(unsexed & (counts.value > 0)):
         key = (region[place], None, int(counts.year[place]))
         harvest.unsexed[key] = harvest.unsexed.get(key, 0) + counts.value[place]
 
-    if plain_total.any():
-        _check_totals(harvest, counts, region, row_sexes[counts.index], placed, has_totals)
+    if is_total.any():
+        _check_totals(harvest, counts, region, sex_of_row, chosen, has_totals)
     if counts.extras:
-        rows = np.flatnonzero(placed[: len(table)] & (row_sexes != UNKNOWN))
-        columns = {"region": row_regions, "sex": row_sexes, "year": counts.year}
+        # The first counts are those of each row of the table in turn.
+        rows = np.flatnonzero((chosen & (sex_of_row != UNKNOWN))[: len(table)])
+        columns = {"region": region, "sex": sex_of_row, "year": counts.year}
         for name in counts.extras:
             harvest.series[name] = _series(table, counts, name, columns, rows)
     return harvest
@@ -170,9 +236,10 @@ def _fill(
     groups: np.ndarray,
     keys: list[Key],
     has_totals: bool,
+    by_label: bool,
 ) -> np.ndarray:
-    """A row for each key; a column for each age, then one for unknown ages."""
-    width = len(counts.ages) + 1
+    """A row for each key; a column for each range of ages, then one for unknown ages."""
+    width = len(counts.ranges) + 1
     kind, value, index = counts.kind[main], counts.value[main], counts.index[main]
     cell = groups * width + kind % width
     size = len(keys) * width
@@ -194,6 +261,7 @@ def _fill(
             table.note(f"read {number} that the table does not list as zero.")
         else:
             matrix[:, :-1][absent] = np.nan
+        if not (table.options.blank_is_zero or by_label):
             table.note(
                 f"read {number} that the table does not list as missing. "
                 "If it leaves zeros out, set 'blank_is_zero'."
@@ -217,8 +285,10 @@ def _check_repeats(
         table.warn_of_duplicates()
     elif repeat := _first_repeat(cell):
         earlier, later = repeat
-        group, place = divmod(int(cell[later]), len(counts.ages) + 1)
-        age = f", age '{(*counts.ages, UNKNOWN)[place]}'" if counts.long else ""
+        group, place = divmod(int(cell[later]), len(counts.ranges) + 1)
+        spans = (" to ".join(counts.ages[end] for end in ends) for ends in counts.ranges)
+        names = (*counts.ages, *list(spans)[len(counts.ages) :], UNKNOWN)
+        age = f", age '{names[place]}'" if counts.long else ""
         unused = table.unused()
         hint = f" If {listing(unused)} holds regions, name it with 'columns'." if unused else ""
         raise table.error(
@@ -248,8 +318,10 @@ def _check_totals(
     """A plain Total must be the sum of its row. If it is more, only the user knows what it is."""
     table = harvest.table
     groups = group_rows([region, sex, counts.year])[0] if counts.long else counts.index
-    is_total = counts.kind == ROW_TOTAL
-    parts = np.where(is_total, 0, counts.value)
+    is_total = (counts.kind == ROW_TOTAL) & placed
+    parts = np.where(placed & ~is_total, counts.value, 0)
+    if harvest.labelled and not np.isnan(harvest.aged).any():
+        parts = np.nan_to_num(parts)  # Every blank is a label that was out of use.
     known = np.bincount(groups, np.nan_to_num(parts))
     blanks = np.bincount(groups, np.isnan(parts))
     stated = np.bincount(groups, np.where(is_total, counts.value, 0))
@@ -278,7 +350,7 @@ def _check_totals(
         table.note("the totals agree with the sum of the ages, and were not needed.")
         return
     table.note("some years have a total but not every age, so the totals are the total_harvest.")
-    rows = np.flatnonzero(is_total & placed & (sex != UNKNOWN))
+    rows = np.flatnonzero(is_total & (sex != UNKNOWN))
     merged, first = group_rows([region[rows], sex[rows], counts.year[rows]])
     at = rows[first]
     harvest.series["total_harvest"] = Series(

@@ -16,7 +16,7 @@ from spr.tables.reading.totals import check_totals, split_columns
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import POOLED, WHOLE_AREA, sex_of
 
-MAX_YEARS, MAX_REGIONS = 150, 2_000
+MAX_YEARS, MAX_REGIONS, MAX_HUNTS = 150, 2_000, 6
 _FEWEST_SUMS = 4  # different numbers that must add up before chance is ruled out
 Columns = dict[str, np.ndarray]
 Key = tuple[str | None, str | None, int]  # region, sex, year
@@ -237,6 +237,12 @@ class Coverage:
                     index,
                     find_year(table),
                 )
+
+
+def key_columns(keys: Sequence[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The regions, the sexes and the years."""
+    region, sex, year = zip(*keys, strict=True)
+    return objects(region), objects(sex), np.array(year, dtype=np.int64)
 
 
 def row_keys(columns: Columns, length: int) -> list[Key]:

@@ -22,7 +22,8 @@ _WordsByColumn = Annotated[
 ]
 _FromOne = Annotated[int, between(1)]
 _YEARS = "the first and last year, such as [2004, 2017]"
-_LISTS, _LISTS_BY_COLUMN = ("missing", "ignore", "ages", "inp_groups"), ("columns", "keep", "drop")
+_LISTS = ("missing", "ignore", "ages", "inp_groups", "hunts")
+_LISTS_BY_COLUMN = ("columns", "keep", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +55,7 @@ class ReadOptions:
             Several hunts a year go in order, with commas between.
         inp_first_year: The year of the first hunt in a MARK .inp file of bands.
         inp_groups: What each of its columns of counts holds, such as "adult male reward".
+        hunts: The hunts of a year, in the order in which they are held.
     """
 
     sheet: Annotated[str | _FromOne | None, described("a sheet's name or number")] = None
@@ -80,6 +82,7 @@ class ReadOptions:
     season: str | None = None
     inp_first_year: Annotated[int, between(FIRST_YEAR, LAST_YEAR)] | None = None
     inp_groups: _Words = ()
+    hunts: _Words = ()
 
     def __post_init__(self) -> None:
         values = self._given()
@@ -185,10 +188,15 @@ def _normalized(given: Settings) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A file or DataFrame with options of its own."""
+    """A file or DataFrame with options of its own.
+
+    Attributes:
+        holds: For one of several harvest files, whose animals it counts, such as "adult female".
+    """
 
     path: PathLike | pd.DataFrame
     options: ReadOptions = field(default_factory=ReadOptions)
+    holds: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | os.PathLike | pd.DataFrame):

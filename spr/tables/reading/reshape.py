@@ -51,7 +51,7 @@ def stack_years(table: Table, name: str) -> None:
         if c not in years and column_key(c) not in known_as("region")
     ):
         return
-    keys = [column for key in ("region", "sex", "age") if (column := table.find(key))]
+    keys = [column for key in ("region", "sex", "age", "hunt") if (column := table.find(key))]
     others = [column for column in table.columns if column not in (*years, *keys)]
     words = [[show(cell) for cell in table.cells[key]] for key in keys]
     distinct = len(set(zip(*words, strict=True))) == len(table)

@@ -25,7 +25,7 @@ _FLAGS = {
     **dict.fromkeys(["false", "f", "no", "n", "0"], False),
 }
 _LARGEST = 1e15
-_SERIES = known_as("region", "sex", "age", "name", "survey")
+_SERIES = known_as("region", "sex", "age", "name", "survey", "hunt")
 
 
 def is_warning(note: str) -> bool:

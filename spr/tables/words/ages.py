@@ -75,3 +75,13 @@ def check_ages(ages: Sequence[str], error: Callable[[str], InputError]) -> None:
     reserved = {"year", "region", "sex", "effort", "totalharvest", "totalharvestse", "unknownage"}
     if clash := [age for age in ages if column_key(age) in reserved]:
         raise error(f"an age class cannot be called '{clash[0]}'.")
+
+
+def class_of(label: str, ages: Sequence[str]) -> str | None:
+    """`match_age`, and the oldest class for any age in years beyond it."""
+    if age := match_age(label, ages):
+        return age
+    said, before = meaning(label), meaning(ages[-2])
+    if said is None or said.number is None or before is None or before.rank is None:
+        return None
+    return ages[-1] if int(said.number) > before.rank else None

@@ -1,0 +1,127 @@
+"""Several hunts a year in the state-space model, each with its own effort and vulnerability.
+
+For hunt h, year t and a class of one age and sex:
+
+    hazard(h)  = the model's hazard at usual effort * share(h) * (effort(h) / its usual) ^ power
+    share(h)   ∝ exp(c_hunt(h) + steps(h, class) + drift_hunt(h, t) + v(h, t) + w(h, sex, t))
+    harvest(h) = N * exp(-the hazards of the earlier hunts) * (1 - exp(-hazard(h)))
+
+The shares add up to one, so the model's own parameters speak of all the hunts together, as do the
+other kinds of data. No animal dies otherwise, or changes its class, between the hunts of a year.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from spr.reconstruction.data.harvest import Harvest, masked_mean
+from spr.reconstruction.data.hunts import Hunts, sort_hunts
+from spr.reconstruction.data.padded import Frame, PaddedData
+from spr.reconstruction.data.parameters import Parameter, Prior, standard_deviation
+from spr.reconstruction.dynamics.rates import Named, Rates
+
+# Each standard deviation has a gamma prior with shape 2, whose mode is one over this rate.
+_PRIOR_RATES = {"c_hunt": 5.0, "c_hunt_sex": 10.0, "drift_hunt": 15.0}
+# Hunts often have different rules, and a heavy tail lets one spare a class almost entirely.
+_CLASS_STEP = Prior(0.0, 0.5, heavy_tailed=True)
+# This only keeps a hunt's share finite where the data leave it out.
+_SHARE_SD = 5.0
+# The log of a hazard that is none in effect, and keeps every derivative finite.
+_CLOSED = -40.0
+
+
+class HuntData(NamedTuple):
+    """Each is (H, G, Y)."""
+
+    is_open: Any
+    effort: Any
+    relative_log_effort: Any  # about its mean
+    effort_sd: Any
+
+
+def pad_hunts(hunts: Hunts, harvest: Harvest) -> HuntData:
+    log_effort = np.log(harvest.effort)
+    relative = log_effort - masked_mean(log_effort, harvest.is_open)
+    is_open = harvest.is_open & (np.arange(relative.shape[-1]) < hunts.aged.shape[-1])
+    return HuntData(*map(hunts.split, (is_open, harvest.effort, relative, harvest.effort_sd)))
+
+
+def hunt_effects(frame: Frame) -> dict[str, int]:
+    """The yearly effects on the shares. The first hunt and the first sex need none."""
+    if (hunts := frame.observations.hunts) is None:
+        return {}
+    later = len(hunts.names) - 1
+    return {"drift_hunt": later, "c_hunt": later, "c_hunt_sex": later * (frame.plan.sexes - 1)}
+
+
+def hunt_parameters(frame: Frame, steps: Sequence[str]) -> Iterator[Parameter]:
+    """`steps` name the differences between classes."""
+    if (hunts := frame.observations.hunts) is None:
+        return
+    caught = hunts.split(sort_hunts(frame.observations, frame.plan.years).by_age)
+    caught = np.log1p(np.stack([frame.in_each_fit(one) for one in caught.swapaxes(0, 1)], axis=1))
+    later = hunts.names[1:]
+    labels = [f"c_hunt_{name}" for name in later]
+    yield Parameter("c_hunt", labels, caught[:, 1:] - caught[:, :1], prior=Prior(0.0, _SHARE_SD))
+    labels = [f"c_hunt_{name}_step_{step}" for name in later for step in steps]
+    yield Parameter("c_hunt_steps", labels, prior=_CLASS_STEP)
+    for effect, count in hunt_effects(frame).items():
+        if count:
+            name, rate = f"sd_{effect}", _PRIOR_RATES[effect]
+            yield standard_deviation(name, [name], start=0.6 / rate, penalty_rate=rate)
+
+
+def log_relative_hazards(
+    fixed: Named, yearly: Named, data: PaddedData, *, lasting: bool = False
+) -> jax.Array:
+    """(H, G, A, Y): each hunt's hazard over the model's at usual effort.
+
+    With `lasting`, it leaves out the effects that hold for one year only.
+    """
+    hunts = data.own.counts.hunts
+    later, (sexes, years) = len(hunts.is_open) - 1, data.is_open.shape
+
+    def effect(name: str) -> jax.Array:
+        return (fixed[f"sd_{name}"] * yearly[name]).reshape(later, -1, 1, years)
+
+    steps = jnp.einsum(
+        "gak,hk->hga", data.own.class_steps, fixed["c_hunt_steps"].reshape(later, -1)
+    )
+    odds = fixed["c_hunt"][:, None, None, None] + steps[..., None] + effect("drift_hunt")
+    if not lasting:
+        odds += effect("c_hunt")
+        if sexes > 1:
+            contrasts = (np.eye(sexes) - 1 / sexes)[:, 1:]
+            odds += jnp.einsum("gk,hkay->hgay", contrasts, effect("c_hunt_sex"))
+    odds = jnp.concatenate([jnp.zeros_like(odds[:1]), odds])
+    ever_open = hunts.is_open.any(axis=-1)[:, :, None, None]
+    log_share = jax.nn.log_softmax(jnp.where(ever_open, odds, _CLOSED), axis=0)
+
+    log_effort = hunts.relative_log_effort
+    if data.effort_sd is not None:
+        log_effort = log_effort + hunts.effort_sd * yearly["effort"]
+    # In a year without any hunt, the hazard is what it would have been.
+    counts = hunts.is_open | ~hunts.is_open.any(axis=0)
+    hazards = log_share + fixed["effort_power"] * log_effort[:, :, None]
+    return jnp.where(counts[:, :, None], hazards, _CLOSED)
+
+
+def harvest_rates(fixed: Named, yearly: Named, rates: Rates, data: PaddedData) -> jax.Array:
+    """(H, G, A, Y): the chance that an animal alive before the first hunt is taken in each."""
+    parts = jax.nn.softmax(log_relative_hazards(fixed, yearly, data), axis=0)
+    hazard = jnp.exp(rates.log_hazard) * parts
+    earlier = jnp.einsum("hk,kgay->hgay", np.tri(len(parts), k=-1), hazard)
+    return jnp.exp(-earlier) * -jnp.expm1(-hazard)
+
+
+def hunt_quantities(fixed: Named, yearly: Named, rates: Rates, data: PaddedData) -> Named:
+    """Each hunt's harvest rate as a log hazard, and its lasting log hazard per unit of effort."""
+    parts = jax.nn.log_softmax(log_relative_hazards(fixed, yearly, data, lasting=True), axis=0)
+    log_effort = jnp.log(data.effort / data.own.counts.hunts.effort)[:, :, None]
+    return {
+        "hunt_log_hazard": jnp.log(-jnp.log1p(-harvest_rates(fixed, yearly, rates, data))),
+        "hunt_vulnerability": rates.lasting_vulnerability + parts + log_effort,
+    }

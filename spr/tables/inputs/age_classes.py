@@ -1,0 +1,170 @@
+"""The age classes of a harvest table, and the ages and sex that each of its labels stands for."""
+
+import math
+from typing import NamedTuple
+
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import column_key, listing, nearest
+from spr.tables.words.ages import check_ages, match_age, order_ages
+from spr.tables.words.spans import Years, grown, lower_end, years_of
+from spr.tables.words.vocabulary import UNKNOWN, Meaning, meaning, sex_in
+
+# What a count is, besides a place among the `Classes.ranges`.
+UNAGED, ROW_TOTAL = -1, -2
+_TOTALS = {"total", "totals", "sum", "grandtotal", "rowtotal", "all", "allages"}
+
+
+class Classes(NamedTuple):
+    """What the labels of a harvest table mean."""
+
+    ages: tuple[str, ...]
+    ranges: list[tuple[int, int]]  # each age class alone, then the first and last of each span
+    kinds: dict[str, int]
+    sexes: dict[str, str | None]
+    implied_sex: str | None  # the one sex of a table of, say, jakes and toms
+
+
+def count_labels(labels: list[str], table: Table) -> list[str]:
+    """Those of the labels that say what was counted."""
+    adults = grown(labels, table.options.ages)
+    return [
+        label
+        for label in labels
+        if column_key(label) in _TOTALS
+        or ((said := meaning(lower_end(label))) and (said.word or said.unknown))
+        or match_age(label, table.options.ages)
+        or label in adults
+    ]
+
+
+def classify(table: Table, labels: list[str]) -> Classes:
+    """The age classes are single years, even where no count tells some of them apart."""
+    adults = grown(labels, table.options.ages)
+    spelled = {label: f"adult {label}" if label in adults else label for label in labels}
+    spans = years_of(labels)
+    if table.options.ages and all(years.first == years.last for years in spans.values()):
+        spans = {}
+    single = {label: word for label, word in spelled.items() if label not in spans}
+    ages = _age_classes(table, list(single.values()), spans)
+    kinds = {label: _kind(table, word, ages) for label, word in single.items()}
+    ranges = [(place, place) for place in range(len(ages))]
+    for label, years in spans.items():
+        first, last = (_place(table, label, year, ages) for year in years)
+        ranges += [] if (first, last) in ranges else [(first, last)]
+        kinds[label] = ranges.index((first, last))
+        table.note(f"read '{label}' as {describe_ages(ages, first, last)}.")
+        # Its 'unknown' is about the age, so all that is left to read is the sex.
+        spelled[label] = f"{years.first} {sex_in(lower_end(label)) or ''}"
+    _check_all_present(table, labels, ages, [ranges[kind] for kind in kinds.values() if kind >= 0])
+    return Classes(ages, ranges, kinds, *_sexes(table, spelled, kinds))
+
+
+def describe_ages(ages: tuple[str, ...], first: int, last: int) -> str:
+    """For a message."""
+    if first == last:
+        return f"the age '{ages[first]}'"
+    return f"the ages from '{ages[first]}' to '{ages[last]}' together"
+
+
+def _age_classes(table: Table, single: list[str], spans: dict[str, Years]) -> tuple[str, ...]:
+    said = [meaning(label) or Meaning() for label in single]
+    halves = any(own.number and own.number % 1 for own in said)
+    named = {own.rank for own in said}
+
+    def unnamed(years: Years) -> list[str]:
+        last = years.first if math.isinf(years.last) else int(years.last)
+        fresh = [year for year in range(years.first, last + 1) if year not in named]
+        named.update(fresh)
+        return [f"{year}{'.5' * halves}" for year in fresh]
+
+    if table.options.ages:
+        by_key = {column_key(label): years for label, years in spans.items()}
+        ages: tuple[str, ...] = ()
+        for age in table.options.ages:
+            years = by_key.get(column_key(age))
+            ages += (age.lower(),) if years is None or age in single else tuple(unnamed(years))
+    else:
+        hidden = [meaning(age) or Meaning() for years in spans.values() for age in unnamed(years)]
+        ages = order_ages([*said, *hidden], table.error)
+    check_ages(ages, table.error)
+    return ages
+
+
+def _kind(table: Table, label: str, ages: tuple[str, ...]) -> int:
+    said = meaning(label) or Meaning()
+    if table.options.ages and (age := match_age(label, ages)):
+        return ages.index(age)
+    if column_key(label) in _TOTALS:
+        return ROW_TOTAL
+    if said.rank is None:
+        return UNAGED
+    if table.options.ages:
+        raise table.error(_unlisted(label))
+    return _ranks(ages).index(said.rank)
+
+
+def _ranks(ages: tuple[str, ...]) -> list[float | None]:
+    return [(meaning(age) or Meaning()).rank for age in ages]
+
+
+def _place(table: Table, label: str, year: float, ages: tuple[str, ...]) -> int:
+    if math.isinf(year):
+        return len(ages) - 1
+    if year not in _ranks(ages):
+        raise table.error(_unlisted(label))
+    return _ranks(ages).index(year)
+
+
+def _unlisted(label: str) -> str:
+    return (
+        f"'{label}' is an age, but the 'ages' option does not list it. "
+        "Add it there, or leave it out with 'ignore' or 'drop'."
+    )
+
+
+def _check_all_present(
+    table: Table, labels: list[str], ages: tuple[str, ...], given: list[tuple[int, int]]
+) -> None:
+    for place, age in enumerate(ages):
+        if not any(first <= place <= last for first, last in given):
+            if not table.options.blank_is_zero or not given:
+                raise table.error(
+                    f"the 'ages' option lists '{age}', but the table has no such age. "
+                    f"{nearest(age, labels or table.columns)}"
+                )
+            table.note(f"there is no age '{age}', so its harvest is zero.")
+    if len(ages) < 2:
+        raise table.error(
+            f"a reconstruction needs at least two age classes, and {len(ages)} can be recognized "
+            f"among {listing(table.columns, most=20)}. List them, youngest first, in the 'ages' "
+            "option."
+        )
+
+
+def _sexes(
+    table: Table, spelled: dict[str, str], kinds: dict[str, int]
+) -> tuple[dict[str, str | None], str | None]:
+    """The sex that each label gives, or the one sex that words like jake and tom only imply."""
+    sexes: dict[str, str | None] = {}
+    stated = False
+    for label, word in spelled.items():
+        said = meaning(word)
+        sexes[label] = sex_in(word)
+        stated |= said.sex_stated if said else sexes[label] is not None
+        if said and said.unknown and said.word:  # as in 'HY Unknown'
+            sexes[label] = said.sex or UNKNOWN
+    present = {sex for sex in sexes.values() if sex}
+    if table.find("sex"):
+        return sexes, None
+    if not stated and len(present) < 2 and UNKNOWN not in present:
+        return dict.fromkeys(spelled), next(iter(present), None)
+    if bare := [label for label in spelled if kinds[label] >= 0 and not sexes[label]]:
+        if not {"female", "male"} <= present:
+            raise table.error(
+                f"some ages are split by sex, but not {listing(bare)}. Give both sexes of the "
+                "others, or take the sex out of their names."
+            )
+        if {"female", "male"} <= set(map(sex_in, table.options.ages)):
+            raise table.error("the 'ages' option lists the sexes as ages. Try it without.")
+        table.note(f"read {listing(bare)} as animals of both sexes.")
+    return sexes, None
