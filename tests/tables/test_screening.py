@@ -177,5 +177,7 @@ def test_duplicate_records_are_pointed_out(save):
     rows.append("0,2021-05-01,tom,Ann")
     assert not warnings(tally(save("\n".join(rows))))
     result = tally(save("\n".join([*rows, rows[2], "4,2020-05-02,tom,Bo"])))
-    assert "row 9: it repeats row 3" in warnings(result) and "'4' is on row 6" in warnings(result)
+    assert "row 9: it repeats row 3" in warnings(result) and "row 6 has this number" in warnings(
+        result
+    )
     assert result.files[0]["counted"] == 9

@@ -1,13 +1,14 @@
 """Which columns of a file of records are read, and what to say about the others."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from spr.tables.inputs.keys import group_rows
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, column_key, counted, listing, quoted
+from spr.tables.reading.text import bare_key, column_key, counted, listing
 from spr.tables.words.names import known_as, mentions
 
 SEX_AGE = ("age sex", "sex and age", "age and sex", "sex age class", "age sex class")
@@ -29,7 +30,11 @@ _COUNTS |= known_as("number harvested", "number killed", "number taken", "kills"
 def is_wanted(heading: str, needed: set[str]) -> bool:
     """Whether to keep this column of the file in memory."""
     keys = {column_key(heading), bare_key(heading)}
-    return bool(keys & needed or _IDENTIFIER.fullmatch(column_key(heading))) or _may_be_sex(heading)
+    return bool(keys & needed) or _is_identifier(heading) or _may_be_sex(heading)
+
+
+def _is_identifier(heading: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(column_key(heading)))
 
 
 def _may_be_sex(heading: str) -> bool:
@@ -50,23 +55,23 @@ def sex_column(table: Table) -> str | None:
 def warn_of_repeated_records(table: Table, years: np.ndarray) -> None:
     """Point out a tag or record number that comes twice in a year, and identical rows."""
     table.warn_of_duplicates()
-    for column in table.columns:
-        if not _IDENTIFIER.fullmatch(column_key(column)):
-            continue
-        codes, cells = table.distinct(column)
-        given = np.array([cell is not None for cell in cells])[codes]
-        keys = pd.DataFrame({"year": years, "code": codes, "twin": table.twins})
+    for column in filter(_is_identifier, table.columns):
+        codes = pd.factorize(table.cells[column])[0]
+        recurring = replace(table)
+        recurring.select(rows := pd.Index(codes).duplicated(keep=False))
+        keys = pd.DataFrame({"year": years[rows], "code": codes[rows], "twin": recurring.twins})
         # Identical rows have been pointed out already.
-        again = given & keys.duplicated(["year", "code"]).to_numpy() & ~keys.duplicated().to_numpy()
+        again = (keys.duplicated(["year", "code"]) & ~keys.duplicated()).to_numpy()
+        again = again & pd.notna(recurring.labels(column))
         # A column in which most values recur names a kind of tag, and not an animal.
-        if again.any() and again.sum() <= given.sum() / 2:
+        if again.any() and again.sum() <= (codes >= 0).sum() / 2:
             place = int(again.argmax())
-            groups, first = group_rows([years, codes])
+            groups, first = group_rows([years[rows], codes[rows]])
             cause = (
-                f"{quoted(cells[codes[place]])} is on row {table.rows[first[groups[place]]]} too. "
+                f"row {recurring.rows[first[groups[place]]]} has this number too. "
                 f"{counted(int(again.sum()), 'record')} with a repeated number, all counted."
             )
-            table.warn(table.error(cause, place, column))
+            table.warn(recurring.error(cause, place, column))
 
 
 def note_other_columns(table: Table, lacking: list[str]) -> None:
