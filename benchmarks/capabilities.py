@@ -13,7 +13,8 @@ import pandas as pd
 from pages import DOCS, checkpoint, fill, keep
 
 from spr._core.runtime import enable_cache
-from spr.simulation.design import method_name
+from spr.reconstruction.model import STATE_SPACE, Model
+from spr.simulation.design import matching_settings, method_name
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
 from spr.simulation.views.tables import overview
@@ -21,6 +22,13 @@ from spr.simulation.views.tables import overview
 STUDY = Path(__file__).with_suffix(".toml")
 RESULTS = DOCS / "validation/capabilities.csv"
 JOINT_REPLICATES, ABSOLUTE_REPLICATES = 100, 300
+
+
+def with_its_model(cell):
+    if cell.scenario.endswith(f"({STATE_SPACE})"):
+        return cell
+    model = Model(**matching_settings(cell.population, "ht-re"))
+    return replace(cell, method=method_name(model), model=model)
 
 
 def absolute(cell):
@@ -42,9 +50,11 @@ def main():
     options = parser.parse_args()
     enable_cache()
 
-    study = plan_study(STUDY, {})
+    # Only the state-space model takes every kind of data, so the rows are checked with it.
+    study = plan_study(STUDY, {"model": STATE_SPACE})
+    study = replace(study, cells=tuple(map(with_its_model, study.cells)))
     cells = [replace(c, replicates=JOINT_REPLICATES) if c.model.joint else c for c in study.cells]
-    cells += [absolute(cell) for cell in study.cells if cell.population.ages > 2]
+    cells += [absolute(cell) for cell in study.cells if cell.scenario.startswith("Six ages")]
     for cell in [] if options.no_run else cells:
         if any(word in cell.scenario for word in options.words):
             result = run_study(

@@ -58,6 +58,13 @@ def test_rates_take_limits_even_where_one_was_cut_at_1(tmp_path, table):
     np.testing.assert_allclose(read(tmp_path, text, table)[0]["se"] * Z95, [0.1, 0.15], rtol=1e-6)
 
 
+def test_surveyed_harvest_totals_take_limits(tmp_path):
+    text = "year,total,lower95,upper95\n2015,400,300,500\n2016,420,,\n2017,450,400,500\n"
+    (tmp_path / "totals.csv").write_text(text)
+    harvest = read_inputs(HARVEST, totals=tmp_path / "totals.csv").tables["harvest"]
+    np.testing.assert_allclose(harvest["total_harvest_se"] * Z95, [100, np.nan, 50], rtol=1e-6)
+
+
 def test_an_index_does_not_take_temperatures_for_limits(tmp_path):
     assert "se" not in read(tmp_path, "year,index,low,high\n2015,12,-5,20\n", "index")[0]
 

@@ -135,7 +135,7 @@ class _Tabulator:
             components=parts,
             _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.converged),
             trend=self.trend(),
-            assumptions=tuple(assumptions(prepared, region)),
+            assumptions=tuple(dict.fromkeys(assumptions(prepared, region))),
         )
 
     def trend(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from spr.tables.inputs.keys import (
     objects,
     row_keys,
 )
+from spr.tables.inputs.uncertainty import find_errors, standard_errors
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import counted, listing
@@ -47,6 +48,13 @@ def add_side_table(
         if found := table.find("total_harvest_se", *synonyms):
             columns["total_harvest_se"] = found
     values = {key: table.numbers(column, minimum=0) for key, column in columns.items()}
+    if name == "total_harvest" and "total_harvest_se" not in columns:
+        errors = find_errors(table, columns[name])
+        if given := next(filter(None, errors), None):
+            columns["total_harvest_se"] = given
+            totals = np.where(values[name] > 0, values[name], np.nan)
+            se = standard_errors(table, errors, totals, rate=False, required=False)
+            values["total_harvest_se"] = se
     table.note_unused()
     if len(coverage.regions) == 1:
         keys["region"] = objects(coverage.regions * len(table))

@@ -111,10 +111,11 @@ def has_percent_sign(table: Table, column: str) -> np.ndarray:
 def _cv(table: Table, column: str) -> np.ndarray:
     cv, signed = table.numbers(column, minimum=0, percent=True), has_percent_sign(table, column)
     if re.search("%|percent|pct", column, re.IGNORECASE):
-        table.note(f"read '{column}' as percentages.")
+        table.note(f"took standard errors from '{column}', as CVs in percent.")
         return np.where(signed, cv, cv / 100)
     cause = "{} is too large for a CV. Write a proportion, such as 0.15, or add the % sign."
     table.refuse((cv > 1) & ~signed, cause, column)
+    table.note(f"took standard errors from the CVs in '{column}'.")
     return cv
 
 

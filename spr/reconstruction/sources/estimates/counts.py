@@ -90,9 +90,9 @@ class CountSource(DataSource):
         late = observed.after_hunt
         if late is not None and (observed.estimate[region, late] > 0).any():
             yield (
-                f"The {self.label} data from after the hunt are compared with the animals that "
-                "escaped the hunt of the same year, before any died of other causes. A survey in "
-                "January must carry the year of the hunt before it."
+                "Surveys after the hunt count the animals that escaped the hunt of the same year, "
+                "before any died of other causes. A survey in January must carry the year of the "
+                "hunt before it."
             )
 
     def left_out(self, observed: Estimates) -> Mapping[str, Estimates]:
