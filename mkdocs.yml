@@ -56,6 +56,7 @@ nav:
   - Your data:
       - data/harvest.md
       - data/auxiliary.md
+      - data/telemetry.md
       - data/bands.md
       - data/surveys.md
       - data/weather.md

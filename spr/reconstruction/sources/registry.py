@@ -35,7 +35,7 @@ COMPANIONS = (
 )
 # Each of these has a module here, with a `DataSource` called SOURCE.
 SOURCES = (
-    Entry("telemetry", "Marked animals: year, at_risk, harvested."),
+    Entry("telemetry", "Marked animals: year, at_risk, harvested; or id, start, end, fate."),
     Entry("reporting", "Reporting survey: year, surveyed, reported."),
     Entry("harvest_rate", "Outside estimates of the harvest rate: estimate, se."),
     Entry("survival", "Outside estimates of survival: estimate, se.", "survival_estimates"),

@@ -1,19 +1,24 @@
-"""Radio-marked animals of known fate."""
+"""Radio-marked animals of known fate, and tags that hunters report in their first hunt."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from spr._core.errors import InputError
 from spr._core.settings import Settings, between
 from spr.reconstruction.data.grid import Columns, Grid
 from spr.reconstruction.data.harvest import pad_years
-from spr.reconstruction.data.observations import COMMON
+from spr.reconstruction.data.observations import map_arrays
 from spr.reconstruction.data.padded import Frame
+from spr.reconstruction.data.parameters import Guess, Parameter, Prior
 from spr.reconstruction.data.years import MOST_YEARS, in_years
+from spr.reconstruction.densities import times_log
 from spr.reconstruction.sources.base import DataSource, Rough, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.marked.fates import Exposure, Fates
+from spr.reconstruction.sources.marked.following import Losses, follow
 from spr.reconstruction.sources.pools import (
     Trials,
     any_member,
@@ -25,25 +30,38 @@ from spr.reconstruction.sources.pools import (
     true_rate,
 )
 from spr.tables import Table
-from spr.tables.inputs.auxiliary import Context, drop_empty
-from spr.tables.inputs.keys import combine
+from spr.tables.inputs.auxiliary import Context
+from spr.tables.records.telemetry import read_telemetry
 
-_AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
-_HARVESTED = ("hunted", "shot", "harvest", "harvests", "n harvested")
-_DIED = ("died naturally", "natural deaths", "natural mortality", "other deaths")
+_ERROR, _LOSSES = "tag_reporting_error", "telemetry_losses"
+# A simulation follows animals one by one where some are lost, which takes memory.
+_MOST_FOLLOWED = 1000
 
 
-@dataclass(frozen=True)
-class Fates:
-    members: np.ndarray = field(metadata=COMMON)  # (P, G, A) bool
-    at_risk: np.ndarray  # (R, P, Y)
-    harvested: np.ndarray  # (R, P, Y)
-    died: np.ndarray | None = None  # (R, P, Y) natural deaths before the next hunt
+class Risk(NamedTuple):
+    """Deaths among animals that were each at risk for a `share` of the period; None means all."""
+
+    counts: Trials
+    share: Any = None
+
+    def lasting(self, whole_period: Any) -> Any:
+        return whole_period if self.share is None else whole_period**self.share
+
+
+class Unknown(NamedTuple):
+    """Deaths of unknown cause, and the shares of the hunt and of the year in which they fell."""
+
+    count: Any
+    hunt: Any
+    year: Any
 
 
 class PaddedFates(NamedTuple):
-    hunt: Trials
-    deaths: Trials | None
+    hunt: Risk | None = None
+    deaths: Risk | None = None  # without `hunt`, of any cause
+    unknown: Unknown | None = None
+    reporting_rate: Any = None
+    reporting_cv: Any = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +73,12 @@ class TelemetryDesign:
     telemetry_by: Literal["shared", "age", "sex", "age:sex"] = "shared"
     telemetry_regions: Annotated[int, between(1, 200)] | None = None
     telemetry_ages: tuple[Annotated[int, between(1)], ...] = ()
+    telemetry_form: Literal["counts", "no causes", "collars"] = "counts"
+    late_entry: Annotated[float, between(0, 1)] = 0.0
+    radio_loss: Annotated[float, between(0, 1)] = 0.0
+    unknown_cause: Annotated[float, between(0, 1)] = 0.0
+    tag_reporting_rate: Annotated[float, between(0.01, 1)] = 1.0
+    tag_reporting_se: Annotated[float, between(0, 0.5)] = 0.0
 
     def marked_pools(self, sexes: int, ages: int) -> np.ndarray:
         """(P, G, A): the groups of animals that each get `radios` radios."""
@@ -72,7 +96,9 @@ class TelemetryDesign:
 class Telemetry(DataSource):
     """harvested ~ Binomial(at_risk, p), and died ~ Binomial(at_risk - harvested, 1 - s).
 
-    For a pool of several classes, p and s are the means over its animals.
+    For a pool of several classes, p and s are the means over its animals. One that was followed
+    for shares a of the hunt and b of the year lives with chance q^a s^b, where q = 1 - p. A death
+    of unknown cause has the chance 1 - q s, and a tag is returned with chance p * reporting.
     """
 
     name = label = "telemetry"
@@ -80,77 +106,130 @@ class Telemetry(DataSource):
 
     def terms(self, arrays: PaddedFates, state: State) -> dict[str, Term]:
         rates, animals = state.rates, state.population.mix
-        escape = pooled(rates.escape, animals, arrays.hunt.members)
-        terms = {"telemetry": binomial_term(arrays.hunt, failure=escape)}
-        if arrays.deaths is not None:
-            survival = pooled(rates.survival, animals * rates.escape, arrays.deaths.members)
-            terms["natural_deaths"] = binomial_term(arrays.deaths, failure=survival)
-        return terms
+        hunt, deaths, unknown, reporting, cv = arrays
+        terms = {}
+        if hunt is not None:
+            escape = pooled(rates.escape, animals, hunt.counts.members)
+            missed = hunt.lasting(escape)
+            if reporting is not None:
+                error = 1.0 if cv is None else jnp.exp(cv * state.fixed[_ERROR])
+                missed = 1 - (1 - missed) * reporting * error
+            terms["telemetry"] = binomial_term(hunt.counts, failure=missed)
+        if deaths is None:
+            return terms
+        if hunt is None:
+            lasting = pooled(rates.escape * rates.survival, animals, deaths.counts.members)
+            return {"all_deaths": binomial_term(deaths.counts, failure=lasting)}
+        survival = pooled(rates.survival, animals * rates.escape, deaths.counts.members)
+        terms["natural_deaths"] = binomial_term(deaths.counts, failure=deaths.lasting(survival))
+        if unknown is None:
+            return terms
+
+        any_death = 1 - escape**unknown.hunt * survival**unknown.year
+        shot = unknown.count * (1 - escape**unknown.hunt) / any_death
+        # The known deaths are expected to fall short by those that the unknown ones hide.
+        first, second = terms.values()
+        first = first._replace(
+            log_density=first.log_density + times_log(unknown.count, any_death).sum(),
+            expected=first.expected + unknown.count * (1 - missed) - shot,
+        )
+        hidden = (unknown.count - shot) * deaths.lasting(survival)
+        return {
+            "telemetry": first,
+            "natural_deaths": second._replace(expected=second.expected - hidden),
+        }
 
     def simulate(self, observed: Fates, truth: Truth, rng: np.random.Generator) -> Fates:
         rate = true_rate(truth.harvest_rate, truth.hunted, observed.members)
-        harvested = like(observed.harvested, draw_binomial(rng, observed.at_risk, rate))
-        died = observed.died
-        if died is not None:
-            survival = true_rate(truth.survival, truth.hunted - truth.harvest, observed.members)
-            died = like(died, draw_binomial(rng, observed.at_risk - harvested, 1 - survival))
-        return replace(observed, harvested=harvested, died=died)
+        survival = true_rate(truth.survival, truth.hunted - truth.harvest, observed.members)
+        if observed.harvested is None:
+            rate, survival = 0 * rate, (1 - rate) * survival
+        if (reporting := observed.reporting_rate) is not None:
+            rate = rate * np.minimum(reporting, 1)
+            if observed.reporting_se is not None:
+                cv = observed.reporting_se / reporting
+                error = np.exp(cv * rng.standard_normal((len(rate), 1, 1)))
+                observed = replace(
+                    observed, reporting_rate=reporting * error, reporting_se=cv * reporting * error
+                )
+            rate = np.nan_to_num(rate)
+        if observed.exposure is not None:
+            losses = truth.parameters.get(_LOSSES) or Losses.seen_in(observed)
+            return follow(observed, 1 - rate, survival, losses, rng)
+        left = observed.at_risk
+        if observed.harvested is not None:
+            harvested = like(observed.harvested, draw_binomial(rng, left, rate))
+            observed, left = replace(observed, harvested=harvested), left - harvested
+        if observed.died is None:
+            return observed
+        return replace(observed, died=like(observed.died, draw_binomial(rng, left, 1 - survival)))
 
     def read(self, table: Table, context: Context) -> Columns:
-        """Animals at risk, harvested and perhaps dead of other causes; or the three fates."""
-        harvested = table.require("harvested", *_HARVESTED)
-        died, survived = table.find("died", *_DIED), table.find("survived", "alive", "survivors")
-        at_risk = (table.find if died and survived else table.require)("at_risk", *_AT_RISK)
-        drop_empty(table, [at_risk, harvested, died, survived])
-        keys = context.keys(table)
-        values = {"harvested": table.counts(harvested, required=True)}
-        if died:
-            values["died"] = table.counts(died, required=at_risk is None)
-        fates = np.nansum(list(values.values()), axis=0)
-        alive = (
-            table.counts(survived, required=at_risk is None) if survived else np.zeros(len(table))
-        )
-        if at_risk is None:
-            total = fates + alive
-            table.note("the number at risk is the sum of the three fates.")
-        else:
-            total = table.counts(at_risk, required=True)
-            over = values["harvested"] > total
-            table.refuse(over, "{} harvested is more than the number at risk.", harvested)
-            over = fates + np.nan_to_num(alive) > total
-            table.refuse(over, "{} at risk is fewer than the animals whose fate is given.", at_risk)
-            if survived and died:
-                table.refuse(
-                    fates + alive < total,
-                    "{} at risk is more than the three fates add up to. An animal of unknown fate "
-                    "would count as a survivor: take it out of the number at risk.",
-                    at_risk,
-                )
-        table.note_unused(near=[word for word in ("died", "region") if not table.find(word)])
-        return combine(table, keys, {"at_risk": total, **values})
+        return read_telemetry(table, context)
 
     def arrange(self, rows: Columns, grid: Grid) -> Fates:
         pools = grid.pools(rows)
-        at_risk, harvested, died = (
-            grid.by_pool(rows, name, pools) for name in ("at_risk", "harvested", "died")
-        )
-        return Fates(pools.members, at_risk, harvested, None if np.isnan(died).all() else died)
+
+        def given(name: str) -> Any:
+            values = grid.by_pool(rows, name, pools)
+            return None if np.isnan(values).all() else values
+
+        names = ("harvested", "died", "unknown", "censored", "reporting_rate", "reporting_se")
+        fates = Fates(pools.members, given("at_risk"), **{name: given(name) for name in names})
+        if "escaped_seasons" not in rows:
+            return fates.with_assumed_exposure()
+        exposure = Exposure(*(given(part.name) for part in fields(Exposure)))
+        return replace(fates, exposure=exposure, dated=True)
 
     def pad(self, observed: Fates, frame: Frame) -> PaddedFates:
-        members, years = observed.members, frame.plan.years
-        at_risk, killed = pad_years(observed.at_risk, years), pad_years(observed.harvested, years)
+        fates = map_arrays(lambda array: pad_years(array, frame.plan.years), observed)
+        members, at_risk, killed, died = fates.members, fates.at_risk, fates.harvested, fates.died
+        if killed is None:
+            followed = at_risk - fates.count("censored") / 2
+            return PaddedFates(deaths=Risk(Trials.of(members, followed, died)))
         closed = ~any_member(frame.harvest.is_open[:, :, None], members)
         for _, _, year in np.argwhere(closed & (killed > 0))[:1]:
             when = frame.observations.years[year]
             cause = f"animals were harvested in {when}, when the season was closed."
             raise InputError(cause, "telemetry", column="harvested")
-        deaths = None
-        if observed.died is not None:
-            deaths = Trials.of(members, at_risk - killed, pad_years(observed.died, years))
-        return PaddedFates(Trials.of(members, np.where(closed, np.nan, at_risk), killed), deaths)
+        hunted, unknown = np.where(closed, np.nan, at_risk), None
+        if (time := fates.exposure) is None:
+            hunt = Risk(Trials.of(members, hunted, killed))
+            deaths = None if died is None else Risk(Trials.of(members, at_risk - killed, died))
+        else:
+            hunt = _risk(
+                members, like(hunted, killed), time.harvested_seasons, time.escaped_seasons
+            )
+            deaths = None
+            if died is not None:
+                deaths = _risk(members, like(at_risk, died), time.died_years, time.survived_years)
+            if fates.unknown is not None:
+                count = np.nan_to_num(like(at_risk, fates.unknown))
+                shares = (_mean(part, count) for part in (time.unknown_seasons, time.unknown_years))
+                unknown = Unknown(count, *shares)
+        rate, se = fates.reporting_rate, fates.reporting_se
+        return PaddedFates(
+            hunt,
+            deaths,
+            unknown,
+            reporting_rate=None if rate is None else np.nan_to_num(rate, nan=1.0),
+            reporting_cv=None if se is None else np.nan_to_num(se / rate),
+        )
+
+    def parameters(self, arrays: PaddedFates, frame: Frame, guess: Guess) -> Iterator[Parameter]:
+        if arrays.reporting_cv is not None:
+            # All rows share one error, since their rates nearly always come from one study.
+            free = frame.in_each_fit(arrays.reporting_cv)[:, None] > 0
+            yield Parameter(_ERROR, [_ERROR], free=free, prior=Prior(0.0, 1.0))
 
     def fixes_level(self, arrays: PaddedFates) -> np.ndarray:
-        return np.any([part.trials.any(axis=(1, 2)) for part in arrays if part], axis=0)
+        """Deaths of no known cause tell only q * s, which the harvest's ages tell already."""
+        parts = [part.counts for part in (arrays.hunt, arrays.deaths) if part]
+        followed = np.any([part.trials.any(axis=(1, 2)) for part in parts], axis=0)
+        if arrays.unknown is not None:
+            known = np.any([part.successes.any(axis=(1, 2)) for part in parts], axis=0)
+            followed &= known | ~arrays.unknown.count.any(axis=(1, 2))
+        return followed & (arrays.hunt is not None)
 
     def pools(self, observed: Fates, term: str) -> np.ndarray:
         return observed.members
@@ -158,14 +237,39 @@ class Telemetry(DataSource):
     def implied_harvest_rates(
         self, arrays: PaddedFates, rough: Rough
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        yield arrays.hunt.successes / np.maximum(arrays.hunt.trials, 1), arrays.hunt.trials
+        if arrays.hunt is not None:
+            counts, weight = arrays.hunt.counts, arrays.hunt.counts.trials
+            for share in (arrays.hunt.share, arrays.reporting_rate):
+                weight = weight if share is None else weight * share
+            yield counts.successes / np.maximum(weight, 1), weight
 
     def uses_last_survival(self, observed: Fates) -> bool:
         return observed.died is not None and not np.isnan(observed.died[..., -1]).all()
 
+    def warnings(self, observed: Fates, arrays: Any, frame: Frame, region: int) -> Iterator[str]:
+        if observed.harvested is None and (at_risk := observed.count("at_risk")[region].sum()):
+            followed = at_risk - observed.count("censored")[region].sum() / 2
+            survival = 1 - observed.count("died")[region].sum() / followed
+            yield (
+                f"The marked animals' deaths have no cause. They tell yearly survival, about "
+                f"{survival:.2f} with hunting included, but not the harvest rate, and so cannot "
+                "fix the level of abundance."
+            )
+
+    def assumptions(self, observed: Fates, frame: Frame, region: int) -> Iterator[str]:
+        if observed.count("censored")[region].any():
+            yield (
+                "A lost radio says nothing about the animal's fate. If hunters destroy radios, "
+                "abundance is too high."
+            )
+        if observed.count("unknown")[region].any():
+            yield "The cause of a death is as likely to be unknown for a harvest as for any other."
+
     def left_out(self, observed: Fates) -> Mapping[str, Fates]:
         parts = {"telemetry": replace(observed, at_risk=observed.at_risk * np.nan)}
-        if observed.died is not None:
+        # Deaths of unknown cause cannot be shared out without the natural ones.
+        by_cause = observed.harvested is not None and not observed.count("unknown").any()
+        if observed.died is not None and by_cause:
             parts["natural_deaths"] = replace(observed, died=observed.died * np.nan)
         return parts
 
@@ -179,8 +283,24 @@ class Telemetry(DataSource):
         marked = region < (design.telemetry_regions or area.regions)
         followed = marked[:, None, None] & in_years(design.telemetry_span(area.years), area.years)
         at_risk = np.where(followed.repeat(len(members), axis=1), design.radios, np.nan)
-        none_yet = like(at_risk, 0)
-        return Fates(members, at_risk, none_yet, none_yet if design.telemetry_deaths else None), {}
+        form = design.telemetry_form
+
+        def column(wanted: Any, value: float = 0.0) -> np.ndarray | None:
+            return like(at_risk, value) if wanted else None
+
+        fates = Fates(
+            members,
+            at_risk,
+            harvested=column(form != "no causes"),
+            died=column(design.telemetry_deaths or form != "counts"),
+            unknown=column(design.unknown_cause),
+            censored=column(design.radio_loss or form == "collars"),
+            dated=form == "collars",
+            reporting_rate=column(design.tag_reporting_rate < 1, design.tag_reporting_rate),
+            reporting_se=column(design.tag_reporting_se, design.tag_reporting_se),
+        )
+        losses = Losses(design.late_entry, design.radio_loss, design.unknown_cause)
+        return fates.with_assumed_exposure(), {_LOSSES: losses}
 
     def check_design(self, design: TelemetryDesign, area: StudyArea, table: Settings) -> None:
         if design.telemetry_span(area.years).stop - 1 > area.years:
@@ -191,6 +311,36 @@ class Telemetry(DataSource):
         if (design.telemetry_regions or 0) > area.regions:
             cause = f"is more than the {area.regions} regions."
             raise table.error("monitoring.telemetry_regions", cause)
+        form, tags = design.telemetry_form, design.tag_reporting_rate < 1
+        deaths = design.telemetry_deaths or form != "counts"
+        one_by_one = form == "collars" or design.radio_loss or design.unknown_cause
+        for key, wrong, cause in (
+            ("late_entry", form != "collars", 'needs telemetry_form = "collars".'),
+            ("unknown_cause", not deaths or form == "no causes", "needs deaths by cause."),
+            ("tag_reporting_rate", tags and deaths, "cannot go with natural deaths."),
+            ("tag_reporting_se", not tags, "needs a tag_reporting_rate under 1."),
+            (
+                "radios",
+                one_by_one and design.radios > _MOST_FOLLOWED,
+                f"can be at most {_MOST_FOLLOWED} where animals are followed one by one.",
+            ),
+        ):
+            if wrong and getattr(design, key):
+                raise table.error(f"monitoring.{key}", cause)
+
+
+def _mean(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The mean share of a period for which those that died were at risk; 1 if none did."""
+    return np.where(count > 0, total / np.maximum(count, 1), 1.0)
+
+
+def _risk(members: np.ndarray, deaths: np.ndarray, window: np.ndarray, lived: np.ndarray) -> Risk:
+    """Binomial trials as long as the dead animals' mean `window`, with the same likelihood.
+
+    The log of the chance of dying is so nearly linear in the window that the mean will do.
+    """
+    share = _mean(window, deaths)
+    return Risk(Trials.of(members, deaths + lived / share, deaths), share)
 
 
 SOURCE = Telemetry()

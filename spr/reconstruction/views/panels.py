@@ -17,6 +17,11 @@ _FIT_TITLES = {
     "catch_effort": "Total harvest",
     "telemetry": "Marked animals harvested",
     "natural_deaths": "Marked animals that died",
+    "all_deaths": "Marked animals that died of any cause",
+    "bands": "Bands recovered in their first hunt",
+    "later_recoveries": "Bands recovered in later hunts",
+    "reward_bands": "Reward bands recovered in their first hunt",
+    "later_reward_recoveries": "Reward bands recovered in later hunts",
     "reporting": "Hunters who had reported",
 }
 # The rows of a table that make one line: its label, and their positions.

@@ -34,6 +34,8 @@ _MEANINGS = {
     "sd_ratio": "Scatter of a ratio, beyond its standard errors",
     "log_catchability": "The index for each animal, on a log scale",
     "log_broods_scale": "The brood index for each recruit, or recruit per female, on a log scale",
+    "band_reporting": "Share of standard bands that hunters report",
+    "tag_reporting_error": "How far the tags' reporting rate was moved, in standard errors",
     "harvest_rate": "Share harvested, at average effort",
     "annual_survival": "Share that survive natural causes for a year",
 }

@@ -38,6 +38,15 @@ class Season:
         months = (years + (end < self.ends[0]) - 1970) * 12 + end[0] - 1
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + end[1] - 1
 
+    def _hunts(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first day and the length of each hunt, as (hunts, years)."""
+        days = np.array([self._day(end, years) for end in self.ends])
+        return days[::2], days[1::2] + 1 - days[::2]
+
+    def days(self, years: np.ndarray) -> np.ndarray:
+        """How many days of hunting these years have."""
+        return self._hunts(years)[1].sum(axis=0)
+
     def opening(self, years: np.ndarray) -> np.ndarray:
         return self._day(self.ends[0], years)
 
@@ -55,8 +64,7 @@ class Season:
 
     def passed(self, days: np.ndarray, years: np.ndarray) -> np.ndarray:
         """The share of these years' days of hunting that came before these days."""
-        first = np.array([self._day(end, years) for end in self.ends[::2]])
-        length = np.array([self._day(end, years) for end in self.ends[1::2]]) + 1 - first
+        first, length = self._hunts(years)
         return np.clip(days - first, 0, length).sum(axis=0) / length.sum(axis=0)
 
     def is_open(self, days: np.ndarray) -> np.ndarray:

@@ -1,0 +1,185 @@
+"""A row for each collar, as yearly counts and the time for which the animals were at risk.
+
+A year runs from the opening of one hunt to that of the next. A stay is one animal in one year.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spr.tables.inputs.auxiliary import Context
+from spr.tables.inputs.keys import Columns, group_rows, objects, row_keys
+from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.season import Season
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import counted
+from spr.tables.records import marked
+from spr.tables.records.marked import ALIVE, HARVEST, LOST, OTHER_DEATH, UNKNOWN_DEATH
+
+_START = (
+    *("start date", "entry", "entry date", "capture", "capture date", "date captured"),
+    *("collared", "date collared", "deployed", "deploy date", "first date"),
+)
+_END = ("end date", "exit", "exit date", "fate date", "last date", "last seen", "last heard")
+FATE = ("fate", "status", "outcome", "final fate")
+_LONGEST_YEARS = 20
+_ENDINGS = {
+    HARVEST: "harvested",
+    OTHER_DEATH: "dead of other causes",
+    UNKNOWN_DEATH: "dead of an unknown cause during a hunt",
+    LOST: "lost",
+    ALIVE: "alive at the end",
+}
+
+
+class Moment(NamedTuple):
+    """How much of a year's hunt, and of the whole year, has passed."""
+
+    hunt: Any
+    year: Any
+
+
+def stay_columns(
+    fate: np.ndarray, entry: Moment, exit: Moment, limit: Moment, season: Any
+) -> dict[str, np.ndarray]:
+    """What each stay adds to its year's row. `season` is the share of the year that is hunted.
+
+    An animal that died was at risk until the `limit`, where the year or the study ends. Its day of
+    death is not used, so a rush of kills on the opening day does no harm.
+    """
+    shot, died, unknown = (fate == cause for cause in (HARVEST, OTHER_DEATH, UNKNOWN_DEATH))
+    lived = ~(shot | died | unknown)
+    hunt, year = limit.hunt - entry.hunt, limit.year - entry.year
+    return {
+        "at_risk": np.ones(len(fate)),
+        "harvested": shot,
+        "died": died,
+        "unknown": unknown,
+        "censored": lived & (exit.year < 1),
+        "escaped_seasons": lived * (exit.hunt - entry.hunt) + died * hunt,
+        "survived_years": lived * (exit.year - entry.year),
+        "harvested_seasons": shot * hunt,
+        "died_years": died * year,
+        "unknown_seasons": unknown * hunt,
+        "unknown_years": unknown * hunt * season,
+    }
+
+
+def read_collars(table: Table, context: Context) -> Columns:
+    start, end, fate, season = _read_records(table)
+    while column := find_year(table):
+        table.note(f"ignored the column '{column}', since the dates give the years.")
+        del table.cells[column]
+    keys = context.keys(table, dated=False)
+    table.note_unused(near=[word for word in ("region",) if word not in keys])
+
+    offset = season.offset(table.options.year_start)
+    first, last = (year - offset for year in marked.harvest_span(context))
+    years = np.arange(first, last + 1)
+    entered, ended = season.year_of(start), season.year_of(end)
+    animal, place = np.nonzero((entered[:, None] <= years) & (years <= ended[:, None]))
+    year = years[place]
+    stays = {name: column[animal] for name, column in keys.items()} | {"year": year + offset}
+    known = context.coverage.years
+    used = np.array([key[2] in known[key[:2]] for key in row_keys(stays, len(year))], dtype=bool)
+    in_years = np.isin(np.arange(len(table)), animal[used])
+    if "age" in keys:
+        first_hunt = entered + (start >= season.closing(entered))
+        stays["age"], recruited = _ages(
+            table, context, keys["age"], animal, year - first_hunt[animal]
+        )
+        used &= recruited
+    animal, year = animal[used], year[used]
+    stays = {name: column[used] for name, column in stays.items()}
+
+    opening = season.opening(year)
+    length = season.opening(year + 1) - opening
+
+    def moment(days: np.ndarray) -> Moment:
+        return Moment(season.passed(days, year), np.clip((days - opening) / length, 0, 1))
+
+    ending = np.where(year == ended[animal], fate[animal], ALIVE)
+    limit = _study_ends(keys.get("region", np.zeros(len(table))), end, fate)
+    entry, exit, until = (moment(days[animal]) for days in (start, end + 1, limit + 1))
+    columns = stay_columns(ending, entry, exit, until, season.days(year) / length)
+
+    outcome = np.full(len(table), -1)
+    outcome[animal] = ending  # An animal's last stay is assigned last.
+    leave_out(table, ~in_years, "not followed in the harvest's years")
+    leave_out(table, outcome[in_years] < 0, "not followed until their first hunt")
+    marked.account(table, {name: int(np.sum(outcome == end)) for end, name in _ENDINGS.items()})
+    groups, firsts = group_rows([stays[n] for n in ("region", "sex", "age", "year") if n in stays])
+    rows = {name: stays[name][firsts] for name in ("year", *keys)}
+    return rows | {name: np.bincount(groups, values) for name, values in columns.items()}
+
+
+def _read_records(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray, Season]:
+    """Each animal's first day, last day and fate."""
+    first, last = table.require("start", *_START), table.require("end", *_END)
+    fate = marked.read_fates(table, table.require(*FATE), required=True)
+    if column := table.find("cause", "cause of death", "mortality cause"):
+        cause = marked.read_fates(table, column, required=False)
+        stated = (cause == HARVEST) | (cause == OTHER_DEATH)
+        clash = stated & (fate != cause) & (fate != UNKNOWN_DEATH)
+        table.refuse(clash, "{} contradicts this animal's fate.", column)
+        fate = np.where(stated, cause, fate)
+    start = table.dates(first, required=True).astype(np.int64)
+    last_days = table.dates(last)
+    cause_text = "a date is needed here: of the death, or when the animal was last known to live."
+    table.refuse(np.isnat(last_days), cause_text, last)
+    end = last_days.astype(np.int64)
+    table.refuse(end < start, "{} is before the animal was collared.", last)
+    if (long := end - start > 365 * _LONGEST_YEARS).any():
+        doubt = f"this animal was followed for over {_LONGEST_YEARS} years."
+        table.warn(table.error(doubt, long.argmax(), last))
+    if column := table.find("id", "collar", "collar id", *marked.IDENTIFIERS):
+        _refuse_overlaps(table, column, start, end)
+
+    season = marked.season_for(table, last)
+    is_open = season.is_open(end)
+    marked.refuse_out_of_season(table, (fate == HARVEST) & ~is_open, last)
+    if (no_harvest := (fate == UNKNOWN_DEATH) & ~is_open).any():
+        deaths = counted(int(no_harvest.sum()), "death")
+        table.note(f"{deaths} of unknown cause fell outside the season, and so count as natural.")
+    return start, end, np.where(no_harvest, OTHER_DEATH, fate), season
+
+
+def _refuse_overlaps(table: Table, column: str, start: np.ndarray, end: np.ndarray) -> None:
+    """An animal may be collared again, and a collar used again, but not at the same time."""
+    names = pd.factorize(table.labels(column, required=True))[0]
+    order = np.lexsort((end, start, names))
+    earlier, later = order[:-1], order[1:]
+    at_once = (start[later] < end[earlier]) | (start[later] == start[earlier])
+    for place in np.flatnonzero((names[earlier] == names[later]) & at_once)[:1]:
+        cause = f"row {table.rows[earlier[place]]} has this animal at the same time."
+        raise table.error(cause, later[place], column)
+
+
+def _study_ends(regions: np.ndarray, end: np.ndarray, fate: np.ndarray) -> np.ndarray:
+    """For each animal, the last day on which its death would have been seen."""
+    group = pd.factorize(regions, use_na_sentinel=False)[0]
+    latest = pd.Series(end).groupby(group).transform("max").to_numpy()
+    # Where the latest record is a death and none is alive, the study outlasted its animals.
+    stopped = np.isin(group, group[(fate == ALIVE) | ((fate == LOST) & (end == latest))])
+    return np.where(stopped, latest, latest + 366)
+
+
+def _ages(
+    table: Table, context: Context, given: np.ndarray, animal: np.ndarray, older: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The age of each stay, `older` years after the first hunt, and whether it is in the model."""
+    ages = list(context.ages)
+    table.note("read each age as the class at the animal's first hunt, and aged it from there.")
+    place = np.full(len(given), -1)
+    for label in filter(None, dict.fromkeys(given)):
+        if label in ages:
+            place[given == label] = ages.index(label)
+        elif ages[-1].casefold() not in map(str.casefold, context.age_groups[label]):
+            cause = "{} is a group of ages, so it does not say when the animal outgrew it."
+            table.refuse(given == label, cause, table.find("age"))
+    # The oldest class, a group that includes it, and a blank stay as they are.
+    grows = ((place >= 0) & (place < len(ages) - 1))[animal]
+    now = place[animal] + older
+    labels = np.where(grows, objects(ages)[np.clip(now, 0, len(ages) - 1)], given[animal])
+    return labels, ~grows | (now >= 0)

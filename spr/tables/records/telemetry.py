@@ -1,0 +1,136 @@
+"""The fates of marked animals, from yearly counts or from a row for each collar."""
+
+import re
+
+import numpy as np
+
+from spr.tables.inputs.auxiliary import Context, drop_empty
+from spr.tables.inputs.keys import Columns, combine
+from spr.tables.reading.table import Table
+from spr.tables.records.collars import FATE, read_collars
+
+_AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
+_HARVESTED = ("hunted", "shot", "harvest", "harvests", "n harvested")
+_DIED = ("died naturally", "natural deaths", "natural mortality", "other deaths")
+_ANY_DEATH = ("dead", "deaths", "mortalities", "total deaths", "n died")
+_SURVIVED = ("alive", "survivors")
+_UNKNOWN = ("unknown cause", "unknown deaths", "died unknown")
+_CENSORED = ("lost", "n censored", "lost radios", "lost signal", "missing", "unknown fate")
+_REPORTING = ("reporting", "report rate", "tag reporting rate", "band reporting rate", "lambda")
+_REPORTING_SE = ("reporting rate se", "se reporting", "se reporting rate", "se")
+
+
+def read_telemetry(table: Table, context: Context) -> Columns:
+    """Counts are `at_risk` and its fates. Without `harvested`, `died` is of any cause."""
+    harvested = table.find("harvested", *_HARVESTED)
+    if harvested is None and table.find(*FATE):
+        return read_collars(table, context)
+    survived, censored = table.find("survived", *_SURVIVED), table.find("censored", *_CENSORED)
+    died = table.find("died", *(_DIED if harvested else _ANY_DEATH))
+    if not (harvested or died):
+        table.require("harvested")
+    unknown = table.find("unknown", *_UNKNOWN)
+    at_risk = (table.find if died and survived else table.require)("at_risk", *_AT_RISK)
+    drop_empty(table, [at_risk, harvested, died, survived])
+    keys = context.keys(table)
+
+    values = {}
+    if harvested:
+        values["harvested"] = table.counts(harvested, required=True)
+    if died:
+        values["died"] = table.counts(died, required=not (at_risk and harvested))
+    for name, column in (("unknown", unknown), ("censored", censored)):
+        if column and not table.is_empty(column):
+            values[name] = table.counts(column, required=True)
+    fates = np.nansum(list(values.values()), axis=0)
+    alive = table.counts(survived, required=at_risk is None) if survived else np.zeros(len(table))
+    if at_risk is None:
+        total = fates + alive
+        table.note("the number at risk is the sum of the fates.")
+    else:
+        total = table.counts(at_risk, required=True)
+        if harvested:
+            over = values["harvested"] > total
+            table.refuse(over, "{} harvested is more than the number at risk.", harvested)
+        over = fates + np.nan_to_num(alive) > total
+        table.refuse(over, "{} at risk is fewer than the animals whose fate is given.", at_risk)
+        if survived and died:
+            table.refuse(
+                fates + alive < total,
+                "{} at risk is more than the fates add up to. An animal of unknown fate would "
+                "count as a survivor: put it in a 'censored' column.",
+                at_risk,
+            )
+    _settle_unknown(table, values, unknown)
+    rates = _reporting(table, values)
+    _explain(table, values, died)
+    absent = [word for word in ("died", "region", "censored") if not table.find(word)]
+    table.note_unused(near=absent + ["harvested"] * (harvested is None))
+    return combine(table, keys, {"at_risk": total, **values, **rates}, summable=not rates)
+
+
+def _settle_unknown(table: Table, values: Columns, column: str | None) -> None:
+    """Deaths of unknown cause can be shared out only beside those of both known causes."""
+    if "unknown" not in values:
+        return
+    if "harvested" not in values:
+        values["died"] = values["died"] + values.pop("unknown")
+    elif "died" not in values:
+        values["censored"] = values.get("censored", 0) + values.pop("unknown")
+        cause = "these count as censored, since there is no 'died' column of natural deaths."
+        table.warn(table.error(cause, column=column))
+    else:
+        blank = np.isnan(values["died"]) & (values["unknown"] > 0)
+        table.refuse(blank, "deaths of unknown cause need this row's natural deaths too.", column)
+        table.note(f"read '{column}' as deaths of unknown cause, apart from those that died.")
+
+
+def _reporting(table: Table, values: Columns) -> Columns:
+    """The share of tags that hunters report, and its standard error."""
+    column = table.find("reporting_rate", *_REPORTING)
+    if column is None:
+        for other in table.unused():
+            if re.search("report", other, re.IGNORECASE) and table.is_numeric(other):
+                cause = (
+                    "it was ignored, so every tag counts as reported. If it is the share "
+                    "reported, call it 'reporting_rate'."
+                )
+                table.warn(table.error(cause, column=other))
+        return {}
+    rate = table.parse_numbers(column, percent=True)
+    cause = "a share above 0 and at most 1 is needed here, such as 0.5 or 50%. For radios it is 1."
+    table.refuse(~((rate > 0) & (rate <= 1)), cause, column)
+    if "died" in values:
+        cause = (
+            "with unreported kills, the other deaths cannot be used. Leave them out with 'ignore'."
+        )
+        table.refuse((rate < 1) & ~np.isnan(values["died"]), cause, column)
+    if errors := table.find("reporting_se", *_REPORTING_SE):
+        se = table.parse_numbers(errors, percent=True)
+        se = np.where(np.isnan(se) & (rate == 1), 0.0, se)
+        cause = "a standard error from 0 up to the rate itself is needed here."
+        table.refuse(~((se >= 0) & (se <= rate)), cause, errors)
+        return {"reporting_rate": rate, "reporting_se": se}
+    if (rate < 1).any():
+        cause = (
+            "the rate is taken as exact, so the intervals are too narrow. Give its standard "
+            "error in a 'reporting_se' column."
+        )
+        table.warn(table.error(cause, column=column))
+    return {"reporting_rate": rate}
+
+
+def _explain(table: Table, values: Columns, died: str | None) -> None:
+    if "harvested" not in values:
+        cause = (
+            "with no 'harvested' column, these were read as deaths of any cause, hunting "
+            "included. If hunters' kills are in another column, name it with 'columns'."
+        )
+        table.warn(table.error(cause, column=died))
+    if np.any(values.get("censored", 0)):
+        share = "half of the hunt" if died is None else "half of the year"
+        both = "the hunt and " * ("harvested" in values and died is not None)
+        table.note(
+            f"took censored animals to have lived through {both}{share}. A row for each collar "
+            "would give the true times."
+        )
