@@ -140,6 +140,7 @@ class StateSpaceRicker:
             held=[*held] if several else [*held, "start_sd"],
             bounds={"theta": self.theta_range, "rate": self.rate_bounds},
             scales=SCALES,
+            progress=False,
             typical=dict.fromkeys(SCALES, self._noise / 2),
             bandwidth=2,
         )
