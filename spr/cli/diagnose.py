@@ -9,7 +9,6 @@ from spr.cli.common import (
     Out,
     enable_cache,
     finish,
-    note,
     output_folder,
     print_json,
     say,
@@ -19,6 +18,7 @@ from spr.cli.common import (
 )
 from spr.cli.fit import print_warnings
 from spr.cli.inputs import with_inputs
+from spr.cli.reading import print_notes
 
 if TYPE_CHECKING:
     from spr.api import Job
@@ -63,8 +63,7 @@ def diagnose(
         print_json(diagnosis.to_dict())
     else:
         say(diagnosis.summary())
-    for text in study.notes:
-        note(f"Note: {text}")
+    print_notes(study.notes)
     print_warnings(diagnosis.result)
     if flagged := int(diagnosis.checks["verdict"].isin(["concern", "failed"]).sum()):
         warn(f"{flagged} of {len(diagnosis.checks)} checks need attention.")

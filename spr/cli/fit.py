@@ -21,6 +21,7 @@ from spr.cli.common import (
     write_results,
 )
 from spr.cli.inputs import study_template, with_inputs
+from spr.cli.reading import print_notes
 
 if TYPE_CHECKING:
     from spr.api import Job
@@ -100,9 +101,7 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
         print_result(result)
         for text in caveats:
             say(text + "\n")
-    for text in result.notes:
-        if as_json or text not in caveats:
-            note(f"Note: {text}")
+    print_notes(text for text in result.notes if as_json or text not in caveats)
     print_warnings(result)
     write_results(result, folder)
     finish(trusted=result.trusted)

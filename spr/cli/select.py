@@ -11,7 +11,6 @@ from spr.cli.common import (
     Out,
     enable_cache,
     finish,
-    note,
     output_folder,
     print_json,
     print_table,
@@ -22,6 +21,7 @@ from spr.cli.common import (
 )
 from spr.cli.fit import print_warnings
 from spr.cli.inputs import with_inputs
+from spr.cli.reading import print_notes
 
 if TYPE_CHECKING:
     from spr.api import Job
@@ -74,8 +74,7 @@ def select(
             print_table(table, title=title, formats=report.FORMATS)
         for line in report.choices(selection):
             say(line)
-    for text in study.notes:
-        note(f"Note: {text}")
+    print_notes(study.notes)
     for text in selection.warnings:
         warn(text)
     for result in selection.chosen.values():

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spr.policy import Projection
 from spr.policy.views.words import Groups, groups_of
 from spr.report.palette import COLORS
 from spr.report.style import (
@@ -68,9 +69,11 @@ class Canvas:
                 figure.legend(handles, names, loc="outside upper center", ncols=across)
 
 
-def lines(table: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[dict, pd.DataFrame]]:
+def lines(
+    result: Projection, table: pd.DataFrame, columns: Sequence[str]
+) -> Iterator[tuple[dict, pd.DataFrame]]:
     """Each line's label and look, with its rows. Many lines run from dark to light."""
-    groups = groups_of(table, columns)
+    groups = groups_of(result, table, columns)
     for place, (name, rows) in enumerate(groups):
         style = look(COLORS[place % len(COLORS)], markers=len(rows) < 12)
         if len(groups) > len(COLORS):

@@ -1,25 +1,60 @@
 """The years ahead of a reconstruction, in words and as a continuation of its history."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from spr.policy import Projection
-from spr.policy.views.words import Groups, exact, groups_of, level, varied
-from spr.report.answers import chance, count, count_range
+from spr.policy.views.words import (
+    YIELDS,
+    Groups,
+    exact,
+    groups_of,
+    heading,
+    level,
+    level_words,
+    varied,
+)
+from spr.report.answers import chance, count, count_range, listed
 from spr.report.charts import Chart, Series
 from spr.report.palette import COLORS, INK
 
 # A longer history would leave the alternatives too little room to be told apart.
 _PAST_YEARS = 10
+TOTAL = "All regions"
+
+
+class Case(NamedTuple):
+    """One region, or their total, in one scenario."""
+
+    name: str
+    rows: pd.DataFrame
+    past: pd.DataFrame
+    level: float | None
 
 
 def is_outlook(result: Projection) -> bool:
     return len(result.history) > 0 and len(result.by_year) > 0
 
 
-def cases(result: Projection) -> Groups:
-    """The rows by year of each region and scenario."""
-    return groups_of(result.by_year, varied(result.by_year, result.scenarios))
+def cases(result: Projection) -> list[Case]:
+    table = result.by_year
+    groups = groups_of(result, table, varied(table, result.scenarios))
+    return [
+        Case(name, rows, history_of(result, rows), level(result, rows)) for name, rows in groups
+    ]
+
+
+def totals(result: Projection) -> list[Case]:
+    if result.total.empty:
+        return []
+    low = result.levels["level"].sum() if len(result.levels) else None
+    groups = groups_of(result, result.total, varied(result.total, result.scenarios))
+    return [
+        Case(", ".join(filter(None, [TOTAL, name])), rows, result.total_history, low)
+        for name, rows in groups
+    ]
 
 
 def history_of(result: Projection, rows: pd.DataFrame) -> pd.DataFrame:
@@ -35,25 +70,19 @@ def continued(past: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     return np.vstack([start.to_numpy(float), rows[columns].to_numpy(float)]).T
 
 
-def _alternatives(result: Projection, rows: pd.DataFrame) -> Groups:
-    return groups_of(rows, result.alternatives)
+def _as_now(result: Projection, alternatives: Groups) -> int | None:
+    """The place of the alternative that carries on as in the last year, if there is one."""
+    if result.alternatives != ("relative_effort",):
+        return None
+    efforts = [rows["relative_effort"].iloc[0] for _, rows in alternatives]
+    return efforts.index(1) if 1 in efforts else None
 
 
-def _as_now(alternatives: Groups) -> int | None:
-    """The place of the alternative that carries on as in the last year, if exactly one does."""
-    places = [
-        place
-        for place, (_, rows) in enumerate(alternatives)
-        if "relative_effort" in rows and rows["relative_effort"].iloc[0] == 1
-    ]
-    return places[0] if len(places) == 1 else None
-
-
-def chart(result: Projection, rows: pd.DataFrame, title: str = "") -> Chart:
-    """The history and each alternative's median. Only one has a band, or they would hide it."""
-    past, alternatives = history_of(result, rows), _alternatives(result, rows)
-    past = past.tail(max(_PAST_YEARS, result.years))
-    banded = _as_now(alternatives)
+def chart(result: Projection, case: Case) -> Chart:
+    """The history and each alternative's median. Only one has a band, as more would hide them."""
+    past = case.past.tail(max(_PAST_YEARS, result.years))
+    alternatives = groups_of(result, case.rows, result.alternatives)
+    banded = _as_now(result, alternatives)
     banded = len(alternatives) // 2 if banded is None else banded
     spread = np.linspace(0, len(alternatives) - 1, len(COLORS) - 1).round().astype(int)
     year, estimate, lower, upper = past[["year", "estimate", "lower", "upper"]].to_numpy(float).T
@@ -61,52 +90,51 @@ def chart(result: Projection, rows: pd.DataFrame, title: str = "") -> Chart:
     others = iter(COLORS[1:])
     for place in sorted({banded, *spread.tolist()}):
         name, own = alternatives[place]
-        year, median, *limits = continued(past, own)
+        year, median, *limits = continued(case.past, own)
         if place == banded:
             series.append(Series(year, median, COLORS[0], f"{name or 'Projected'} (band)", *limits))
         else:
             series.append(Series(year, median, next(others), name))
-    low = level(result)
-    title = (title or "Population before the hunt") + (f"; goal {exact(low)}" if low else "")
-    return Chart(title, series, guides=[low] if low else ())
+    title = case.name or "Population before the hunt"
+    if not case.level:
+        return Chart(title, series)
+    return Chart(f"{title}; level {case.level:,.0f}", series, guides=[case.level])
 
 
 def _about(row: pd.Series) -> str:
     return count(row["population_median"], row["population_lower"], row["population_upper"])
 
 
-def sentences(result: Projection, rows: pd.DataFrame) -> list[str]:
-    """Where one region is going, how sure that is, and what the alternatives change."""
-    alternatives = _alternatives(result, rows)
+def _sentences(result: Projection, case: Case, subject: str) -> list[str]:
+    """Where one case is going, how sure that is, and what the alternatives change."""
+    alternatives = groups_of(result, case.rows, result.alternatives)
     ends = {name: own.iloc[-1] for name, own in alternatives}
     known = {name: end for name, end in ends.items() if pd.notna(end["population_median"])}
     if not known:
-        return ["No alternative could be projected."]
-    now = history_of(result, rows).dropna(subset="estimate").iloc[-1]
+        return ["No alternative could be projected.", "", ""]
+    now = case.past.dropna(subset="estimate").iloc[-1]
     start = f"about {count(now['estimate'], now['lower'], now['upper'])} in {now['year']:.0f}"
     fewest, most = (f(known, key=lambda n: known[n]["population_median"]) for f in (min, max))
-    year = rows["year"].max()
-    span = f"{_about(known[fewest])} ({fewest}) to {_about(known[most])} ({most})"
-    place = _as_now(alternatives) if len(alternatives) > 1 else 0
-    if place is not None and (name := alternatives[place][0]) in known:
-        end, how = known[name], "If effort stays the same"
-        how = how if _as_now(alternatives) is not None else f"With {name or 'this harvest'}"
-        first = f"{how}, the population goes from {start} to about {_about(end)} in {year}."
-        rest = f"It could well be {count_range(end['population_lower'], end['population_upper'])}"
-        rest += " (95% of runs)." + f" The alternatives give from {span}." * (len(known) > 1)
-    else:
-        end = known[fewest]
-        first = f"From {start}, the population in {year} is about {span}."
-        limits = count_range(end["population_lower"], end["population_upper"])
-        rest = f"With {fewest}, it could well be {limits} (95% of runs)."
-    return [first, rest, _risk(result, known, end)]
+    place = _as_now(result, alternatives)
+    # Without one that keeps things as they are, the heaviest harvest is the one to know about.
+    name = alternatives[place][0] if place is not None else fewest
+    name = name if name in known else fewest
+    end = known[name]
+    first = (
+        f"With {name or 'this harvest'}, {subject} goes from {start} to about {_about(end)} in "
+        f"{end['year']:.0f}."
+    )
+    rest = f"It could well be {count_range(end['population_lower'], end['population_upper'])}"
+    rest += " (95% of runs)."
+    if others := [other for other in dict.fromkeys([fewest, most]) if other != name]:
+        rest += f" It is about {listed(f'{_about(known[o])} with {o}' for o in others)}."
+    return [first, rest, _risk(case.level, known, end)]
 
 
-def _risk(result: Projection, ends: dict[str, pd.Series], shown: pd.Series) -> str:
+def _risk(low: float | None, ends: dict[str, pd.Series], shown: pd.Series) -> str:
     if "risk" not in shown:
         return ""
-    low = level(result)
-    text = f"The chance of falling to {'the goal' if low is None else exact(low)} by then is "
+    text = f"The chance of falling to {'the level' if low is None else f'{low:,.0f}'} by then is "
     worst = max(ends, key=lambda name: ends[name]["risk"])
     text += chance(shown["risk"])
     if chance(ends[worst]["risk"]) != chance(shown["risk"]):
@@ -114,19 +142,59 @@ def _risk(result: Projection, ends: dict[str, pd.Series], shown: pd.Series) -> s
     return f"{text}."
 
 
-def answer(result: Projection) -> tuple[list[str], Chart]:
-    """The first screen. Of several regions or scenarios, it is the one that fares worst."""
+def largest(result: Projection) -> str:
+    """The largest harvest that keeps to the stated risk, as one sentence."""
+    table = result.largest
+    rows = table.to_dict("records")
+    what = heading(result, rows[0]["control"]).lower()
+    aim = (
+        f"To keep the chance of falling to {level_words(result)} within "
+        f"{100 * rows[0]['stated_risk']:g}%"
+    )
+    if len(rows) == 1:
+        if rows[0]["status"] != "found":
+            return rows[0]["note"]
+        return f"{aim}, the {what} can be up to {exact(rows[0]['value'])} each year."
 
-    def share_left(case: tuple[str, pd.DataFrame]) -> float:
-        now = history_of(result, case[1])["estimate"].dropna().iloc[-1]
-        return (
-            case[1].loc[case[1]["year"] == case[1]["year"].max(), "population_median"].min() / now
+    def limit(row: pd.Series) -> str:
+        return {"none": "none is safe", "unlimited": "no limit was found"}.get(
+            row["status"], exact(row["value"])
         )
 
-    every = cases(result)
-    name, rows = min(every, key=share_left)
-    said = sentences(result, rows)
+    groups = groups_of(result, table, varied(table, result.scenarios))
+    limits = (f"{name}: {limit(own.iloc[0])}" for name, own in groups)
+    if len(rows) > 3:
+        found = (table["status"] == "found").sum()
+        return f"{aim}, the table below gives the largest {what} for {found} of {len(rows)} cases."
+    return f"{aim}, the largest yearly {what} is {'; '.join(limits)}."
+
+
+def _share_left(case: Case) -> float:
+    last = case.rows[case.rows["year"] == case.rows["year"].max()]
+    return last["population_median"].min() / case.past["estimate"].dropna().iloc[-1]
+
+
+def answer(result: Projection) -> tuple[list[str], Chart]:
+    """The first screen. It is of the total if there is one, and of the case that fares worst."""
+    every, whole = cases(result), totals(result)
+    worst, shown = min(every, key=_share_left), min(whole or every, key=_share_left)
+    subject = "the population" + f" ({shown.name})" * bool(shown.name)
+    first, rest, risk = _sentences(result, shown, "the total" if shown.name == TOTAL else subject)
     if len(every) > 1:
-        kind = "regions" if varied(result.by_year, result.scenarios) == ["region"] else "cases"
-        said[0] = f"Of {len(every)} {kind}, {name} fares worst. {said[0]}"
-    return said, chart(result, rows, name)
+        risk = f"{risk} Of the {len(every)} cases below, {worst.name} fares worst.".strip()
+    said = [largest(result), f"{first} {rest}"] if len(result.largest) else [first, rest, risk]
+    return said, chart(result, shown)
+
+
+def final_total(result: Projection) -> pd.DataFrame:
+    """The total in the last year, for each alternative."""
+    table = result.total[result.total["year"] == result.total["year"].max()]
+    shown = ["year", "population_median", "population_lower", "population_upper", "mean_yield"]
+    return table.filter([*result.scenarios, *result.alternatives, *shown, "risk"])
+
+
+def largest_table(result: Projection) -> pd.DataFrame:
+    table = result.largest
+    yields = table.filter(regex=YIELDS).columns
+    shown = table.filter([*result.scenarios, "value", "risk", *yields, "note"])
+    return shown.rename(columns={"value": f"largest_{table['control'].iloc[0]}"})

@@ -13,6 +13,8 @@ from spr.policy.views.words import (
     MEANINGS,
     extent,
     formats,
+    headed,
+    heading,
     headline,
     label,
     objectives,
@@ -58,7 +60,9 @@ def _best_choice(result: Projection) -> list[str]:
     aim = objectives(result)[0]
     best = result.best[result.best["objective"] == aim].dropna(subset=choices)
     largest = f"the largest {words(aim).lower()}"
-    names = [label(row.items()) for row in best.sort_values(choices)[choices].to_dict("records")]
+    names = [
+        label(result, row.items()) for row in best.sort_values(choices)[choices].to_dict("records")
+    ]
     if len(set(names)) == 1:
         where = f" in all {len(best):,} scenarios" if len(best) > 1 else ""
         value = f", {number(best['value'].iloc[0])}" * (len(best) == 1)
@@ -74,7 +78,7 @@ def _best_choice(result: Projection) -> list[str]:
 
 def _verdict(result: Projection) -> Verdict:
     if not result.trusted:
-        return Verdict("bad", "Not to be trusted.", "Some runs overflowed.")
+        return Verdict("bad", "Not to be trusted.", "The warnings below say why.")
     if result.warnings:
         return with_care(len(_said_once(result, result.warnings)))
     return Verdict(
@@ -98,7 +102,7 @@ def _opening(result: Projection, drawn: "Mapping[str, list[Figure]]") -> Page:
 def opening(result: Projection) -> Page:
     report = _opening(result, {} if outlook.is_outlook(result) else draw_all(result, apart=True))
     main = headline(result).head(_OPEN_ROWS)
-    report.table(main.rename(columns=words), caption=extent(result), formats=formats(result, main))
+    report.table(headed(result, main), caption=extent(result), formats=formats(result, main))
     return report
 
 
@@ -116,14 +120,19 @@ def page(result: Projection) -> Page:
             report.paragraph(f"{caption}: {len(frame):,} rows, too many to show. See {file}.csv.")
         elif len(frame):
             folded = folded or len(frame) > _OPEN_ROWS
-            shown = frame.rename(columns=words)
+            shown = headed(result, frame)
             report.table(shown, caption=caption, formats=formats(result, frame), folded=folded)
 
+    if len(result.largest):
+        report.section("The largest harvest within the risk")
+        table(outlook.largest_table(result), "Each year", "largest")
     report.section("Alternatives")
     report.paragraph(extent(result))
+    if len(result.total):
+        table(outlook.final_total(result), "All regions in the last year", "total")
     main = headline(result)
     table(main, "Main measures", "rows")
-    report.facts({words(name): MEANINGS[name] for name in main if name in MEANINGS})
+    report.facts({heading(result, name): MEANINGS[name] for name in main if name in MEANINGS})
     show("yield", "risk_and_yield")
     table(result.rows, "All measures", "rows", folded=True)
     if objectives(result):
@@ -143,7 +152,10 @@ def page(result: Projection) -> Page:
     if len(result.by_year):
         report.section("Year by year")
         if outlook.is_outlook(result) and len(cases := outlook.cases(result)) > 1:
-            report.pictures(outlook.chart(result, rows, name) for name, rows in cases[:_MOST_ROWS])
+            report.pictures(outlook.chart(result, case) for case in cases[:_MOST_ROWS])
+        table(result.levels.dropna(axis=1), "The level that risk refers to", "levels")
+        table(result.next_recruits, "Next year's recruits, with 95% interval", "next_recruits")
+        table(result.total, "Total of all regions by year", "total", folded=True)
         show("course", "risk_by_year")
         table(result.by_year, "Population and yield by year", "by_year", folded=True)
     if len(result.sensitivity):

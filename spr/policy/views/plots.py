@@ -15,7 +15,18 @@ from spr.policy import Projection
 from spr.policy.views import outlook
 from spr.policy.views.canvas import Canvas
 from spr.policy.views.canvas import lines as styled_lines
-from spr.policy.views.words import Groups, exact, groups_of, label, level, objectives, varied, words
+from spr.policy.views.words import (
+    Groups,
+    exact,
+    groups_of,
+    heading,
+    label,
+    level,
+    level_words,
+    objectives,
+    varied,
+    words,
+)
 from spr.report.drawing import draw
 from spr.report.palette import BAND_ALPHA, COLORS, INK, MUTED
 from spr.report.result import choose
@@ -69,7 +80,7 @@ def _layout(result: Projection, table: pd.DataFrame) -> tuple[str | None, list[s
     crowded = _count(table, lines) > (_MOST_LINES if along else _MOST_BARS)
     if not choices or crowded or _count(table, scenarios) > _MOST_PANELS:
         return along, lines, []
-    return along, lines, groups_of(table, scenarios)
+    return along, lines, groups_of(result, table, scenarios)
 
 
 def _yield_measure(result: Projection) -> str:
@@ -84,9 +95,9 @@ def _yield_curves(result: Projection, canvas: Canvas) -> None:
         _bars(result, canvas, groups, lines)
         return
     measure = _yield_measure(result)
-    panels = canvas.panels(groups, words(along), words(measure))
+    panels = canvas.panels(groups, heading(result, along), words(measure))
     for axes, panel in panels:
-        for style, line in styled_lines(panel, lines):
+        for style, line in styled_lines(result, panel, lines):
             axes.plot(line[along], line[measure], **style)
     panels[0][0].set_ylim(bottom=min(0, result.rows[measure].min()))
     canvas.legend()
@@ -99,7 +110,7 @@ def _bars(result: Projection, canvas: Canvas, groups: Groups, columns: list[str]
     height = 1.2 + 0.3 * len(groups[0][1])
     panels = canvas.panels(groups, title, "", share=False, height=height)
     for axes, panel in panels:
-        names = [textwrap.shorten(name, 30) for name, _ in groups_of(panel, columns)]
+        names = [textwrap.shorten(name, 30) for name, _ in groups_of(result, panel, columns)]
         axes.barh(range(len(names)), panel[measure], height=0.65)
         _name_rows(axes, names)
 
@@ -113,9 +124,9 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
 
 
 def _risk_and_yield(result: Projection, canvas: Canvas) -> None:
-    rows, low = result.rows, level(result)
+    rows = result.rows
     if "risk" in rows:
-        name = "Risk" if low is None else f"Chance of falling to {exact(low)}"
+        name = f"Chance of falling to {level_words(result)}"
     elif "median_share_above_goal" in rows:
         rows = rows.assign(risk=1 - rows["median_share_above_goal"])
         name = "Years not above the goal (median run)"
@@ -127,12 +138,12 @@ def _risk_and_yield(result: Projection, canvas: Canvas) -> None:
     measure = _yield_measure(result)
     panels = canvas.panels(groups, words(measure), name)
     for axes, panel in panels:
-        for style, line in styled_lines(panel, lines):
+        for style, line in styled_lines(result, panel, lines):
             style["marker"] = style["marker"] or "."
             axes.plot(line[measure], line["risk"], linewidth=1.2, **style)
         if along and len(panel) <= _MOST_LABELS:
             for value, x, y in zip(panel[along], panel[measure], panel["risk"], strict=True):
-                text = label([(along, value)])
+                text = label(result, [(along, value)])
                 axes.annotate(
                     text, (x, y), (0, 5), textcoords="offset points", ha="center", size=8.5
                 )
@@ -162,8 +173,8 @@ def _decision_map(result: Projection, canvas: Canvas) -> None:
         return
     best["shade"] = best[choices[0]] if numeric else best["name"].map(names.index)
     limits = {"vmin": best["shade"].min(), "vmax": best["shade"].max()}
-    groups = [(title.replace("_", " "), group) for title, group in groups_of(best, apart)]
-    panels = canvas.panels(groups, words(x), words(y), share=False)
+    groups = [(title.replace("_", " "), group) for title, group in groups_of(result, best, apart)]
+    panels = canvas.panels(groups, heading(result, x), heading(result, y), share=False)
     for axes, panel in panels:
         shades = np.full((len(values[y]), len(values[x])), np.nan)
         columns, rows = (panel[name].map(values[name].index) for name in (x, y))
@@ -210,14 +221,15 @@ def _population(result: Projection, canvas: Canvas) -> None:
     if _count(table, keys) > _MOST_PANELS:
         # A page draws these charts itself.
         if outlook.is_outlook(result) and not canvas.apart:
-            cases = outlook.cases(result)[:_MOST_PANELS]
-            for (axes, rows), (title, _) in zip(
-                canvas.panels(cases, "", "", share=False), cases, strict=True
-            ):
-                draw(outlook.chart(result, rows, title), axes, legend=False)
+            cases = [*outlook.totals(result), *outlook.cases(result)][:_MOST_PANELS]
+            panels = canvas.panels([case[:2] for case in cases], "", "", share=False)
+            for (axes, _), case in zip(panels, cases, strict=True):
+                draw(outlook.chart(result, case), axes, legend=False)
             canvas.legend()
         return
-    panels = canvas.panels(groups_of(table, keys), "Year", "Population", share="region" not in keys)
+    panels = canvas.panels(
+        groups_of(result, table, keys), "Year", "Population", share="region" not in keys
+    )
     for axes, panel in panels:
         columns = ["year", "population_median", "population_lower", "population_upper"]
         year, median, *band = panel[columns].to_numpy(float).T
@@ -229,8 +241,8 @@ def _population(result: Projection, canvas: Canvas) -> None:
             axes.plot(past["year"], past["estimate"], "-", color=INK, label="Reconstructed")
         axes.fill_between(year, band[0], band[1], color=COLORS[0], alpha=BAND_ALPHA, linewidth=0)
         axes.plot(year, median, "-o" if len(year) < 12 else "-", color=COLORS[0], label="Projected")
-        if (low := level(result)) is not None:
-            axes.axhline(low, color=COLORS[1], linewidth=1, linestyle="--", label=exact(low))
+        if (low := level(result, panel)) is not None:
+            axes.axhline(low, color=COLORS[1], linewidth=1, linestyle="--", label="Level")
         _year_axis(axes, 4 if len(panels) > 1 else 6)
     for axes, _ in panels:
         axes.set_ylim(bottom=0)
@@ -251,11 +263,10 @@ def _risk_by_year(result: Projection, canvas: Canvas) -> None:
         return
     if _count(table, scenarios) > _MOST_PANELS or _count(table, choices) > _MOST_LINES:
         return
-    low = level(result)
-    name = "Risk so far" if low is None else f"Chance of having fallen to {exact(low)}"
-    panels = canvas.panels(groups_of(table, scenarios), "Year", name)
+    name = f"Chance of having fallen to {level_words(result)}"
+    panels = canvas.panels(groups_of(result, table, scenarios), "Year", name)
     for axes, panel in panels:
-        for style, line in styled_lines(panel, choices):
+        for style, line in styled_lines(result, panel, choices):
             axes.plot(line["year"], line["risk"], **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         _year_axis(axes, 4 if len(panels) > 1 else 6)
@@ -271,9 +282,9 @@ def _near_optimal(result: Projection, canvas: Canvas) -> None:
     if _count(table, scenarios) > _MOST_PANELS or _count(table, ["fraction"]) > _MOST_LINES:
         return
     name = "Scenarios in which it is near the best"
-    panels = canvas.panels(groups_of(table, scenarios), words(choices[0]), name)
+    panels = canvas.panels(groups_of(result, table, scenarios), heading(result, choices[0]), name)
     for axes, panel in panels:
-        for style, line in styled_lines(panel, ["fraction"]):
+        for style, line in styled_lines(result, panel, ["fraction"]):
             style["label"] = f"{100 * line['fraction'].iloc[0]:g}% of the best"
             axes.plot(line[choices[0]], line["share"], **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -288,7 +299,7 @@ def _sensitivity(result: Projection, canvas: Canvas) -> None:
     reach = table["difference"].abs().groupby(table["parameter"]).max()
     order = list(reach.sort_values(ascending=False, kind="stable").index)
     name = f"Change in {words(result.settings['sensitivity']['measure']).lower()}"
-    panels = canvas.panels(groups_of(table, keys), name, "", height=1.5 + 0.3 * len(order))
+    panels = canvas.panels(groups_of(result, table, keys), name, "", height=1.5 + 0.3 * len(order))
     for axes, panel in panels:
         for color, (change, bars) in zip(COLORS, panel.groupby("change"), strict=False):
             places = bars["parameter"].map(order.index) + math.copysign(0.18, change)

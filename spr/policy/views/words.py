@@ -30,6 +30,8 @@ MEANINGS = {
     "loss": "Share of the first objective given up against the scenario's best alternative.",
     "meets_limits": "Whether the alternative meets the policy's limits, and so may be chosen.",
 }
+# The mean yield, and that of each sex, group or hunt.
+YIELDS = "^mean_(?!total|final).*yield$"
 _SHARES = ("share", "risk", "persistence", "loss", "chance", "difference", "change", "_cv")
 
 
@@ -44,29 +46,38 @@ def words(column: str) -> str:
     return printable(text[:1].upper() + text[1:])
 
 
-def label(values: Iterable[tuple[str, Any]]) -> str:
+def heading(result: Projection, column: str) -> str:
+    return result.labels.get(column) or words(column)
+
+
+def headed(result: Projection, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with headings for a reader, to show with `formats`."""
+    return table.rename(columns=lambda column: heading(result, column))
+
+
+def label(result: Projection, values: Iterable[tuple[str, Any]]) -> str:
     """A scenario or an alternative: "rate 10%, permits 600", or a package's own name."""
-    return ", ".join(_setting(key, value) for key, value in values)
+    return ", ".join(_setting(key, heading(result, key).lower(), value) for key, value in values)
 
 
-def _setting(key: str, value: Any) -> str:
+def _setting(key: str, name: str, value: Any) -> str:
     if isinstance(value, str):
         return printable(value)
     if key == "relative_effort":
-        return {0: "no hunt", 1: "same effort"}.get(value, f"{100 * value - 100:+.10g}% effort")
-    return f"{key.replace('_', ' ')} {f'{100 * value:.10g}%' if key == 'rate' else exact(value)}"
+        return {0: "no hunt", 1: "the same effort"}.get(value, f"{100 * value - 100:+.10g}% effort")
+    return f"{name} {f'{100 * value:.10g}%' if key == 'rate' else exact(value)}"
 
 
 def varied(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
     return [name for name in columns if name in table and table[name].nunique() > 1]
 
 
-def groups_of(table: pd.DataFrame, columns: Sequence[str]) -> Groups:
+def groups_of(result: Projection, table: pd.DataFrame, columns: Sequence[str]) -> Groups:
     """The rows of each combination of these columns, with its label."""
     if not columns:
         return [("", table)]
     grouped = table.groupby(list(columns), sort=False)
-    return [(label(zip(columns, key, strict=True)), group) for key, group in grouped]
+    return [(label(result, zip(columns, key, strict=True)), group) for key, group in grouped]
 
 
 def exact(value: Any) -> str:
@@ -82,17 +93,17 @@ def percent(share: float) -> str:
 
 
 def formats(result: Projection, table: pd.DataFrame) -> dict[str, Callable[[Any], str]]:
-    """Formats for `table` once its columns have been through `words`."""
+    """Formats for `table` once its columns have been through `headed`."""
     chosen: dict[str, Callable[[Any], str]] = {}
     for name in table:
         if name == "objective":
-            chosen[words(name)] = words
-        elif name in (*result.scenarios, *result.alternatives, "fraction"):
-            chosen[words(name)] = exact
+            chosen[heading(result, name)] = words
+        elif name in (*result.scenarios, *result.alternatives, "fraction") or "largest_" in name:
+            chosen[heading(result, name)] = exact
         elif any(part in name for part in _SHARES):
-            chosen[words(name)] = percent
+            chosen[heading(result, name)] = percent
         elif name != "year" and table[name].dtype.kind == "f":
-            chosen[words(name)] = _amount
+            chosen[heading(result, name)] = _amount
     return chosen
 
 
@@ -103,10 +114,11 @@ def _amount(value: float) -> str:
 def headline(result: Projection) -> pd.DataFrame:
     """The rows, with the few measures that a reader wants first."""
     rows = result.rows
+    by_group = rows.filter(regex=YIELDS).columns if len(result.history) else ()
     steady = "equilibrium_yield" in rows and rows["equilibrium_yield"].notna().any()
     wanted = [
         *objectives(result)[:1],
-        *(["equilibrium_yield"] if steady else ["mean_yield", "yield_cv"]),
+        *(["equilibrium_yield"] if steady else ["mean_yield", *by_group, "yield_cv"]),
         *("mean_final_population", "median_share_above_goal", "risk", "poor_years"),
         *("closed_years", "mean_value", "loss", "meets_limits"),
     ]
@@ -114,18 +126,31 @@ def headline(result: Projection) -> pd.DataFrame:
     return rows[[*result.scenarios, *result.alternatives, *shown]]
 
 
-def level(result: Projection) -> float | None:
-    """The level that `risk` refers to, if it is the same in every scenario."""
+def level(result: Projection, rows: pd.DataFrame | None = None) -> float | None:
+    """The level that `risk` refers to, if it is the same in all these rows."""
     if "quasi_extinction" in result.scenarios:
         return None
-    given = result.settings.get("measures", {}).get("quasi_extinction")
-    return None if isinstance(given, str | dict) else given
+    if result.levels.empty:
+        given = result.settings.get("measures", {}).get("quasi_extinction")
+        return None if isinstance(given, str | dict) else given
+    levels = result.levels
+    if rows is not None and "region" in rows:
+        levels = levels[levels["region"].isin(rows["region"])]
+    return levels["level"].iloc[0] if levels["level"].nunique() == 1 else None
+
+
+def level_words(result: Projection) -> str:
+    """That level, to follow "falling to"."""
+    levels, low = result.levels, level(result)
+    if len(levels) and levels["share"].nunique(dropna=False) == 1 and levels["share"].notna().all():
+        return f"{100 * levels['share'].iloc[0]:g}% of the {levels['year'].max()} number"
+    return "the level" if low is None else exact(low)
 
 
 def extent(result: Projection) -> str:
     """One line on how much was projected, and on what `risk` means."""
     runs = "one run" if result.runs == 1 else f"{result.runs:,} runs"
     text = f"{result.years:,} year{'s' * (result.years > 1)}, {runs} of each alternative."
-    if (low := level(result)) is not None:
-        text += f" Risk is the chance of falling to {exact(low)} or fewer at any time in them."
+    if level(result) is not None or len(result.levels):
+        text += f" Risk is the chance of falling to {level_words(result)} or fewer at any time."
     return text

@@ -5,7 +5,7 @@ import pandas as pd
 from spr.report.answers import Level, Verdict, plural
 from spr.simulation.result import Simulation
 from spr.simulation.telemetry import LEAST_COVERAGE, MOST_FAILED
-from spr.simulation.views.tables import radios_words, with_groups
+from spr.simulation.views.tables import radios_words
 
 # With fewer replicates, coverage is uncertain by more than two points either way.
 _FEW_REPLICATES = 400
@@ -18,7 +18,7 @@ def sentences(result: Simulation) -> list[str]:
     found = [_coverage(cells), _errors(cells)]
     if result.least_telemetry is None:
         return found
-    return [_least_telemetry(result, with_groups(result, result.least_telemetry)), " ".join(found)]
+    return [_least_telemetry(result, result.least_telemetry), " ".join(found)]
 
 
 def _span(values: pd.Series, form: str = ".0%") -> str:

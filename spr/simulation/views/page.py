@@ -42,7 +42,7 @@ class Plot(NamedTuple):
 
 def _plots(result: Simulation) -> dict[str, Plot]:
     """The plots that suit a study, by file name. The tables hold whatever these leave out."""
-    cells = text.with_groups(result, result.cells)
+    cells = result.cells
     plots = {}
     designs = len(cells[["telemetry_years", "radios"]].drop_duplicates())
     if designs > _MOST_DESIGNS_A_PANEL or (designs > 1 and result.target_cv):
@@ -96,7 +96,7 @@ def opening(result: Simulation) -> Page:
     if advice := text.recommendation(result):
         page.table(advice[1], caption=advice[0])
     page.section("Bias, coverage and precision")
-    page.table(text.overview(text.with_groups(result, result.cells)), caption=text.heading(result))
+    page.table(text.overview(result.cells), caption=text.heading(result))
     return page
 
 

@@ -169,9 +169,10 @@ def _by_design(cells: pd.DataFrame, key: str, target: float | None, axes: Axes) 
         axes.set(title="95% interval held the truth", ylim=(min(0.85, low), 1))
     axes.set_xlabel("Radios a year" if by_radios else "Years of telemetry")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if by_radios and first["per"]:
-        axes.set_xlabel(f"Radios per {first['per']} (in all, a year)")
-        axes.xaxis.set_major_formatter(lambda n, _: f"{n:g} ({n * first['groups']:g})")
+    if by_radios and first["radio_groups"]:
+        axes.set_xlabel(f"Radios per {first['radio_groups']} (in all, a year)")
+        groups = cells["radios_in_all"].max() / cells["radios"].max()
+        axes.xaxis.set_major_formatter(lambda n, _: f"{n:g} ({n * groups:g})")
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(_percent)
     legend_below(axes)

@@ -60,31 +60,14 @@ def setting_title(scenario: str, variation: float, scope: str) -> str:
     return title[:1].upper() + title[1:] or "Simulated population"
 
 
-def with_groups(result: "Simulation", table: pd.DataFrame) -> pd.DataFrame:
-    """The table with what radios are counted `per`, and how many such `groups` are marked."""
-    per, groups = {}, {}
-    for cell in result.settings["cells"]:
-        population, monitoring = cell["population"], cell["monitoring"]
-        regions = monitoring["telemetry_regions"] or population["regions"]
-        sizes = {"age": population["ages"], "sex": population["sexes"], "region": regions}
-        parts = [
-            part
-            for part in (*monitoring["telemetry_by"].split(":"), "region")
-            if sizes.get(part, 1) > 1
-        ]
-        per[cell["scenario"]] = " and ".join(parts)
-        groups[cell["scenario"]] = math.prod(sizes[part] for part in parts)
-    return table.assign(per=table["scenario"].map(per), groups=table["scenario"].map(groups))
-
-
 def radios_words(row: Mapping[str, Any], noun: str = "") -> str:
-    """As "30 a year", or "60 per age (120 a year)" for a row of `with_groups`."""
+    """As "30 a year", or "60 per age (120 a year)"."""
     radios = row["radios"]
     if pd.isna(radios):
         return ""
-    if not row.get("per"):
+    if not row.get("radio_groups"):
         return f"{radios:,}{noun} a year"
-    return f"{radios:,}{noun} per {row['per']} ({radios * row['groups']:,} a year)"
+    return f"{radios:,}{noun} per {row['radio_groups']} ({row['radios_in_all']:,} a year)"
 
 
 def _labels(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +76,7 @@ def _labels(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     labels = table[[key for key in shown if key in table]]
     if "variation" in labels:
         labels = labels.assign(variation=labels["variation"].map("{:g}".format, na_action="ignore"))
-    if "radios" in labels and "per" in table and table["per"].any():
+    if "radios" in labels and "radio_groups" in table and table["radio_groups"].any():
         labels = labels.assign(radios=list(map(radios_words, table.to_dict("records"))))
     return labels.rename(columns=_LABELS)
 
@@ -112,7 +95,7 @@ def overview(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def failures(result: "Simulation") -> pd.DataFrame:
-    table = with_groups(result, result.failures)
+    table = result.failures
     return _labels(table, result.cells).assign(Status=table["status"], Fits=table["count"])
 
 
@@ -122,7 +105,7 @@ def recommendation(result: "Simulation") -> tuple[str, pd.DataFrame] | None:
     if least is None:
         return None
     table = _labels(least.drop(columns=["radios", "telemetry_years"]), result.cells)
-    table["Radios"] = list(map(radios_words, with_groups(result, least).to_dict("records")))
+    table["Radios"] = list(map(radios_words, least.to_dict("records")))
     table["Years"] = least["telemetry_years"]
     table["CV"] = list(map(percent, least["cv"], least["cv_mcse"]))
     table["Coverage"] = [percent(coverage, math.nan) for coverage in least["coverage"]]
@@ -138,7 +121,7 @@ def heading(result: "Simulation") -> str:
     for key in ("variation", "telemetry_years"):
         if (cells[key] == first[key]).all():
             parts.append(f"{_LABELS[key].lower()} {first[key]:g}")
-    radios = {radios_words(row, " radios") for row in with_groups(result, cells).to_dict("records")}
+    radios = {radios_words(row, " radios") for row in cells.to_dict("records")}
     parts += radios if len(radios) == 1 else ()
     if cells["method"].nunique() == 1:
         parts.append(first["method"])
@@ -147,7 +130,7 @@ def heading(result: "Simulation") -> str:
 
 def describe(result: "Simulation") -> str:
     """The tables as plain text."""
-    parts = [table_text(overview(with_groups(result, result.cells)), title=heading(result))]
+    parts = [table_text(overview(result.cells), title=heading(result))]
     if advice := recommendation(result):
         parts.append(table_text(advice[1], title=advice[0]))
     return "\n".join([*parts, LEGEND])

@@ -30,6 +30,7 @@ HEADINGS = {
     **{"randomization_p": "Randomization P", "weather_year": "Weather of"},
 }
 FORMATS = {
+    "Weather of": ".0f",
     **dict.fromkeys(("r\u00b2", "Adj. r\u00b2", "AICc", "\u0394AICc", "Importance"), "z.2f"),
     **{"Weight": ".3f", "Intercept-only \u0394": ".1f", "Skill": "z.0%", "Randomization P": ".3f"},
 }
