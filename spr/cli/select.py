@@ -74,6 +74,7 @@ def select(
             print_table(table, title=title, formats=report.FORMATS)
         for line in report.choices(selection):
             say(line)
+        say(report.headline(selection))
     print_notes(study.notes)
     for text in selection.warnings:
         warn(text)

@@ -169,19 +169,22 @@ def largest(result: Projection) -> str:
     return f"{aim}, the largest yearly {what} is {'; '.join(limits)}."
 
 
-def _share_left(case: Case) -> float:
+def _safety(case: Case) -> tuple[float, float]:
+    """Lower for a higher risk, and then for a smaller share of the population left."""
     last = case.rows[case.rows["year"] == case.rows["year"].max()]
-    return last["population_median"].min() / case.past["estimate"].dropna().iloc[-1]
+    left = last["population_median"].min() / case.past["estimate"].dropna().iloc[-1]
+    return -last["risk"].max() if "risk" in last else 0.0, left
 
 
 def answer(result: Projection) -> tuple[list[str], Chart]:
     """The first screen. It is of the total if there is one, and of the case that fares worst."""
     every, whole = cases(result), totals(result)
-    worst, shown = min(every, key=_share_left), min(whole or every, key=_share_left)
+    worst, shown = min(every, key=_safety), min(whole or every, key=_safety)
     subject = "the population" + f" ({shown.name})" * bool(shown.name)
     first, rest, risk = _sentences(result, shown, "the total" if shown.name == TOTAL else subject)
     if len(every) > 1:
-        risk = f"{risk} Of the {len(every)} cases below, {worst.name} fares worst.".strip()
+        riskiest = f", with a chance of up to {chance(worst.rows['risk'].max())}" if risk else ""
+        risk = f"{risk} Taken singly, {worst.name} fares worst{riskiest}.".strip()
     said = [largest(result), f"{first} {rest}"] if len(result.largest) else [first, rest, risk]
     return said, chart(result, shown)
 

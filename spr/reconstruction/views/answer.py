@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views import wording
+from spr.reconstruction.views import beside, wording
 from spr.report.answers import Verdict, count, count_range, listed, plural, with_care
 from spr.tables.reading.table import is_warning
 
@@ -13,9 +13,9 @@ _CHANGES = ("Change a year", "In the last five years")
 TREND_TITLE = "Trend, with 95% intervals"
 
 
-def how_many(abundance: pd.DataFrame, trend: pd.DataFrame | None, animals: str) -> list[str]:
+def how_many(numbers: beside.Numbers, animals: str) -> list[str]:
     """The latest estimate and the trend in one sentence, then how sure they are."""
-    last = wording.latest(abundance)
+    last = wording.latest(numbers.abundance)
     if last is None:
         return ["No year has an estimate of abundance."]
     limits = last["lower"], last["upper"]
@@ -24,7 +24,8 @@ def how_many(abundance: pd.DataFrame, trend: pd.DataFrame | None, animals: str) 
         f"{last['year']:.0f} hunt"
     )
     sure = f"The true number is likely to be {count_range(*limits)} (95% interval)."
-    periods = _periods(trend)
+    left, periods = beside.after_the_hunt(numbers, last["year"]), _periods(numbers.trend)
+    sure = f"{sure} {left}".strip()
     if not periods:
         return [f"{first}.", sure]
     whole = periods[0]
@@ -84,9 +85,9 @@ def sentences(result: Reconstruction) -> list[str]:
     if len(fits) == 1:
         if not fits[0].converged:
             return ["There is no estimate of the population."]
-        return how_many(fits[0].abundance, fits[0].trend, animals(result))
-    if result.total is not None and wording.latest(result.total):
-        return how_many(result.total, result.total_trend, animals(result))
+        return how_many(beside.of_fit(fits[0]), animals(result))
+    if total := beside.of_total(result):
+        return how_many(total, animals(result))
     known = sum(fit.converged for fit in fits)
     return [
         f"There are estimates for {known} of {len(fits)} regions.",
@@ -105,7 +106,13 @@ def verdict(result: Reconstruction) -> Verdict:
         where = f" in {listed((fit.region for fit in misfits), 3)}" * (len(fits) > 1)
         reason = f"The model does not fit the data{where}, so these numbers may be far off."
         return Verdict("bad", "Not to be trusted.", reason)
-    if found := warnings(result):
+    found = warnings(result)
+    if assumed := result.model.assumed_rates:
+        rates = listed(name.replace("_", " ") for name in assumed)
+        reason = f"It is only as good as the {rates} that was given."
+        reason += f" {with_care(len(found)).reason}" if found else ""
+        return Verdict("doubtful", "The level rests on an assumption.", reason)
+    if found:
         return with_care(len(found))
     reason = "The numbers still rest on the assumptions" + " and notes" * bool(result.notes)
     return Verdict("good", "The fit passed its checks.", f"{reason} below.")

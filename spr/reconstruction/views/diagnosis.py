@@ -166,5 +166,5 @@ def page(diagnosis: "Diagnosis") -> Page:
         page.table(answer.regions_table(result))
     reconstruction.add_reconstruction(page, result)
     run = {"replicates": diagnosis.replicates, "seed": diagnosis.seed}
-    reconstruction.add_closing(page, result, {**wording.settings(result.model), **run})
+    reconstruction.add_closing(page, result, {**wording.study_settings(result), **run})
     return page

@@ -5,7 +5,12 @@ import math
 from matplotlib.figure import Figure
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views.panels import abundance_chart, estimate_charts, has_estimates
+from spr.reconstruction.views.panels import (
+    abundance_chart,
+    estimate_charts,
+    has_estimates,
+    region_chart,
+)
 from spr.reconstruction.views.wording import status_words
 from spr.report.charts import shorten
 from spr.report.drawing import chart_grid, draw
@@ -25,7 +30,7 @@ def fit_figure(fit: Fit, title: str) -> Figure:
     heading = shorten(title or "Population reconstruction", 640, 12)
     if not (fit.converged and has_estimates(fit.abundance)):
         return message_figure(heading, f"No estimates. {status_words(fit)} {fit.advice}")
-    abundance = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+    abundance = region_chart(fit)
     return chart_grid(heading, abundance, list(estimate_charts(fit).values()))
 
 

@@ -7,16 +7,23 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spr._core.writing import safe_names
-from spr.reconstruction.results.result import TABLES, Fit, Reconstruction, shares_estimates
-from spr.reconstruction.views import answer, parameters, wording
+from spr.reconstruction.results.result import TABLES, TOTALS, Fit, Reconstruction, shares_estimates
+from spr.reconstruction.views import answer, beside, parameters, wording
 from spr.reconstruction.views.inputs import add_data, data_by_region
 from spr.reconstruction.views.panels import (
     abundance_chart,
     estimate_charts,
     fit_charts,
     has_estimates,
+    region_chart,
 )
-from spr.reconstruction.views.region import add_abundance, add_details, add_region, add_trend
+from spr.reconstruction.views.region import (
+    add_abundance,
+    add_details,
+    add_numbers,
+    add_region,
+    add_sensitivity,
+)
 from spr.report.answers import plural
 from spr.report.charts import Chart
 from spr.report.page import Page
@@ -26,7 +33,7 @@ from spr.tables.reading.table import is_warning
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLE_NAMES = ("status", "total", "total_trend", *TABLES)
+TABLE_NAMES = ("status", *TOTALS, *TABLES)
 _MOST_WARNINGS = 8
 # Beyond this many regions, each one's figure file shows its abundance alone, to save minutes.
 _MOST_FULL_FIGURES = 24
@@ -36,6 +43,7 @@ _READING = (
     "A residual is the observed value less the expected, in standard deviations. If many more than "
     "1 in 20 lie outside the dashed lines, or they drift, the fit is poor. Yearly random effects "
     "follow the harvest closely, so small residuals alone do not show that a model is right.",
+    beside.DOWNING,
     parameters.NOTE,
     "The harvest rate is the share of those animals that the hunt takes. Natural survival is the "
     "chance of living from the end of one hunt to the start of the next.",
@@ -65,13 +73,15 @@ def opening(result: Reconstruction) -> Page:
     add_warnings(page, answer.warnings(result))
     if len(result.fits) > 1:
         page.table(answer.regions_table(result), caption="Latest estimate in each region")
+    else:
+        add_sensitivity(page, result.fits[0])
     return page
 
 
 def page(result: Reconstruction) -> Page:
     page = opening(result)
     add_reconstruction(page, result)
-    add_closing(page, result, wording.settings(result.model))
+    add_closing(page, result, wording.study_settings(result))
     return page
 
 
@@ -89,7 +99,7 @@ def main_chart(result: Reconstruction) -> Chart | None:
         return _total_chart(result.total)
     for fit in result.fits:
         if fit.converged and has_estimates(fit.abundance):
-            chart = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+            chart = region_chart(fit)
             return replace(chart, title=f"Abundance in {fit.region}") if result.fits[1:] else chart
     return None
 
@@ -105,6 +115,8 @@ def add_warnings(page: Page, warnings: list[str]) -> None:
 def add_assumptions(page: Page, result: Reconstruction) -> None:
     page.section("What the numbers rest on")
     page.paragraph(f"{wording.model_name(result.model)}.")
+    models = result.regional_models.items()
+    page.bullets(f"{region}: {wording.model_structure(model)}." for region, model in models)
     page.bullets(answer.assumptions(result))
     page.notes(note for note in result.notes if not is_warning(note))
 
@@ -115,7 +127,7 @@ def add_reconstruction(page: Page, result: Reconstruction) -> None:
     data = data_by_region(result)
     if len(result.fits) == 1:
         fit = result.fits[0]
-        if fit.converged:
+        if fit.converged or has_estimates(fit.downing):
             page.section("Abundance")
             add_abundance(page, fit)
         add_details(page, fit, heading=page.section)
@@ -147,10 +159,9 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
     total = result.total
     if total is None or not result.converged:
         return
-    if has_estimates(total):
-        add_trend(page, result.total_trend)
-        table = wording.abundance_table(total)
-        page.table(table, caption="Total of all regions", formats=wording.COUNTS)
+    if numbers := beside.of_total(result):
+        page.heading("Total of all regions")
+        add_numbers(page, numbers)
         basis = "takes the regions' errors to be independent"
         if result.model.joint:
             basis = "allows for the parameters that the regions share"
@@ -160,7 +171,8 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
             f"The total's interval {basis}. Chance errors partly cancel in a total, but a fault "
             "that the regions' data or model share does not, and the interval leaves it out."
         )
-    page.bullets(wording.year_notes(total))
+    else:
+        page.bullets(wording.year_notes(total))
 
 
 def _card(place: int, fit: Fit) -> tuple[str, str, Chart | str]:
@@ -212,7 +224,7 @@ def figures(result: Reconstruction) -> Iterator[tuple[str, "Figure"]]:
     for fit in result.fits:
         if not (fit.converged and has_estimates(fit.abundance)):
             continue
-        abundance = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+        abundance = region_chart(fit)
         title = ": ".join(filter(None, (fit.region, result.title)))
         if len(result.fits) == 1:
             charts = {"abundance": abundance, **estimate_charts(fit), **fit_charts(fit)}

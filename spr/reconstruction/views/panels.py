@@ -1,6 +1,7 @@
 """Which charts show a reconstruction."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from spr.reconstruction.results.result import Fit
 from spr.reconstruction.sources.registry import all_sources
 from spr.report.charts import Chart, Series
-from spr.report.palette import COLORS, INK, ramp
+from spr.report.palette import COLORS, INK, MUTED, ramp
 
 # More bands than this in one chart hide one another.
 MOST_BANDS = 3
@@ -141,6 +142,15 @@ def abundance_chart(
         return Chart(title, _lines(table, [("", everything)], COLORS))
     sexes = _lines(by_sex, flatten(distinct_classes(by_sex)), COLORS)
     return Chart(title, [*_lines(table, [("total", everything)], [INK]), *sexes])
+
+
+def region_chart(fit: Fit) -> Chart:
+    """One region's abundance, by sex, and above Downing's minimum count."""
+    chart = abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)
+    if not has_estimates(fit.downing):
+        return chart
+    year, least = _values(fit.downing, "year", "estimate")
+    return replace(chart, series=[*chart.series, Series(year, least, MUTED, "Downing minimum")])
 
 
 def _estimate_charts(

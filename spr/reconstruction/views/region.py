@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit
-from spr.reconstruction.views import answer, wording
+from spr.reconstruction.views import answer, beside, wording
 from spr.reconstruction.views.panels import (
     MOST_BANDS,
-    abundance_chart,
     distinct_classes,
     estimate_charts,
     fit_charts,
     flatten,
     has_estimates,
+    region_chart,
     source_name,
 )
 from spr.reconstruction.views.parameters import explained
@@ -28,7 +28,7 @@ def add_region(page: Page, fit: Fit, sex: str) -> None:
     """The section of one region among several. Its warnings are at the top of the page."""
     if fit.converged:
         animals = f"{sex}s" if sex else "animals"
-        page.paragraph(" ".join(answer.how_many(fit.abundance, fit.trend, animals)))
+        page.paragraph(" ".join(answer.how_many(beside.of_fit(fit), animals)))
         if not fit.trusted:
             page.warning(
                 "The warnings at the top say why.", title="Not to be trusted.", severe=True
@@ -36,24 +36,36 @@ def add_region(page: Page, fit: Fit, sex: str) -> None:
         elif fit.warnings:
             page.warning("The warnings at the top of this report bear on this region.")
         if has_estimates(fit.abundance):
-            page.pictures([abundance_chart(fit.abundance, by_sex=fit.abundance_by_sex)])
-        add_abundance(page, fit)
+            page.pictures([region_chart(fit)])
+        add_sensitivity(page, fit)
     else:
         _, title, reason = answer.no_estimates(fit)
         page.warning(reason, title=title, severe=True)
+    add_abundance(page, fit)
     add_details(page, fit, heading=page.heading)
 
 
-def add_trend(page: Page, trend: pd.DataFrame | None) -> None:
-    if len(table := answer.trend_table(trend)):
+def add_sensitivity(page: Page, fit: Fit) -> None:
+    if len(table := beside.sensitivity(fit)):
+        page.table(table, caption=beside.SENSITIVITY_TITLE)
+
+
+def add_numbers(page: Page, numbers: beside.Numbers) -> None:
+    if len(table := answer.trend_table(numbers.trend)):
         page.table(table, caption=answer.TREND_TITLE)
+    if has_estimates(numbers.abundance):
+        page.table(beside.by_year(numbers), caption="By year", formats=wording.COUNTS)
+    page.bullets(wording.year_notes(numbers.abundance))
+    if len(table := beside.intervals(numbers)):
+        page.table(table, caption="After the hunt, and any density: 95% intervals", folded=True)
 
 
 def add_abundance(page: Page, fit: Fit) -> None:
-    add_trend(page, fit.trend)
-    if has_estimates(fit.abundance):
-        page.table(wording.abundance_table(fit.abundance), formats=wording.COUNTS)
-    page.bullets(wording.year_notes(fit.abundance))
+    if not fit.converged:
+        if len(table := beside.downing_alone(fit)):
+            page.table(table, caption="A floor, not an estimate", formats=wording.COUNTS)
+        return
+    add_numbers(page, beside.of_fit(fit))
     _add_by_year(page, {"Abundance": fit.abundance_by_sex}, "Abundance by sex", folded=False)
 
 

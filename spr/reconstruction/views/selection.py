@@ -1,8 +1,9 @@
 """The report of a model selection."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from spr._core.writing import safe_names
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.reconstruction.views import answer, wording
 from spr.reconstruction.views import page as reconstruction
-from spr.reconstruction.views.panels import abundance_chart
+from spr.reconstruction.views.panels import abundance_chart, has_estimates
 from spr.reconstruction.views.parameters import meaning
 from spr.report.answers import Verdict
 from spr.report.charts import Chart, Series
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
     from spr.reconstruction.selection.result import Selection
 
-TABLE_NAMES = ("candidates", "tests", "averaged")
+TABLE_NAMES = ("candidates", "tests", "averaged", "total")
 FORMATS = {
     **wording.COUNTS,
     **dict.fromkeys(("Log-likelihood", "AIC", "Delta AIC", "Statistic"), ".2f"),
@@ -71,6 +72,8 @@ def shown_tables(selection: "Selection") -> dict[str, pd.DataFrame]:
         if "region" in averaged:
             table.insert(0, "Region", averaged["region"])
         shown["Model-averaged abundance"] = table
+    if selection.total is not None and has_estimates(selection.total):
+        shown["Total of all regions"] = wording.abundance_table(selection.total)
     return {title: table for title, table in shown.items() if len(table)}
 
 
@@ -87,7 +90,7 @@ def choices(selection: "Selection") -> list[str]:
 
 
 def tables(selection: "Selection") -> dict[str, pd.DataFrame]:
-    return {name: getattr(selection, name) for name in TABLE_NAMES}
+    return {name: table for name in TABLE_NAMES if (table := getattr(selection, name)) is not None}
 
 
 def _fits(selection: "Selection") -> dict[str, Fit]:
@@ -132,6 +135,10 @@ def _in_words(label: str) -> str:
     return wording.structure_words({rate: formula for rate, _, formula in parts})
 
 
+def _worded_warning(text: str) -> str:
+    return re.sub(r"vulnerability ~ .*?(?= \(weight )", lambda label: _in_words(label[0]), text)
+
+
 def _best(selection: "Selection") -> pd.DataFrame:
     """Each region's best candidate, where it has one."""
     table = selection.candidates
@@ -167,12 +174,23 @@ def _verdict(selection: "Selection", whole: Reconstruction) -> Verdict:
 
 def _as_one(selection: "Selection") -> Reconstruction:
     """The chosen fits as one study, each with its averaged abundance."""
-    first = next(iter(selection.chosen.values()))
+    chosen = selection.result or next(iter(selection.chosen.values()))
+    # What the hunt left is of the chosen model, so it would not match the average.
+    blank: dict[str, Any] = dict.fromkeys(("after_hunt", "density", "sensitivity"), pd.DataFrame())
     fits = tuple(
-        replace(fit, abundance=_averaged(selection, fit)) if fit.converged else fit
+        replace(fit, abundance=_averaged(selection, fit), **blank) if fit.converged else fit
         for fit in _fits(selection).values()
     )
-    return replace(first, fits=fits, total=None, total_trend=None)
+    totals: dict[str, Any] = {
+        "total": selection.total,
+        "total_after_hunt": None,
+        "total_density": None,
+    }
+    return replace(chosen, fits=fits, **totals)
+
+
+def headline(selection: "Selection") -> str:
+    return " ".join(answer.sentences(_as_one(selection)))
 
 
 def opening(selection: "Selection") -> Page:
@@ -183,7 +201,9 @@ def opening(selection: "Selection") -> Page:
     chart = _chart(selection, fit) if fit.converged and not others else None
     sentences = [first, " ".join([*sure, _choice(selection)])]
     page.answer(sentences, _verdict(selection, whole), chart or reconstruction.main_chart(whole))
-    reconstruction.add_warnings(page, [*selection.warnings, *answer.warnings(whole)])
+    reconstruction.add_warnings(
+        page, [*map(_worded_warning, selection.warnings), *answer.warnings(whole)]
+    )
     if others:
         page.table(answer.regions_table(whole), caption="Latest averaged estimate in each region")
     return page
@@ -208,10 +228,7 @@ def page(selection: "Selection") -> Page:
             excluded = selection.candidates[selection.candidates["reason"] != ""]
             reasons = excluded["model"].map(_in_words) + ". " + excluded["reason"]
             page.notes(dict.fromkeys(reasons), title="Models that are not in the average")
-    settings = wording.settings(whole.model)
-    if len(selection.chosen) > 1:  # The other settings differ from region to region.
-        kept = ("name", "catch_effort", "variance", "seasons", "pooled_oldest", "joint")
-        settings = {name: value for name, value in settings.items() if name in kept}
+    settings = wording.study_settings(whole)
     reconstruction.add_closing(page, whole, {**settings, "alpha": selection.alpha})
     return page
 

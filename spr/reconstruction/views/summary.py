@@ -3,25 +3,32 @@
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views import answer, wording
+from spr.reconstruction.views import answer, beside, wording
 from spr.reconstruction.views.panels import has_estimates
 from spr.report.terminal import table_text
 
 
-def _abundance(table: pd.DataFrame, trend: pd.DataFrame | None, title: str) -> list[str]:
-    text = table_text(wording.abundance_table(table), title=title, formats=wording.COUNTS)
-    changes = answer.trend_table(trend)
-    changed = table_text(changes, title=answer.TREND_TITLE) if len(changes) else ""
-    return [text, *wording.year_notes(table), changed]
+def _optional(table: pd.DataFrame, title: str) -> str:
+    return table_text(table, title=title, formats=wording.COUNTS) if len(table) else ""
+
+
+def _abundance(numbers: beside.Numbers, title: str) -> list[str]:
+    return [
+        _optional(beside.by_year(numbers), title),
+        *wording.year_notes(numbers.abundance),
+        _optional(answer.trend_table(numbers.trend), answer.TREND_TITLE),
+    ]
 
 
 def _fit(fit: Fit, *, with_parameters: bool) -> list[str]:
     name = "" if fit.region is None else f"{fit.region}: "
     if not fit.converged:
-        return [f"{name}No estimates (status: {fit.status}). {wording.status_words(fit)}"]
+        said = f"{name}No estimates (status: {fit.status}). {wording.status_words(fit)}"
+        return [said, _optional(beside.downing_alone(fit), "A floor, not an estimate")]
     status = "converged" if fit.trusted else "converged, but NOT TO BE TRUSTED"
     title = f"{name}Abundance before the hunt (status: {status})"
-    parts = _abundance(fit.abundance, fit.trend, title)
+    parts = _abundance(beside.of_fit(fit), title)
+    parts.append(_optional(beside.sensitivity(fit), beside.SENSITIVITY_TITLE))
     if with_parameters:
         parts.append(
             table_text(
@@ -46,8 +53,10 @@ def estimates(result: Reconstruction, *, by_year: bool = True) -> str:
         title = "Latest estimate in each region"
         table = answer.regions_table(result, exact=True)
         parts.append(table_text(table, title=title, formats=wording.COUNTS))
-        if result.total is not None and has_estimates(result.total):
-            parts += _abundance(result.total, result.total_trend, "Total of all regions")
+        if total := beside.of_total(result):
+            parts += _abundance(total, "Total of all regions")
+    if by_year and any(has_estimates(fit.downing) for fit in result.fits):
+        parts.append(beside.DOWNING)
     parts.append("\n".join(f"Assumed: {text}" for text in answer.assumptions(result)))
     level, *verdict = answer.verdict(result)
     said = answer.sentences(result) + (verdict if level == "bad" and result.converged else [])

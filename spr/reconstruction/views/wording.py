@@ -20,6 +20,7 @@ _STATUS = {
 _HEADINGS = {"se": "SE", "cv": "CV", "lower": "Lower 95%", "upper": "Upper 95%"}
 COUNTS: Formats = {
     **dict.fromkeys(("Abundance", "SE", "Lower 95%", "Upper 95%"), ",.0f"),
+    **dict.fromkeys(("After the hunt", "Downing minimum"), ",.0f"),
     "CV": ".0%",
 }
 
@@ -66,8 +67,25 @@ def formula_words(formula: str) -> str:
 
 def structure_words(formulas: Mapping[str, str]) -> str:
     """What a model lets vary, from its formula for each rate."""
-    text = "; ".join(f"{rate} {formula_words(formula)}" for rate, formula in formulas.items())
+    # Recruits are one class, so their formula says something only if it has covariates.
+    said = {rate: text for rate, text in formulas.items() if (rate, text) != ("recruitment", "1")}
+    text = "; ".join(f"{rate} {formula_words(formula)}" for rate, formula in said.items())
     return text[:1].upper() + text[1:]
+
+
+def model_structure(model: Model) -> str:
+    formulas = {"vulnerability": model.vulnerability, "survival": model.survival}
+    return structure_words(formulas | {"recruitment": model.recruitment})
+
+
+def study_settings(result: Reconstruction) -> dict[str, str]:
+    """The settings of the model, with each region's own where `select` chose different ones."""
+    each = {region: settings(model) for region, model in result.regional_models.items()}
+    shown = settings(result.model)
+    for key in shown:
+        if len({own[key] for own in each.values()}) > 1:
+            shown[key] = "; ".join(f"{region}: {own[key]}" for region, own in each.items())
+    return shown
 
 
 def settings(model: Model) -> dict[str, str]:

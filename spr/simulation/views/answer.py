@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from spr.report.answers import Level, Verdict, plural
+from spr.report.answers import Level, Verdict, listed, plural
 from spr.simulation.result import Simulation
 from spr.simulation.telemetry import LEAST_COVERAGE, MOST_FAILED
 from spr.simulation.views.tables import radios_words
@@ -13,9 +13,15 @@ _FEW_REPLICATES = 400
 
 def sentences(result: Simulation) -> list[str]:
     cells = result.cells.dropna(subset="coverage")
-    if cells.empty:
+    counts = result.cells[result.cells["coverage"].isna()].dropna(subset="median_relative_bias")
+    found = [_coverage(cells), _errors(cells)] if len(cells) else []
+    if len(counts):
+        bias = _span(counts["median_relative_bias"], "+z,.0%")
+        found.append(
+            f"{listed(counts['method'].unique(), 2)}, with no interval, was off by {bias}."
+        )
+    if not found:
         return ["No fit converged, so there is nothing to score."]
-    found = [_coverage(cells), _errors(cells)]
     if result.least_telemetry is None:
         return found
     return [_least_telemetry(result, result.least_telemetry), " ".join(found)]
@@ -63,6 +69,8 @@ def verdict(result: Simulation) -> Verdict:
         where = f"in {poor.sum()} of {len(cells)} settings" if len(cells) > 1 else "here"
         level: Level = "bad" if poor.all() else "doubtful"
         return Verdict(level, f"The method is not reliable {where}:", f"{', or '.join(causes)}.")
+    if cells["coverage"].isna().all():
+        return Verdict("doubtful", "There are no intervals to check.", "Judge by the bias alone.")
     if (fewest := cells["replicates"].min()) < _FEW_REPLICATES:
         reason = f"With {plural(fewest, 'replicate')}, they are partly chance. Run more to be sure."
         return Verdict("doubtful", "These figures are rough.", reason)

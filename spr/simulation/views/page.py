@@ -83,6 +83,10 @@ def _picture(result: Simulation) -> Chart | Figure:
     first = next(iter(_plots(result).items()))
     if result.target_cv and first[0].startswith("telemetry"):
         return first[1].panels()[0]
+    if result.cells["coverage"].isna().all():  # Downing's count has no interval.
+        years = result.by_year.groupby("year", as_index=False)["median_relative_bias"].mean()
+        year, bias = years.to_numpy(float).T
+        return Chart("Bias, by year of the study", [Series(year, bias, COLORS[0])], percent=True)
     if len(result.cells) > 1:
         return together([partial(overview_panel, result.cells)])
     year, held = result.by_year[["year", "coverage"]].to_numpy(float).T
@@ -97,6 +101,7 @@ def opening(result: Simulation) -> Page:
         page.table(advice[1], caption=advice[0])
     page.section("Bias, coverage and precision")
     page.table(text.overview(result.cells), caption=text.heading(result))
+    page.table(text.recent(result.cells), caption=text.RECENT_TITLE)
     return page
 
 
@@ -126,8 +131,8 @@ def page(result: Simulation) -> Page:
 def _settings(cells: list[Mapping[str, Any]]) -> pd.DataFrame:
     """Each setting, with every value that it takes in the study."""
     rows = []
-    for key in cells[0]:
-        values = [cell[key] for cell in cells]
+    for key in dict.fromkeys(key for cell in cells for key in cell):
+        values = [cell[key] for cell in cells if key in cell]
         texts = ("not set" if value in (None, (), {}) else str(value) for value in values)
         rows.append((key, "; ".join(dict.fromkeys(texts))))
     return pd.DataFrame(rows, columns=["Setting", "Values"])

@@ -126,7 +126,8 @@ def _look(place: int) -> dict[str, Any]:
 
 
 def overview_panel(cells: pd.DataFrame, axes: Axes) -> None:
-    """Every cell as a point: the best lie at no bias and a coverage of 95%."""
+    """Every cell that has intervals as a point. The best have no bias and cover 95%."""
+    cells = cells.dropna(subset="coverage")
     for place, (method, own) in enumerate(cells.groupby("method", sort=False)):
         bias = own[_BIAS].clip(-2 * _MOST_BIAS, 2 * _MOST_BIAS)
         axes.plot(bias, own["coverage"], label=f" {printable(method)[:40]}", ms=6, **_look(place))

@@ -17,8 +17,7 @@ LEGEND = (
     "that converged. Bias is the median relative error, averaged over years. Coverage is of the "
     "model's 95% interval, and Wald of the estimate \u00b1 1.96 standard errors. Width (of the "
     "interval) and RMSE (root mean square error) are relative to the true abundance. CV is the "
-    "standard error that a typical fit reports, as a share of its estimate. Last is of the "
-    "last year alone, and Trend of the yearly growth over all years."
+    "standard error that a typical fit reports, as a share of its estimate."
 )
 _LABELS = {
     "scenario": "Scenario",
@@ -35,10 +34,15 @@ _MEASURES = {
     "interval_width": "Width",
     "relative_rmse": "RMSE",
     "cv": "CV",
-    "last_year_bias": "Last bias",
-    "last_year_coverage": "Last coverage",
-    "trend_coverage": "Trend coverage",
 }
+_RECENT = {
+    "last_year_bias": "Last year's bias",
+    "last_year_coverage": "Last year's coverage",
+    "trend_bias": "Trend's bias",
+    "trend_rmse": "Trend's RMSE",
+    "trend_coverage": "Trend's coverage",
+}
+RECENT_TITLE = "The last year alone, and the trend (yearly growth over all years)"
 
 
 def percent(value: float, mcse: float, *, signed: bool = False) -> str:
@@ -86,12 +90,22 @@ def overview(cells: pd.DataFrame) -> pd.DataFrame:
     table = _labels(cells, cells)
     counts = zip(cells["failed"], cells["replicates"], strict=True)
     table["Failed"] = [f"{failed:,}/{count:,}" for failed, count in counts]
-    for key, title in _MEASURES.items():
-        if key not in cells:  # A table kept by an earlier release lacks the newer measures.
-            continue
-        pairs = zip(cells[key], cells[f"{key}_mcse"], strict=True)
-        table[title] = [percent(*pair, signed=key.endswith("bias")) for pair in pairs]
-    return table
+    return table.assign(**_figures(cells, _MEASURES))
+
+
+def recent(cells: pd.DataFrame) -> pd.DataFrame:
+    """The figures by which a season is set, with a row for each cell."""
+    return _labels(cells, cells).assign(**_figures(cells, _RECENT))
+
+
+def _figures(cells: pd.DataFrame, measures: Mapping[str, str]) -> dict[str, list[str]]:
+    return {
+        title: [
+            percent(*pair, signed=key.endswith("bias"))
+            for pair in zip(cells[key], cells[f"{key}_mcse"], strict=True)
+        ]
+        for key, title in measures.items()
+    }
 
 
 def failures(result: "Simulation") -> pd.DataFrame:
@@ -131,6 +145,7 @@ def heading(result: "Simulation") -> str:
 def describe(result: "Simulation") -> str:
     """The tables as plain text."""
     parts = [table_text(overview(result.cells), title=heading(result))]
+    parts.append(table_text(recent(result.cells), title=RECENT_TITLE))
     if advice := recommendation(result):
         parts.append(table_text(advice[1], title=advice[0]))
     return "\n".join([*parts, LEGEND])

@@ -142,3 +142,28 @@ def test_a_gross_misfit_keeps_its_numbers_but_is_marked_everywhere():
         assert "Not to be trusted" in text and "20,000" in text
         assert text.count("Use state-space.") == text.count("No floods.") == 1
     assert not report.tables(result)["status"]["trusted"].item()
+
+
+def test_what_stands_beside_abundance():
+    fit = make_fit()
+    left = fit.abundance.assign(
+        **{c: fit.abundance[c] * 0.75 for c in ("estimate", "lower", "upper")}
+    )
+    density = left.assign(when="after hunt", unit="km2", estimate=3.0, lower=2.4, upper=3.7)
+    floor = fit.abundance[["year"]].assign(estimate=7000.0)
+    result = make_result(replace(fit, after_hunt=left, density=density, downing=floor))
+    page = Parsed(result.report())
+    assert "The hunt left about 15,000, or 3.0 per km2." in page.text
+    assert [
+        "2010",
+        "20,000",
+        "2,000",
+        "10%",
+        "16,440",
+        "24,331",
+        "15,000",
+        "3",
+        "7,000",
+    ] in page.rows
+    failed = make_result(replace(make_fit(status="unidentified"), downing=floor))
+    assert "7,000" in failed.summary() and "A floor, not an estimate" in failed.report()
