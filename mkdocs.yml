@@ -53,6 +53,7 @@ nav:
   - Tutorials:
       - tutorials/getting-started.md
       - tutorials/records-to-report.md
+      - tutorials/turkeys-with-bands.md
   - Your data:
       - data/harvest.md
       - data/auxiliary.md

@@ -60,6 +60,7 @@ def reconstruct(
             Or a study file, or an earlier fit (a `Reconstruction`, its `fit.json` or its folder),
             whose model the rest then amends.
         telemetry: `year`, `at_risk`, `harvested`, and perhaps `died`, `age`, `sex` and `region`.
+            Or a row for each collar, `id`, `start`, `end`, `fate`, with a `season` in `options`.
         harvest_rate: Outside estimates: `estimate`, `se`, and perhaps `year` and `age`.
         removals: Known removals: `year`, `spring_<age>`, `fall_<age>`.
         model: `state-space`, `ht-re` (the default), `ht-fe`, `aa-re`, `aa-fe`, or a `Model`.

@@ -92,6 +92,7 @@ def test_a_spring_hunt_belongs_to_the_hunting_year_that_began_before_it(save):
         (COUNTS, "2,3", "2,30", 2, "at_risk", "fewer than"),
         (COUNTS, "9,5", "9,", 2, "unknown", "natural deaths too"),
         (COUNTS, "harvested", "harvsted", None, "harvsted", "Did you mean"),
+        (COUNTS, "harvested,died", "2016,2017", None, None, "Give it as 'bands'"),
         (TAGS, "50%", "50", 2, "reporting_rate", "at most 1"),
         (TAGS, "0.05", "", 2, "reporting_se", "standard error"),
         (TAGS.replace("0.05", "4"), "reporting_se", "died", 2, "reporting_rate", "unreported"),

@@ -166,7 +166,9 @@ def shares_estimates(tables: Mapping[str, pd.DataFrame], model: Model) -> bool:
 
     given = [tables[name] for name in shareable() if name in tables]
     pooled = any("region" not in table or table["region"].isna().any() for table in given)
-    return pooled or bool(model.assumed_rates)
+    # The tags' reporting rate is given row by row, but nearly always comes from one study.
+    tags = "reporting_se" in tables.get("telemetry", ())
+    return pooled or tags or bool(model.assumed_rates)
 
 
 def stack_regions(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:

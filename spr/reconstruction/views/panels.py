@@ -20,9 +20,9 @@ _FIT_TITLES = {
     "natural_deaths": "Marked animals that died",
     "all_deaths": "Marked animals that died of any cause",
     "bands": "Bands recovered in their first hunt",
-    "later_recoveries": "Bands recovered in later hunts",
+    "later_recoveries": "Bands recovered in later hunts, by class when banded",
     "reward_bands": "Reward bands recovered in their first hunt",
-    "later_reward_recoveries": "Reward bands recovered in later hunts",
+    "later_reward_recoveries": "Reward bands recovered in later hunts, by class when banded",
     "reporting": "Hunters who had reported",
 }
 # The rows of a table that make one line: its label, and their positions.

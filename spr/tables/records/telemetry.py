@@ -6,7 +6,9 @@ import numpy as np
 
 from spr.tables.inputs.auxiliary import Context, drop_empty
 from spr.tables.inputs.keys import Columns, combine
+from spr.tables.reading.reshape import year_headings
 from spr.tables.reading.table import Table
+from spr.tables.reading.text import listing
 from spr.tables.records.collars import FATE, read_collars
 
 _AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
@@ -28,7 +30,12 @@ def read_telemetry(table: Table, context: Context) -> Columns:
     survived, censored = table.find("survived", *_SURVIVED), table.find("censored", *_CENSORED)
     died = table.find("died", *(_DIED if harvested else _ANY_DEATH))
     if not (harvested or died):
-        table.require("harvested")
+        if year_headings(table):
+            raise table.error("this looks like a matrix of band recoveries. Give it as 'bands'.")
+        raise table.error(
+            f"there is no 'harvested' column among {listing(table.columns, most=20)}, nor a 'fate' "
+            "for each animal. Rename one, or say which it is with the 'columns' option."
+        )
     unknown = table.find("unknown", *_UNKNOWN)
     at_risk = (table.find if died and survived else table.require)("at_risk", *_AT_RISK)
     drop_empty(table, [at_risk, harvested, died, survived])
