@@ -13,6 +13,7 @@ from spr._version import __version__
 
 if TYPE_CHECKING:
     from spr.api import diagnose, reconstruct, select
+    from spr.chain import run
     from spr.policy import project
     from spr.production import density, weather
     from spr.reconstruction import Model, Reconstruction, compare, load
@@ -30,6 +31,7 @@ _HOMES = {
     "load": "reconstruction",
     "project": "policy",
     "reconstruct": "api",
+    "run": "chain",
     "select": "api",
     "simulate": "simulation",
     "tally": "tables",
@@ -59,6 +61,7 @@ __all__ = [
     "load",
     "project",
     "reconstruct",
+    "run",
     "select",
     "simulate",
     "tally",

@@ -148,6 +148,9 @@ class Job:
         if (fit := self.earlier) is not None:
             parts = (fit.tables, fit.ages, fit.sources, fit.notes, self.title)
             return StudyTables(*parts, regional_models=self.regional_models)
+        if "harvest" not in self.tables:
+            cause = "its harvest is counted by [tally], so begin with `spr run`."
+            raise InputError(f"{cause} Other commands then take its folder.", str(self.file))
         tables: dict[str, Any] = self.tables
         inputs = read_inputs(**tables, age_groups=self.model.age_groups, options=self.options)
         sources = inputs.sources

@@ -22,7 +22,7 @@ def test_the_generator_makes_files_like_the_committed_ones(tmp_path):
     def headers(folder):
         return {file.name: file.read_text().split("\n")[0] for file in folder.glob("synthetic_*")}
 
-    assert len(headers(tmp_path)) == 6 and headers(tmp_path) == headers(EXAMPLE)
+    assert len(headers(tmp_path)) == 8 and headers(tmp_path) == headers(EXAMPLE)
 
 
 def test_from_records_to_report(tmp_path, monkeypatch):

@@ -16,11 +16,13 @@ JAKES = {"North": (330, -0.03), "Central": (420, 0.0), "South": (260, 0.04)}  # 
 HARVEST_RATE = np.array([0.14, 0.33])  # of jakes and toms, at the usual effort
 SURVIVAL = 0.62
 RADIO_YEARS, RADIOS = range(2015, 2020), 30
+RAIN_EFFECT = -0.15  # on the log number of next spring's jakes, for an inch of rain in May
+SQUARE_MILES = {"North": 410, "Central": 520, "South": 380}
 
 
 def simulate(random):
-    """The birds shot, and the effort, telemetry and true abundance of each region and year."""
-    birds, effort, telemetry, truth = [], [], [], []
+    """The birds shot, and the effort, telemetry, true abundance and hatch of each year."""
+    birds, effort, telemetry, truth, hatch = [], [], [], [], []
     for region, (jakes, trend) in JAKES.items():
         alive = np.array([jakes, round(0.9 * jakes)])
         for place, year in enumerate(YEARS):
@@ -36,14 +38,23 @@ def simulate(random):
                     telemetry.append((region, year, age, RADIOS, random.binomial(RADIOS, chance)))
             birds += [(region, year, "Hen")] * random.poisson(1)
             odds = SURVIVAL / (1 - SURVIVAL) * random.lognormal(0, 0.1)
-            recruits = random.poisson(jakes * np.exp(trend * (place + 1) + random.normal(0, 0.2)))
+            luck = random.normal(0, 0.2)
+            hatch.append((region, year, luck))
+            recruits = random.poisson(jakes * np.exp(trend * (place + 1) + luck))
             alive = np.array([recruits, random.binomial((alive - shot).sum(), odds / (1 + odds))])
     return (
         pd.DataFrame(birds, columns=["region", "year", "bird"]),
         pd.DataFrame(effort, columns=["region", "year", "effort"]),
         pd.DataFrame(telemetry, columns=["region", "year", "age", "at_risk", "harvested"]),
         pd.DataFrame(truth, columns=["region", "year", "abundance"]),
+        pd.DataFrame(hatch, columns=["region", "year", "luck"]),
     )
+
+
+def may_rain(hatch, random):
+    """Inches above normal. It explains about four fifths of the variance of the hatch."""
+    inches = 0.8 * (hatch["luck"] + random.normal(0, 0.1, len(hatch))) / RAIN_EFFECT
+    return hatch[["region", "year"]].assign(MayDP=inches.round(2))
 
 
 def registrations(birds, random):
@@ -73,7 +84,7 @@ def registrations(birds, random):
 
 def main(folder):
     random = np.random.default_rng(1)
-    birds, effort, telemetry, truth = simulate(random)
+    birds, effort, telemetry, truth, hatch = simulate(random)
     old, new = registrations(birds, random)
     counties = [(county, region) for region, names in COUNTIES.items() for county in names]
     tables = {
@@ -83,6 +94,8 @@ def main(folder):
         "effort": effort,
         "telemetry": telemetry,
         "truth": truth,
+        "weather": may_rain(hatch, random),
+        "areas": pd.DataFrame(SQUARE_MILES.items(), columns=["region", "area_mi2"]),
     }
     for name, table in tables.items():
         table.to_csv(folder / f"synthetic_{name}.csv", index=False, lineterminator="\n")

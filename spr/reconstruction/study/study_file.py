@@ -1,6 +1,6 @@
 """A study file: which tables to read and how, and the model to fit to them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,9 @@ from spr.reconstruction.study.reading import TABLE_NAMES, Inputs, read_inputs
 from spr.tables.reading.options import ReadOptions, Source
 
 STUDY_FORMAT = 1
+_KEYS = ("title", "data", "options", "model")
+# Only `spr run` reads these tables.
+STEPS = ("tally", "select", "diagnose", "weather", "density", "outlook")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,7 @@ class Study:
         data: The tables, by `read_inputs`' names for them. A list of harvest files is a tuple.
         options: The [options] table, which applies to all of them.
         model: The [model] table as written; the model checks it.
+        steps: The tables of the steps around the fit, as written.
     """
 
     path: Path
@@ -27,6 +31,7 @@ class Study:
     data: dict[str, Source | tuple[Source, ...]]
     options: ReadOptions
     model: dict[str, Any]
+    steps: dict[str, Settings] = field(default_factory=dict)
 
     def read(self) -> Inputs:
         """Read and check the study's tables."""
@@ -37,9 +42,11 @@ class Study:
 
 def read_study(path: PathLike) -> Study:
     """Read a study file. Paths in it are relative to its folder."""
-    settings = read_toml(path, keys=["title", "data", "options", "model"], version=STUDY_FORMAT)
+    settings = read_toml(path, keys=[*_KEYS, *STEPS], version=STUDY_FORMAT)
     data = settings.table("data", required=True).allow(TABLE_NAMES)
-    if "harvest" not in data:
+    if "harvest" in data and "tally" in settings:
+        raise data.error("harvest", "cannot be given: [tally] counts it from the records.")
+    if "harvest" not in data and "tally" not in settings:
         raise data.error("harvest", "is missing. It names the file of harvest by age.")
     return Study(
         path=Path(path),
@@ -47,6 +54,7 @@ def read_study(path: PathLike) -> Study:
         data={name: _source(data, name, Path(path).parent) for name in data.values},
         options=ReadOptions.from_settings(settings.table("options")),
         model=dict(settings.table("model").values),
+        steps={name: settings.table(name) for name in STEPS if name in settings},
     )
 
 
@@ -56,16 +64,21 @@ def _source(data: Settings, name: str, folder: Path) -> Source | tuple[Source, .
         entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in given]
         tables = replace(data, values={name: entries}).tables(name)
         return tuple(_file(entry, folder, ["holds"]) for entry in tables)
-    if isinstance(given, dict):
+    return source_in(data, name, folder)
+
+
+def source_in(data: Settings, name: str, folder: Path) -> Source:
+    """One table's entry: a path, or a `file` with reading options."""
+    if isinstance(data.values[name], dict):
         return _file(data.table(name), folder, ["holds"] * (name == "harvest"))
-    return Source(_path(folder, data.text(name)))
+    return Source(path_in(folder, data.text(name)))
 
 
 def _file(entry: Settings, folder: Path, more_keys: list[str]) -> Source:
     options = ReadOptions.from_settings(entry, besides=["file", *more_keys])
-    return Source(_path(folder, entry.text("file")), options, entry.text("holds", None))
+    return Source(path_in(folder, entry.text("file")), options, entry.text("holds", None))
 
 
-def _path(folder: Path, file: str) -> Path:
+def path_in(folder: Path, file: str) -> Path:
     # A study written on Windows should run anywhere.
     return folder / file.replace("\\", "/")

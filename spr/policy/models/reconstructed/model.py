@@ -65,18 +65,24 @@ def read_models(file: Settings, start: Start | None, keys: Collection[str]) -> d
         *getattr(start.reconstruction, "notes", ()),
         *(start.news.notes if start.news else ()),
     ]
-    models = {}
-    for name, fit in fits.items():
+    for fit in fits.values():
         _refuse_unconverged(fit, one_of_many=len(fits) > 1)
-        model, label = _model(fit, file, start, keys), f"{name}: " * (len(fits) > 1)
-        models[name] = replace(
-            model,
-            notes=(*(label + note for note in model.notes), *caveats),
-            warnings=tuple(label + warning for warning in model.warnings),
-        )
+    models = {name: _model(fit, file, start, keys) for name, fit in fits.items()}
     if start.news and not any(sampler_of(model).forecast for model in models.values()):
         raise start.news.missing(next(iter(models.values())).first_year, fits)
-    return models
+    common = set.intersection(*({*model.notes, *model.warnings} for model in models.values()))
+
+    def labelled(region: str, texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(text if text in common else f"{region}: {text}" for text in texts)
+
+    return {
+        name: replace(
+            model,
+            notes=(*labelled(name, model.notes), *caveats),
+            warnings=labelled(name, model.warnings),
+        )
+        for name, model in models.items()
+    }
 
 
 def sampler_of(model: Model) -> FitSampler:
@@ -181,5 +187,6 @@ def _most_vulnerable(
     hazard = np.exp(np.median(draws.log_vulnerability, axis=0).round(9)) * draws.effort[:, None]
     if needs_effort and control != "effort" and not hazard.any():
         raise InputError(f"{_whose(fit)} had no effort in {draws.year} to scale. Use 'effort'.")
-    sex, age = np.unravel_index(hazard.argmax(), hazard.shape)
+    # Only `rate` needs it, and regions that differ in nothing else then compile once.
+    sex, age = np.unravel_index(hazard.argmax() if control == "rate" else 0, hazard.shape)
     return int(sex), int(age)

@@ -1,0 +1,102 @@
+"""What `run` returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from spr._version import __version__
+from spr.policy import Projection
+from spr.production import DensityResult, WeatherResult
+from spr.reconstruction.diagnostics import Diagnosis
+from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.results.storage import as_file
+from spr.reconstruction.selection.result import Selection
+from spr.report.folder import json_text
+from spr.report.result import Result, Views
+from spr.tables import Tally
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# In the order of the report, which puts the decision first.
+TITLES = {
+    "outlook": "The coming seasons",
+    "fit": "The population",
+    "diagnose": "Checks of the fit",
+    "select": "The choice of a model",
+    "weather": "Weather and the young",
+    "density": "Density dependence",
+    "tally": "The harvest records",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain(Result):
+    """The result of each step of a study, under the step's name; None if it did not run.
+
+    Attributes:
+        fit: The reconstruction that the later steps used: with `select`, the chosen one.
+        stopped: For each step that was asked for and could not run, the reason.
+    """
+
+    fit: Reconstruction
+    tally: Tally | None = None
+    select: Selection | None = None
+    diagnose: Diagnosis | None = None
+    weather: WeatherResult | None = None
+    density: DensityResult | None = None
+    outlook: Projection | None = None
+    stopped: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether every step ran, and its own command would have ended with exit code 0."""
+        return not (self.stopped or self._untrusted())
+
+    def _untrusted(self) -> list[str]:
+        verdicts = {
+            "fit": self.fit.trusted,
+            "diagnose": self.diagnose and self.diagnose.trusted,
+            "weather": self.weather and self.weather.complete,
+            "density": self.density and self.density.converged,
+            "outlook": self.outlook and self.outlook.trusted,
+        }
+        return [step for step, verdict in verdicts.items() if verdict is not None and not verdict]
+
+    def _steps(self) -> dict[str, Result]:
+        return {step: result for step in TITLES if (result := getattr(self, step)) is not None}
+
+    def summary(self) -> str:
+        """The answer of each step, in words."""
+        from spr.chain.views import describe
+
+        return describe(self)
+
+    def plot(self) -> "Figure":
+        """The outlook's first plot, or without an outlook the fit's."""
+        return (self.outlook or self.fit).plot()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each step's own JSON document, under its name."""
+        head = {"format": 1, "kind": "run", "version": __version__, "trusted": self.trusted}
+        steps = {step: result.to_dict() for step, result in self._steps().items()}
+        return {**head, "stopped": dict(self.stopped), **steps}
+
+    _command = "run"
+
+    def _views(self) -> Views:
+        from spr.chain import views
+
+        return views
+
+    def _files(self) -> Iterable[tuple[str, bytes]]:
+        """What other commands look for in a results folder."""
+        yield as_file(self.fit)
+        if self.weather:
+            yield "weather.json", json_text(self.weather.to_dict()).encode()
+
+    def _sources(self) -> Iterable[Any]:
+        return [source for result in self._steps().values() for source in result._sources()]
+
+    def __repr__(self) -> str:
+        return f"Chain({', '.join(self._steps())}; trusted={self.trusted})"
