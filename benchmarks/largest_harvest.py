@@ -12,6 +12,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 import spr
 from spr._core.settings import Settings
@@ -66,6 +67,14 @@ def advice(fit, control, level, seed):
     return largest(read_search(Settings(settings), Start(fit))).iloc[0]
 
 
+def filled(quota, alive, rate):
+    """The kill of each age when hunters go on until they have the quota."""
+    if quota >= alive.sum():
+        return alive
+    effort = brentq(lambda effort: alive @ (1 - (1 - rate) ** effort) - quota, 0, 1e4)
+    return np.rint(alive * (1 - (1 - rate) ** effort))
+
+
 def lowest(truth, row, population, control, value, rng):
     """The fewest animals before any coming hunt, with the years' true luck and this harvest."""
     usual, taken, rates, survival = (
@@ -77,7 +86,7 @@ def lowest(truth, row, population, control, value, rng):
     for year in range(PAST, PAST + AHEAD - 1):
         rate = rates[:, year]
         if control == "quota":
-            killed = np.rint(alive * np.minimum(rate * value / max(alive @ rate, 1e-9), 1))
+            killed = filled(value, alive, rate)
         else:
             change = (value * effort[PAST - 1] / effort[year]) ** population.effort_power
             killed = rng.binomial(alive, 1 - (1 - rate) ** change)

@@ -17,7 +17,7 @@ from spr.policy.batch import CELL_BLOCK, run_batch
 from spr.policy.design import batches, grid
 from spr.policy.models import Model
 from spr.policy.models.reconstructed import Start
-from spr.policy.models.reconstructed.groups import KINDS, QUOTA
+from spr.policy.models.reconstructed.groups import QUOTA, split_key
 from spr.policy.models.reconstructed.model import CONTROLS, sampler_of
 from spr.policy.parameters import Parameter
 from spr.policy.reading.file import read_policy
@@ -34,7 +34,7 @@ def read_search(file: Settings, start: Start) -> Policy:
     table = file.table("largest").allow(["control", "risk"])
     RISK.read(table, "risk")
     control = table.text("control", QUOTA)
-    if control not in CONTROLS and control.rpartition("_")[2] not in KINDS:
+    if control not in (*CONTROLS, QUOTA) and not split_key(control):
         examples = "'quota', 'female_quota', 'effort', 'relative_effort' or 'rate'"
         raise table.error("control", f"cannot be '{control}'. Give one such as {examples}.")
     settings = copy.deepcopy(dict(file.values))

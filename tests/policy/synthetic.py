@@ -91,14 +91,25 @@ def herd(**changes):
     return synthetic(*HERD, sexes=("female", "male"), ages=("fawn", "adult"), **changes)
 
 
+def with_hunts(fit, **shares):
+    """The same fit, whose hazard these hunts share."""
+    classes = fit.draw(1, seed=0).abundance.size
+    more = np.log([*shares.values()]).repeat(classes)
+    return _extended(fit, more, hunts=tuple(shares))
+
+
 def state_space(fit, **processes):
     """The same fit with these processes, known exactly. Its level is that of its recruits."""
     values = dict.fromkeys(Processes._fields[:-1], 0.0) | {"effort_power": 1.0} | processes
     more = [*values.values(), *np.log(fit.draw(1, seed=0).recruits[0, :, -1])]
+    return _extended(fit, more, state_space=True)
+
+
+def _extended(fit, more, **changes):
     outlook = replace(
         fit.outlook,
         mean=np.append(fit.outlook.mean, more),
         covariance=np.pad(fit.outlook.covariance, (0, len(more))),
-        state_space=True,
+        **changes,
     )
     return replace(fit, outlook=outlook)

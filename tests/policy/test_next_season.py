@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from spr._core.errors import InputError
 from spr.policy import preset, project
-from tests.policy.synthetic import STEADY, Study, herd, synthetic
+from tests.policy.synthetic import STEADY, Study, herd, synthetic, with_hunts
 
 
 def policy(alternatives, **tables):
@@ -29,15 +29,31 @@ def test_an_antlerless_quota_is_taken_in_full_and_leaves_the_bucks_alone():
     settings = policy({"antlerless_quota": [0, 1200, 9000]}, model={"groups": groups})
     result = project(settings, fit=herd())
     first = first_year(result)
-    assert list(first["mean_antlerless_yield"]) == pytest.approx([0, 1200, 4000])
+    assert list(first["mean_antlerless_yield"]) == pytest.approx([0, 1200, 4000], rel=1e-5)
     assert list(first["mean_bucks_yield"]) == pytest.approx([400] * 3)
-    assert list(first["mean_female_yield"]) == pytest.approx([0, 900, 3000])
-    assert list(first["after_hunt_median"]) == pytest.approx([5600, 4400, 1600])
+    assert list(first["mean_female_yield"]) == pytest.approx([0, 900, 3000], rel=1e-5)
+    assert list(first["after_hunt_median"]) == pytest.approx([5600, 4400, 1600], rel=1e-5)
     rows = result.rows
     assert list(rows["mean_female_yield"] + rows["mean_male_yield"]) == pytest.approx(
         list(rows["mean_yield"])
     )
     assert "female, age fawn; female, age adult; male, age fawn" in " ".join(result.notes)
+
+
+def test_a_quota_is_filled_from_the_spared_class_once_the_other_is_gone():
+    fit = synthetic([[1000, 1000]], [[0.02, 1.0]], 0.5)
+    first = first_year(project(policy({"quota": [100, 800, 1500]}), fit=fit))
+    assert list(first["mean_yield"]) == pytest.approx([100, 800, 1500], rel=0.002)
+
+
+def test_each_hunt_takes_from_what_the_earlier_ones_left():
+    fit = with_hunts(herd(), bow=0.25, gun=0.75)
+    settings = policy({"bow_relative_effort": [0, 1]}, rule={"gun_female_quota": 300})
+    first = first_year(project(settings, fit=fit))
+    bow, gun = 1 - 0.8**0.25, 1 - 0.8**0.75
+    assert list(first["mean_bow_yield"]) == pytest.approx([0, 6000 * bow])
+    assert list(first["mean_female_yield"]) == pytest.approx([300, 300 + 3000 * bow])
+    assert list(first["mean_gun_yield"]) == pytest.approx(300 + 3000 * gun * np.array([1, 1 - bow]))
 
 
 def test_permits_for_one_sex_only_limit_its_harvest():

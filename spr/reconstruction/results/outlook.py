@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from spr.reconstruction.dynamics.links import harvest_rate_from, share_after_fall, survival_from
 
@@ -60,6 +61,8 @@ class Draws:
     spring_removals: np.ndarray  # (G, A) in `year`, taken before the hunt
     fall_removals: np.ndarray  # (G, A) in `year`, by age at the next hunt
     processes: Processes | None = None  # of a state-space fit
+    hunts: tuple[str, ...] = ()  # in order, if there are several
+    hunt_shares: np.ndarray | None = None  # (n, H, G, A) of the hazard, at the efforts of `year`
 
     @property
     def before_fall(self) -> float:
@@ -77,7 +80,7 @@ class Outlook:
 
     `mean` stacks (G, A) blocks of log abundance, log harvest hazard, log vulnerability, survival
     link and the two standard deviations, then log recruits (G, recruit_years). For a
-    `state_space` fit, the fields of `Processes` follow.
+    `state_space` fit, the fields of `Processes` follow, and then any log hunt shares (H, G, A).
     """
 
     year: int
@@ -95,6 +98,7 @@ class Outlook:
     spring_removals: np.ndarray
     fall_removals: np.ndarray
     state_space: bool = False
+    hunts: tuple[str, ...] = ()
 
     def draw(self, n: int, seed: int) -> Draws:
         # The covariance is singular: the last recruits appear twice, and classes share rates.
@@ -104,7 +108,8 @@ class Outlook:
         shape = (len(self.sexes), len(self.ages))
         size = 6 * shape[0] * shape[1]
         blocks = sample[:, :size].reshape(n, 6, *shape).swapaxes(0, 1)
-        recruits, more = np.hsplit(sample[:, size:], [shape[0] * len(self.recruit_years)])
+        end = sample.shape[1] - len(self.hunts) * shape[0] * shape[1]
+        recruits, more = np.hsplit(sample[:, size:end], [shape[0] * len(self.recruit_years)])
         return Draws(
             year=self.year,
             sexes=self.sexes,
@@ -126,6 +131,8 @@ class Outlook:
             spring_removals=self.spring_removals,
             fall_removals=self.fall_removals,
             processes=_processes(more, shape[0]) if self.state_space else None,
+            hunts=self.hunts,
+            hunt_shares=softmax(sample[:, end:].reshape(n, -1, *shape), 1) if self.hunts else None,
         )
 
 

@@ -81,7 +81,8 @@ def _number(value: float | None) -> float:
 
 
 def _outlook(stored: dict[str, Any]) -> Outlook:
-    labels = {name: stored[name] and tuple(stored[name]) for name in ("sexes", "ages", "seasons")}
+    named = {"sexes", "ages", "seasons", "hunts"} & set(stored)
+    labels = {name: stored[name] and tuple(stored[name]) for name in named}
     arrays = {name: np.array(value) for name, value in stored.items() if isinstance(value, list)}
     values: dict[str, Any] = stored | arrays | labels
     return Outlook(**values)

@@ -10,16 +10,14 @@ from typing import Any
 import jax.numpy as jnp
 
 from spr.policy.models.base import Allow, Hunt, Values, Year
-from spr.policy.models.reconstructed.groups import Group
+from spr.policy.models.reconstructed.groups import Control, Group
+from spr.policy.models.reconstructed.hunting import count, planned_rates
 from spr.reconstruction.dynamics.annual_cycle import DEMOGRAPHIC, carried_forward, with_recruits
 from spr.reconstruction.dynamics.links import (
     Seasons,
-    harvest_rate_from,
     share_after_fall,
     survival_from,
 )
-
-_TINY = 1e-200
 
 
 @dataclass(frozen=True)
@@ -29,15 +27,15 @@ class Cohorts:
     Attributes:
         control: What sets the harvest of all classes: `rate`, `effort` or `relative_effort`.
         group_controls: What then changes it for some of them.
-        yields: The groups whose harvest is reported.
+        yields: The groups whose harvest is reported, each after the name of its output.
         female: Which sex is female, if any is known to be.
         breeders: The sexes whose adults produce the recruits; none if recruits ignore them.
         reference: The sex and age that the control `rate` refers to.
     """
 
     control: str
-    group_controls: tuple[Group, ...]
-    yields: tuple[Group, ...]
+    group_controls: tuple[Control, ...]
+    yields: tuple[tuple[str, Group], ...]
     pooled_oldest: bool
     seasons: Seasons
     female: int | None
@@ -52,41 +50,22 @@ class Cohorts:
 
     def step(self, state: Values, p: Values, allow: Allow) -> Year:
         present = _after_spring_removals(state["animals"], p, p["relative_removals"])
-        rates = self._planned_rates(present, p)
-        hunt = Hunt(tuple(present.sum(axis=1)), tuple((rates * present).sum(axis=1)))
+        vulnerability = jnp.exp(p["log_vulnerability"] + p.get("drift", 0))
+        hazard, usual = self._hazard(vulnerability, p), vulnerability * p["mean_effort"]
+        rates = planned_rates(present, hazard, usual, self.group_controls, p)
+        hunt = Hunt(tuple(present.sum(axis=1)), tuple((rates * present).sum(axis=(0, 2))))
         shares = [jnp.broadcast_to(share, present.shape[-2:]) for share in allow(hunt)]
         rates = rates * jnp.stack(shares)[:, None]
-        left, taken = present * (1 - rates), present * rates
-        harvest, before = _count(taken), _count(present)
+        left, taken = present * jnp.maximum(1 - rates.sum(axis=0), 0), present * rates
+        harvest, before = count(taken), count(present)
         outputs = {
-            "harvest_rate": harvest / jnp.maximum(before, _TINY),
-            "after_hunt": _count(left),
-            **{group.name: _count(taken * group.mask) for group in self.yields},
+            "harvest_rate": harvest / jnp.maximum(before, 1e-300),
+            "after_hunt": count(left),
+            **{name: count(taken * group.in_hunts(len(taken))) for name, group in self.yields},
         }
         if self.female is not None:
             outputs["females"] = state["animals"][self.female].sum(axis=0)
         return Year(self._next_year(left, p), before, harvest, outputs=outputs)
-
-    def _planned_rates(self, present: Any, p: Values) -> Any:
-        """Each class's harvest rate, after every control but before the rule."""
-        factor: Any = 1.0
-        for group in self._controls("vulnerability"):
-            factor = factor * jnp.where(group.mask, p[group.name], 1)
-        vulnerability = jnp.exp(p["log_vulnerability"] + p.get("drift", 0))
-        rates = harvest_rate_from(self._hazard(vulnerability, p) * factor)
-        # A quota is shared among its classes as the harvest is in a year of usual effort.
-        usual = harvest_rate_from(vulnerability * p["mean_effort"] * factor)
-        for group in self._controls("quota"):
-            expected = jnp.maximum(_count(usual * present * group.mask), _TINY)
-            rates = jnp.where(group.mask, jnp.minimum(usual / expected * p[group.name], 1), rates)
-        for group in self._controls("permits"):
-            planned = _count(rates * present * group.mask)
-            over = group.mask & (planned > p[group.name])
-            rates = jnp.where(over, rates * p[group.name] / planned, rates)
-        return rates
-
-    def _controls(self, kind: str) -> list[Group]:
-        return [group for group in self.group_controls if group.kind == kind]
 
     def _hazard(self, vulnerability: Any, p: Values) -> Any:
         effort = p["effort"] if self.control == "effort" else p["last_effort"]
@@ -123,10 +102,6 @@ class Cohorts:
         shape = jnp.broadcast_shapes(recruits.shape[-2:], adults.shape[-2:])
         parts = [jnp.broadcast_to(part, (*part.shape[:2], *shape)) for part in (recruits, adults)]
         return {"animals": with_recruits(parts[0], parts[1], axis=1)}
-
-
-def _count(animals: Any) -> Any:
-    return animals.sum(axis=(0, 1))
 
 
 def _after_spring_removals(animals: Any, p: Values, removed: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Groups of animals whose harvest a policy sets or reports: sexes, ages, and the user's own."""
+"""Parts of the harvest that a policy sets or reports: by sex, age, hunt, or the user's groups."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -14,81 +14,102 @@ from spr.policy.parameters import LARGEST, Parameter
 if TYPE_CHECKING:
     from spr.reconstruction.results.outlook import Draws
 
+# The quota of all animals together has no group in its name.
+QUOTA = "quota"
 # What can be set for a group, as in `female_quota`.
 KINDS = {
     "vulnerability": Parameter(1, high=100),
-    "quota": Parameter(),
+    "relative_effort": Parameter(1),
+    QUOTA: Parameter(),
     "permits": Parameter(LARGEST),
 }
-# The quota of all animals together has no group in its name.
-QUOTA = "quota"
 
 
 class Group(NamedTuple):
-    """The name of a control or an output, and its classes. Tuples keep it hashable."""
+    """Some classes, in one hunt or in all. Tuples keep it hashable."""
 
-    name: str
     members: tuple[tuple[bool, ...], ...]  # (sex, age)
+    hunt: int | None = None
 
     @classmethod
-    def of(cls, name: str, members: np.ndarray) -> "Group":
-        return cls(name, tuple(map(tuple, members.tolist())))
-
-    @property
-    def kind(self) -> str:
-        return self.name.rpartition("_")[2]
+    def of(cls, members: np.ndarray) -> "Group":
+        return cls(tuple(map(tuple, members.tolist())))
 
     @property
     def mask(self) -> np.ndarray:
         """(sex, age, 1, 1), to go with the population."""
         return np.array(self.members)[..., None, None]
 
+    def in_hunts(self, count: int) -> np.ndarray:
+        """The mask with a leading axis of hunts."""
+        return np.array([self.mask & (self.hunt in (None, hunt)) for hunt in range(count)])
 
-def read_groups(table: Settings, draws: "Draws") -> dict[str, np.ndarray]:
-    """The classes, (sex, age), of each sex, each age, each of both, and each group in `table`."""
+
+class Control(NamedTuple):
+    name: str
+    kind: str
+    group: Group
+
+
+def split_key(key: str) -> tuple[str, str] | None:
+    """The group and the kind of a key such as `female_quota`."""
+    found = re.fullmatch(f"(.+)_({'|'.join(KINDS)})", key)
+    return (found[1], found[2]) if found else None
+
+
+def read_groups(table: Settings, draws: "Draws") -> dict[str, Group]:
+    """Each sex, each age, each of both, and each group in `table`; then those in each hunt."""
     sex, age = np.indices((len(draws.sexes), len(draws.ages)))
-    sexes = {_word(name): sex == place for place, name in enumerate(draws.sexes) if name}
-    ages = {_word(name): age == place for place, name in enumerate(draws.ages)}
+    sexes = {word(name): sex == place for place, name in enumerate(draws.sexes) if name}
+    ages = {word(name): age == place for place, name in enumerate(draws.ages)}
     usual = {**ages, **sexes, **{f"{s}_{a}": sexes[s] & ages[a] for s in sexes for a in ages}}
     own = {}
     for name in table.values:
-        if name in usual or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        taken = name in usual or name in map(word, draws.hunts)
+        if taken or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise table.error(name, "needs a new name, of small letters, digits and '_'.")
         if not (members := table.texts(name)):
             raise table.error(name, "must list at least one sex or age.")
         for member in members:
-            if _word(member) not in usual:
-                raise table.error(name, f"cannot have '{member}'. {suggest(_word(member), usual)}")
-        own[name] = np.any([usual[_word(member)] for member in members], axis=0)
-    return usual | own
+            if word(member) not in usual:
+                raise table.error(name, f"cannot have '{member}'. {suggest(word(member), usual)}")
+        own[name] = np.any([usual[word(member)] for member in members], axis=0)
+    groups = {name: Group.of(members) for name, members in (usual | own).items()}
+    by_hunt = {
+        f"{word(hunt, 'hunt')}_{name}".rstrip("_"): group._replace(hunt=place)
+        for place, hunt in enumerate(draws.hunts)
+        for name, group in {"": Group.of(sex >= 0), **groups}.items()
+    }
+    return by_hunt | groups
 
 
-def _word(label: str) -> str:
+def word(label: str, kind: str = "age") -> str:
     """A label as part of a key: the age "1.5" is `age_1_5`."""
-    word = re.sub(r"\W+", "_", label.lower()).strip("_")
-    return f"age_{word}" if word[:1].isdigit() else word
+    text = re.sub(r"\W+", "_", label.lower()).strip("_")
+    return f"{kind}_{text}" if text[:1].isdigit() else text
 
 
 def group_controls(
-    groups: Mapping[str, np.ndarray], keys: Collection[str], file: str | None
-) -> tuple[Group, ...]:
+    groups: Mapping[str, Group], keys: Collection[str], draws: "Draws", file: str | None
+) -> tuple[Control, ...]:
     """Those of `keys` that set the harvest of a group. `female_vulnerability` is always there."""
     controls = []
+    if QUOTA in keys:
+        controls.append(Control(QUOTA, QUOTA, Group.of(np.ones(draws.abundance.shape[1:], bool))))
     for key in sorted({*keys, *["female_vulnerability"] * ("female" in groups)}):
-        group, _, kind = key.rpartition("_")
-        if key == QUOTA:
-            controls.append(Group.of(key, np.ones_like(next(iter(groups.values())))))
-        elif group in groups and kind in KINDS:
-            controls.append(Group.of(key, groups[group]))
-        elif group and kind in KINDS:
-            hint = f"{suggest(group, groups)} Define your own under [model.groups]."
-            raise InputError(f"'{key}' needs a group '{group}', and the fit has none. {hint}", file)
+        if parts := split_key(key):
+            name, kind = parts
+            if name not in groups:
+                hint = f"{suggest(name, groups)} Define your own under [model.groups]."
+                raise InputError(f"'{key}' needs a group '{name}', and there is none. {hint}", file)
+            controls.append(Control(key, kind, groups[name]))
+    hunts = max(len(draws.hunts), 1)
     for one, other in combinations(quotas(controls), 2):
-        if (one.mask & other.mask).any():
+        if (one.group.in_hunts(hunts) & other.group.in_hunts(hunts)).any():
             cause = f"'{one.name}' and '{other.name}' both set the harvest of some animals."
             raise InputError(f"{cause} Keep one.", file)
     return tuple(controls)
 
 
-def quotas(controls: Collection[Group]) -> list[Group]:
+def quotas(controls: Collection[Control]) -> list[Control]:
     return [control for control in controls if control.kind == QUOTA]

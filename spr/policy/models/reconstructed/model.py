@@ -1,6 +1,6 @@
 """From a reconstruction and a policy's settings to a population model for each region."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,7 +11,16 @@ from spr._core.settings import Settings
 from spr.policy.models.base import Model
 from spr.policy.models.reconstructed.cohorts import Cohorts, Method
 from spr.policy.models.reconstructed.forecast import forecast_for
-from spr.policy.models.reconstructed.groups import KINDS, Group, group_controls, quotas, read_groups
+from spr.policy.models.reconstructed.groups import (
+    KINDS,
+    Control,
+    Group,
+    group_controls,
+    quotas,
+    read_groups,
+    split_key,
+    word,
+)
 from spr.policy.models.reconstructed.notes import notes, warnings
 from spr.policy.models.reconstructed.recruits import read_recruits
 from spr.policy.models.reconstructed.sampler import FitSampler
@@ -110,8 +119,10 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> M
         raise InputError(f"{_whose(fit)} {cause}")
     groups = read_groups(table.table("groups"), draws)
     own_groups = {name: groups[name] for name in table.table("groups").values}
-    by_group = group_controls(groups, keys, file.file)
-    control = _main_control(keys, by_group, file.file)
+    by_group = group_controls(groups, keys, draws, file.file)
+    _refuse_closed_hunts(by_group, draws, file.file)
+    all_set = _all_set(by_group, draws)
+    control = _main_control(keys, all_set, file.file)
     sampler = FitSampler(
         fit,
         read_recruits(table, fit, draws),
@@ -122,12 +133,12 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> M
     cohorts = Cohorts(
         control=control,
         group_controls=by_group,
-        yields=_yields(draws, groups, [*own_groups, *(key.rpartition("_")[0] for key in keys)]),
+        yields=_yields(draws, groups, own_groups, keys),
         pooled_oldest=bool(draws.pooled_oldest),
         seasons=draws.seasons,
         female=female,
         breeders=sampler.recruits.breeders,
-        reference=_most_vulnerable(fit, draws, control, needs_effort=not _all_set(by_group)),
+        reference=_most_vulnerable(fit, draws, control, needs_effort=not all_set),
     )
     doubts = list(warnings(draws, sampler))
     if start.news and not sampler.forecast:
@@ -135,7 +146,7 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> M
             f"The recruits of {draws.year + 1} are those of any year, since "
             f"{start.news.source} has no value for them."
         )
-    yields = tuple(group.name for group in cohorts.yields)
+    yields = tuple(name for name, _ in cohorts.yields)
     return Model(
         step=Method(cohorts, "step"),
         start=Method(cohorts, "start"),
@@ -151,29 +162,40 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> M
     )
 
 
-def _all_set(by_group: Collection[Group]) -> bool:
+def _all_set(by_group: Collection[Control], draws: "Draws") -> bool:
     """Whether the quotas leave no class to be hunted by effort or rate."""
-    return bool(np.all(sum(quota.mask for quota in quotas(by_group))))
+    hunts = max(len(draws.hunts), 1)
+    return bool(np.all(sum(quota.group.in_hunts(hunts) for quota in quotas(by_group))))
 
 
-def _main_control(keys: Collection[str], by_group: Collection[Group], file: str | None) -> str:
+def _main_control(keys: Collection[str], all_set: bool, file: str | None) -> str:
     """With controls for groups alone, the other animals meet the last year's effort."""
     named = [name for name in CONTROLS if name in keys]
-    if named and _all_set(by_group):
+    if named and all_set:
         raise InputError(f"'{named[0]}' has no effect: quotas set the whole harvest.", file)
-    if len(named) > 1 or not (named or any(group.name in keys for group in by_group)):
+    if len(named) > 1 or not (named or all_set or any(map(split_key, keys))):
         names = ", ".join(f"'{name}'" for name in CONTROLS)
         raise InputError(f"set the harvest by exactly one of {names}, or by a 'quota'.", file)
     return named[0] if named else "relative_effort"
 
 
 def _yields(
-    draws: "Draws", groups: Mapping[str, np.ndarray], named: list[str]
-) -> tuple[Group, ...]:
-    """Each sex, and each group that the policy speaks of."""
+    draws: "Draws", groups: Mapping[str, Group], own: Iterable[str], keys: Iterable[str]
+) -> tuple[tuple[str, Group], ...]:
+    """Each sex and hunt, and each group that the policy speaks of."""
     sexes = draws.sexes if len(draws.sexes) > 1 else ()
-    wanted = {*sexes, *named}
-    return tuple(Group.of(f"{name}_yield", groups[name]) for name in groups if name in wanted)
+    hunts = (word(name, "hunt") for name in draws.hunts)
+    wanted = {*sexes, *hunts, *own, *(parts[0] for key in keys if (parts := split_key(key)))}
+    return tuple((f"{name}_yield", group) for name, group in groups.items() if name in wanted)
+
+
+def _refuse_closed_hunts(by_group: Iterable[Control], draws: "Draws", file: str | None) -> None:
+    for name, _, group in by_group:
+        if group.hunt is not None and draws.hunt_shares is not None:
+            shares = np.median(draws.hunt_shares[:, group.hunt], axis=0)
+            if not (shares[np.array(group.members)] > 1e-9).any():
+                cause = f"that hunt was not open to those animals in {draws.year}"
+                raise InputError(f"'{name}' cannot be set: {cause}.", file)
 
 
 def _most_vulnerable(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spr.policy.models.reconstructed.cohorts import Cohorts
-from spr.policy.models.reconstructed.groups import quotas
+from spr.policy.models.reconstructed.groups import Group, quotas
 from spr.policy.models.reconstructed.recruits import FEWEST_YEARS, PastRecruits
 from spr.policy.models.reconstructed.sampler import FitSampler
 
@@ -17,7 +17,7 @@ _SHIFT = 0.2  # a change in recruitment that calls for a warning
 
 
 def notes(
-    draws: "Draws", cohorts: Cohorts, sampler: FitSampler, own_groups: Mapping[str, np.ndarray]
+    draws: "Draws", cohorts: Cohorts, sampler: FitSampler, own_groups: Mapping[str, Group]
 ) -> Iterator[str]:
     yield (
         f"The projection starts after the hunt of {draws.year}. Populations are counted before "
@@ -35,8 +35,13 @@ def notes(
             "harvest follows effort only as closely as the fit found that it does."
         )
     yield _harvest(draws, cohorts)
-    for name, members in own_groups.items():
-        classes = "; ".join(_class(draws, sex, age) for sex, age in np.argwhere(members))
+    if draws.hunts:
+        yield (
+            f"The hunts ({', '.join(draws.hunts)}) come in that order, and share the hunting as "
+            f"they did in {draws.year} unless the policy sets them apart."
+        )
+    for name, group in own_groups.items():
+        classes = "; ".join(_class(draws, sex, age) for sex, age in np.argwhere(group.members))
         yield f"The group '{name}' is: {classes}."
     if quotas(cohorts.group_controls):
         yield (

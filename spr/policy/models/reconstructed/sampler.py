@@ -43,7 +43,7 @@ class FitSampler:
             return luck.normal(name, years + 1, numbers.max() + 1, 1)[:, numbers]
 
         def by_run(values: np.ndarray) -> np.ndarray:
-            return np.moveaxis(values, 0, -1)[:, :, None]
+            return np.moveaxis(values, 0, -1)[..., None, :]
 
         once = {
             **{name: by_run(getattr(draws, name)) for name in _BY_CLASS},
@@ -53,6 +53,8 @@ class FitSampler:
             "spring_removals": draws.spring_removals[:, :, None, None],
             "fall_removals": draws.fall_removals[:, :, None, None],
         }
+        if draws.hunt_shares is not None:
+            once["hunt_shares"] = by_run(draws.hunt_shares)
         hunts = {"vulnerability_effect": effects("vulnerability", draws.vulnerability_effects)[1:]}
         # These also happen once before the first hunt.
         between = {
