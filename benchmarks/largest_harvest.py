@@ -50,7 +50,7 @@ QUESTIONS = (
 def monitored(cell, count, rng):
     """The whole histories, and the records of their first years."""
     truth = grow(replace(cell.population, years=PAST + AHEAD), count, rng)
-    past = {name: x[..., :PAST] for name, x in vars(truth).items() if name != "covariates"}
+    past = {name: x[..., :PAST] for name, x in vars(truth).items() if hasattr(x, "shape")}
     population = replace(cell.population, years=PAST)
     return truth, observe(replace(truth, **past), population, cell.monitoring, lambda _: rng)
 

@@ -11,6 +11,7 @@ from spr._core.errors import InputError, suggest
 from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.results.outlook import Processes
 from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.study.assemble import StudyTables, assemble
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import ByClass, Population
 
@@ -41,13 +42,15 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
 
     years = fit.abundance["year"].to_numpy()
     harvest = _rows(reconstruction, "harvest", fit.region)
+    model = reconstruction.regional_models.get(fit.region or "", reconstruction.model)
+    # As the fit saw it, where several hunts make one effort.
+    tables = StudyTables(reconstruction.tables, reconstruction.ages)
     effort = np.full(len(years), np.nan)
-    if "effort" in harvest:
-        effort = harvest.groupby("year")["effort"].mean().reindex(years).to_numpy(float)
+    if (by_sex := assemble(tables, model, [fit.region]).effort) is not None:
+        effort = pd.DataFrame(by_sex[0]).mean().to_numpy()
     recorded = bool((effort > 0).any())
     usual_effort = effort[effort > 0].mean() if recorded else 1.0
     recruits = best.recruits[0].sum(0)
-    model = reconstruction.regional_models.get(fit.region or "", reconstruction.model)
     population = Population(
         years=len(years),
         abundance=float(round(fit.abundance["estimate"].mean())),
@@ -88,6 +91,8 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         "Known removals count as natural deaths. Its covariates, telemetry and other auxiliary "
         "data are not carried over."
     )
+    if best.hunts:
+        note += " Its hunts are simulated as one."
     if groups:
         note += f" Unless telemetry_by is set, radios are counted per {' and '.join(groups)}."
     return Start(population, monitoring, {key: getattr(model, key) for key in kept}, (note,))

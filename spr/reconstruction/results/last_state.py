@@ -58,6 +58,10 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
         beyond_one[0] -= 1
         vulnerability -= beyond_one * log_effort.repeat(plan.ages)
         processes = _processes(estimated, region, last)
+    if data.hunts is not None:
+        log_hazards = _stacked(estimated, region, "hunt_vulnerability")[..., last]
+        log_hazards[0] += np.log(arrays.own.counts.hunts.effort[region, :, :, last, None])
+        processes.append(log_hazards.reshape(len(log_hazards), -1))
     stacked = np.hstack(
         [
             counts[:, :size],
@@ -93,6 +97,7 @@ def build_outlook(estimated: Estimated, region: int, known: np.ndarray) -> Outlo
         spring_removals=spring,
         fall_removals=fall,
         state_space=plan.state_space,
+        hunts=() if data.hunts is None else data.hunts.names,
     )
 
 
