@@ -53,6 +53,7 @@ nav:
   - Tutorials:
       - tutorials/getting-started.md
       - tutorials/records-to-report.md
+      - tutorials/next-season.md
       - tutorials/turkeys-with-bands.md
   - Your data:
       - data/harvest.md
@@ -88,6 +89,7 @@ nav:
       - validation/tmb.md
       - validation/weather.md
       - validation/density.md
+      - validation/outlook.md
       - validation/policy.md
       - validation/performance.md
       - validation/simulation-speed.md

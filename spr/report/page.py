@@ -150,7 +150,7 @@ class Page:
         """Another page as one section of this. `prefix` keeps its anchors apart from ours."""
         self.section(title, new_page=True)
         for block in (other._answer, *other._blocks):
-            self._blocks.append(_prefixed(re.sub(r"<(/?)h2\b", r"<\1h3", block), f"{prefix}-"))
+            self._blocks.append(_prefixed(re.sub(r"<(/?)h2\b", r"<\1h3", str(block)), f"{prefix}-"))
 
     def provenance(
         self,
