@@ -55,8 +55,10 @@ nav:
       - tutorials/records-to-report.md
       - tutorials/next-season.md
       - tutorials/turkeys-with-bands.md
+      - tutorials/deer.md
   - Your data:
       - data/harvest.md
+      - data/harvest-records.md
       - data/auxiliary.md
       - data/telemetry.md
       - data/bands.md
@@ -76,6 +78,7 @@ nav:
   - Models:
       - models/index.md
       - models/cohorts.md
+      - models/harvest-records.md
       - models/auxiliary.md
       - models/regions.md
       - models/uncertainty.md

@@ -4,6 +4,8 @@ import re
 import runpy
 from pathlib import Path
 
+from spr.tables import read_study
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -27,6 +29,15 @@ def test_the_engines_page():
         scope,
     )
     assert scope["fit"].converged
+
+
+def test_the_deer_files_are_the_generators_and_are_read_as_two_hunts(tmp_path):
+    folder = ROOT / "examples" / "deer"
+    runpy.run_path(str(folder / "generate.py"))["main"](tmp_path)
+    for file in tmp_path.iterdir():
+        assert file.read_text() == (folder / file.name).read_text()
+    harvest = read_study(folder / "study.toml").read().tables["harvest"]
+    assert list(harvest["hunt"]) == ["archery"] * 30 + ["gun"] * 30
 
 
 def test_links_lead_somewhere():

@@ -131,7 +131,8 @@ def _fits(estimated: Estimated) -> Iterator[Fit]:
     """Each region's fit, with the tables that are set beside it."""
     prepared = estimated.prepared
     harvest, years = prepared.harvest, prepared.observations.years
-    counts = minimum_counts(harvest, len(years), prepared.model.downing_classes)
+    classes = min(prepared.model.downing_classes, prepared.observations.ages_told_apart())
+    counts = minimum_counts(harvest, len(years), classes)
     known = (harvest.tallied | ~harvest.is_open).all(axis=1)[:, : len(years)]
     sensitivity = sensitivity_tables(estimated, estimate)
     for place, fit in enumerate(fits_of(estimated)):

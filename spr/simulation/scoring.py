@@ -73,6 +73,7 @@ def _score_downing(
 ) -> dict[str, np.ndarray]:
     """Only the errors: with no interval, there is nothing to cover the truth or call a trend."""
     years = len(records.years)
+    classes = min(classes, records.ages_told_apart())
     counts = minimum_counts(sort_harvest(records, years), years, classes).reshape(truth.shape)
     counted = np.count_nonzero(counts > 0, axis=2).min(axis=1)
     arrays = {"status": np.where(counted, "converged", "failed")}

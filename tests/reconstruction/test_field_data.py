@@ -64,3 +64,11 @@ def test_tennessee_deer(shared):
     result = needs_a_harvest_rate(tables, rates | {"se": [0.015, 0.03, 0.03]})
     adults = result.parameters.query("name == 'harvest_rate_adult'").estimate
     np.testing.assert_allclose(adults, 0.15, atol=0.03)
+
+
+def test_tennessee_deer_of_both_sexes_load_as_they_are(shared):
+    folder = shared / "field-data" / "tennessee-deer"
+    files = {"female": folder / "AF_Harvest_Summary.csv", "male": folder / "Am_Harvest_Summary.csv"}
+    totals = Source(folder / "Reported_Harvest_Summary.csv", ReadOptions(drop={"DMU": ["NA"]}))
+    counts = spr.tables.read_inputs(files, totals=totals).tables["recorded_harvest"]
+    assert counts.query("region == 'Unit 1' and year == 2005")["count"].sum() == 24_410 + 22_837

@@ -55,6 +55,11 @@ class Observations:
         cut = map_arrays(lambda array: array[..., :count], self)
         return replace(cut, years=self.years[:count])
 
+    def ages_told_apart(self) -> int:
+        """How many age classes have counts of their own, with all the older ages as the last."""
+        spans = self.spans.undivided() if self.spans else []
+        return min([len(self.ages), *(s.first + 1 for s in spans if s.first < s.last)])
+
     def with_source(self, name: str, observed: Any) -> "Observations":
         return replace(self, sources={**self.sources, name: observed})
 

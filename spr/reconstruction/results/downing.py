@@ -19,6 +19,8 @@ _STARTING_YEARS = 3
 
 def minimum_counts(harvest: Harvest, years: int, classes: int) -> np.ndarray:
     """(R, Y), summed over the sexes. NaN where a cohort's later harvests are not all known."""
+    if classes < 2:
+        return np.full((len(harvest.total), years), np.nan)
     is_open, by_age = harvest.is_open[..., :years], harvest.by_age[..., :years]
     counted = harvest.tallied[..., :years]
     oldest = min(classes, by_age.shape[2]) - 1

@@ -46,7 +46,7 @@ def harvest_arrays(
             Span(sex, grid.ages.index(youngest), grid.ages.index(oldest))
             for sex, youngest, oldest in zip(*(recorded[name] for name in _LABEL), strict=True)
         ]
-        labels = sorted(set(of_row), key=lambda span: (span.sex or "", span.first, span.last))
+        labels = sorted(set(of_row), key=lambda span: span.rank)
         places = slots(recorded, [labels.index(span) for span in of_row], len(labels))
         counts = grid.spread(recorded, "count", *places)
         counts = counts.reshape(grid.regions, -1, len(labels), len(grid.years))

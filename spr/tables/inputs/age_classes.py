@@ -41,9 +41,11 @@ def classify(table: Table, labels: list[str]) -> Classes:
     """The age classes are single years, even where no count tells some of them apart."""
     adults = grown(labels, table.options.ages)
     spelled = {label: f"adult {label}" if label in adults else label for label in labels}
-    spans = years_of(labels)
-    if table.options.ages and all(years.first == years.last for years in spans.values()):
-        spans = {}
+    spans = {
+        label: years
+        for label, years in years_of(labels).items()
+        if not _listed_as_one_year(label, years, tuple(table.options.ages))
+    }
     single = {label: word for label, word in spelled.items() if label not in spans}
     ages = _age_classes(table, list(single.values()), spans)
     kinds = {label: _kind(table, word, ages) for label, word in single.items()}
@@ -64,6 +66,16 @@ def describe_ages(ages: tuple[str, ...], first: int, last: int) -> str:
     if first == last:
         return f"the age '{ages[first]}'"
     return f"the ages from '{ages[first]}' to '{ages[last]}' together"
+
+
+def _listed_as_one_year(label: str, years: Years, listed: tuple[str, ...]) -> bool:
+    """Lists such as 0-1, 1-2, 2+ and 0+, 1+, 2+ name single years, and keep their names."""
+    others = tuple(age for age in listed if column_key(age) != column_key(label))
+    if len(others) == len(listed):
+        return False
+    if math.isinf(years.last):
+        return years.first not in _ranks(others)
+    return years.first == years.last
 
 
 def _age_classes(table: Table, single: list[str], spans: dict[str, Years]) -> tuple[str, ...]:

@@ -1,11 +1,20 @@
 """Total harvests of antlered and antlerless animals, beside a sample that is aged by sex."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spr._core.errors import InputError
-from spr.tables.inputs.keys import Coverage, combine, describe, drop_whole_area, row_keys
+from spr.tables.inputs.keys import (
+    Coverage,
+    describe,
+    drop_whole_area,
+    objects,
+    refuse_repeats,
+    row_keys,
+)
 from spr.tables.inputs.nesting import ANTLERLESS, Span, members_of, relations
-from spr.tables.inputs.spanning import Labelled
+from spr.tables.inputs.spanning import Labelled, Place
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
 from spr.tables.words.vocabulary import YOUNG, Meaning, meaning
@@ -15,8 +24,9 @@ _NAMES = ("antlered", ANTLERLESS)
 
 def is_by_antlers(totals: Table) -> bool:
     """Whether a table of totals has these two columns."""
-    stack_years(totals, "total_harvest")
-    return all(totals.find(name) for name in _NAMES)
+    trial = replace(totals, cells=dict(totals.cells), notes=[])
+    stack_years(trial, "total_harvest")
+    return all(trial.find(name) for name in _NAMES)
 
 
 def with_antler_totals(sample: Labelled, totals: Table) -> Labelled:
@@ -25,37 +35,36 @@ def with_antler_totals(sample: Labelled, totals: Table) -> Labelled:
     if sample.sexes != ("female", "male") or not young:
         raise totals.error(
             "totals of antlered and antlerless animals need a harvest table with both sexes, whose "
-            "first class is the young of the year. Otherwise add them up as total_harvest."
+            "first class is the young of the year. Otherwise name one as the total_harvest."
         )
-    coverage = Coverage([(region, None, year) for region, year in sample.places])
-    drop_whole_area(totals, coverage.regions)
-    keys = coverage.read_keys(totals)
-    if len(coverage.regions) == 1:
-        keys["region"] = np.array(coverage.regions * len(totals), dtype=object)
-    columns = [totals.require(name) for name in _NAMES]
-    whole = not totals.options.fractional_counts
-    values = {name: totals.counts(name, whole=whole) for name in columns}
-    totals.note_unused()
-    merged = combine(totals, keys, values)
-    given = {(r, y): row for row, (r, _, y) in enumerate(row_keys(merged, len(merged["year"])))}
-    places = sample.places + [place for place in given if place not in set(sample.places)]
-
+    given = _rows_by_place(totals, sample.places)
+    places = list(dict.fromkeys([*sample.places, *given]))
     oldest = len(sample.ages) - 1
     coarse = [Span("male", 1, oldest), Span(ANTLERLESS, 0, oldest)]
     labels = list(dict.fromkeys([*sample.labels, *coarse]))
     counts = np.full((len(places), len(labels)), np.nan)
     counts[: len(sample.places), : len(sample.labels)] = sample.counts
-    inside = relations(members_of(labels, sample.sexes, oldest + 1))[0]
-    for label, column in zip(map(labels.index, coarse), columns, strict=True):
-        total = np.append(merged[column], np.nan)[[given.get(place, -1) for place in places]]
-        aged = np.nan_to_num(counts) @ inside[:, label]
-        for row in np.flatnonzero(~(total >= aged + np.nan_to_num(counts[:, label])))[:1]:
-            when = describe({"year": places[row][1], "region": places[row][0]})
-            cause = f"{when} needs a total of at least the {aged[row]:g} animals that were aged."
-            at = row_keys(keys, len(totals))
-            index = next((i for i, (r, _, y) in enumerate(at) if (r, y) == places[row]), None)
-            raise totals.error(cause, index, column)
-        counts[:, label] = total - aged
+    members = members_of(labels, sample.sexes, oldest + 1)
+
+    def when(row: int | np.integer) -> str:
+        return describe({"year": places[row][1], "region": places[row][0]})
+
+    for label, name in zip(map(labels.index, coarse), _NAMES, strict=True):
+        column, inside = totals.require(name), relations(members)[0][:, label]
+        total = totals.counts(column, whole=not totals.options.fractional_counts)
+        total = np.append(total, np.nan)[[given.get(place, -1) for place in places]]
+        aged = np.nansum(counts[:, inside], axis=1) + np.nan_to_num(counts[:, label])
+        for row in np.flatnonzero(~(total >= aged))[:1]:
+            cause = f"{when(row)} needs a total of at least the {aged[row]:g} that were aged."
+            raise totals.error(cause, given.get(places[row]), column)
+        covered = (~np.isnan(counts) & inside) @ members
+        for row in np.flatnonzero(covered.any(axis=1) & (covered != members[label]).any(axis=1)):
+            counts[row, inside] = np.nan
+            totals.note(
+                f"the {name} sample of {when(row)} lacks a count, so only its total is used."
+            )
+        counts[:, label] = total - np.nansum(counts[:, inside], axis=1)
+    totals.note_unused()
     totals.note(f"took antlerless to mean every female, and the males of age '{sample.ages[0]}'.")
 
     def error(cause: str, row: int, label: int) -> InputError:
@@ -63,3 +72,14 @@ def with_antler_totals(sample: Labelled, totals: Table) -> Labelled:
         return sample.error(cause, row, label) if own else totals.error(cause)
 
     return sample._replace(places=places, labels=labels, counts=counts, error=error)
+
+
+def _rows_by_place(totals: Table, sampled: list[Place]) -> dict[Place, int]:
+    coverage = Coverage([(region, None, year) for region, year in sampled])
+    stack_years(totals, "total_harvest")
+    drop_whole_area(totals, coverage.regions)
+    keys = coverage.read_keys(totals)
+    if len(coverage.regions) == 1:
+        keys["region"] = objects(coverage.regions * len(totals))
+    refuse_repeats(totals, keys)
+    return {(region, year): i for i, (region, _, year) in enumerate(row_keys(keys, len(totals)))}

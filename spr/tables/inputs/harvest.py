@@ -30,6 +30,7 @@ from spr.tables.inputs.spanning import (
     has_spans,
     with_open_classes,
 )
+from spr.tables.inputs.stacking import SAY_WHAT_EACH_HOLDS
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import counted, listing
@@ -291,12 +292,12 @@ def _check_repeats(
         age = f", age '{names[place]}'" if counts.long else ""
         unused = table.unused()
         hint = f" If {listing(unused)} holds regions, name it with 'columns'." if unused else ""
-        raise table.error(
-            f"{describe_key(keys[group])}{age} is repeated: row {table.rows[index[earlier]]} has "
-            f"it too. To add such rows up, set 'sum_rows'.{hint}",
-            index[later],
-            find_year(table),
-        )
+        other, own = (table.error("", index[row]) for row in (earlier, later))
+        remedy = f"row {other.row} has it too. To add such rows up, set 'sum_rows'.{hint}"
+        if other.file != own.file:
+            remedy = f"{other.file} has it too. {SAY_WHAT_EACH_HOLDS}"
+        cause = f"{describe_key(keys[group])}{age} is repeated: {remedy}"
+        raise table.error(cause, index[later], find_year(table))
 
 
 def _first_repeat(values: np.ndarray) -> tuple[int, int] | None:

@@ -78,6 +78,11 @@ class Span(NamedTuple):
     first: int  # the places of its youngest and oldest age among the classes
     last: int
 
+    @property
+    def rank(self) -> tuple[str, int, int]:
+        """Sorts labels by sex, and then by age."""
+        return self.sex or "", self.first, self.last
+
     def members(self, sexes: tuple[str | None, ...], ages: int) -> np.ndarray:
         """(G, A)"""
         in_ages = (self.first <= np.arange(ages)) & (np.arange(ages) <= self.last)

@@ -137,7 +137,9 @@ def check_labels(labelled: Labelled) -> None:
 def recorded_table(labelled: Labelled) -> Columns:
     """A row for each count in use, with its youngest and oldest age. A blank sex is both."""
     found = nest(labelled.counts, labelled.members)
-    rows, labels = np.nonzero(found.used)
+    order = np.array(sorted(range(len(labelled.labels)), key=lambda i: labelled.labels[i].rank))
+    rows, labels = np.nonzero(found.used[:, order])
+    labels = order[labels]
     region, year = (objects(part)[rows] for part in zip(*labelled.places, strict=True))
     sex, first, last = (objects(part)[labels] for part in zip(*labelled.labels, strict=True))
     ages = objects(labelled.ages)

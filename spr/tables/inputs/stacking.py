@@ -25,6 +25,11 @@ _COMMON = (
     *("missing", "decimal", "date_order", "year_start", "blank_is_zero", "fractional_counts"),
     *("sum_rows", "ages", "hunts", "low_totals"),
 )
+SAY_WHAT_EACH_HOLDS = (
+    "Say what each file holds, as in female=does.csv, or with 'holds' in a study file."
+)
+# For each column of the joined table: its heading in the file, and its cells.
+_Part = dict[str, tuple[str, np.ndarray]]
 _ANY_ANIMAL = re.compile(r"(fe)?males?|[mf]", re.IGNORECASE)
 
 
@@ -70,16 +75,12 @@ def stack(tables: Sequence[Table], holds: Sequence[str | None]) -> Table:
         having = [key in part for part in parts]
         if any(having) and not all(having):
             raise tables[having.index(False)].error(
-                f"{tables[having.index(True)].file} gives the {key}, and this does not. {_SAY}"
+                f"{tables[having.index(True)].file} gives the {key}, and this does not. "
+                + SAY_WHAT_EACH_HOLDS
             )
     if years_across(first) and "age" not in parts[0]:
-        raise first.error(f"neither its name nor a column gives the age. {_SAY}")
+        raise first.error(f"neither its name nor a column gives the age. {SAY_WHAT_EACH_HOLDS}")
     return _joined(tables, parts)
-
-
-_SAY = "Say what each file holds, as in 'adult female=does.csv', or with 'holds' in a study file."
-# For each column of the joined table: its heading in the file, and its cells.
-_Part = dict[str, tuple[str, np.ndarray]]
 
 
 def _from_names(tables: Sequence[Table]) -> list[str]:

@@ -10,7 +10,7 @@ from spr.tables.inputs.antlers import is_by_antlers, with_antler_totals
 from spr.tables.inputs.effort import add_side_table, tidy_harvest
 from spr.tables.inputs.harvest import Harvest, read_harvests
 from spr.tables.inputs.hunts import rows_by_hunt
-from spr.tables.inputs.keys import Coverage, Key, describe_key, row_keys
+from spr.tables.inputs.keys import Coverage, Key, describe_key, group_rows, row_keys
 from spr.tables.inputs.spanning import recorded_table
 from spr.tables.reading.table import Table
 
@@ -46,6 +46,10 @@ def read_whole_harvest(read: Mapping[str, Table]) -> WholeHarvest:
 
     for harvest, part in parts("totals"):
         if by_antlers and harvest.labelled:
+            if "total_harvest" in harvest.series:
+                raise part.error(f"{table.file} gives the total harvest too. Keep one.")
+            # The totals include those of unknown age or sex.
+            harvest.unaged, harvest.unsexed = None, {}
             harvest.share_out(with_antler_totals(harvest.labelled, part))
         else:
             skip = ["effort"] if "effort" in read else []
@@ -85,12 +89,13 @@ def _with_closed_hunts(
     for hunt in hunts:
         own = tidy[tidy["hunt"] == hunt]
         present = set(row_keys({name: own[name].to_numpy() for name in names}, len(own)))
-        parts.append(own)
         if lacking := [key for key in keys if key not in present]:
             closed = pd.DataFrame(lacking, columns=["region", "sex", "year"])[names]
-            parts.append(closed.assign(hunt=hunt).reindex(columns=tidy.columns, fill_value=0.0))
+            closed = closed.assign(hunt=hunt).reindex(columns=tidy.columns, fill_value=0.0)
+            own = pd.concat([own, closed])
             table.note(
                 f"the hunt '{hunt}' counts as closed where it has no row ({len(lacking):,} times, "
                 f"starting with {describe_key(lacking[0])}). A row of blanks says 'not known'."
             )
+        parts.append(own.iloc[group_rows([own[name].to_numpy() for name in names])[1]])
     return pd.concat(parts, ignore_index=True)
