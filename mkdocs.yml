@@ -77,6 +77,7 @@ nav:
       - how-to/laplace.md
   - Models:
       - models/index.md
+      - models/state-space.md
       - models/cohorts.md
       - models/harvest-records.md
       - models/auxiliary.md

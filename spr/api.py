@@ -52,7 +52,7 @@ def reconstruct(
 ) -> Reconstruction:
     """Reconstruct abundance from age-at-harvest data. Each table is a DataFrame or a file.
 
-    Check `result.converged`: a fit that cannot be trusted has advice in place of abundance.
+    Check `result.trusted`: a fit that cannot be trusted has advice, mostly in place of abundance.
 
     Args:
         harvest: `year`, a column for each age class, `effort`, and perhaps `region` and `sex`.
@@ -81,6 +81,7 @@ def select(
     *,
     try_vulnerability: Sequence[str] = (),
     try_survival: Sequence[str] = (),
+    try_recruitment: Sequence[str] = (),
     alpha: float = 0.05,
     **inputs: Any,
 ) -> Selection:
@@ -91,12 +92,17 @@ def select(
         try_vulnerability: Formulas to try, beside the model's own. By default these are a single
             rate, and a rate by age and by sex where the data allow.
         try_survival: The same for survival.
+        try_recruitment: The same for recruits. With no formulas to try, a state-space model tries
+            each covariate in each of its three formulas.
         alpha: A variance is dropped if its p-value is above this.
         **inputs: As for `reconstruct`. The model sets the kind of likelihood.
     """
-    c, beta = ([f] if isinstance(f, str) else f for f in (try_vulnerability, try_survival))
+    tried = (try_vulnerability, try_survival, try_recruitment)
+    c, beta, recruits = ([f] if isinstance(f, str) else f for f in tried)
     job = resolve(harvest, **inputs)
-    return select_model(job.read(), job.model, vulnerability=c, survival=beta, alpha=alpha)
+    return select_model(
+        job.read(), job.model, vulnerability=c, survival=beta, recruitment=recruits, alpha=alpha
+    )
 
 
 @with_keywords(_KEYWORDS)

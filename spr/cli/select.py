@@ -43,6 +43,9 @@ def select(
     try_survival: Annotated[
         list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("survival"))
     ] = None,
+    try_recruitment: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("state-space recruits"))
+    ] = None,
     alpha: Annotated[float, typer.Option(help="Drop a variance whose p-value is above.")] = 0.05,
     out: Out = None,
     as_json: AsJson = False,
@@ -65,6 +68,7 @@ def select(
             job.model,
             vulnerability=try_vulnerability or (),
             survival=try_survival or (),
+            recruitment=try_recruitment or (),
             alpha=alpha,
         )
     if as_json:

@@ -1,15 +1,18 @@
 """One chunk of a study: simulate its replicates, fit them, and hold the fits against the truth."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+from spr._core.errors import InputError
 from spr.reconstruction.data.harvest import sort_harvest
 from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.fitting.batch import fit_batch
+from spr.reconstruction.fitting.batch import BatchFit, fit_batch
 from spr.reconstruction.fitting.intervals import Interval, Z
 from spr.reconstruction.fitting.prepare import FEWEST_YEARS
 from spr.reconstruction.fitting.trend import slope_weights
+from spr.reconstruction.model import Model
 from spr.reconstruction.results.downing import minimum_counts
 from spr.simulation.design import Cell, Downing
 from spr.simulation.replicates import draw_replicates
@@ -47,16 +50,20 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
         return _score_downing(cell, records, truth, cell.model.downing_classes)
     if cell.model.joint:
         rows = np.arange(len(records)).reshape(-1, regions)
-        fits = [fit_batch(records.take(replicate), cell.model) for replicate in rows]
+        fits = [fit for replicate in rows for fit in _fit(records.take(replicate), cell.model)]
         status = [next((s for s in fit.status if s != "converged"), "converged") for fit in fits]
-        abundance = np.stack([_limits(fit.abundance) for fit in fits], axis=1)
-        total = np.stack([_limits(fit.total) for fit in fits], axis=1)[:, :, None]
-        growth = np.stack([_limits(fit.growth) for fit in fits], axis=1)
-        total_growth = np.stack([_limits(fit.total_growth) for fit in fits], axis=1)
+        abundance, growth, total, total_growth = (
+            np.stack([_limits(getattr(fit, name)) for fit in fits], axis=1)
+            for name in ("abundance", "growth", "total", "total_growth")
+        )
+        total = total[:, :, None]
     else:
-        fit = fit_batch(records, cell.model)
-        status, abundance = list(fit.status), _limits(fit.abundance)[:, :, None]
-        growth = _limits(fit.growth)[:, :, None]
+        fits = list(_fit(records, cell.model))
+        status = [status for fit in fits for status in fit.status]
+        abundance, growth = (
+            np.concatenate([_limits(getattr(fit, name)) for fit in fits], axis=1)[:, :, None]
+            for name in ("abundance", "growth")
+        )
     arrays = {"status": np.array(status, str)}
     for scope, part in scopes(cell).items():
         if part is None:
@@ -99,6 +106,18 @@ def _growth(animals: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     known = estimate > 0
     logs = np.log(np.where(known, np.where(animals > 0, animals, np.nan), 1))
     return np.exp(np.sum(slope_weights(known) * logs, axis=2))
+
+
+def _fit(records: Observations, model: Model) -> Iterator[BatchFit]:
+    """Simulated data that would be refused count as a failed fit, and do not stop the study."""
+    try:
+        yield fit_batch(records, model)
+    except InputError:
+        if model.joint or len(records) == 1:
+            yield BatchFit.refused(records)
+        else:
+            for half in np.array_split(np.arange(len(records)), 2):
+                yield from _fit(records.take(half), model)
 
 
 def _limits(interval: Interval | None) -> np.ndarray:

@@ -213,7 +213,7 @@ def test_a_slipped_decimal_point_is_pointed_out(column, factor, harvest, telemet
 
 def test_a_handful_of_radios_is_pointed_out(harvest, telemetry):
     result = spr.reconstruct(harvest, telemetry=telemetry[:1].assign(at_risk=3, harvested=1))
-    assert "fewer than 15 marked animals" in " ".join(result.fits[0].warnings)
+    assert "less than 15 marked animals" in " ".join(result.fits[0].warnings)
 
 
 def test_uncounted_cohorts_add_no_certainty(harvest, telemetry):

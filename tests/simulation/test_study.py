@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,8 @@ def guesses(monkeypatch):
         estimate = records.aged.sum((1, 2)) / 0.4
         status = np.where(records.aged[:, 0, 0, 0] % 2, "boundary", "converged")
         total = wald(estimate.sum(0), 0.1 * estimate.sum(0))
-        return BatchFit(status, None, (), None, None, wald(estimate, 0.1 * estimate), total)
+        found = {"status": status, "abundance": wald(estimate, 0.1 * estimate), "total": total}
+        return replace(BatchFit.refused(records), **found)
 
     monkeypatch.setattr(scoring, "fit_batch", guess)
 

@@ -7,6 +7,7 @@ will not do, since random effects absorb most of a residual.
 import numpy as np
 import pandas as pd
 
+from spr._core.errors import InputError
 from spr.reconstruction.diagnostics.refits import Check, mean_of, outcome
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.estimates import Estimated
@@ -50,7 +51,10 @@ def self_test(
     ratios, covered, params, statistics = [], [], [], []
     for _ in range(count):
         data, animals = resample(base, rng)
-        fit = estimate(prepare(data, prepared.model, years=prepared.plan.years))
+        try:
+            fit = estimate(prepare(data, prepared.model, years=prepared.plan.years))
+        except InputError:  # Simulated data that would be refused count as a failed fit.
+            continue
         status, series = outcome(fit)
         if status == "converged":
             truth = np.where(np.isnan(series.estimate), np.nan, animals.sum(axis=0))

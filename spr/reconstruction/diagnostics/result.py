@@ -1,7 +1,7 @@
 """What `diagnose` returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -25,6 +25,7 @@ TABLES = (
     "profile",
     "bootstrap",
     "bootstrap_parameters",
+    "comparison",
 )
 
 
@@ -48,6 +49,7 @@ class Diagnosis(Result):
         profile: The change in each source's negative log-likelihood with mean abundance.
         bootstrap: By year: bias, coverage, and the bootstrap interval of abundance.
         bootstrap_parameters: The same for the parameters.
+        comparison: Abundance under the state-space model; empty if that is the fit's own.
     """
 
     result: Reconstruction
@@ -62,6 +64,7 @@ class Diagnosis(Result):
     bootstrap_parameters: pd.DataFrame
     replicates: int
     seed: int
+    comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def trusted(self) -> bool:

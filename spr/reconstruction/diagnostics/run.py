@@ -8,6 +8,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.runtime import float64
 from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
+from spr.reconstruction.diagnostics.comparison import compare_with_state_space
 from spr.reconstruction.diagnostics.profile import profile
 from spr.reconstruction.diagnostics.refits import Check, jitter, leave_out, retrospective
 from spr.reconstruction.diagnostics.result import TABLES, Diagnosis
@@ -58,7 +59,11 @@ def diagnose_study(
         tables["leave_out"], omissions = leave_out(base)
         tables["jitter"], scattered = jitter(base, jitters, starts)
         tables["profile"], profiled = profile(base)
-        tables["checks"] = pd.DataFrame([*checks, backward, *omissions, scattered, profiled])
+        checks += [backward, *omissions, scattered, profiled]
+        if not model.state_space:
+            tables["comparison"], compared = compare_with_state_space(base)
+            checks.append(compared)
+        tables["checks"] = pd.DataFrame(checks)
         tables["effects"] = _effects_table(base)
         for name, table in tables.items():
             found[name][unit] = table

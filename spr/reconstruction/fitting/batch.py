@@ -32,6 +32,27 @@ class BatchFit:
     growth: Interval  # (R,) the yearly growth factor over the whole series
     total_growth: Interval | None  # (1,)
 
+    @classmethod
+    def refused(cls, data: Observations) -> "BatchFit":
+        """The result for data to which the model cannot be fitted."""
+
+        def unknown(*shape: int) -> Interval:
+            return Interval(*np.full((4, *shape), np.nan))
+
+        count, years = len(data), len(data.years)
+        none = np.zeros((count, 0))
+        return cls(
+            status=np.full(count, "failed"),
+            objective=np.full(count, np.nan),
+            names=(),
+            params=none,
+            bse=none,
+            abundance=unknown(count, years),
+            total=unknown(years),
+            growth=unknown(count),
+            total_growth=unknown(1),
+        )
+
 
 def batch_size_for(plan: Plan) -> int:
     """As many fits at once as keep the working arrays in the processor's cache."""

@@ -8,13 +8,18 @@ import numpy as np
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
 from spr.laplace.solution import Solution, take
-from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier
+from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier, with_room_for
 from spr.reconstruction.fitting.optimizing import has_level
 from spr.reconstruction.fitting.prepare import Prepared
 from spr.reconstruction.fitting.trend import Series
 from spr.reconstruction.likelihood.objective import problem_for
 from spr.reconstruction.likelihood.penalties import penalty, prior
 from spr.reconstruction.likelihood.quantities import Quantities
+
+# A class is barely hunted if its harvest rate is under this share of the highest class's,
+_SPARED = 0.2
+# and fewer than this many of it were aged.
+_HANDFUL = 10
 
 
 class Quantity(NamedTuple):
@@ -126,7 +131,24 @@ class Estimated:
         variance, z = self.spread(loadings, self.extras["sex_variance"].sum(axis=1), slice(None))
         least = self.seen.sum(axis=(1, 2))
         interval = for_count(value, variance, self.prepared.model.interval, z, least)
+        rare = self.one_more_animal.max(axis=(1, 2))
+        interval = with_room_for(rare, interval, self.prepared.model.interval, z)
         return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
+
+    @functools.cached_property
+    def one_more_animal(self) -> np.ndarray:
+        """(R, G, A, Y): how many one more aged animal would stand for, in a barely hunted class.
+
+        It is zero in other classes, and in models that do not scale up each year's harvest.
+        """
+        prepared, harvest = self.prepared, self.prepared.harvest
+        if not prepared.plan.scales_up_harvest:
+            return np.zeros(harvest.aged.shape)
+        recorded = self.extras["recorded"]
+        with np.errstate(all="ignore"):
+            spared = recorded < _SPARED * recorded.max(axis=(1, 2), keepdims=True)
+            rare = spared & harvest.seen & (harvest.aged < _HANDFUL)
+            return np.where(rare, 1 / (recorded * harvest.aged_share[:, :, None]), 0.0)
 
     def series(self) -> Series:
         """Each region's yearly abundance with its joint uncertainty, without the padding."""
@@ -134,6 +156,7 @@ class Estimated:
         value, loadings, variance = (
             part[..., : len(self.prepared.observations.years)] for part in parts
         )
+        variance = variance + self.one_more_animal.max(axis=(1, 2))[:, : value.shape[1]] ** 2
         return Series(
             np.where(np.isnan(self.abundance.estimate), np.nan, value), loadings, variance
         )

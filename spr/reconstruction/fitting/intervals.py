@@ -50,6 +50,18 @@ def for_count(
         return Interval(estimate, se, lower, estimate * factor)
 
 
+def with_room_for(animals: np.ndarray, interval: Interval, kind: str, z: Any = Z) -> Interval:
+    """Raise the upper limit as if one more animal, which stands for so many, had been counted.
+
+    A count near zero understates its own variance, and a count of zero has none.
+    """
+    more = for_count(interval.estimate + animals, interval.se**2 + animals**2, kind, z)
+    upper = np.where(animals > 0, np.maximum(more.upper, interval.upper), interval.upper)
+    return Interval(
+        interval.estimate, np.where(animals > 0, more.se, interval.se), interval.lower, upper
+    )
+
+
 def through(inverse_link: Callable, link: np.ndarray, se: np.ndarray, z: Any = Z) -> Interval:
     """A probability from its link; the standard error is by the delta method."""
     step = 1e-5

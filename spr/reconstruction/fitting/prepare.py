@@ -19,6 +19,7 @@ from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, pad
 from spr.reconstruction.data.simplified import as_modelled
 from spr.reconstruction.dynamics.links import survival_link
 from spr.reconstruction.fitting.scaling import Units, rescale
+from spr.reconstruction.fitting.size import refuse_too_large
 from spr.reconstruction.fitting.start import even_coefficients, guess_rates, log_vulnerability
 from spr.reconstruction.likelihood.objective import LIKELIHOODS, Given
 from spr.reconstruction.likelihood.penalties import Priors
@@ -54,7 +55,7 @@ class Prepared:
 
     @property
     def saturated(self) -> bool:
-        """Whether nothing but one ratio informs each cohort's size. Its optima are then absurd."""
+        """Whether the harvest tells of each cohort's size through one ratio alone."""
         plan = self.plan
         return plan.absolute and plan.followed == 1 and not plan.catch_effort
 
@@ -90,6 +91,7 @@ def prepare(
     parameters += likelihood.parameters(frame, guess)
 
     plan = _with_layouts(frame, arrays, parameters)
+    refuse_too_large(plan)
     names = tuple(label for parameter in parameters for label in parameter.labels)
     setup = _setup(
         plan, parameters, len(data), start_states(frame, guess) if plan.state_space else {}

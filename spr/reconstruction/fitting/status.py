@@ -1,6 +1,6 @@
 """Whether each region's fit can be trusted and, if not, what to try."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,15 +9,23 @@ from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.optimizing import has_level
+from spr.reconstruction.fitting.prepare import Prepared
 
 # At this coefficient of variation the 95% interval spans a factor of 50.
 WIDEST_CV = 1.0
+_CONTRADICTS_HARVEST = 2.0  # times the number of animals that the harvest implies, or its inverse
 _VAST_LINK_SE = 50.0
 _LEAST_LOG_HAZARD = -9.0  # about one animal in 8,000
 _MORE_DATA = "telemetry, or an estimate of harvest rate, natural survival or abundance"
 
 # In order of precedence: the status, and the advice.
 _FAULTS = {
+    "unused_surveys": (
+        "unidentified",
+        "The level of abundance is not identified: the only estimates of abundance are from years "
+        "for which this model has no number, such as closed seasons. Use --model state-space, in "
+        "which they count.",
+    ),
     "no_level": (
         "unidentified",
         "The level of abundance is not identified: harvest counts alone cannot tell many animals "
@@ -34,15 +42,16 @@ _FAULTS = {
         "unidentified",
         "No year has a harvest from which abundance could be estimated.",
     ),
-    "saturated": (
-        "unidentified",
-        "With two age classes, an absolute-abundance model has a parameter for every count and "
-        "determines none of them well. Add the catch-effort term, or use ht-re.",
-    ),
     "no_start": (
         "failed",
         "The likelihood cannot be evaluated at any start value that was tried. Check for removals "
         "larger than the population that the harvest implies, and any held or start values.",
+    ),
+    "free_cohorts": (
+        "unidentified",
+        "The sizes of the cohorts are not identified: with two age classes this model has a "
+        "parameter for every count, and here they are vague or contradict the harvest. Add the "
+        "catch-effort term or yearly estimates of abundance, or use --model state-space.",
     ),
     "runaway": (
         "unidentified",
@@ -51,7 +60,7 @@ _FAULTS = {
     ),
     "no_optimum": (
         "not_converged",
-        "No optimum was reached. Try the default model (ht-re with penalized variances), fewer "
+        "No optimum was reached. Try --model state-space with penalized variances, fewer "
         "parameters, or more auxiliary data.",
     ),
     "vague": (
@@ -63,7 +72,8 @@ _FAULTS = {
         "boundary",
         "Natural survival is estimated as 100% or 0%, so the standard errors do not hold. The "
         "auxiliary data may imply a higher harvest rate than the age structure allows. Check them, "
-        "let vulnerability differ by age with a harvest rate for each, or add a survival estimate.",
+        "use --model state-space, let vulnerability differ by age with a harvest rate for each, or "
+        "add a survival estimate.",
     ),
     "flat": (
         "unidentified",
@@ -87,6 +97,27 @@ def level_cv(estimated: Estimated) -> np.ndarray:
         return se / masked_mean(value, known)[:, 0]
 
 
+def _has_surveys(prepared: Prepared) -> Any:
+    surveys = prepared.observations.sources.get("abundance")
+    return surveys is not None and (surveys.estimate > 0).any(axis=(1, 2))
+
+
+def _cohorts_run_free(estimated: Estimated) -> np.ndarray:
+    """(R,): whether the fit left its cohorts' sizes undetermined.
+
+    Its likelihood never sees the total harvest, so that is an independent test of the sizes.
+    """
+    prepared = estimated.prepared
+    harvest, cohorts = prepared.harvest, prepared.plan.fixed.mask(["cohorts", "oldest"])
+    vague = (prepared.setup.free & cohorts & ~(estimated.bse < WIDEST_CV)).any(axis=1)
+    with np.errstate(all="ignore"):
+        rate = np.broadcast_to(estimated.extras["recorded"], harvest.by_age.shape)
+        implied = np.sum(harvest.by_age / rate, axis=(1, 2))
+        apart = np.abs(np.log(estimated["total"].value / implied)) > np.log(_CONTRADICTS_HARVEST)
+    counted = harvest.tallied.all(axis=1) & (implied > 0)
+    return vague | (masked_mean(apart, counted)[:, 0] > 0.1)
+
+
 def judge(estimated: Estimated) -> Verdict:
     prepared, solution = estimated.prepared, estimated.solution
     count = len(prepared.observations)
@@ -107,11 +138,12 @@ def judge(estimated: Estimated) -> Verdict:
     tiny = hazard.value < _LEAST_LOG_HAZARD
     runs_to_zero = (np.all if prepared.plan.state_space else np.any)(tiny, axis=(1, 2, 3))
     found = {
+        "unused_surveys": ~anchored & _has_surveys(prepared),
         "no_level": ~anchored,
         "no_survey": ~has_level(prepared),
         "no_harvest": ~estimated.known_by_sex.any(axis=(1, 2)),
-        "saturated": prepared.saturated,
         "no_start": ~solution.started,
+        "free_cohorts": prepared.saturated and _cohorts_run_free(estimated),
         "runaway": runs_to_zero,
         "no_optimum": ~solution.stationary,
         "vague": level_cv(estimated) > WIDEST_CV,

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from spr.laplace.status import listed, names_of, zero_scales
+from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.data.years import name_years
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.residuals import pearson, terms_of
+from spr.reconstruction.fitting.misfit import barely_hunted, doubtful_shared_rates
 from spr.reconstruction.sources.registry import sources_in
 
 _WIDE_CV = 0.5
-_SURPRISING = 0.005
 _FEW_ANCHORS = 3
 _FEW_ANIMALS = 15
 _OUTLYING = 3.5  # standard deviations
@@ -31,14 +31,13 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
     effort = np.full(data.aged[region, :, 0].shape, np.nan)
     effort = effort if data.effort is None else data.effort[region]
     if (effort > 0).sum(axis=1).max() < 2:
-        how = "vary at random" if prepared.plan.vulnerability.count else "are constant"
-        yield f"There is no effort series, so harvest rates {how} over the years."
+        yield _without_effort(prepared.plan)
     elif text := years(np.isnan(effort) & harvest.is_open[region, :, : len(data.years)]):
         yield f"Effort is missing in {text}. It is estimated, as varying like that of other years."
     if text := years(np.isnan(effort) & ~harvest.is_open[region, :, : len(data.years)]):
         yield f"With no harvest and no effort given, the season counts as closed in {text}."
     unaged = harvest.tallied[region] & ~harvest.seen[region].any(axis=1)
-    if (text := years(unaged)) and not prepared.plan.absolute:
+    if (text := years(unaged)) and prepared.plan.scales_up_harvest:
         yield f"No ages are known in {text}; the total there uses the other years' age structure."
     for removals in (data.spring_removals, data.fall_removals):
         if removals is not None and (text := years(np.isnan(removals[region]))):
@@ -71,6 +70,16 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
             )
 
 
+def _without_effort(plan: Plan) -> str:
+    if plan.state_space:
+        return "There is no effort series, so a change in hunting is hard to tell from a trend."
+    how = "vary at random" if plan.vulnerability.count else "are constant"
+    return (
+        f"There is no effort series, so harvest rates {how} over the years, and any lasting change "
+        "in hunting is read as a trend. Give --effort, or use --model state-space."
+    )
+
+
 def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
     prepared = estimated.prepared
     model, fit = prepared.model, prepared.fit_of(region)
@@ -78,7 +87,7 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
     if names := names_of(prepared.names, zero):
         yield (
             f"Estimated as zero: {listed(names)}. The other standard errors can be computed, but "
-            "the intervals tend to be too narrow; penalized variances avoid this."
+            "the intervals tend to be too narrow; --variance penalized avoids this."
         )
     if cv > _WIDE_CV:
         yield (
@@ -102,7 +111,7 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
             yield (
                 f"The {rate} of {listed([str(year) for year in outlying])} is far outside that of "
                 "other years. Check the counts and effort around then for a typing error, or add "
-                "a covariate."
+                "a covariate to the formula."
             )
     survival = survival_from(
         estimated.quantity("mean_survival", region)[0], prepared.plan.seasons
@@ -110,24 +119,13 @@ def about_fit(estimated: Estimated, region: int, cv: float) -> Iterator[str]:
     if survival > _IMPLAUSIBLE_SURVIVAL:
         yield (
             f"Natural survival is estimated at {survival:.0%}. If that is too high for this "
-            "species, the harvest rate is too high or the youngest class is less vulnerable."
+            "species, the harvest rate is too high or the youngest class is less vulnerable. "
+            "An estimate of survival (--survival) settles it."
         )
-    for source in terms_of(estimated):
-        statistic, freedom, p_value = pearson(estimated, source, region)
-        if not p_value < _SURPRISING:
-            continue
-        ratio = f"chi-square {statistic:,.0f} on {freedom} degrees of freedom"
-        if source in ("age_at_harvest", "catch_effort"):
-            remedy = "Review the model" if model.random else "Use a model with random effects"
-            yield (
-                f"The harvest varies more than this model allows ({ratio}), so its intervals are "
-                f"too narrow, and its estimates may be far off. {remedy}."
-            )
-        else:
-            name = source.removeprefix("mean_").replace("_", " ")
-            yield f"The {name} data disagree with the fit ({ratio}). Check them, and the model."
+    yield from doubtful_shared_rates(estimated, region)
+    yield from barely_hunted(estimated, region)
     if model.absolute and model.random:
         yield (
             "In simulation the intervals of absolute-abundance models often miss the truth when "
-            "rates vary between years. Compare with ht-re."
+            "rates vary between years. Compare with --model state-space."
         )

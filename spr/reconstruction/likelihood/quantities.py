@@ -33,7 +33,7 @@ class Quantities:
             "mean_hazard": mean_hazard,
             "mean_survival": mean_survival,
         }
-        extras = {"sex_variance": population.variance_of(everyone)}
+        extras = {"sex_variance": population.variance_of(everyone), "recorded": rates.recorded}
         if self.detail:
             values |= {
                 "animals": animals,

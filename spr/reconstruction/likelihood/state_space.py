@@ -9,8 +9,10 @@ For year t and a class of one age and sex:
     log hazard         = c(class) + drift(t) + u(t) + effort_power * log effort(t)
     drift(t)           ~ Normal(drift(t - 1), sd_drift)
 
-Demographic chance is added to the variances of the numbers. `harvest_counts.py` has the
-observations, and `state_space_parameters.py` the priors.
+N is the number to be expected, given each year's conditions. Poisson recruits that are thinned by
+chance give independent Poisson harvests at every age, so the observations in `harvest_counts.py`
+already hold all demographic chance. Counting it here too would favour large populations, in which
+it is small. `state_space_parameters.py` has the priors.
 """
 
 from typing import Any
@@ -22,7 +24,7 @@ import numpy as np
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.densities import normal
-from spr.reconstruction.dynamics.annual_cycle import DEMOGRAPHIC, carried_forward, sex_contrasts
+from spr.reconstruction.dynamics.annual_cycle import carried_forward, sex_contrasts
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, Rates, average_links
 from spr.reconstruction.likelihood.harvest_counts import harvest_terms
@@ -36,8 +38,8 @@ __all__ = ["evaluate", "offsets", "pad", "parameters"]
 _FIRST_AGES_SD, _FIRST_LEVEL_SD = 3.0, 30.0
 # Drift is measured from the middle year, where this holds it at zero.
 _MIDDLE_DRIFT_SD = 0.01
-# A standard deviation this small is zero in effect, and keeps the density defined.
-_LEAST_SD = 1e-3
+# Numbers always stray by this much, which keeps their density defined when an SD is zero.
+_LEAST_SD = 0.01
 # On the logit scale this is about uniform in survival.
 _SURVIVAL_SD = 1.75
 
@@ -80,7 +82,13 @@ def evaluate(
         + sum(_drift(effects.yearly[name], data) for name in DRIFTS if name in effects.yearly)
         + _survival_prior(plan, rates, data)
     )
-    population = Population(data.before_spring_removals(animals), animals, log_density=process)
+    population = Population(
+        abundance=data.before_spring_removals(animals),
+        mix=animals,
+        # The number actually alive is Poisson about N.
+        sampling_variance=lambda members: jnp.sum(members[..., None] * animals, axis=-2),
+        log_density=process,
+    )
     return population, harvest_terms(animals, fixed, effects.yearly, rates, data)
 
 
@@ -94,13 +102,11 @@ def _recruits(log_animals: jax.Array, level: jax.Array, fixed: Named, data: Padd
     expected = level + fixed["breeder_power"] * jnp.log(breeders)
     if "recruits" in fixed:
         expected += data.own.recruitment_design @ fixed["recruits"]
-    chance = 1 / (jnp.exp(expected) + 1)  # The variance of the log of a Poisson count.
-    sexes = len(log_recruits)
-    sd = _sd(fixed["sd_recruits"], chance / sexes)
+    sd = _sd(fixed["sd_recruits"])
     density = _in_real_years(log_recruits.mean(axis=0), expected, sd, data.real)
-    if sexes > 1:
+    if len(log_recruits) > 1:
         ratio = log_recruits[1:] - log_recruits[0]
-        sd = np.sqrt(2) * _sd(fixed["sd_process"], chance)
+        sd = np.sqrt(2) * _sd(fixed["sd_process"])
         density += _in_real_years(ratio, fixed["log_sex_ratio"][:, None], sd, data.real)
     steps = _in_real_years(level[1:], level[:-1], _sd(fixed["sd_level"]), data.real[1:])
     return density + steps + normal(level[0], 0.0, _FIRST_LEVEL_SD)
@@ -122,7 +128,7 @@ def _older_classes(
     if data.spring_removals is not None or data.fall_removals is not None:
         # Removals may exceed the survivors on the way to the optimum. This keeps a fraction alive.
         expected = (expected + jnp.sqrt(expected**2 + 1)) / 2
-    sd = _sd(fixed["sd_process"], DEMOGRAPHIC / (expected + 1))
+    sd = _sd(fixed["sd_process"])
     later = _in_real_years(log_animals[:, 1:, 1:], jnp.log(expected), sd, data.real[1:])
     first = normal(log_animals[:, 1:, 0], log_animals[:, :-1, 0], _FIRST_AGES_SD)
     return later + first.sum()
@@ -143,8 +149,8 @@ def _survival_prior(plan: Plan, rates: Rates, data: PaddedData) -> Any:
     return normal(logit, 0.0, _SURVIVAL_SD).mean() / max(plan.regions, 1)
 
 
-def _sd(sd: jax.Array, more_variance: Any = 0.0) -> jax.Array:
-    return jnp.sqrt(sd**2 + more_variance + _LEAST_SD**2)
+def _sd(sd: jax.Array) -> jax.Array:
+    return jnp.sqrt(sd**2 + _LEAST_SD**2)
 
 
 def _in_real_years(value: jax.Array, mean: Any, sd: Any, real: jax.Array) -> jax.Array:

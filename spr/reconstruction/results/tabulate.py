@@ -15,7 +15,15 @@ from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
 from spr.reconstruction.fitting import warnings
 from spr.reconstruction.fitting.assumptions import assumptions
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.intervals import Interval, Z, for_count, through, wald
+from spr.reconstruction.fitting.intervals import (
+    Interval,
+    Z,
+    for_count,
+    through,
+    wald,
+    with_room_for,
+)
+from spr.reconstruction.fitting.misfit import misfits
 from spr.reconstruction.fitting.residuals import components, fitted_table
 from spr.reconstruction.fitting.status import Verdict, advice, judge, level_cv
 from spr.reconstruction.fitting.trend import Series
@@ -103,6 +111,9 @@ class _Tabulator:
         abundance["note"] = self.notes()
         found = list(warnings.about_data(estimated, region))
         found += warnings.about_fit(estimated, region, cv) if self.converged else ()
+        poor = list(misfits(estimated, region)) if self.converged else []
+        found += [text for text, gross in poor if not gross]
+        gross_misfit = " ".join(text for text, gross in poor if gross)
         parts = self.components()
         by_hunt = pd.DataFrame()
         if data.hunts is not None:
@@ -112,7 +123,7 @@ class _Tabulator:
         return Fit(
             region=data.regions[region] if data.regions else None,
             status=str(self.verdict.status[region]),
-            advice=advice(estimated, self.verdict, region),
+            advice=advice(estimated, self.verdict, region) or gross_misfit,
             warnings=tuple(dict.fromkeys(found)),
             objective=float(estimated.objective[row]),
             llf=sum(estimated.penalties(row).values()) - float(estimated.objective[row]),
@@ -156,6 +167,7 @@ class _Tabulator:
             by_age = for_count(animals, variance, kind, z, seen)
             variance, z = self.spread(loadings.sum(axis=2), extras["sex_variance"][region])
             by_sex = for_count(animals.sum(axis=1), variance, kind, z, seen.sum(axis=1))
+            by_sex = with_room_for(estimated.one_more_animal[region].max(axis=1), by_sex, kind, z)
             # Where none was harvested: the most animals that could all have gone unseen.
             most = animals + np.log(0.025) / np.log1p(-extras["detection"][region])
         known = prepared.lineage.known[region]

@@ -11,6 +11,7 @@ from spr.reconstruction.results.result import Fit, Reconstruction
 
 # Settings that change what the likelihood is a density of.
 _KINDS = {
+    "state_space": "only one is state-space",
     "absolute": "one is Horvitz-Thompson and the other absolute-abundance",
     "catch_effort": "only one has the catch-effort term",
     "pooled_oldest": "only one has a pooled oldest class",

@@ -1,7 +1,8 @@
 """Model selection as in Gast et al. (2013): AIC for the fixed effects, then a test per variance."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,12 +33,14 @@ def select_model(
     *,
     vulnerability: Sequence[str] = (),
     survival: Sequence[str] = (),
+    recruitment: Sequence[str] = (),
     alpha: float = 0.05,
 ) -> Selection:
     """`model` gives the kind of likelihood, and its formulas are always among the candidates."""
     if not 0 < alpha < 0.5:
         raise InputError(f"alpha must lie between 0 and 0.5; it is {alpha}.")
-    candidates = _candidates(study, model, vulnerability, survival)
+    tried = {"vulnerability": vulnerability, "survival": survival, "recruitment": recruitment}
+    candidates = _candidates(study, model, tried)
     tables: dict[str, dict[Label, pd.DataFrame]] = {"candidates": {}, "tests": {}}
     averaged: dict[Label, pd.DataFrame] = {}
     chosen = {}
@@ -117,18 +120,48 @@ def _with_average_weights(
     )
 
 
-def _candidates(
-    study: StudyTables, model: Model, vulnerability: Sequence[str], survival: Sequence[str]
-) -> list[Model]:
+def _usual_formulas(study: StudyTables, model: Model) -> list[str]:
     harvest = study.tables["harvest"]
     few_ages = 1 < len(set(age_labels(model, study.ages))) <= _MOST_GROUPS
     sexes = "sex" in harvest and harvest["sex"].nunique() > 1
-    usual = ["1"] + ["age"] * few_ages + ["sex"] * sexes + ["age + sex"] * (few_ages and sexes)
+    return ["1"] + ["age"] * few_ages + ["sex"] * sexes + ["age + sex"] * (few_ages and sexes)
 
-    def formulas(given: Iterable[str], own: str) -> list[str]:
-        spelled = {"".join(text.split()): text for text in [*(given or usual), own]}
-        return list(spelled.values())
 
+def _with_each_covariate(study: StudyTables, model: Model) -> list[dict[str, Any]]:
+    """The model's own formulas, and each of them with one more covariate."""
+    own = {key: getattr(model, key) for key in ("vulnerability", "survival", "recruitment")}
+    table = study.tables.get("covariates", pd.DataFrame())
+    names = [
+        n
+        for n in table
+        if n not in ("year", "region") and n.isidentifier() and table[n].notna().all()
+    ]
+    return [own] + [
+        own | {key: f"{formula} + {name}".removeprefix("1 + ")}
+        for key, formula in own.items()
+        for name in names
+        if name not in re.findall(r"\w+", formula)
+    ]
+
+
+def _formulas(
+    study: StudyTables, model: Model, tried: Mapping[str, Sequence[str]]
+) -> list[dict[str, Any]]:
+    # The state-space model weighs the differences between classes itself. Choosing none by AIC
+    # would assume away just what the data cannot show.
+    if model.state_space and not any(tried.values()):
+        return _with_each_covariate(study, model)
+    usual = [] if model.state_space else _usual_formulas(study, model)
+    choices = []
+    for key, given in tried.items():
+        texts = [*(given or (usual if key != "recruitment" else ())), getattr(model, key)]
+        choices.append({"".join(text.split()): text for text in texts}.values())
+    return [dict(zip(tried, chosen, strict=True)) for chosen in itertools.product(*choices)]
+
+
+def _candidates(
+    study: StudyTables, model: Model, tried: Mapping[str, Sequence[str]]
+) -> list[Model]:
     # Structures are compared with every yearly effect in place: without them, noise that the
     # model ignores would make the largest structure win.
     yearly: dict[str, Any] = {
@@ -136,9 +169,7 @@ def _candidates(
         for name in ("random_vulnerability", "random_survival")
     }
     candidates = [
-        replace(model, vulnerability=c, survival=beta, start={}, **yearly)
-        for c in formulas(vulnerability, model.vulnerability)
-        for beta in formulas(survival, model.survival)
+        replace(model, start={}, **yearly | one) for one in _formulas(study, model, tried)
     ]
     if model.held and len(candidates) > 1:
         raise InputError("held parameters belong to one structure; select without them.")
@@ -153,9 +184,13 @@ def boundary_p_value(statistic: float) -> float:
 def _test_variances(
     study: StudyTables, full: Reconstruction, alpha: float
 ) -> tuple[Model, pd.DataFrame]:
-    """Drop the least needed standard deviation, again and again, until each one left is needed."""
+    """Drop the least needed standard deviation, again and again, until each one left is needed.
+
+    A state-space model is tested, but keeps them all.
+    """
     rows: list[list] = []
-    names = [name for name in full.fits[0].params.index if name.startswith(("sd_c", "sd_s"))]
+    kinds = ("sd_c", "sd_s", "sd_drift", "sd_level", "sd_process")
+    names = [name for name in full.fits[0].params.index if name.startswith(kinds)]
     for step in itertools.count(1):
         model, fit = full.model, full.fits[0]
         # Without its region effects, a joint fit would lend one region's rates to all as certain.
@@ -170,6 +205,8 @@ def _test_variances(
         }
         weakest = min(statistics, key=statistics.__getitem__, default="")
         drop = bool(weakest) and boundary_p_value(statistics[weakest]) > alpha
+        # A drift that the data cannot detect may still be there, and the intervals rely on it.
+        drop &= not model.state_space
         for name in tested:
             statistic = statistics.get(name, np.nan)
             decision = "dropped" if drop and name == weakest else "kept"

@@ -97,7 +97,8 @@ class Selection(Result):
 
 
 def describe_formulas(model: Model) -> str:
-    return f"vulnerability ~ {model.vulnerability}; survival ~ {model.survival}"
+    rates = f"vulnerability ~ {model.vulnerability}; survival ~ {model.survival}"
+    return rates + f"; recruitment ~ {model.recruitment}" * model.state_space
 
 
 def describe_structure(model: Model) -> str:
