@@ -103,6 +103,9 @@ def test_the_joint_density_cell_by_cell():
     ratio = log_n[1, 0] - log_n[0, 0]
     density += normal(ratio, p["log_sex_ratio_male"], 2**0.5 * sd("sd_process")).sum()
     density += normal(np.diff(level), 0, sd("sd_level")).sum() + normal(level[0], 0, 30)
+    # In the padding, the recruits' mean and their difference are what is standard normal.
+    female, male = padded["log_animals[4]"], padded["log_animals[5]"]
+    padded |= {"log_animals[4]": (female + male) / 2, "log_animals[5]": male - female}
     for name, values in padded.items():
         if name.startswith("drift"):
             density += normal(np.diff(values)).sum() + normal(values[4], 0, 0.01)
