@@ -56,6 +56,7 @@ nav:
       - tutorials/next-season.md
       - tutorials/turkeys-with-bands.md
       - tutorials/deer.md
+      - tutorials/moose.md
   - Your data:
       - data/harvest.md
       - data/harvest-records.md

@@ -18,6 +18,7 @@ from spr.reconstruction.sources.estimates.series import (
     estimate_column,
     in_order,
     read_values,
+    with_usual_errors,
 )
 from spr.reconstruction.sources.index import Index
 from spr.tables import Table
@@ -25,9 +26,8 @@ from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import refuse_repeats
 from spr.tables.reading.text import bare_key
 
-_YOUNG = ("poults", "chicks", "young", "juveniles", "calves", "fawns", "cubs", "kits", "lambs")
 _PER_FEMALE = re.compile(
-    rf"pph|({'|'.join(_YOUNG)}|poult|chick|calf|fawn|cub)(per|to)?(100)?"
+    r"pph|(poult|chick|young|juvenile|calf|calve|fawn|cub|kit|lamb)s?(per|to)?(100)?"
     r"(adult)?(hen|female|cow|doe|sow|ewe|adult)s?(ratio)?"
 )
 
@@ -52,9 +52,9 @@ class Broods(Index):
 
     def read(self, table: Table, context: Context) -> Columns:
         ratios = [column for column in table.columns if _PER_FEMALE.fullmatch(bare_key(column))]
-        names = ratios or ["index", "brood index", "count", "broods", *_YOUNG]
-        column = estimate_column(table, *names)
+        column = estimate_column(table, *(ratios or ["index", "brood index", "count", "broods"]))
         values = read_values(table, column, rate=False, needs_se=False)
+        values = with_usual_errors(table, values, "the index")
         if column in ratios:
             values["per_female"] = np.ones(len(table), dtype=bool)
         keys = context.coverage.read_keys(table)

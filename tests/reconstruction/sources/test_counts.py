@@ -119,6 +119,13 @@ def test_a_brood_index_follows_the_recruits_of_the_stated_year(column, settings,
     assert pairing[settings["brood_lag"]] in " ".join(assumptions(ready, 0))
 
 
+@pytest.mark.parametrize("table", ["ratios", "broods"])
+def test_a_row_without_an_error_is_not_the_most_precise(table):
+    given = {"year": [2011, 2012], "calf:cow": [0.4, 0.5], "se": [0.04, None]}
+    ready = prepared(**{table: given}, survey_timing="before", brood_lag=0)
+    assert ready.observations.sources[table].se[0, 0, :2] == pytest.approx([0.04, 0.05])
+
+
 def test_older_males_stand_in_for_females_and_the_fit_says_so():
     ready = prepared(MALES, broods={"year": [2011], "Poults/hen": 2.0}, brood_lag=1)
     found = term(ready, "broods", ANIMALS[1:], log_broods_scale=[0.0], sd_broods=[0.3])

@@ -11,7 +11,12 @@ from spr._core.errors import InputError
 from spr.reconstruction.data.grid import Columns, rows_of
 from spr.reconstruction.sources.estimates.classes import Classes
 from spr.reconstruction.sources.estimates.counts import read_timing
-from spr.reconstruction.sources.estimates.series import estimate_column, in_order, read_values
+from spr.reconstruction.sources.estimates.series import (
+    estimate_column,
+    in_order,
+    read_values,
+    with_usual_errors,
+)
 from spr.tables import Table
 from spr.tables.inputs.auxiliary import Context, drop_empty
 from spr.tables.inputs.keys import objects, refuse_repeats
@@ -57,7 +62,8 @@ def read_ratios(table: Table, context: Context) -> Columns:
             raise _error(table, one, f"'{one.label}' and '{other}' are one ratio. Keep one name.")
         names = {"name": objects([f"{ratio.top}:{ratio.bottom}"] * len(table))}
         values = {name: column / ratio.per for name, column in one.values.items()}
-        parts.append(rows_of(keys | names | values, one.rows))
+        values = with_usual_errors(table, rows_of(values, one.rows), f"'{one.label}'")
+        parts.append(rows_of(keys | names, one.rows) | values)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     values = {name: joined.pop(name) for name in ("estimate", "se")}
     return in_order(joined, values)

@@ -115,6 +115,17 @@ def read_values(table: Table, column: str, *, rate: bool, needs_se: bool) -> Col
     return {"estimate": estimate, "se": se} if any(errors) else {"estimate": estimate}
 
 
+def with_usual_errors(table: Table, values: Columns, what: str) -> Columns:
+    """A row without an error, among rows that have one, must not count as the most precise."""
+    cv = values.get("se", np.nan) / values["estimate"]
+    lacking = np.isnan(cv) & ~np.isnan(values["estimate"])
+    if not lacking.any() or np.isnan(cv).all():
+        return values
+    usual = np.nanmedian(cv)
+    table.note(f"where {what} has no error, took the median CV of its other rows ({usual:.0%}).")
+    return values | {"se": np.where(lacking, usual * values["estimate"], values["se"])}
+
+
 def in_order(keys: Columns, values: Columns, *more: str) -> Columns:
     """The rows sorted by their keys, and then by `more` of their columns."""
     columns = keys | values
