@@ -10,7 +10,7 @@ from spr.report.page import Page
 
 # What fits across a printed page.
 _MOST_COLUMNS = 20
-_KEYS = ("year", "sex")
+_KEYS = ("year", "hunt", "sex")
 
 
 def data_by_region(result: Reconstruction) -> dict[str | None, dict[str, pd.DataFrame]]:

@@ -16,6 +16,7 @@ MOST_BANDS = 3
 # Where what is counted is not plain from the label of the data.
 _FIT_TITLES = {
     "catch_effort": "Total harvest",
+    "total_harvest": "Total harvest",
     "telemetry": "Marked animals harvested",
     "natural_deaths": "Marked animals that died",
     "all_deaths": "Marked animals that died of any cause",
@@ -169,6 +170,12 @@ def _estimate_charts(
     }
 
 
+def by_hunt(fit: Fit) -> dict[str, pd.DataFrame]:
+    """The harvest rates of each hunt, where there are several."""
+    table = fit.harvest_rate_by_hunt
+    return dict(list(table.groupby("hunt", sort=False))) if len(table) else {}
+
+
 def estimate_charts(fit: Fit) -> dict[str, Chart]:
     """Recruitment, harvest rate, survival and sampling rates, by file name."""
     charts = {
@@ -176,6 +183,10 @@ def estimate_charts(fit: Fit) -> dict[str, Chart]:
         **_estimate_charts("harvest_rate", "Harvest rate", fit.harvest_rate, percent=True),
         **_estimate_charts("survival", "Natural survival", fit.survival, percent=True),
     }
+    for hunt, rows in by_hunt(fit).items():
+        charts |= _estimate_charts(
+            f"harvest_rate-{hunt}", f"Harvest rate, {hunt}", rows, percent=True
+        )
     for rate in dict.fromkeys(fit.sampling["rate"].tolist()):
         rows = fit.sampling[fit.sampling["rate"] == rate]
         charts |= _estimate_charts(rate, f"Share {rate}", rows, percent=True)
@@ -189,7 +200,9 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
     year, observed, expected, residual = _values(
         fit.fitted, "year", "observed", "expected", "residual"
     )
-    sources = np.array(fit.fitted["source"].tolist())
+    # Each hunt's harvest gets a chart of its own.
+    hunts = fit.fitted["hunt"].fillna("") if "hunt" in fit.fitted else ""
+    sources = np.array((fit.fitted["source"] + "|" + hunts).tolist())
     usable = np.isfinite(year + observed + expected)
     charts, residuals = {}, []
     # In one order for every source, so that a class keeps its colour from chart to chart.
@@ -197,9 +210,10 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
     rank = list(_classes(fit.harvest_rate, np.arange(len(fit.harvest_rate))) | every)
     for place, source in enumerate(dict.fromkeys(sources[usable].tolist())):
         rows = np.flatnonzero(usable & (sources == source))
-        name = source_name(source)
+        kind, _, hunt = source.partition("|")
+        name, of_hunt = source_name(kind), f", {hunt}" * bool(hunt)
         color = COLORS[place % len(COLORS)]
-        residuals.append(Series(year[rows], residual[rows], color, name, joined=False))
+        residuals.append(Series(year[rows], residual[rows], color, name + of_hunt, joined=False))
         classes = {key: own[sources[own] == source] for key, own in every.items()}
         classes = {key: classes[key] for key in rank if len(classes.get(key, ()))}
         # With many ages the counts cannot be told apart, and the residuals say more.
@@ -216,7 +230,8 @@ def fit_charts(fit: Fit) -> dict[str, Chart]:
             label = ", ".join(filter(None, key))
             series.append(Series(year[own], expected[own], color, label))
             series.append(Series(year[own], observed[own], color, joined=False))
-        charts[f"fit-{source}"] = Chart(_FIT_TITLES.get(source, f"{name} data"), series)
+        title = _FIT_TITLES.get(kind, f"{name} data") + of_hunt
+        charts[f"fit-{kind}" + f"-{hunt}" * bool(hunt)] = Chart(title, series)
     if any(np.isfinite(series.y).any() for series in residuals):
         charts["residuals"] = Chart("Residuals", residuals, guides=(-2, 2))
     return charts

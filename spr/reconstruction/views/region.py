@@ -9,6 +9,7 @@ from spr.reconstruction.results.result import Fit
 from spr.reconstruction.views import answer, beside, wording
 from spr.reconstruction.views.panels import (
     MOST_BANDS,
+    by_hunt,
     distinct_classes,
     estimate_charts,
     fit_charts,
@@ -86,6 +87,7 @@ def add_details(page: Page, fit: Fit, *, heading: Callable[[str], None]) -> None
         rates = {
             "Recruitment": fit.recruitment,
             "Harvest rate": fit.harvest_rate,
+            **{f"Harvest rate, {hunt}": rows for hunt, rows in by_hunt(fit).items()},
             "Survival": fit.survival,
         }
         _add_by_year(page, rates, "By year, with 95% intervals", folded=True)
@@ -112,7 +114,7 @@ def _add_by_year(
     for name, table in tables.items():
         if not has_estimates(table):
             continue
-        percent = name in ("Harvest rate", "Survival")
+        percent = name.startswith(("Harvest rate", "Survival"))
         years = table["year"].to_numpy()
         values = np.column_stack([table[c].to_numpy(float) for c in ("estimate", "lower", "upper")])
         for label, rows in flatten(distinct_classes(table)):

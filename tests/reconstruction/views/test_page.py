@@ -6,7 +6,7 @@ import pytest
 
 from spr._core.errors import InputError
 from spr.reconstruction.views import page as report
-from spr.reconstruction.views.panels import distinct_classes, estimate_charts, flatten
+from spr.reconstruction.views.panels import distinct_classes, estimate_charts, fit_charts, flatten
 from spr.report.style import png
 from tests.reconstruction.views.made_up import make_fit, make_result
 from tests.report.parsed import HOSTILE, Parsed
@@ -167,3 +167,19 @@ def test_what_stands_beside_abundance():
     ] in page.rows
     failed = make_result(replace(make_fit(status="unidentified"), downing=floor))
     assert "7,000" in failed.summary() and "A floor, not an estimate" in failed.report()
+
+
+def test_each_hunt_has_its_own_charts():
+    fit = make_fit()
+    hunts = {"archery": 0.25, "gun": 0.75}
+    rates, fitted = fit.harvest_rate, fit.fitted.query("source == 'cohort'")
+    fit = replace(
+        fit,
+        harvest_rate_by_hunt=pd.concat(rates.assign(hunt=h, estimate=x) for h, x in hunts.items()),
+        fitted=pd.concat(fitted.assign(hunt=h, expected=x) for h, x in hunts.items()),
+    )
+    charts = estimate_charts(fit) | fit_charts(fit)
+    for hunt, value in hunts.items():
+        assert set(charts[f"harvest_rate-{hunt}"].series[0].y) == {value}
+        assert set(charts[f"fit-cohort-{hunt}"].series[2].y) == {value}
+    assert "Harvest rate, gun" in make_result(fit).report()
