@@ -41,6 +41,7 @@ def _finish(axes: Axes, title: str, *, from_zero: bool = True) -> None:
 def panels(tables: Tables) -> list[Panel]:
     """One fit's diagnostics, from its tables and its `abundance`."""
     plots = [_retrospective, _leave_out, _effects, _profile]
+    plots += [_comparison] if len(tables["comparison"]) else []
     plots += [_bootstrap, _coverage] if len(tables["bootstrap"]) else []
     return [functools.partial(plot, tables) for plot in plots]
 
@@ -88,6 +89,17 @@ def _profile(tables: Tables, axes: Axes) -> None:
     plain_numbers(axes.xaxis)
     axes.set_ylabel("Loss of fit")
     _finish(axes, "Fit at each mean abundance", from_zero=False)
+
+
+def _comparison(tables: Tables, axes: Axes) -> None:
+    title, other = "Beside the state-space model", tables["comparison"]
+    if other["estimate"].isna().all():
+        say_instead(axes, title, "It gave no estimate.")
+        return
+    _band(axes, tables["abundance"], "This model")
+    axes.plot(other["year"], other["estimate"], "-o", color=COLORS[1], ms=3, label="State-space")
+    _limits(axes, other, "Its interval")
+    _finish(axes, title)
 
 
 def _bootstrap(tables: Tables, axes: Axes) -> None:

@@ -28,6 +28,7 @@ _OWN_TABLES = {
     "leave_out": "",
     "jitter": "Where the search ended from other starting points",
     "profile": "",
+    "comparison": "",
     "bootstrap": "Self-test by year, with bootstrap intervals",
     "bootstrap_parameters": "Self-test of the parameters, with the middle 95% of their estimates",
 }

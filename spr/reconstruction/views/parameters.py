@@ -20,8 +20,6 @@ _MEANINGS = {
     "sd_c_hunt_sex": "Variation between years in how the sexes' shares of the hunts differ",
     "sd_drift_hunt": "Lasting yearly change in the hunts' shares",
     "log_odds": "Chance of a mistake in ageing, as log odds",
-    "band_reporting": "Share of the bands on harvested animals that hunters report",
-    "tag_reporting_error": "Error in the given rate of reporting tags, in standard errors",
     "logit_reporting": "Share of the harvest that is reported, as log odds",
     "sd_logit_reporting": "Variation between years in reporting",
     "c_step": "Difference in vulnerability from the next older age, or from the other sex",
