@@ -89,6 +89,7 @@ nav:
       - validation/index.md
       - validation/published-design.md
       - validation/capabilities.md
+      - validation/downing.md
       - validation/missouri.md
       - validation/field-data.md
       - validation/tmb.md
