@@ -10,10 +10,29 @@ import numpy as np
 from spr.laplace.hessian.choosing import structure_for
 from spr.laplace.hessian.structure import Structure
 
-__all__ = ["Function", "Problem", "Setup", "Structure", "structure_for"]
+__all__ = ["Function", "Problem", "Setup", "Stages", "Structure", "structure_for"]
 
 Function = Callable[[jax.Array, jax.Array, Any], Any]
 _LIGHT = 5000  # elements times seeds: about a millisecond for one evaluation
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The same model, with the few numbers that it carries from stage to stage as arguments.
+
+    Attributes:
+        nll: Takes (fixed, random, carried, data), with `carried` of shape (count, carried). It
+            returns the objective, and by how much each carried number exceeds what the stage
+            before implies: a(t) - kept(t) a(t - 1) - gained(t). Choose units in which the
+            objective's curvature in a(t) is about 1.
+        count: The number of stages, each with as many random effects.
+        bandwidth: Counts two places for each carried number, ahead of a stage's random effects.
+    """
+
+    nll: Callable
+    count: int
+    carried: int
+    bandwidth: int
 
 
 @dataclass(frozen=True)
@@ -26,6 +45,7 @@ class Problem:
             as much, and tell a flat direction from a merely weak one.
         key: Names the model in the cache on disk; only models inside this package have one.
         largest_array: Its number of elements, where that is far more than the random effects.
+        stages: A faster form of a model whose `structure` is dense, for the optimizer.
     """
 
     nll: Function
@@ -33,6 +53,7 @@ class Problem:
     central: bool = True
     key: str | None = None
     largest_array: int = 0
+    stages: Stages | None = None
 
     def is_light(self, batch_size: int) -> bool:
         """Whether optimizing the compiled code would take longer than running it."""

@@ -44,7 +44,7 @@ def test_cohorts_follow_the_annual_cycle(pooled):
         lives = lifetimes(prepared.plan, rates, take(prepared.arrays, 0))
         numbers = lives.numbers(rng.uniform(500, 900, (1, 4 + prepared.plan.followed)))
         if pooled:
-            oldest = lives.oldest_from_the_start(numbers, np.arange(5) > 0, 700.0)
+            oldest, _ = lives.oldest_from_the_start(numbers, np.arange(5) > 0, 700.0)
             numbers = np.concatenate([numbers, oldest[:, None]], axis=1)
     numbers = np.asarray(numbers)
     stepped = carried_forward(

@@ -11,8 +11,8 @@ import numpy as np
 
 from spr.laplace.batch.packing import put, take
 from spr.laplace.batch.running import Runner
-from spr.laplace.optimize.derivatives import Determinant, Joint, NewtonStep
 from spr.laplace.optimize.inner import Newton, Search, advance
+from spr.laplace.optimize.stagewise import pieces_for
 from spr.laplace.problem import Problem
 
 
@@ -36,9 +36,7 @@ class Marginal:
     def __init__(self, problem: Problem, data: Any, count: int, batch_size: int):
         self.problem, self.batch_size = problem, batch_size
         self.runner = Runner(problem, data, count, batch_size)
-        self._newton, self._determinant, self._joint = (
-            self.runner.bind(piece(problem)) for piece in (NewtonStep, Determinant, Joint)
-        )
+        self._newton, self._determinant, self._joint = map(self.runner.bind, pieces_for(problem))
 
     def newton(self, rows: np.ndarray, fixed: np.ndarray, random: np.ndarray) -> Newton:
         if random.size:

@@ -41,6 +41,8 @@ _MOST_MEASUREMENTS = 4
 _INNER_STEPS_EACH, _SPARE_INNER_STEPS = 4, 100  # the budget of a descent, for each evaluation
 # This near an optimum, twenty times the decrement safely bounds the fall that is left.
 _NEARLY, _FALL_LEFT = 0.02, 20
+# Within this share of a typical change of an earlier optimum, a descent is bound for it.
+_SAME_OPTIMUM = 0.1
 
 
 class Limits(NamedTuple):
@@ -48,7 +50,7 @@ class Limits(NamedTuple):
 
     iterations: int = 300
     tolerance: float = 1e-13  # on the squared distance to the optimum, in standard errors
-    rival: Any = np.inf  # give up on an optimum that will clearly not be lower than this
+    rival: Point | None = None  # an earlier optimum; a descent that will not beat it is given up
     watch: "Callable[[int, State], None] | None" = None  # told how many rows are unfinished
 
 
@@ -75,7 +77,6 @@ def minimize(
     count = len(setup.fixed)
     marginal = Marginal(problem, data, count, batch_size)
     state, search = _initial_state(setup), Search.starting_at(setup.random)
-    rival = np.broadcast_to(limits.rival, count)
     # A trial point may lie where the model is undefined; it is then rejected.
     with np.errstate(all="ignore"):
         while unfinished := int(np.sum(state.stage != _DONE)):
@@ -86,7 +87,11 @@ def minimize(
             else:
                 rows = _measure(marginal, state, setup)
             if len(rows):
-                part = _plan(problem, take(state, rows), take(setup, rows), limits, rival[rows])
+                part = _plan(problem, take(state, rows), take(setup, rows), limits)
+                if limits.rival:
+                    part.stage[_outdone(part, take(limits.rival, rows), setup.typical[rows])] = (
+                        _DONE
+                    )
                 put(state, rows, part)
                 put(search, rows, Search.starting_at(part.best.predicted_mode(part.trial)))
     return state
@@ -193,7 +198,7 @@ def _measure(marginal: Marginal, state: State, setup: Setup) -> np.ndarray:
     return rows
 
 
-def _plan(problem: Problem, state: State, setup: Setup, limits: Limits, rival: Any) -> State:
+def _plan(problem: Problem, state: State, setup: Setup, limits: Limits) -> State:
     """Choose each row's next trial point, or to measure, or to stop."""
     best = state.best
     measured = state.measured | (not problem.structure.size) | ~setup.free.any(axis=1)
@@ -215,7 +220,6 @@ def _plan(problem: Problem, state: State, setup: Setup, limits: Limits, rival: A
     settled = (arrived & ~proposal.saddle) | stuck | (state.measurements >= _MOST_MEASUREMENTS)
     done = measured & (settled | ~np.isfinite(state.correction.sum(axis=(1, 2))))
     done |= (not limits.iterations) | np.isinf(best.value)
-    done |= (decrement < _NEARLY) & (best.value - _FALL_LEFT * decrement > rival)
     stage = np.where(~measured & (arrived | stuck | misled), _MEASURING, _DESCENDING)
     return state._replace(
         measured=measured,
@@ -224,3 +228,11 @@ def _plan(problem: Problem, state: State, setup: Setup, limits: Limits, rival: A
         decrement=decrement,
         stage=np.where(done, _DONE, stage),
     )
+
+
+def _outdone(state: State, rival: Point, typical: np.ndarray) -> np.ndarray:
+    """Rows that are settling on a worse optimum, or on the rival's or its mirror image."""
+    best, decrement = state.best, state.decrement
+    worse = (decrement < _NEARLY) & (best.value - _FALL_LEFT * decrement > rival.value)
+    near = np.abs(np.abs(best.fixed) - np.abs(rival.fixed)) < _SAME_OPTIMUM * typical
+    return worse | (near.all(axis=1) & (best.value > rival.value))

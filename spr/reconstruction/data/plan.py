@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spr._core.errors import InputError, suggest
+from spr.laplace.hessian.banded import WIDEST
 from spr.laplace.hessian.blocks import Blocks
 from spr.laplace.named import Layout
 from spr.laplace.problem import Structure, structure_for
@@ -99,6 +100,17 @@ class Plan:
         own = np.tile(self.yearly.mask(set(names) & set(self.yearly.names)), self.years)
         own = np.tile(np.pad(own, (0, len(self.regional.labels))), max(self.regions, 1))
         return np.pad(own, (0, len(self.shared.labels)))
+
+    @property
+    def bandwidth_by_year(self) -> int | None:
+        """The bandwidth with the pooled class as a variable, if only it makes the Hessian dense."""
+        columns = len(self.yearly.labels)
+        if self.regions or self.dense or not (columns and self.recursive and self.followed == 1):
+            return None
+        # A year's link to the last reaches back to its pooled class; a cohort term, to its hunt.
+        reach = max(self.sexes, columns - self.survival.count - 1)
+        bandwidth = 2 * self.sexes + columns + reach
+        return bandwidth if bandwidth <= WIDEST else None
 
     @property
     def structure(self) -> Structure:

@@ -36,17 +36,23 @@ class Lifetimes(NamedTuple):
         return survivors if self.removed is None else survivors - self.removed[:, -1]
 
     def oldest_from_the_start(
-        self, followed: jax.Array, continues: jax.Array, restart: jax.Array
-    ) -> jax.Array:
-        """(G, Y): the pooled class, carried on wherever it `continues` from the year before."""
+        self, followed: jax.Array, continues: jax.Array, restart: jax.Array, given: Any = None
+    ) -> tuple[jax.Array, Any]:
+        """(G, Y): the pooled class, carried on wherever it `continues` from the year before.
+
+        The optimizer is faster with these numbers `given` as variables. It is then also told by
+        how much each exceeds what the year before implies.
+        """
         gained = jnp.where(continues, delayed(self.joining_oldest(followed)), restart)
         kept = jnp.where(continues, delayed(of_ages(self.carried, -1)), 0.0)
+        if given is not None:
+            return given, given - (kept * delayed(given) + gained)
 
         def year(previous: jax.Array, flows: tuple) -> tuple[jax.Array, jax.Array]:
             current = previous * flows[0] + flows[1]
             return current, current
 
-        return jax.lax.scan(year, jnp.zeros(len(gained)), (kept.T, gained.T))[1].T
+        return jax.lax.scan(year, jnp.zeros(len(gained)), (kept.T, gained.T))[1].T, None
 
 
 def lifetimes(plan: Plan, rates: Rates, data: PaddedData) -> Lifetimes:

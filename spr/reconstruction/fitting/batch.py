@@ -59,8 +59,11 @@ def batch_size_for(plan: Plan) -> int:
     structure = plan.structure
     if plan.regions:
         return 1
+    if plan.bandwidth_by_year:
+        return 16
     if isinstance(structure, Banded) or not (structure.size or plan.absolute):
-        return 32 if structure.seed_count * plan.sexes * plan.ages <= 20 else 8
+        work = structure.seed_count * plan.sexes * plan.ages
+        return 64 if work <= 6 else 32 if work <= 20 else 8
     return 4
 
 

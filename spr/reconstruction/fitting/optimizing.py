@@ -10,6 +10,7 @@ from spr.reconstruction.likelihood.objective import problem_for
 
 LIMITS = Limits(iterations=200, tolerance=1e-7)
 _SHORTER = LIMITS._replace(iterations=60)
+_BETTER = 1e-4  # two fits of one optimum differ by far less
 
 
 def has_level(prepared: Prepared) -> np.ndarray:
@@ -51,9 +52,10 @@ def optimize(prepared: Prepared, batch_size: int = 1, *, retry: bool = True) -> 
     zero = zero_scales(solution, scales)
     if len(rows := np.flatnonzero(zero.any(axis=1) & (scales & ~zero).any(axis=1))):
         swapped = setup._replace(fixed=np.where(scales, np.where(zero, 2.0, 0.3), 1) * setup.fixed)
-        limits = _SHORTER._replace(rival=solution.best.value[rows])
+        first = take(solution.best, rows)
+        limits = _SHORTER._replace(rival=first)
         second = solve(problem, *take((swapped, given), rows), limits=limits, batch_size=batch_size)
         overwrite(
-            solution, rows, second, second.stationary & (second.best.value < limits.rival - 1e-4)
+            solution, rows, second, second.stationary & (second.best.value < first.value - _BETTER)
         )
     return solution

@@ -34,10 +34,12 @@ def evaluate(
     lives = lifetimes(plan, rates, data)
     size = jnp.exp(fixed["cohorts"]).reshape(plan.sexes, -1)
     classes = followed = lives.numbers(size)
-    next_adults = None
+    next_adults = excess = None
     if plan.pooled:
         first_adults = jnp.exp(fixed["oldest"])[:, None]
-        adults = lives.oldest_from_the_start(followed, data.own.carried, restart=first_adults)
+        adults, excess = lives.oldest_from_the_start(
+            followed, data.own.carried, restart=first_adults, given=effects.yearly.get("oldest")
+        )
         classes, next_adults = jnp.concatenate([followed, adults[:, None]], 1), advanced(adults)
 
     shares = age_at_harvest(plan, followed, next_adults, rates, data)
@@ -45,7 +47,9 @@ def evaluate(
     terms = {"age_at_harvest": shares._replace(log_density=shares.log_density + sizes)}
     if plan.catch_effort:
         terms["catch_effort"] = catch_effort(classes, rates, data)
-    population = Population(data.before_spring_removals(classes), data.weights / rates.harvest)
+    population = Population(
+        data.before_spring_removals(classes), data.weights / rates.harvest, excess=excess
+    )
     return population, terms
 
 

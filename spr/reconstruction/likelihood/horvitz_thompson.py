@@ -26,11 +26,13 @@ def evaluate(
 ) -> tuple[Population, dict[str, Term]]:
     lives = lifetimes(plan, rates, data)
     classes = followed = lives.numbers(_cohort_sizes(plan, lives, rates, data))
-    next_adults = None
+    next_adults = excess = None
     if plan.pooled:
         adults = data.aged[:, -1] / of_ages(rates.detection, -1)  # A = x / p
         if plan.catch_effort:
-            adults = lives.oldest_from_the_start(followed, data.own.carried, restart=adults)
+            adults, excess = lives.oldest_from_the_start(
+                followed, data.own.carried, restart=adults, given=effects.yearly.get("oldest")
+            )
             classes, next_adults = jnp.concatenate([followed, adults[:, None]], 1), advanced(adults)
         else:
             # Equation 4: (J + A) * q * s.
@@ -43,6 +45,7 @@ def evaluate(
         abundance=data.before_spring_removals(data.by_age / rates.recorded),
         mix=data.weights / rates.harvest,
         sampling_variance=lambda members: _second_stage_variance(rates, data, members),
+        excess=excess,
     )
     return population, terms
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from spr.laplace.named import Layout
-from spr.laplace.problem import Problem
+from spr.laplace.problem import Problem, Stages
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, compute_rates
@@ -50,17 +50,36 @@ class JointNll:
     plan: Plan
 
     def __call__(self, theta: jax.Array, u: jax.Array, given: Given) -> jax.Array:
+        return self.with_oldest(theta, u, None, given)[0]
+
+    def with_oldest(self, theta: jax.Array, u: jax.Array, oldest: Any, given: Given) -> tuple:
+        """The same for `oldest` animals in the pooled class, and the excess of those numbers."""
+
         def of_data(state: State, terms: Terms) -> Any:
             data = sum(term.log_density for own in terms.values() for term in own.values())
-            return data + state.population.log_density
+            return data + state.population.log_density, state.population.excess
 
-        return (
-            -each_region(self.plan, of_data, theta, u, given.regions).sum()
+        log_density, excess = each_region(self.plan, of_data, theta, u, given.regions, oldest)
+        nll = (
+            -log_density.sum()
             - _standard_normal_effects(self.plan, u)
             + penalty(theta, given.penalty_rate)
             + prior(theta, given.priors)
             + 0.5 * (jnp.sum(given.constraint * theta) - given.target) ** 2
         )
+        return nll, excess
+
+
+@dataclass(frozen=True)
+class _ByYear:
+    """`JointNll` in the form of `Stages`. Its unit is the chance variation of a count."""
+
+    plan: Plan
+
+    def __call__(self, theta: jax.Array, u: jax.Array, oldest: jax.Array, given: Given) -> tuple:
+        unit = jnp.sqrt(given.regions.aged[:, -1].mean(axis=-1) + 1)
+        nll, excess = JointNll(self.plan).with_oldest(theta, u, (unit * oldest).T, given)
+        return nll, excess[0].T / unit
 
 
 def _standard_normal_effects(plan: Plan, u: jax.Array) -> jax.Array:
@@ -70,7 +89,9 @@ def _standard_normal_effects(plan: Plan, u: jax.Array) -> jax.Array:
 
 
 def problem_for(plan: Plan) -> Problem:
-    return Problem(JointNll(plan), plan.structure, central=False, key=repr(plan))
+    bandwidth = plan.bandwidth_by_year
+    stages = Stages(_ByYear(plan), plan.years, plan.sexes, bandwidth) if bandwidth else None
+    return Problem(JointNll(plan), plan.structure, central=False, key=repr(plan), stages=stages)
 
 
 def evaluate(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> tuple[State, Terms]:
@@ -91,6 +112,7 @@ def each_region(
     theta: jax.Array,
     u: jax.Array,
     data: PaddedData,
+    oldest: Any = None,
 ) -> Any:
     """Apply `function` to every region; its results gain a leading axis."""
     fixed = plan.fixed.split(theta)
@@ -100,6 +122,8 @@ def each_region(
 
     def one(own: jax.Array, data: PaddedData) -> Any:
         yearly = _by_year(plan.yearly, own[: plan.years * columns].reshape(plan.years, columns))
+        if oldest is not None:
+            yearly["oldest"] = oldest
         effects = Effects(yearly, plan.regional.split(own[plan.years * columns :]), shared)
         return function(*evaluate(plan, fixed, effects, data))
 

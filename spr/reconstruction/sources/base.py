@@ -36,6 +36,7 @@ class Population(NamedTuple):
     mix: Any  # proportional to the numbers at the hunt; rates are pooled by it
     sampling_variance: Callable[[Any], Any] | None = None
     log_density: Any = 0.0  # of a latent population, given its own past
+    excess: Any = None  # (G, Y); see `Lifetimes.oldest_from_the_start`
 
     def variance_of(self, members: Any) -> Any:
         """For pools (..., G, A), the variance (..., G, Y) that chance in the harvest adds."""
