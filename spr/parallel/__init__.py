@@ -2,6 +2,23 @@
 
 from spr.parallel.checkpoint import Checkpoint
 from spr.parallel.runner import run_chunks, split
-from spr.parallel.workers import WorkerError, available_cores, limit_threads
+from spr.parallel.workers import (
+    Pool,
+    WorkerError,
+    available_cores,
+    default_workers,
+    limit_threads,
+    warm_pool,
+)
 
-__all__ = ["Checkpoint", "WorkerError", "available_cores", "limit_threads", "run_chunks", "split"]
+__all__ = [
+    "Checkpoint",
+    "Pool",
+    "WorkerError",
+    "available_cores",
+    "default_workers",
+    "limit_threads",
+    "run_chunks",
+    "split",
+    "warm_pool",
+]

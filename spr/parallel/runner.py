@@ -35,7 +35,7 @@ def run_chunks(
     chunks: Sequence[T],
     *,
     sizes: Sequence[int] | None = None,
-    workers: int = 1,
+    workers: int | Pool = 1,
     scheduler: str | None = None,
     checkpoint: Checkpoint | None = None,
     progress: str | None = None,
@@ -49,29 +49,31 @@ def run_chunks(
         task: A module-level function, or a `functools.partial` of one, that returns named arrays.
         chunks: Small, picklable descriptions of the work.
         sizes: The units of work in each chunk, for the progress bar; one each by default.
-        workers: Local processes. One means this process.
+        workers: Local processes. One means this process. A pool is used as it is.
         scheduler: The address of a Dask scheduler, in place of local workers.
         checkpoint: Keeps each result as it finishes, and supplies those of an earlier run.
         progress: The label of a progress bar; None shows none.
     """
-    if isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1:
-        raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
+    if not isinstance(workers, Pool):
+        if isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1:
+            raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
+        workers = min(workers, len(chunks))
     units = [1] * len(chunks) if sizes is None else list(sizes)
     if checkpoint is not None:
         checkpoint.claim(units)
-    return _results(task, chunks, units, min(workers, len(chunks)), scheduler, checkpoint, progress)
+    return _results(task, chunks, units, workers, scheduler, checkpoint, progress)
 
 
 def _results(
     task: Callable[[T], Mapping[str, Any]],
     chunks: Sequence[T],
     sizes: list[int],
-    workers: int,
+    workers: int | Pool,
     scheduler: str | None,
     checkpoint: Checkpoint | None,
     progress: str | None,
 ) -> Generator[Arrays, None, None]:
-    here = scheduler is None and workers <= 1
+    here = scheduler is None and workers in (0, 1)
     call = (
         functools.partial(_compute, task) if here else functools.partial(_serve, __version__, task)
     )
@@ -109,10 +111,12 @@ def _results(
 
 
 def _open_pool(
-    task: Callable, chunks: Sequence, workers: int, scheduler: str | None
+    task: Callable, chunks: Sequence, workers: int | Pool, scheduler: str | None
 ) -> AbstractContextManager[Pool]:
     if scheduler is not None:
         return dask_pool(scheduler)
+    if isinstance(workers, Pool):
+        return nullcontext(workers)
     try:
         message = pickle.dumps((task, chunks))
     except (pickle.PicklingError, AttributeError, TypeError) as error:

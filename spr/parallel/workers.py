@@ -1,5 +1,6 @@
 """Local worker processes: spawned, one thread each, and gone when their parent is."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -29,6 +30,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 # Windows can wait on only so many processes, and Python refuses a larger pool.
 _MOST_ON_WINDOWS = 61
+_MOST_BY_DEFAULT = 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def default_workers() -> int:
+    return min(available_cores(), _MOST_BY_DEFAULT)
 
 
 def limit_threads() -> None:
@@ -79,6 +85,19 @@ def local_pool(workers: int, *, needs_script: bool) -> Iterator[Pool]:
         held_by_parent.close()  # ends the workers at once, even in the middle of a chunk
         executor.shutdown(cancel_futures=True)
         lifeline.close()
+
+
+@contextmanager
+def warm_pool(workers: int, module: str) -> Iterator[Pool]:
+    """Workers that start importing `module` now, while the caller is still importing its own."""
+    with local_pool(workers, needs_script=False) as pool:
+        for _ in range(pool.size()):
+            pool.submit(_import, module)
+        yield pool
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
 
 
 @contextmanager

@@ -36,9 +36,9 @@ class Cell:
             return 1000
         if self.model.joint:
             return 10
-        simple = self.population.ages * self.population.sexes == 2
-        quick = not (needs_dense_hessian(self.model) or self.model.state_space)
-        return 1000 if simple and quick else 100
+        if self.population.ages * self.population.sexes > 2 or self.model.state_space:
+            return 100
+        return 500 if needs_dense_hessian(self.model) else 1000
 
     def labels(self) -> dict[str, Any]:
         """The leading columns of the result's tables."""

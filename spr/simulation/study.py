@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spr.parallel import available_cores, run_chunks
+from spr.parallel import Pool, default_workers, run_chunks
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.simulation.design import Cell, Downing, Study
@@ -26,7 +26,6 @@ Method = str | Model | Mapping[str, Any]
 Rows = list[dict[str, Any]]
 
 # Each worker takes up to 2 GB, so a large machine is filled only on request.
-_MOST_DEFAULT_WORKERS = 8
 
 
 def simulate(
@@ -105,7 +104,7 @@ def simulate(
 def run_study(
     study: Study,
     *,
-    workers: int | None,
+    workers: int | Pool | None,
     scheduler: str | None,
     checkpoint: PathLike | None,
     progress: bool,
@@ -118,7 +117,7 @@ def run_study(
         run_chunk,
         chunks,
         sizes=[len(chunk.replicates) for chunk in chunks],
-        workers=min(available_cores(), _MOST_DEFAULT_WORKERS) if workers is None else workers,
+        workers=default_workers() if workers is None else workers,
         scheduler=None if work.finished else scheduler,
         checkpoint=work.checkpoint,
         progress="Fitting" if progress else None,
