@@ -24,6 +24,7 @@ from spr.reconstruction.model import Model
 from spr.reconstruction.sources.telemetry import Fates
 
 SOURCES = Path(__file__).parent / "tmb"
+KEPT = user_cache_path("wildlife-spr-benchmarks")
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # In a small process of its own, since a child's peak memory starts from its parent's.
 STOPWATCH = """
@@ -63,7 +64,7 @@ def compiled(name, framework):
     """The library's path, built with -O2 on first use. Compiling is never timed."""
     source = SOURCES / f"{name}.cpp"
     stamp = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-    folder = user_cache_path("wildlife-spr-benchmarks") / f"{framework}-{stamp}"
+    folder = KEPT / f"{framework}-{stamp}"
     if not (folder / f"{name}.so").exists():
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copy(source, folder)
