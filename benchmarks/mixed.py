@@ -62,6 +62,7 @@ def main(references):
         if references:
             counts("sites by years", 100).to_csv(path, index=False)
             print(timed([*script, path, "references"]).output)
+            print(timed(["Rscript", SOURCES / "ricker.R", compiled("ricker", "TMBad")]).output)
             return
         for design, sites, peers in DESIGNS:
             counts(design, sites).to_csv(path, index=False)
@@ -73,7 +74,7 @@ def main(references):
             gap = abs(float(ours.output) - float(theirs["tmb"].output))
             row |= {"spr's memory": f"{ours.megabytes:,.0f} MB", "Objectives differ": f"{gap:.0e}"}
             rows.append(row)
-    fill(DOCS / "validation/laplace.md", mixed=pd.DataFrame(rows))
+    fill(DOCS / "validation/tmb.md", mixed=pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,6 @@ fit = spr.laplace.fit(
     fixed={"trend": 0.0, "log_sd": -1.0},
     random={"log_size": np.log(counts + 1.0)},
     log_scales=["log_sd"],
-    bandwidth=1,  # each year touches only its neighbours
 )
 print(fit.summary())
 

@@ -127,14 +127,20 @@ def _summarize(pseudo_values: np.ndarray) -> Estimate:
 
 @np.errstate(all="ignore")
 def measure_errors(
-    sampler: Sampler, setup: Setup, solution: Solution, *, negligible: float = 0.0
+    sampler: Sampler,
+    setup: Setup,
+    solution: Solution,
+    *,
+    negligible: float = 0.0,
+    fewest_effective: float = 0.0,
 ) -> Errors:
-    """The shift is left at zero for rows whose objective errs by less than `negligible`."""
+    """The shift is left at zero where the objective's error is negligible or cannot be measured."""
     best, covariance = solution.best, solution.covariance
     base, effective = sampler.error_at(np.arange(len(best.fixed)), best.fixed, best.mode)
     steps = _STEP * solution.standard_errors
     steps = np.where(best.fixed + steps > setup.upper, -steps, steps)
-    wanted = (np.abs(steps) > 0) & (np.abs(base.mean(axis=0)) >= negligible)[:, None]
+    matters = (np.abs(base.mean(axis=0)) >= negligible) & (effective >= fewest_effective)
+    wanted = (np.abs(steps) > 0) & matters[:, None]
     slope = np.zeros((_FOLDS, *steps.shape))
     for column in range(steps.shape[1]):
         if len(rows := np.flatnonzero(wanted[:, column])):

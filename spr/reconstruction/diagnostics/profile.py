@@ -22,7 +22,7 @@ _FAR_ENOUGH = 4.0
 _STIFFNESS = 30.0
 
 
-def _log_mean(estimated: Estimated) -> tuple[float, np.ndarray]:
+def log_mean_abundance(estimated: Estimated) -> tuple[float, np.ndarray]:
     """Log mean abundance, and its gradient in the fixed parameters."""
     known = estimated.known_by_sex.all(axis=(0, 1))
     mean = estimated["total"].value.sum(axis=0)[known].mean()
@@ -39,10 +39,10 @@ def _components(estimated: Estimated) -> dict[str, float]:
 
 
 def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
-    gradient, total = _log_mean(start)[1], np.inf
+    gradient, total = log_mean_abundance(start)[1], np.inf
     for _ in range(_MOST_RENEWALS):
         prepared, best = start.prepared, start.solution.best
-        log_mean, renewed = _log_mean(start)
+        log_mean, renewed = log_mean_abundance(start)
         # Taken whole, the new gradient can swing to and fro where the constraint is curved.
         gradient = 0.7 * gradient + 0.3 * renewed
         constraint = _STIFFNESS / se * gradient
@@ -60,13 +60,13 @@ def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
             return None
         start = Estimated(prepared, solution, detail=True)
         previous, total = total, _components(start)["total"]
-        if abs(total - previous) < 2e-3 and abs(_log_mean(start)[0] - wanted) < 0.05 * se:
+        if abs(total - previous) < 2e-3 and abs(log_mean_abundance(start)[0] - wanted) < 0.05 * se:
             return start
     return None
 
 
 def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:
-    centre, gradient = _log_mean(base)
+    centre, gradient = log_mean_abundance(base)
     se = float(np.sqrt(gradient @ base.solution.covariance[0] @ gradient))
     origin = _components(base)
     points = {centre: origin}
@@ -76,7 +76,7 @@ def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:
             found = found and _held_at(found, centre + direction * step * _STEP * se, se)
             if found is None:
                 break
-            points[_log_mean(found)[0]] = parts = _components(found)
+            points[log_mean_abundance(found)[0]] = parts = _components(found)
             if parts["total"] - origin["total"] > _FAR_ENOUGH:
                 break
     wide = (pd.DataFrame(points).T - pd.Series(origin)).sort_index()

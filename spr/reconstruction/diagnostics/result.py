@@ -26,6 +26,7 @@ TABLES = (
     "bootstrap",
     "bootstrap_parameters",
     "comparison",
+    "one_step",
 )
 
 
@@ -50,6 +51,7 @@ class Diagnosis(Result):
         bootstrap: By year: bias, coverage, and the bootstrap interval of abundance.
         bootstrap_parameters: The same for the parameters.
         comparison: Abundance under the state-space model; empty if that is the fit's own.
+        one_step: For the state-space model, each harvest count's residual from its forecast.
     """
 
     result: Reconstruction
@@ -65,6 +67,7 @@ class Diagnosis(Result):
     replicates: int
     seed: int
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
+    one_step: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def trusted(self) -> bool:

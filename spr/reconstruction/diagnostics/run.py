@@ -7,8 +7,10 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr._core.runtime import float64
+from spr.reconstruction.diagnostics.approximation import laplace_error
 from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
 from spr.reconstruction.diagnostics.comparison import compare_with_state_space
+from spr.reconstruction.diagnostics.one_step import one_step_ahead
 from spr.reconstruction.diagnostics.profile import profile
 from spr.reconstruction.diagnostics.refits import Check, jitter, leave_out, retrospective
 from spr.reconstruction.diagnostics.result import TABLES, Diagnosis
@@ -53,14 +55,20 @@ def diagnose_study(
         chosen = study.model_of(unit, model)
         base = estimate(prepare(assemble(own, chosen, region_names(own)), chosen))
         # A region's checks do not depend on which other regions the study has.
-        starts, draws = np.random.default_rng([seed, zlib.crc32(str(unit).encode())]).spawn(2)
+        rng = np.random.default_rng([seed, zlib.crc32(str(unit).encode())])
+        starts, draws = rng.spawn(2)
         tables, checks = self_test(base, replicates, draws)
         tables["retrospective"], backward = retrospective(base, peels)
         tables["leave_out"], omissions = leave_out(base)
         tables["jitter"], scattered = jitter(base, jitters, starts)
         tables["profile"], profiled = profile(base)
         checks += [backward, *omissions, scattered, profiled]
-        if not model.state_space:
+        if base.prepared.plan.structure.size:
+            checks.append(laplace_error(base, rng))
+        if model.state_space:
+            tables["one_step"], forecast = one_step_ahead(base)
+            checks.append(forecast)
+        else:
             tables["comparison"], compared = compare_with_state_space(base)
             checks.append(compared)
         tables["checks"] = pd.DataFrame(checks)

@@ -31,6 +31,7 @@ _OWN_TABLES = {
     "comparison": "",
     "bootstrap": "Self-test by year, with bootstrap intervals",
     "bootstrap_parameters": "Self-test of the parameters, with the middle 95% of their estimates",
+    "one_step": "Each count against its forecast from earlier years, in standard deviations",
 }
 TABLE_NAMES = (*reconstruction.TABLE_NAMES, *_OWN_TABLES)
 _FORMATS = {"Median relative bias": "+.1%", "Coverage": ".1%", "P value": ".3f"}
@@ -52,6 +53,11 @@ _CHECKS = {
     ),
     "jitter": ("Is this the best fit?", "the search may have missed the best fit"),
     "profile": ("Is the interval the right width?", "the interval may be too narrow"),
+    "Laplace approximation": (
+        "Is the likelihood computed closely enough?",
+        "an approximation in the likelihood shifts the estimates",
+    ),
+    "one-step-ahead": ("Can it forecast each year's harvest?", "it forecasts the harvest badly"),
     "state-space comparison": (
         "Does a more flexible model agree?",
         "a more flexible model disagrees",
