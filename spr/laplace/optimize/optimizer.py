@@ -175,7 +175,7 @@ def _judge_step(state: State, rows: np.ndarray, point: Point, setup: Setup) -> N
     move = point.fixed - best.fixed[rows]
     length, share = np.linalg.norm(move / typical, axis=1), fall / promised
     radius = state.radius[rows]
-    radius = np.where(~tiny & (share > _GOOD_SHARE), np.maximum(radius, _GROWTH * length), radius)
+    radius = np.where(share > _GOOD_SHARE, np.maximum(radius, _GROWTH * length), radius)
     poor = ~first & ~tiny & (~accept | (share < _POOR_SHARE))
     state.radius[rows] = np.where(poor, _SHRINKAGE * length, radius)
 
