@@ -31,7 +31,7 @@ _KEYS: dict[str, dict[str, Any]] = {
         "options": ReadOptions,
     },
     "select": {
-        **dict.fromkeys(("try_vulnerability", "try_survival"), _Names),
+        **dict.fromkeys(("try_vulnerability", "try_survival", "try_recruitment"), _Names),
         "alpha": float,
     },
     "diagnose": dict.fromkeys(("peels", "jitters", "replicates", "seed"), _Count),

@@ -10,7 +10,6 @@ from spr.policy.views import outlook
 from spr.reconstruction.views import answer
 from spr.reconstruction.views import page as reconstruction
 from spr.report.answers import Verdict, listed
-from spr.report.charts import Chart
 from spr.report.page import Page
 
 if TYPE_CHECKING:
@@ -20,13 +19,12 @@ if TYPE_CHECKING:
 _OPENING_ONLY = ("diagnose", "select", "tally")
 
 
-def _answer(chain: Chain) -> tuple[list[str], Chart | None]:
+def _sentences(chain: Chain) -> list[str]:
     """How many there are, and then what to expect."""
-    now = " ".join(answer.sentences(chain.fit))
+    sentences = answer.sentences(chain.fit)
     if chain.outlook is None or not outlook.is_outlook(chain.outlook):
-        return [now], reconstruction.main_chart(chain.fit)
-    ahead, chart = outlook.answer(chain.outlook)
-    return [now, ahead[0]], chart
+        return sentences
+    return [*sentences, outlook.answer(chain.outlook)[0][0]]
 
 
 def _sections(steps: list[str]) -> str:
@@ -61,8 +59,7 @@ def reasons(chain: Chain) -> list[str]:
 
 def opening(chain: Chain) -> Page:
     page = reconstruction.new_page(chain.fit, "Population report")
-    sentences, chart = _answer(chain)
-    page.answer(sentences, _verdict(chain), chart)
+    page.answer(_sentences(chain), _verdict(chain), reconstruction.main_chart(chain.fit))
     for reason in reasons(chain):
         page.warning(reason, severe=True)
     return page
@@ -96,7 +93,7 @@ def figures(chain: Chain) -> Iterator[tuple[str, "Figure"]]:
 
 def describe(chain: Chain) -> str:
     verdict = _verdict(chain)
-    parts = [" ".join(_answer(chain)[0]), f"{verdict.title} {verdict.reason}"]
+    parts = [" ".join(_sentences(chain)), f"{verdict.title} {verdict.reason}"]
     if chain.outlook:
         from spr.policy.views.summary import describe as describe_outlook
 

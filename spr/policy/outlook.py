@@ -36,6 +36,12 @@ def completed(
         largest=largest(search) if search else pd.DataFrame(),
         trusted=result.trusted and all(sampler_of(m).fit.trusted for m in models.values()),
     )
+    if search and not all(sampler_of(model).recruits.breeders for model in models.values()):
+        warning = (
+            "The largest harvest takes it that recruits keep coming however few adults are left. "
+            "It guards the number of animals, and not their ages or their breeding."
+        )
+        result = replace(result, warnings=(*result.warnings, warning))
     if len(models) < 2 or not policy.by_year:
         return result
     if len({model.first_year for model in models.values()}) > 1:

@@ -71,6 +71,7 @@ def test_permits_for_one_sex_only_limit_its_harvest():
         (policy({"female_quota": [1], "fawn_quota": [1]}), "both set the harvest"),
         (policy({"quota": [1], "effort": [1]}), "'effort' has no effect"),
         (policy({"quota": [1]}, model={"groups": {"young": ["fawns"]}}), "Did you mean 'fawn'"),
+        (policy({"quota": [1]}, model={"relative_recruitment": [0.5, 1]}), "use 'next_recruits'"),
         (policy({"quota": [1]}, model={"lag": 1}), "no effect without 'next_recruits'"),
         (policy({"quota": [1]}, largest={"risk": 0.1}), "needs a level"),
         (policy({"quota": [1]}, largest={"risk": 10}), "It is a fraction"),
@@ -122,6 +123,7 @@ def test_the_largest_quota_matches_its_closed_form():
     row = result.largest.iloc[0]
     assert row["value"] == pytest.approx(2 * (x * 5000 / 3 - 900), rel=0.02)
     assert row["status"] == "found" and 0.097 < row["risk"] <= 0.1
+    assert "however few adults" in result.warnings[0]
     assert project(result.settings, fit=fit).largest.equals(result.largest)
 
     for level, status in [(1300, "none"), (100, "unlimited")]:

@@ -6,6 +6,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from spr.chain.result import TITLES, Chain
 from tests.reconstruction.views.made_up import make_fit, make_result
 from tests.report.parsed import HOSTILE
 from tests.report.results import RESULTS
@@ -21,6 +22,7 @@ AGES = [str(age) for age in range(1, 18)]
 AWKWARD = {
     "long names": lambda: make_result(*map(make_fit, (*HOSTILE, "W" * 90)), title="Deer"),
     "many classes": lambda: make_result(make_fit(ages=AGES, sexes=("female", "male")), ages=AGES),
+    "run": lambda: Chain(**{step: RESULTS[step]() for step in TITLES}),
     "no estimate": lambda: make_result(make_fit(status="unidentified")),
 }
 PAGES = RESULTS | AWKWARD

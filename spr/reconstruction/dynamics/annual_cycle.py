@@ -13,8 +13,6 @@ import numpy as np
 # Takes animals and a chance, and gives those that it befalls: their expected number by default,
 # or a binomial draw in a simulation.
 Thin = Callable[[Any, Any], Any]
-# The variance of log survivors is (1 - q s) / survivors, and about half the animals last a year.
-DEMOGRAPHIC = 0.5
 _TRACE = 1e-12  # of an animal, which keeps the shares of empty classes defined
 
 

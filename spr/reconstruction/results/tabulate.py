@@ -195,7 +195,8 @@ class _Tabulator:
             # The harvest is known, so its chance is as much an error here as before the hunt.
             chance = estimated.extras["sex_variance"][region].sum(axis=0)
             variance, z = self.spread(loadings.sum(axis=(1, 2)), chance)
-        interval = for_count(left.sum(axis=(0, 1)), variance, prepared.model.interval, z)
+        kind, rare = prepared.model.interval, estimated.one_more_animal[region].max(axis=(0, 1))
+        interval = with_room_for(rare, for_count(left.sum(axis=(0, 1)), variance, kind, z), kind, z)
         return interval.where(estimated.known_by_sex[region].all(axis=0))
 
     def notes(self) -> list[str]:

@@ -12,12 +12,15 @@ import jax.numpy as jnp
 from spr.policy.models.base import Allow, Hunt, Values, Year
 from spr.policy.models.reconstructed.groups import Control, Group
 from spr.policy.models.reconstructed.hunting import count, planned_rates
-from spr.reconstruction.dynamics.annual_cycle import DEMOGRAPHIC, carried_forward, with_recruits
+from spr.reconstruction.dynamics.annual_cycle import carried_forward, with_recruits
 from spr.reconstruction.dynamics.links import (
     Seasons,
     share_after_fall,
     survival_from,
 )
+
+# The variance of log survivors is (1 - q s) / survivors, and about half the animals last a year.
+_DEMOGRAPHIC = 0.5
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ class Cohorts:
         )
         adults = jnp.maximum(older, 0)
         if "process_effect" in p:
-            sd = jnp.sqrt(p["sd_process"] ** 2 + DEMOGRAPHIC / (adults + 1))
+            sd = jnp.sqrt(p["sd_process"] ** 2 + _DEMOGRAPHIC / (adults + 1))
             adults = adults * jnp.exp(sd * p["process_effect"])
         recruits = p["recruits"] * p["relative_recruitment"]
         if self.breeders:

@@ -61,6 +61,9 @@ def read_models(file: Settings, start: Start | None, keys: Collection[str]) -> d
     if start is None:
         raise InputError("this policy starts from a reconstruction. Name one with --fit.")
     table, fits = file.table("model"), start.fits
+    if isinstance(table.values.get("relative_recruitment"), list):
+        cause = "is one number, for every year. For the coming year alone, use 'next_recruits'."
+        raise table.error("relative_recruitment", cause)
     if "region" in table:
         region = table.text("region")
         if not region or region not in fits:
