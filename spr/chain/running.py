@@ -64,7 +64,8 @@ def _fit(job: api.Job, tally: tables.Tally | None) -> Reconstruction:
     if tally is not None:
         # The harvest is no file here, so the records stand for it.
         records = [
-            {"table": "records", **{key: file[key] for key in ("file", "sha256", "rows")}}
+            {"table": "records", "file": os.path.basename(file["file"])}
+            | {key: file[key] for key in ("sha256", "rows")}
             for file in tally.files
         ]
         others = [source for source in study.sources if source["table"] != "harvest"]

@@ -65,7 +65,7 @@ def test_the_checks_can_fail(show):
 def test_a_report_reads_on_a_phone_and_on_paper(name, show):
     tab, asked = show(PAGES[name]().report())
     assert asked == []
-    answer = tab.locator(".answer")
+    answer = tab.locator(".answer").first
     box = answer.bounding_box()
     assert box["y"] + box["height"] <= PHONE["height"]
     assert answer.locator("svg").count() == (name != "no estimate")
