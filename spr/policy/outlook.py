@@ -1,5 +1,6 @@
 """What an outlook has beyond any other projection: its past, its levels, the total, the largest."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,13 @@ from spr.policy.models import Model
 from spr.policy.models.reconstructed import Start
 from spr.policy.models.reconstructed.luck import Luck
 from spr.policy.models.reconstructed.model import sampler_of
+from spr.policy.models.reconstructed.recruits import WanderingRecruits
 from spr.policy.reading.levels import KEY, Level
 from spr.policy.result import Projection
 from spr.policy.specification import Policy
 from spr.policy.total import total_by_year
 from spr.reconstruction.results.result import stack_regions
+from spr.report.answers import listed
 
 
 def completed(
@@ -36,12 +39,8 @@ def completed(
         largest=largest(search) if search else pd.DataFrame(),
         trusted=result.trusted and all(sampler_of(m).fit.trusted for m in models.values()),
     )
-    if search and not all(sampler_of(model).recruits.breeders for model in models.values()):
-        warning = (
-            "The largest harvest takes it that recruits keep coming however few adults are left. "
-            "It guards the number of animals, and not their ages or their breeding."
-        )
-        result = replace(result, warnings=(*result.warnings, warning))
+    if search:
+        result = replace(result, warnings=(*result.warnings, *_doubts_of_largest(models)))
     if len(models) < 2 or not policy.by_year:
         return result
     if len({model.first_year for model in models.values()}) > 1:
@@ -50,6 +49,29 @@ def completed(
     total, note = total_by_year(policy, fitted)
     past = fitted.total.drop(columns="note")
     return replace(result, total=total, total_history=past, notes=(*result.notes, note))
+
+
+def _doubts_of_largest(models: Mapping[str, Model]) -> Iterator[str]:
+    """Where the stated risk is known to be too low; docs/validation/outlook.md has the evidence."""
+    samplers = {name: sampler_of(model) for name, model in models.items()}
+    if not all(sampler.recruits.breeders for sampler in samplers.values()):
+        yield (
+            "The largest harvest takes it that recruits keep coming however few adults are left. "
+            "It guards the number of animals, and not their ages or their breeding."
+        )
+    if not all(isinstance(sampler.recruits, WanderingRecruits) for sampler in samplers.values()):
+        yield (
+            "The largest harvest takes future recruitment to be like that of the past. In "
+            "simulations its true risk was then often over twice that stated. A state-space fit, "
+            "with its own recruitment, is safer."
+        )
+    falling = [name for name, s in samplers.items() if (s.fit.trend.head(1)["upper"] < 1).any()]
+    if falling:
+        where = f" in {listed(falling)}" if any(falling) else ""
+        yield (
+            f"The population has been falling{where}. The outlook does not carry on a fall in "
+            "recruitment, so if that is the cause, the risk is higher than stated."
+        )
 
 
 def _level(policy: Policy, model: Model) -> pd.DataFrame:

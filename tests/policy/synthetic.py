@@ -20,6 +20,7 @@ class Synthetic:
     status: str = "converged"
     advice: str = ""
     warnings: tuple = ()
+    growth: float = 1.0
 
     @property
     def converged(self):
@@ -28,6 +29,10 @@ class Synthetic:
     @property
     def trusted(self):
         return self.converged and not self.advice
+
+    @property
+    def trend(self):
+        return pd.DataFrame({"upper": [self.growth + 0.01]})
 
     @property
     def abundance(self):

@@ -123,7 +123,10 @@ def test_the_largest_quota_matches_its_closed_form():
     row = result.largest.iloc[0]
     assert row["value"] == pytest.approx(2 * (x * 5000 / 3 - 900), rel=0.02)
     assert row["status"] == "found" and 0.097 < row["risk"] <= 0.1
-    assert "however few adults" in result.warnings[0]
+    endless, like_the_past = result.warnings
+    assert "however few adults" in endless and "state-space fit" in like_the_past
+    falling = project("outlook", fit=replace(fit, growth=0.97), below=900, risk=0.1, years=2)
+    assert "has been falling" in falling.warnings[-1]
     assert project(result.settings, fit=fit).largest.equals(result.largest)
 
     for level, status in [(1300, "none"), (100, "unlimited")]:
