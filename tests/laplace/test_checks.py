@@ -8,7 +8,8 @@ import statsmodels.api as sm
 from jax.scipy.stats import norm, poisson
 from scipy import optimize, special
 
-from spr import laplace
+from spr import InputError, laplace
+from spr.laplace.checks.tracing import check_indices, trace
 
 YEAR = np.arange(2000.0, 2020)
 
@@ -83,3 +84,18 @@ def test_importance_sampling_points_to_the_exact_optimum():
     exact = optimize.minimize(by_quadrature, estimates, (data,)).x
     np.testing.assert_allclose(estimates + check.params["shift"], exact, atol=0.01)
     assert exact[1] - estimates[1] > 0.03
+
+
+def test_indexing_inside_jax_is_no_mistake_but_a_dropped_group_is():
+    key = jax.random.key(0)
+
+    def model(fixed, random, group):
+        lower = jnp.zeros((3, 3)).at[jnp.tril_indices(3)].set(random)
+        repeated = jnp.repeat(random[:3], np.array([1, 2, 0])) + jax.random.normal(key)
+        return lower.sum() + jax.ops.segment_sum(repeated, group, 3).sum()
+
+    values = np.zeros((1, 1)), np.ones((1, 6))
+    assert not trace(model, values[0][0], values[1][0], np.arange(3)).missing
+    check_indices(model, "nll", *values, np.array([[0, 1, 2]]))
+    with pytest.raises(InputError, match="index 3 is out of bounds"):
+        check_indices(model, "nll", *values, np.array([[1, 2, 3]]))
