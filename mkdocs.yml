@@ -87,6 +87,7 @@ nav:
       - models/policy.md
   - Validation:
       - validation/index.md
+      - validation/state-space.md
       - validation/published-design.md
       - validation/capabilities.md
       - validation/downing.md

@@ -3,8 +3,9 @@
     python benchmarks/simulation_published.py                      every method
     python benchmarks/simulation_published.py "HT-RE (penalized)"  one again; the rest are kept
     python benchmarks/simulation_published.py --no-run             the page, from kept results
+    python benchmarks/simulation_published.py --contrast high      with widely varying effort
 
-The cells are those of `spr simulate published --seed 1`.
+At low contrast the cells are those of `spr simulate published --seed 1`.
 """
 
 import argparse
@@ -22,9 +23,15 @@ from spr.simulation.views.plots import plot_methods
 from spr.simulation.views.tables import overview
 from spr.tables import write_bytes
 
-RESULTS = DOCS / "validation/published-design.csv"
+RESULTS = {
+    "low": DOCS / "validation/published-design.csv",
+    "high": DOCS / "validation/published-design-high-contrast.csv",
+}
+# The log-scale standard deviation of effort at high contrast, and its share of the replicates.
+HIGH_CONTRAST, HIGH_SHARE = 0.8, 0.25
 DEFAULT, CATCH = "HT-RE (penalized)", " + catch-effort"
 SHOWN = ["Scenario", "Variation", "Telemetry years", "Failed", "Bias", "Coverage", "CV"]
+SHOWN += ["Last bias", "Last coverage"]
 BIAS, WALD, SIZE, FAILED = "median_relative_bias", "wald_coverage", "bias_size", "failed_share"
 
 
@@ -33,8 +40,9 @@ def span(values, sign=""):
     return f"{values.min():{sign},.1%} to {values.max():{sign},.1%}" if len(values) else "no fits"
 
 
-def claims(stable, changing):
+def claims(cells, contrast):
     """The paper's claims, each with the range of figures that we take to bear it out."""
+    stable, changing = cells[cells["scenario"] == STABLE], cells[cells["scenario"] != STABLE]
     varying = stable[stable["variation"] > 0]
 
     ht, aa = "HT-RE (ML)", "AA-RE (ML)"
@@ -65,23 +73,45 @@ def claims(stable, changing):
                 "Method": method,
                 "Published": claim,
                 "Read as": f"{names[key]} {bounds}",
-                "Measured": span(values, "+" if key == BIAS else ""),
-                "Cells that agree": f"{values.between(least, most).sum()} of {len(values)}",
+                f"{contrast.capitalize()} contrast": span(values, "+" if key == BIAS else "")
+                + f" ({values.between(least, most).sum()} of {len(values)})",
             }
         )
     return pd.DataFrame(table)
 
 
+def design(contrast):
+    if contrast == "low":
+        return plan_study("published", {"seed": 1})
+    study = plan_study("published", {"seed": 1, "population": {"sd_effort": HIGH_CONTRAST}})
+    # The paper's claims about the robustness scenarios are of one method only.
+    cells = [
+        replace(cell, replicates=round(HIGH_SHARE * cell.replicates))
+        for cell in study.cells
+        if cell.method != DEFAULT and (cell.scenario == STABLE or cell.method == "HT-RE (ML)")
+    ]
+    return replace(study, cells=tuple(cells))
+
+
+def kept(contrast):
+    keys = ["scenario", "variation", "telemetry_years", "method"]
+    order = pd.DataFrame([cell.labels() for cell in design(contrast).cells])[keys]
+    cells = order.merge(pd.read_csv(RESULTS[contrast]), on=keys)
+    cells[SIZE], cells[FAILED] = cells[BIAS].abs(), cells["failed"] / cells["replicates"]
+    return cells
+
+
 def main():
-    study = plan_study("published", {"seed": 1})
-    methods = list(dict.fromkeys(cell.method for cell in study.cells))
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("methods", nargs="*", default=methods, help=", ".join(methods))
+    parser.add_argument("methods", nargs="*", help="as the page names them")
+    parser.add_argument("--contrast", choices=RESULTS, default="low")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--no-run", action="store_true")
     options = parser.parse_args()
     enable_cache()
-    for method in [] if options.no_run else options.methods:
+    study = design(options.contrast)
+    methods = list(dict.fromkeys(cell.method for cell in study.cells))
+    for method in [] if options.no_run else options.methods or methods:
         if method not in methods:
             parser.error(f"choose from: {', '.join(methods)}")
         part = replace(study, cells=tuple(cell for cell in study.cells if cell.method == method))
@@ -89,22 +119,19 @@ def main():
             part,
             workers=options.workers,
             scheduler=None,
-            checkpoint=checkpoint(method),
+            checkpoint=checkpoint(f"{method} {options.contrast}"),
             progress=True,
         )
-        keep(RESULTS, "method", result.cells)
+        keep(RESULTS[options.contrast], "method", result.cells)
 
-    keys = ["scenario", "variation", "telemetry_years", "method"]
-    order = pd.DataFrame([cell.labels() for cell in study.cells])[keys]
-    cells = order.merge(pd.read_csv(RESULTS), on=keys)
-    cells[SIZE], cells[FAILED] = cells[BIAS].abs(), cells["failed"] / cells["replicates"]
-    stable, changing = cells[cells["scenario"] == STABLE], cells[cells["scenario"] != STABLE]
+    cells = kept("low")
     fill(
         DOCS / "validation/published-design.md",
         default=overview(cells[cells["method"] == DEFAULT])[SHOWN],
-        claims=claims(stable, changing),
+        claims=claims(cells, "low").merge(claims(kept("high"), "high")),
     )
-    for name, part in (("variation", stable), ("robustness", changing)):
+    stable = cells["scenario"] == STABLE
+    for name, part in (("variation", cells[stable]), ("robustness", cells[~stable])):
         write_bytes(DOCS / f"figures/simulation-{name}.png", png(plot_methods(part), dpi=110))
 
 

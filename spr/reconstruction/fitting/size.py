@@ -1,14 +1,15 @@
 """Refuses a model that would not fit in memory, before any time is spent on it."""
 
 import os
+import sys
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.plan import Plan
 
-# Arrays the size of the harvest table that are alive at once for each direction of
-# differentiation, as measured on large fits: while optimizing, and for the standard errors.
+# Roughly how many arrays the size of the harvest table are alive at once for each direction of
+# differentiation: while optimizing, and for the standard errors.
 _ARRAYS_PER_SEED, _ARRAYS_PER_EFFECT = 100, 30
-_USUAL_MEMORY = 16 * 2**30  # where the system does not say
+_USUAL_MEMORY = 16 * 2**30  # on Windows, where the standard library cannot tell
 _VARIABLE = "SPR_MEMORY_GB"
 
 
@@ -24,16 +25,19 @@ def memory_needed(plan: Plan) -> float:
 
 
 def memory_allowed() -> float:
-    """Half of the machine's memory, or what the user allows."""
+    """Half of what the machine and this process's limit allow, or what the user allows."""
     if stated := os.environ.get(_VARIABLE):
         try:
             return float(stated) * 2**30
         except ValueError:
             raise InputError(f"{_VARIABLE} must be a number, not '{stated}'.") from None
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2
-    except (AttributeError, ValueError, OSError):
+    if sys.platform == "win32":
         return _USUAL_MEMORY / 2
+    import resource
+
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return (machine if limit == resource.RLIM_INFINITY else min(machine, limit)) / 2
 
 
 def refuse_too_large(plan: Plan) -> None:
