@@ -1,7 +1,7 @@
 """Time spr against TMB and against its first release, and write the tables of its page.
 
     python benchmarks/speed.py                 everything
-    python benchmarks/speed.py ht workers      some of: ht, carried, published, workers, memory
+    python benchmarks/speed.py ht workers      some of: ht, carried, published, workers
 
 spr is timed as a whole process with a warm cache: starting, simulating, fitting, standard errors
 and the summary. TMB is timed for its fits and standard errors alone. This needs Linux, git, R and
@@ -90,36 +90,39 @@ def ht():
 
 
 def carried():
-    designs = [
-        (Model("ht-re", catch_effort=True, variance="ml"), 1000, 20),
-        (Model("aa-re", catch_effort=True, variance="ml"), 500, 5),
-        (Model("aa-re", variance="ml"), 500, 5),
+    absolute = Model("aa-re", catch_effort=True, variance="ml")
+    return [
+        compare(Model("ht-re", catch_effort=True, variance="ml"), 0.2, 1000, 20),
+        compare(Model("aa-re", variance="ml"), 0.2, 500, 5),
+        *(compare(absolute, variation, 500, 5) for variation in VARIATIONS),
     ]
-    return [compare(model, level, *sizes) for model, *sizes in designs for level in VARIATIONS]
 
 
-def published():
-    seconds = simulate("published", "--replicates", 1000, workers=2).seconds
-    return [{"Replicates of each method": "1,000", "Two workers": f"{seconds / 60:.1f} minutes"}]
+def published(replicates=200):
+    minutes = simulate("published", "--replicates", replicates, workers=2).seconds / 60
+    scaled = f"{minutes * 1000 / replicates:.0f} minutes"
+    return [{"Replicates": replicates, "Time": f"{minutes:.1f} minutes", "Scaled to 1,000": scaled}]
 
 
 def workers(sizes=(10_000, 30_000)):
     rows = []
     for size in sizes:
-        one, two = (simulate(*flags(Model(), size), workers=count).seconds for count in (1, 2))
-        times = {"One worker": f"{one:.1f} s", "Two workers": f"{two:.1f} s"}
-        rows.append({"Replicates": size, **times, "Ratio": f"{one / two:.2f}"})
+        one, two = (simulate(*flags(Model(), size), workers=count) for count in (1, 2))
+        rows.append(
+            {
+                "Replicates": size,
+                "One worker": f"{one.seconds:.1f} s",
+                "Two workers": f"{two.seconds:.1f} s",
+                "Ratio": f"{one.seconds / two.seconds:.2f}",
+                "One worker's peak memory": f"{one.megabytes:,.0f} MB",
+            }
+        )
     return rows
-
-
-def memory(sizes=(10_000, 100_000)):
-    runs = {size: simulate(*flags(Model(), size)) for size in sizes}
-    return [{"Replicates": n, "Peak memory": f"{run.megabytes:,.0f} MB"} for n, run in runs.items()]
 
 
 if __name__ == "__main__":
     limit_threads()
     enable_cache()
-    parts = {part.__name__: part for part in (ht, carried, published, workers, memory)}
+    parts = {part.__name__: part for part in (ht, carried, published, workers)}
     for name in sys.argv[1:] or parts:
         fill(PAGE, **{name: pd.DataFrame(parts[name]())})
