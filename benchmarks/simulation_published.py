@@ -31,11 +31,12 @@ RESULTS = {
 HIGH_CONTRAST, HIGH_SHARE = 0.8, 0.25
 DEFAULT, CATCH = "HT-RE (penalized)", " + catch-effort"
 SHOWN = ["Scenario", "Variation", "Telemetry years", "Failed", "Bias", "Coverage", "CV"]
-SHOWN += ["Last bias", "Last coverage"]
 BIAS, WALD, SIZE, FAILED = "median_relative_bias", "wald_coverage", "bias_size", "failed_share"
 
 
 def span(values, sign=""):
+    if values.empty:
+        return "not run"
     values = values.dropna()
     return f"{values.min():{sign},.1%} to {values.max():{sign},.1%}" if len(values) else "no fits"
 
