@@ -11,6 +11,7 @@ from spr._core.errors import InputError, suggest
 from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.results.outlook import Processes
 from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.study.assemble import StudyTables, assemble
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import ByClass, Population
@@ -44,7 +45,8 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
     harvest = _rows(reconstruction, "harvest", fit.region)
     model = reconstruction.regional_models.get(fit.region or "", reconstruction.model)
     # As the fit saw it, where several hunts make one effort.
-    tables = StudyTables(reconstruction.tables, reconstruction.ages)
+    harvests = {n: table for n, table in reconstruction.tables.items() if n not in all_sources()}
+    tables = StudyTables(harvests, reconstruction.ages)
     effort = np.full(len(years), np.nan)
     if (by_sex := assemble(tables, model, [fit.region]).effort) is not None:
         effort = pd.DataFrame(by_sex[0]).mean().to_numpy()

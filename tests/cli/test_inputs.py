@@ -131,11 +131,12 @@ def test_init_explains_every_key_and_each_example_is_valid(tmp_path):
     study = tmp_path / "study.toml"
     assert resolve(study).model == Model(name="state-space")
     text = re.sub(r"^# (\w+ = )", r"\1", study.read_text(), flags=re.M)
+    text = re.sub(r"^# (\[\w+\])", r"\1", text, flags=re.M)
     keys = tomllib.loads(text)
     assert set(keys["data"]) == set(TABLE_NAMES)
     assert set(keys["model"]) == names(Model)
     assert set(keys["options"]) == names(ReadOptions)
-    study.write_text(text)
+    study.write_text(text.partition("[tally]")[0])
     examples = {"seasons": None, "age_groups": {}, "held": {}, "start": {}}
     assert dataclasses.replace(resolve(study).model, **examples) == Model(name="state-space")
 

@@ -42,7 +42,9 @@ def test_two_age(name, harvest, telemetry, data):
     )
     assert_matches(result, parameters, abundance)
     warnings = " ".join(result.fits[0].warnings)
-    assert ("far off. Use a model with random effects" in warnings) == ("fe" in name.split("-"))
+    # These rates vary by year, so a model without random effects misfits grossly.
+    misfits = "fe" in name.split("-")
+    assert ("one with random effects" in result.fits[0].advice) == misfits != result.trusted
     assert ("Estimated as zero: sd_c" in warnings) == (name == "aa-re-catch-effort")
 
 

@@ -48,11 +48,11 @@ def test_an_input_is_refused_before_computing(tmp_path, out):
         )
 
 
-def test_an_input_is_safe_from_a_file_not_announced(tmp_path):
+def test_an_input_is_safe_from_a_file_not_announced(tmp_path, capsys):
     (tmp_path / "extra.txt").write_text("mine")
-    with pytest.raises(InputError, match="overwrite the input"):
-        write(tmp_path, inputs=[tmp_path / "extra.txt"], files=[("extra.txt", b"ours")])
-    assert contents(tmp_path) == {"extra.txt": b"mine"}
+    write(tmp_path, inputs=[tmp_path / "extra.txt"], files=[("extra.txt", b"ours")])
+    assert contents(tmp_path)["extra.txt"] == b"mine"
+    assert "extra.txt was kept" in capsys.readouterr().err
 
 
 def test_a_file_or_folder_in_the_way_is_refused(tmp_path):

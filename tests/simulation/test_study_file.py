@@ -65,7 +65,7 @@ def test_the_published_design_is_whole():
 
 
 def test_the_fitter_accepts_every_kind_of_simulated_data():
-    for cell in plan(ROOT / "benchmarks/capabilities.toml").cells:
+    for cell in plan(ROOT / "benchmarks/capabilities.toml", model="state-space").cells:
         records, _ = draw_replicates(cell.population, cell.monitoring, 1, range(1))
         assert prepare(records, cell.model).anchored.any(), cell.scenario
 
