@@ -137,8 +137,10 @@ def test_init_explains_every_key_and_each_example_is_valid(tmp_path):
     assert set(keys["model"]) == names(Model)
     assert set(keys["options"]) == names(ReadOptions)
     study.write_text(text.partition("[tally]")[0])
-    examples = {"seasons": None, "age_groups": {}, "held": {}, "start": {}}
-    assert dataclasses.replace(resolve(study).model, **examples) == Model(name="state-space")
+    shown = text.partition("# These are examples; by default")[2].partition("[options]")[0]
+    default = Model(name="state-space")
+    examples = {key: getattr(default, key) for key in re.findall(r"^(\w+) = ", shown, flags=re.M)}
+    assert dataclasses.replace(resolve(study).model, **examples) == default
 
 
 def test_init_never_overwrites(tmp_path):
