@@ -46,7 +46,7 @@ each_source = pytest.mark.parametrize("name", [entry.name for entry in SOURCES])
 def usual_fit():
     records, _ = draw_replicates(Population(years=10), EVERYTHING, 1, range(1))
     with jax.enable_x64(True):
-        yield estimate(prepare(records, spr.Model()))
+        return estimate(prepare(records, spr.Model()))
 
 
 @pytest.fixture
