@@ -25,7 +25,7 @@ from spr.advice.closed_loop import (
 )
 from spr.advice.control import Controlled
 from spr.advice.goals import Target
-from spr.advice.records import Records
+from spr.advice.records import SimulatedRecords
 from spr.advice.refits import Assessor
 from spr.advice.rule import Rule
 from spr.advice.truth import Hunted
@@ -101,7 +101,7 @@ def followed(cell, share, count, rng):
     assessor = Assessor([data], cell.model, [control], [rule], AHEAD, count)
     recent = assessor.harvest[0, :, -3:].mean(axis=1)
     truth = truth_of(past, lambda _: rng)
-    records = Records(
+    records = SimulatedRecords(
         data, truth, control, more_years=AHEAD, repeated=REPEATED, sd_shares=0, rng=rng
     )
     failed = follow_advice(assessor, [advised], [records], AHEAD)[0]

@@ -17,7 +17,7 @@ from spr.reconstruction.study.boundaries import MapLike, read_map
 from spr.reconstruction.study.reading import harvest_sources, read_inputs
 from spr.reconstruction.study.study_file import read_study
 from spr.reconstruction.study.workbook import tables_in
-from spr.report.result import Result
+from spr.report.result import AnalysisResult
 from spr.tables import ReadOptions, Source
 
 # Whatever fits a model imports JAX, and waits until it is needed: `spr check` does without.
@@ -254,7 +254,7 @@ def resolve(
 def _earlier_fit(given: Any, path: Path | None) -> tuple[Path | None, "Reconstruction | None"]:
     """The file of a saved fit, and the fit, if that is what was given."""
     is_saved = path is not None and (path.is_dir() or path.suffix.lower() == ".json")
-    if not (is_saved or isinstance(given, Result)):
+    if not (is_saved or isinstance(given, AnalysisResult)):
         return None, None
     from spr.reconstruction.results.result import Reconstruction
     from spr.reconstruction.results.storage import fit_file, load

@@ -16,7 +16,7 @@ from spr.advice.cautions import Unit, cautions, of_the_rule
 from spr.advice.control import controlled, past_harvest, success_of_permits
 from spr.advice.goals import Wish, Wishes, read_goals, success_rate, target, wish
 from spr.advice.result import COLUMNS, Advice
-from spr.advice.rule import Decision, Outcomes, Rule, decide
+from spr.advice.rule import Outcomes, Recommendation, Rule, decide
 from spr.policy.models.reconstructed.notes import carried_notes, recruitment_note
 from spr.reconstruction.forecast.random_numbers import RandomNumbers
 from spr.reconstruction.forecast.recruitment import Recruitment, past_abundance
@@ -235,7 +235,7 @@ def _rule(fit: Fit, wishes: Wishes, options: _Options, max_change: float | None)
     return Rule(goal, options.years, floor, options.risk, max_change)
 
 
-def _decision(unit: Unit, outcomes: Outcomes, rule: Rule, given: float | None) -> Decision:
+def _decision(unit: Unit, outcomes: Outcomes, rule: Rule, given: float | None) -> Recommendation:
     decision = decide(outcomes, rule, unit.harvest[-1])
     return decision if given is None else decision._replace(quota=round(given), status="given")
 
@@ -246,7 +246,7 @@ def _recent(unit: Unit) -> float:
 
 
 def _row(
-    unit: Unit, outcomes: Outcomes, rule: Rule, decision: Decision, success: float | None
+    unit: Unit, outcomes: Outcomes, rule: Rule, decision: Recommendation, success: float | None
 ) -> dict[str, Any]:
     fit, first = unit.fit, unit.forecast.draws.year + 1
     if success is None and (recorded := success_of_permits(unit.data, unit.control, RECENT_YEARS)):

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from spr.advice.control import Controlled
-from spr.advice.rule import Decision, Outcomes, Rule
+from spr.advice.rule import Outcomes, Recommendation, Rule
 from spr.policy.models.reconstructed.notes import fit_cautions
 from spr.reconstruction.data.managed import sets_females_apart
 from spr.reconstruction.data.observations import Observations
@@ -39,7 +39,9 @@ class Unit:
     harvest: Float[np.ndarray, " year"]
 
 
-def of_the_rule(unit: Unit, outcomes: Outcomes, rule: Rule, decision: Decision) -> Iterator[str]:
+def of_the_rule(
+    unit: Unit, outcomes: Outcomes, rule: Rule, decision: Recommendation
+) -> Iterator[str]:
     """Where the quota may not do what the managers meant."""
     goal, fit = rule.goal.animals(unit.fit), unit.fit
     share = float(np.median(outcomes.counts(decision.quota)[-1] / outcomes.level(rule.goal)))

@@ -21,7 +21,7 @@ from spr._core.jsonable import plain
 from spr._core.runtime import float64
 from spr.advice.cautions import Unit
 from spr.advice.control import Controlled
-from spr.advice.records import Records
+from spr.advice.records import SimulatedRecords
 from spr.advice.refits import Assessor, digest
 from spr.advice.rule import ByRun, Outcomes, Rule
 from spr.advice.truth import DEPARTURES, DrawnPopulations, Hunted
@@ -51,7 +51,7 @@ class Test:
 
 
 @dataclass(frozen=True)
-class Chunk:
+class LoopChunk:
     """Some replicates of the regions that are fitted together: one, or all in a joint fit."""
 
     data: Observations
@@ -101,7 +101,7 @@ def implementation_errors(rng: np.random.Generator, runs: int, years: int) -> By
 
 
 def follow_advice(
-    assessor: Assessor, courses: Sequence[Course], records: Sequence[Records], years: int
+    assessor: Assessor, courses: Sequence[Course], records: Sequence[SimulatedRecords], years: int
 ) -> Float[np.ndarray, "region run"]:
     """Set each year's quotas from a new fit. Returns the share of the fits that gave none."""
     first_harvest, failed = assessor.harvest[:, :, -1], []
@@ -118,7 +118,7 @@ def follow_advice(
 
 
 @float64
-def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
+def run_chunk(chunk: LoopChunk) -> dict[str, np.ndarray]:
     """Each measure by replicate, under "region:strategy:measure"."""
     test, count = chunk.test, len(chunk.replicates)
     rows = [chunk.data.take([place]) for place in range(len(chunk.data))]
@@ -155,7 +155,7 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
         found |= _named(place, STRATEGIES[2], informed.scores(*levels[-1]))
         advised.append(course)
         records.append(
-            Records(
+            SimulatedRecords(
                 rows[place].take([0] * count),
                 assessor.past(place, forecast),
                 control,
@@ -210,7 +210,7 @@ def run_test(
     for names in sets:
         model = units[names[0]].model
         data, own = assemble(study, model, names), [units[name].control for name in names]
-        chunks += [Chunk(data, model, own, [rules[n] for n in names], test, s) for s in spans]
+        chunks += [LoopChunk(data, model, own, [rules[n] for n in names], test, s) for s in spans]
     described = {
         "kind": "advice",
         "fit": digest([result.tables, [unit.model.to_dict() for unit in units.values()]]),

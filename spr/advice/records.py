@@ -28,7 +28,7 @@ _INDICES = ("index", "broods", "abundance")
 _CALIBRATIONS = 30
 
 
-class Records:
+class SimulatedRecords:
     """Of every replicate. `past` is the truth behind `data`, with the sources' parameters."""
 
     def __init__(

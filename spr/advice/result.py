@@ -9,7 +9,7 @@ import pandas as pd
 from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Reconstruction
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +27,7 @@ WITHOUT_QUOTA = ("no_estimate", "not_trusted")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice(Result):
+class Advice(AnalysisResult):
     """Next season's quota for each region.
 
     Attributes:
@@ -90,11 +90,7 @@ class Advice(Result):
         return replace(self.fit, fits=tuple(f for f in self.fit.fits if f.region in regions))
 
     _command = "advise"
-
-    def _views(self) -> Views:
-        from spr.advice import views
-
-        return views
+    _shown_by = "spr.advice.views"
 
     def _sources(self) -> Iterable[Any]:
         return (*self.sources, *self.fit.sources)

@@ -46,7 +46,7 @@ class Rule:
     max_change: float | None = None
 
 
-class Decision(NamedTuple):
+class Recommendation(NamedTuple):
     quota: float
     # What set it: `reaches_goal`, `out_of_reach`, `bound_by_change` or `bound_by_floor`.
     status: str
@@ -121,7 +121,7 @@ class Outcomes:
         return self.total_risk(0.0, floor)
 
 
-def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Decision:
+def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Recommendation:
     goal, most = outcomes.level(rule.goal), float(np.median(outcomes.most()))
 
     def surplus(quota: float) -> float:
@@ -153,7 +153,7 @@ def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Decision:
             too_much = not outcomes.risk(middle, floor) <= rule.risk
             safe, unsafe = (safe, middle) if too_much else (middle, unsafe)
         quota, status = three_digits(safe, down=True), "bound_by_floor"
-    return Decision(quota, status, for_goal, in_reach, error)
+    return Recommendation(quota, status, for_goal, in_reach, error)
 
 
 def within_change(

@@ -13,7 +13,7 @@ from spr.policy.models.reconstructed.groups import Group
 from spr.policy.models.reconstructed.hunting import count
 from spr.reconstruction.dynamics.hunting import successive_hunts
 from spr.reconstruction.dynamics.yearly_step import ByClass
-from spr.reconstruction.forecast.runs import Forecast, Season, at_hunt, hazards
+from spr.reconstruction.forecast.runs import Forecast, ProjectedYear, at_hunt, hazards
 from spr.reconstruction.sources.simulating import split_among_hunts
 
 NONE = "None"
@@ -52,7 +52,7 @@ def with_departures(forecast: Forecast, departures: np.ndarray) -> Forecast:
         # Without ages, survival and the young are both parts of the growth that recruitment sets.
         winter = survival[:, :1, 0] / seasons.survival[:, :1, 0]
         fallen = np.log(winter * (1 + _SHARE_OF_YOUNG * np.expm1(fallen)))
-    changed = Season(
+    changed = ProjectedYear(
         vulnerability=seasons.vulnerability + improved,
         survival=survival,
         recruitment=seasons.recruitment + fallen,
@@ -116,7 +116,7 @@ class DrawnPopulations:
         def usual(values: ByClass) -> np.ndarray:
             return np.repeat(np.mean(values, axis=0, keepdims=True), rule.years + 1, axis=0)
 
-        steady = Season(
+        steady = ProjectedYear(
             usual(seasons.vulnerability), usual(seasons.survival), usual(seasons.recruitment), {}
         )
         outcomes = Outcomes(replace(self.forecast, seasons=steady), self.group, self.stock)

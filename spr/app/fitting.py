@@ -20,7 +20,7 @@ from spr.tables import write_text
 _UNFINISHED = ".fit.json"
 
 
-class Progress(NamedTuple):
+class FitProgress(NamedTuple):
     state: Literal["idle", "fitting", "done", "failed", "cancelled"] = "idle"
     text: str = ""
     share: float | None = None  # of the work, where that is known
@@ -31,7 +31,7 @@ class Fitter:
     """It belongs to the program and not to a page, so a fit goes on after the browser closes."""
 
     def __init__(self, folder: Folder) -> None:
-        self.progress, self._folder = Progress(), folder
+        self.progress, self._folder = FitProgress(), folder
         self._follower: threading.Thread | None = None
         self._cancelled = False
         self._start_worker()
@@ -50,7 +50,7 @@ class Fitter:
         if not self._worker.is_alive():
             self._start_worker()
         place, self._cancelled = self._folder.copy_for_a_fit(), False
-        self.progress = Progress("fitting", "Starting", None, time.monotonic())
+        self.progress = FitProgress("fitting", "Starting", None, time.monotonic())
         self._follower = threading.Thread(target=self._follow, args=(place,), daemon=True)
         self._follower.start()
 
@@ -63,12 +63,12 @@ class Fitter:
             # A fit without any estimate is worth showing, but not in place of an earlier one.
             if kind == "done" or (kind == "no estimate" and self._folder.last_fit() is None):
                 take_up(self._folder, place)
-            ended = Progress("done") if kind == "done" else Progress("failed", text)
+            ended = FitProgress("done") if kind == "done" else FitProgress("failed", text)
         except spr.InputError as error:
-            ended = Progress("failed", self._folder.words(error))
+            ended = FitProgress("failed", self._folder.words(error))
         except (EOFError, OSError):
             text = "the fit stopped unexpectedly. It may have run out of memory."
-            ended = Progress("cancelled") if self._cancelled else Progress("failed", text)
+            ended = FitProgress("cancelled") if self._cancelled else FitProgress("failed", text)
         if not (place / FIT).exists():
             shutil.rmtree(place, ignore_errors=True)
         self.progress = ended

@@ -26,7 +26,7 @@ from spr.app.controls import (
     onward,
 )
 from spr.app.documents import Document
-from spr.app.fitting import Progress
+from spr.app.fitting import FitProgress
 from spr.app.quotas import Wish
 from spr.app.transfers import BUNDLE, REPORT, WORKBOOK
 
@@ -181,7 +181,7 @@ def fit_buttons(state: str, check: "Check | None") -> TagChild:
     return buttons(button("Fit", main=True, id="do-fit", form="fit-form"))
 
 
-def progress(now: Progress, has_fit: bool) -> TagChild:
+def progress(now: FitProgress, has_fit: bool) -> TagChild:
     kept = " The last good fit is kept." * has_fit
     if now.state == "fitting":
         share = None if now.share is None else f"{now.share:.2f}"

@@ -11,11 +11,11 @@ from spr.app.documents import Document
 from spr.app.fitting import Fitter
 from spr.app.folder import STUDY, Folder
 from spr.app.quotas import Quotas
-from spr.app.state import Fields, State
+from spr.app.state import AppState, Fields
 
 
 def connect(inputs: Inputs, folder: Folder, fitter: Fitter) -> None:
-    state = State(inputs, folder, fitter)
+    state = AppState(inputs, folder, fitter)
     for step in (_files, _check, _fit, _answer, _quota):
         step(state)
 
@@ -26,7 +26,7 @@ def connect(inputs: Inputs, folder: Folder, fitter: Fitter) -> None:
         return "spr"
 
 
-def _files(state: State) -> None:
+def _files(state: AppState) -> None:
     folder = state.folder
     state.output("files")(lambda: screens.files(study=state.study(), names=folder.files()))
 
@@ -64,7 +64,7 @@ def _files(state: State) -> None:
     state.on("study", "study")(lambda sent: folder.adopt(sent["text"] + "\n"))
 
 
-def _check(state: State) -> None:
+def _check(state: AppState) -> None:
     folder = state.folder
 
     @state.output("questions")
@@ -108,7 +108,7 @@ def _serial(check: "spr.checking.Check") -> int:
     return hash(repr(check.questions))
 
 
-def _fit(state: State) -> None:
+def _fit(state: AppState) -> None:
     @state.output("settings")
     def settings() -> TagChild:
         check = state.check()
@@ -132,7 +132,7 @@ def _fit(state: State) -> None:
     state.on("cancel", "fit")(lambda sent: state.fitter.cancel())
 
 
-def _start_fit(state: State, sent: Fields) -> None:
+def _start_fit(state: AppState, sent: Fields) -> None:
     study = state.folder.study()
     model = study.setdefault("model", {})
     for key in sent.keys() & screens.FORMULAS:
@@ -156,13 +156,13 @@ def _number(text: str) -> float | str:
     return text
 
 
-def _cautions(state: State) -> TagChild:
+def _cautions(state: AppState) -> TagChild:
     place = state.place()
     notices = map(controls.caution, place.notices() if place else [])
     return TagList(screens.stale() if state.is_stale() else None, *notices)
 
 
-def _answer(state: State) -> None:
+def _answer(state: AppState) -> None:
     @state.output("answer")
     def answer() -> TagChild:
         fit = state.fit()
@@ -183,7 +183,7 @@ def _answer(state: State) -> None:
         state.picked.set(*sent.values())
 
 
-def _quota(state: State) -> None:
+def _quota(state: AppState) -> None:
     # The slider is drawn again when the goal moves it, but not while the user does.
     goal_changes = reactive.value(0)
     last: dict[tuple[object, ...], spr.Advice] = {}

@@ -13,7 +13,7 @@ from shiny import Inputs, reactive, render, ui
 import spr
 from spr.app import controls
 from spr.app.documents import Document
-from spr.app.fitting import Fitter, Progress
+from spr.app.fitting import FitProgress, Fitter
 from spr.app.folder import FIT, GOALS, STUDY, Folder
 from spr.app.layout import ERRORS
 
@@ -21,14 +21,14 @@ Fields = dict[str, str]
 _LOOK_SECONDS = 0.4
 
 
-class State:
+class AppState:
     def __init__(self, inputs: Inputs, folder: Folder, fitter: Fitter) -> None:
         self.inputs, self.folder, self.fitter = inputs, folder, fitter
         self.errors = {name: reactive.value("") for name in ERRORS}
         self.stamp: reactive.Value[object] = reactive.value(None)
         self.saved: reactive.Value[object] = reactive.value(None)  # the goals change this too
         self.place: reactive.Value[Folder | None] = reactive.value(None)
-        self.progress = reactive.value(Progress())
+        self.progress = reactive.value(FitProgress())
         self.activity = reactive.value(fitter.progress.state)
         self.seconds = reactive.value(0)
         self.picked = reactive.value("")

@@ -13,7 +13,7 @@ from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import as_file
 from spr.reconstruction.selection.result import Selection
 from spr.report.folder import json_text
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 from spr.tables import Tally
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ TITLES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Chain(Result):
+class Chain(AnalysisResult):
     """The result of each step of a study, under the step's name; None if it did not run.
 
     Attributes:
@@ -67,7 +67,7 @@ class Chain(Result):
         }
         return [step for step, verdict in verdicts.items() if verdict is not None and not verdict]
 
-    def _steps(self) -> dict[str, Result]:
+    def _steps(self) -> dict[str, AnalysisResult]:
         return {step: result for step in TITLES if (result := getattr(self, step)) is not None}
 
     def summary(self) -> str:
@@ -87,11 +87,7 @@ class Chain(Result):
         return {**head, "stopped": dict(self.stopped), **steps}
 
     _command = "run"
-
-    def _views(self) -> Views:
-        from spr.chain import views
-
-        return views
+    _shown_by = "spr.chain.views"
 
     def _files(self) -> Iterable[tuple[str, bytes]]:
         """What other commands look for in a results folder."""

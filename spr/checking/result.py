@@ -19,7 +19,7 @@ from spr.checking.probing import Probe, probe
 from spr.checking.spelling import spelled_out, study_text
 from spr.reconstruction.study.reading import harvest_sources
 from spr.reconstruction.study.study_file import amended, read_study
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 from spr.tables import ReadOptions, Source, tally
 from spr.tables.reading.questions import Choice, Question
 from spr.tables.reading.table import is_warning
@@ -32,7 +32,7 @@ STUDY_FILE = "study.toml"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Result):
+class Check(AnalysisResult):
     """How a study's files were read. `write(folder)` gives a page and a study file.
 
     Attributes:
@@ -134,14 +134,10 @@ class Check(Result):
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write the page, the tables and `study.toml` to a folder, as `--out` does."""
-        return Result.write(replace(self, _folder=Path(folder)), folder)
+        return AnalysisResult.write(replace(self, _folder=Path(folder)), folder)
 
     _command = "check"
-
-    def _views(self) -> Views:
-        from spr.checking import views
-
-        return views
+    _shown_by = "spr.checking.views"
 
     def _files(self) -> Iterator[tuple[str, bytes]]:
         with suppress(InputError):  # A study of DataFrames has no file to name.

@@ -25,7 +25,7 @@ from spr._core.errors import InputError, WorkerError
 from spr._core.runtime import enable_cache
 from spr.cli.output import output_folder
 from spr.report.folder import OutputFolder, json_text
-from spr.report.result import Result
+from spr.report.result import AnalysisResult
 from spr.report.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
 
 __all__ = [
@@ -64,7 +64,7 @@ def print_json(document: Mapping[str, Any]) -> None:
     emit(json_text(document), sys.stdout)
 
 
-def write_results(result: Result, folder: OutputFolder | None) -> None:
+def write_results(result: AnalysisResult, folder: OutputFolder | None) -> None:
     """Fill `--out`, if it was given. Print first, so that a full disk does not lose the answer."""
     if folder:
         with working("Writing the report"):

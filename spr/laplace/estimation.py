@@ -15,7 +15,7 @@ from spr.laplace.checks.flatness import NOTICEABLE, FlatDirections
 from spr.laplace.hessian.choosing import bandwidth_of, structure_for, structure_of
 from spr.laplace.hessian.sparse import Sparse
 from spr.laplace.optimize.marginal import Marginal
-from spr.laplace.optimize.optimizer import Limits, State
+from spr.laplace.optimize.optimizer import Iterate, Limits
 from spr.laplace.problem import Function, Problem, Setup
 from spr.laplace.solution import VAST, Solution, ask_jaxopt, examine, overwrite, solve
 from spr.laplace.sparsity import AtMode, pattern_near
@@ -42,7 +42,7 @@ class Progress:
 
     _spoke: float = field(default_factory=time.monotonic)
 
-    def __call__(self, unfinished: int, state: State) -> None:
+    def __call__(self, unfinished: int, state: Iterate) -> None:
         if time.monotonic() - self._spoke < _QUIET_SECONDS or not state.evaluations.any():
             return
         self._spoke, count = time.monotonic(), len(state.evaluations)

@@ -21,13 +21,13 @@ from spr.laplace.arguments import (
     start_values,
 )
 from spr.laplace.batch.packing import take
-from spr.laplace.checks.importance import FEWEST_DRAWS, Sampler, measure_errors
+from spr.laplace.checks.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
 from spr.laplace.checks.tracing import check_indices, first_missing, trace
 from spr.laplace.estimation import Estimation, Progress, estimate
 from spr.laplace.named import Flattened
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.optimize.optimizer import Limits
-from spr.laplace.result import Context, Result
+from spr.laplace.result import FittedProblem, Result
 from spr.laplace.solution import OPTIMIZERS
 from spr.laplace.status import Findings, describe, names_of, zero_scales
 
@@ -163,7 +163,7 @@ def fit_many(
     results = []
     for row in range(count):
         optimum, own, solution = take((found.optimum, data, found.solution), [row])
-        context = Context(found.problem, model, optimum, own, solution, is_scale, found.group)
+        context = FittedProblem(found.problem, model, optimum, own, solution, is_scale, found.group)
         missing = None if solution.started[0] else first_missing(take(own, 0)) or outside
         findings = _findings(context, is_log_scale, shifts[row], missing)
         results.append(_result(context, findings, found.mode_variance[row]))
@@ -176,14 +176,14 @@ def _certain_shifts(found: Estimation, data: Any) -> np.ndarray:
     if not found.group.size or np.bincount(found.group).max() > _LARGEST_GROUP:
         return np.zeros_like(found.optimum.fixed)
     marginal = Marginal(problem, data, len(solution.stationary), found.batch_size)
-    sampler = Sampler(marginal, found.group, FEWEST_DRAWS, seed=0)
+    sampler = ImportanceSampler(marginal, found.group, FEWEST_DRAWS, seed=0)
     shift = measure_errors(sampler, found.optimum, solution, negligible=_NEGLIGIBLE_ERROR).shift
     with np.errstate(invalid="ignore"):
         return np.nan_to_num((np.abs(shift.value) - 2 * shift.se) / solution.standard_errors)
 
 
 def _findings(
-    context: Context, is_log_scale: np.ndarray, shifts: np.ndarray, missing: str | None
+    context: FittedProblem, is_log_scale: np.ndarray, shifts: np.ndarray, missing: str | None
 ) -> Findings:
     solution, labels = take(context.solution, 0), context.model.fixed.labels
     best, optimum = solution.best, take(context.optimum, 0)
@@ -205,7 +205,7 @@ def _findings(
     )
 
 
-def _result(context: Context, findings: Findings, mode_variance: np.ndarray) -> Result:
+def _result(context: FittedProblem, findings: Findings, mode_variance: np.ndarray) -> Result:
     layout, random_layout = context.model.fixed, context.model.random
     solution, leaders = take(context.solution, 0), list(context.model.leaders)
     best, covariance = solution.best, solution.covariance

@@ -81,7 +81,7 @@ class Flattened:
 
 
 @dataclass(frozen=True)
-class Stacked:
+class StackedQuantities:
     """Derived quantities, a tree of arrays, as the single block that `propagate` takes."""
 
     function: Flattened

@@ -14,10 +14,10 @@ from spr._core.errors import InputError, suggest
 from spr._core.jsonable import plain
 from spr._core.runtime import float64
 from spr.laplace.batch.packing import pack_rows, take
-from spr.laplace.checks.importance import FEWEST_DRAWS, Sampler, measure_errors
+from spr.laplace.checks.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
 from spr.laplace.checks.tracing import check_indices, trace
 from spr.laplace.delta import Loadings, mode_bias, propagate
-from spr.laplace.named import Flattened, Stacked
+from spr.laplace.named import Flattened, StackedQuantities
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.profile import profile_limit, profiler
@@ -52,7 +52,7 @@ class LaplaceCheck:
     effective_draws: float
 
 
-class Context(NamedTuple):
+class FittedProblem(NamedTuple):
     """What is needed to go back to the model, for one data set."""
 
     problem: Problem
@@ -98,7 +98,7 @@ class Result:
     at_zero: tuple[str, ...]
     at_bound: tuple[str, ...]
     flat: tuple[str, ...]
-    _context: Context = field(repr=False)
+    _context: FittedProblem = field(repr=False)
 
     @property
     def converged(self) -> bool:
@@ -154,7 +154,7 @@ class Result:
         """
         problem, model, optimum, data, solution = self._context[:5]
         flattened = replace(model, function=function, token=model.token and object())
-        rows, stacked = (optimum.fixed, optimum.random, data), Stacked(flattened)
+        rows, stacked = (optimum.fixed, optimum.random, data), StackedQuantities(flattened)
         if trace(flattened, *take(rows, 0)).indexes:
             check_indices(flattened, "the function", *rows)
         shapes = jax.eval_shape(flattened, *take(rows, 0))
@@ -171,7 +171,9 @@ class Result:
         )
         return Derived(estimate, se, covariance)
 
-    def _lacks_error(self, stacked: Stacked, loadings: Loadings, se: np.ndarray) -> np.ndarray:
+    def _lacks_error(
+        self, stacked: StackedQuantities, loadings: Loadings, se: np.ndarray
+    ) -> np.ndarray:
         """Which quantities move with a parameter that has no standard error."""
         problem, _, optimum, data, solution = self._context[:5]
         size, slope = optimum.size_at(optimum.fixed)[0], loadings.extras["slope"][0, 0]
@@ -195,7 +197,7 @@ class Result:
             raise InputError("this model has no random effects, so its likelihood is exact.")
         if draws < FEWEST_DRAWS:
             raise InputError(f"draws must be at least {FEWEST_DRAWS}; it is {draws}.")
-        sampler = Sampler(Marginal(problem, data, 1, batch_size=1), group, draws, seed)
+        sampler = ImportanceSampler(Marginal(problem, data, 1, batch_size=1), group, draws, seed)
         objective, shift, effective = take(measure_errors(sampler, optimum, solution), 0)
         move, error = take(shift, list(model.leaders))
         se = model.fixed.flatten(self.bse)

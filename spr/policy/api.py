@@ -17,7 +17,7 @@ from spr.policy.largest import RISK, read_search
 from spr.policy.models.reconstructed import Start
 from spr.policy.models.reconstructed.model import CONTROLS
 from spr.policy.outlook import completed
-from spr.policy.parameters import Parameter, fraction
+from spr.policy.parameters import PolicyParameter, fraction
 from spr.policy.reading.axes import read_axes
 from spr.policy.reading.file import read_policy
 from spr.policy.reading.levels import one_level
@@ -204,7 +204,10 @@ def _override(file: Settings, options: Settings) -> None:
         table("largest")["control"] = options.text("largest")
     if "rates" in options and "efforts" in options:
         raise options.error("rates", "and 'efforts' cannot be given together. Choose one.")
-    for key, name, limits in [("rates", "rate", fraction()), ("efforts", "effort", Parameter())]:
+    for key, name, limits in [
+        ("rates", "rate", fraction()),
+        ("efforts", "effort", PolicyParameter()),
+    ]:
         if key in options:
             values = read_axes(Settings({key: options.values[key]}), {key: [limits]})[key]
             for other in set(CONTROLS) - {name} if reconstructed else ():

@@ -9,7 +9,7 @@ import numpy as np
 from spr._core.runtime import float64
 from spr.policy import measures
 from spr.policy.engine import Program, compiled
-from spr.policy.models import Model
+from spr.policy.models import PolicyModel
 from spr.policy.uncertainty import Noise
 
 # Blocks keep the state in the processor's cache, and all grids share a few compiled shapes.
@@ -31,7 +31,7 @@ class Batch:
     """
 
     program: Program
-    model: Model
+    model: PolicyModel
     noises: tuple[Noise, ...]
     cells: int
     values: Mapping[str, np.ndarray]

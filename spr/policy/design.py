@@ -12,8 +12,8 @@ from spr.parallel import split
 from spr.policy.batch import CELL_BLOCK, Batch
 from spr.policy.engine import Program
 from spr.policy.measures import LEVELS
-from spr.policy.models import Model
-from spr.policy.parameters import Parameter
+from spr.policy.models import PolicyModel
+from spr.policy.parameters import PolicyParameter
 from spr.policy.rules import RULE_PARAMETERS, RULES
 from spr.policy.specification import PACKAGE, Axes, Policy
 from spr.policy.uncertainty import VARIABLE, Noise
@@ -94,7 +94,9 @@ def _as_set(noise: Noise, cell: Mapping[str, Any]) -> Noise:
     return replace(noise, **{setting: cell[key] for setting, key in keys.items() if key in cell})
 
 
-def _values(policy: Policy, cells: pd.DataFrame, name: str, parameter: Parameter) -> np.ndarray:
+def _values(
+    policy: Policy, cells: pd.DataFrame, name: str, parameter: PolicyParameter
+) -> np.ndarray:
     """A parameter in these cells: one value for all, or one for each."""
     default = policy.values.get(name, parameter.default)
     if any(noise.parameter == name and noise.action == "replace" for noise in policy.noises):
@@ -118,9 +120,9 @@ def _values(policy: Policy, cells: pd.DataFrame, name: str, parameter: Parameter
 
 def _program(
     policy: Policy,
-    model: Model,
+    model: PolicyModel,
     rule: str,
-    ranges: Mapping[str, Parameter],
+    ranges: Mapping[str, PolicyParameter],
     noises: tuple[Noise, ...],
     keep: tuple[str, ...] | None,
 ) -> Program:

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from spr._core.runtime import xla_options
-from spr.policy.models import Hunt, Values, Year
+from spr.policy.models import Hunt, ModelYear, Values
 from spr.policy.models.base import LEVEL_SCALE
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 from spr.policy.rules import RULES
 from spr.policy.surface import Surface
 from spr.policy.uncertainty import perturb
@@ -34,10 +34,10 @@ class Program:
         final_only: Whether only the last year is wanted, which halves the time of a search.
     """
 
-    step: Callable[..., Year]
+    step: Callable[..., ModelYear]
     start: Callable[[Values], Values]
     rule: str
-    ranges: tuple[tuple[str, Parameter], ...]
+    ranges: tuple[tuple[str, PolicyParameter], ...]
     once: tuple[tuple[str, str, str], ...]
     yearly: tuple[tuple[str, str, str], ...]
     outputs: tuple[str, ...]
@@ -122,7 +122,7 @@ def _this_year(program: Program, fixed: Values, draws: Values) -> Values:
     return {**fixed, **draws, **varied}
 
 
-def _advance(program: Program, state: Values, p: Values) -> tuple[Year, Any]:
+def _advance(program: Program, state: Values, p: Values) -> tuple[ModelYear, Any]:
     """The model's year under the rule, and whether the rule closed the hunt."""
     shares: list[Any] = []
 
@@ -140,7 +140,7 @@ def _census(program: Program, state: Values) -> Any:
     return sum(jnp.sum(n, axis=tuple(range(jnp.ndim(n) - 2))) for n in classes)
 
 
-def _outputs(program: Program, state: Values, year: Year) -> Values:
+def _outputs(program: Program, state: Values, year: ModelYear) -> Values:
     population = _census(program, state)
     outputs = {
         "population": population,
@@ -160,7 +160,7 @@ def _yearly(program: Program, outputs: Values) -> Values:
 
 
 def _terms(
-    program: Program, p: Values, year: Year, outputs: Values, closed: Any, number: Any
+    program: Program, p: Values, year: ModelYear, outputs: Values, closed: Any, number: Any
 ) -> Values:
     """What year `number` (from 1) adds to each total."""
     counted = number >= p["from_year"]

@@ -15,15 +15,15 @@ import pandas as pd
 from spr._core.settings import Settings
 from spr.policy.batch import BY_YEAR, CELL_BLOCK, run_batch
 from spr.policy.design import batches, grid
-from spr.policy.models import Model
+from spr.policy.models import PolicyModel
 from spr.policy.models.reconstructed import Start
 from spr.policy.models.reconstructed.groups import QUOTA, split_key
 from spr.policy.models.reconstructed.model import CONTROLS, cohorts_of, sampler_of
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 from spr.policy.reading.file import read_policy
 from spr.policy.specification import Policy
 
-RISK = Parameter(low=0.001, high=1)
+RISK = PolicyParameter(low=0.001, high=1)
 _PASSES = 4
 # A fit cannot speak for an effort or a vulnerability beyond this multiple of the usual one.
 _FURTHEST = 3.0
@@ -82,7 +82,7 @@ def courses(policy: Policy, found: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def _last_harvest(control: str, model: Model) -> float:
+def _last_harvest(control: str, model: PolicyModel) -> float:
     """Of the animals that the control is for, as the fit has it."""
     draws = sampler_of(model).fit.draw(200, seed=0)
     shares = 1.0 if draws.hunt_shares is None else draws.hunt_shares
@@ -93,7 +93,7 @@ def _last_harvest(control: str, model: Model) -> float:
     return float(f"{np.median(taken.sum(axis=(1, 2, 3))):.2g}")
 
 
-def _furthest(control: str, model: Model) -> float:
+def _furthest(control: str, model: PolicyModel) -> float:
     """The largest value worth trying."""
     if control == "rate":
         return 1.0
@@ -138,7 +138,7 @@ def _round_values(low: float, high: float, whole: bool) -> Iterator[float]:
 
 
 def _note(
-    policy: Policy, model: Model, status: str, found: Mapping[str, float], stated: float
+    policy: Policy, model: PolicyModel, status: str, found: Mapping[str, float], stated: float
 ) -> str:
     (control,), first = policy.alternatives, model.first_year
     name, last = control.replace("_", " "), first + policy.years

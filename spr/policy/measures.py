@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 from scipy import special
 
-from spr.policy.models import Model
-from spr.policy.parameters import Parameter, positive
+from spr.policy.models import PolicyModel
+from spr.policy.parameters import PolicyParameter, positive
 
 Arrays = Mapping[str, np.ndarray]
 
 # A measure is computed only if its level is given.
 LEVELS = {
-    "goal": Parameter(),
-    "quasi_extinction": Parameter(),
-    "poor_year": Parameter(),
+    "goal": PolicyParameter(),
+    "quasi_extinction": PolicyParameter(),
+    "poor_year": PolicyParameter(),
     "utility_threshold": positive(),
 }
 _MEASURES_OF_LEVEL = {
@@ -35,13 +35,13 @@ _WITH_BANDS = ("population", "yield", "after_hunt", "next_population")
 _BAND = {"lower": 0.025, "median": 0.5, "upper": 0.975}
 
 
-def output_names(model: Model) -> tuple[str, ...]:
+def output_names(model: PolicyModel) -> tuple[str, ...]:
     """What can be read from a year of this model."""
     hunts = ("spring_yield", "fall_yield") if model.spring_hunt else ()
     return ("population", "yield", *hunts, *model.outputs)
 
 
-def measure_names(models: Collection[Model], asked: Iterable[str]) -> list[str]:
+def measure_names(models: Collection[PolicyModel], asked: Iterable[str]) -> list[str]:
     """The measures of a policy, given the keys of `_MEASURES_OF_LEVEL` that apply to it."""
     outputs = dict.fromkeys(name for model in models for name in output_names(model))
     parts = dict.fromkeys(f"mean_{name}" for model in models for name in model.yields)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spr.policy.largest import courses, largest
-from spr.policy.models import Model
+from spr.policy.models import PolicyModel
 from spr.policy.models.reconstructed import Start
 from spr.policy.models.reconstructed.model import sampler_of
 from spr.policy.reading.levels import KEY, Level
@@ -54,7 +54,7 @@ def completed(
     return replace(result, total=total, total_history=past, notes=(*result.notes, note))
 
 
-def _doubts_of_largest(models: Mapping[str, Model]) -> Iterator[str]:
+def _doubts_of_largest(models: Mapping[str, PolicyModel]) -> Iterator[str]:
     """Where the stated risk is known to be too low; docs/validation/outlook.md has the evidence."""
     samplers = {name: sampler_of(model) for name, model in models.items()}
     if not all(sampler.recruitment.responds for sampler in samplers.values()):
@@ -77,7 +77,7 @@ def _doubts_of_largest(models: Mapping[str, Model]) -> Iterator[str]:
         )
 
 
-def _level(policy: Policy, model: Model) -> pd.DataFrame:
+def _level(policy: Policy, model: PolicyModel) -> pd.DataFrame:
     if KEY not in policy.values or KEY in policy.scenarios:
         return pd.DataFrame()
     sampler, year = sampler_of(model), model.first_year - 1
@@ -87,7 +87,7 @@ def _level(policy: Policy, model: Model) -> pd.DataFrame:
     return pd.DataFrame({"year": year, "level": animals, "share": share})
 
 
-def _next_recruits(policy: Policy, model: Model) -> pd.DataFrame:
+def _next_recruits(policy: Policy, model: PolicyModel) -> pd.DataFrame:
     sampler = sampler_of(model)
     if sampler.next_recruits is None:
         return pd.DataFrame()

@@ -9,7 +9,7 @@ LARGEST = 1e15
 
 
 @dataclass(frozen=True)
-class Parameter:
+class PolicyParameter:
     """A default (None if the user must give a value) and an inclusive range.
 
     A parameter with several `seasons` reaches its model as a tuple, each with noise of its own.
@@ -31,10 +31,10 @@ class Parameter:
         return table.number(key, minimum=self.low, maximum=self.high)
 
 
-def fraction(default: float | None = None, *, seasons: int = 1) -> Parameter:
-    return Parameter(default, 0.0, 1.0, seasons)
+def fraction(default: float | None = None, *, seasons: int = 1) -> PolicyParameter:
+    return PolicyParameter(default, 0.0, 1.0, seasons)
 
 
-def positive(default: float | None = None) -> Parameter:
+def positive(default: float | None = None) -> PolicyParameter:
     """For a parameter that a model divides by."""
-    return Parameter(default, 1e-6)
+    return PolicyParameter(default, 1e-6)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from spr._version import __version__
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ TABLES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection(Result):
+class Projection(AnalysisResult):
     """The results of a policy. A table that the policy did not ask for is empty.
 
     Attributes:
@@ -111,11 +111,7 @@ class Projection(Result):
         return "\n".join([describe(self), *(f"Warning: {text}" for text in self.warnings)])
 
     _command = "policy"
-
-    def _views(self) -> Views:
-        from spr.policy.views import page
-
-        return page
+    _shown_by = "spr.policy.views.page"
 
     def __repr__(self) -> str:
         return f"Projection({self.title!r}, {len(self.rows):,} rows of {self.runs:,} runs)"

@@ -10,13 +10,13 @@ from typing import Any
 import jax.numpy as jnp
 
 from spr.policy.models import Hunt, Values
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 
 Shares = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
-class Rule:
+class HarvestRule:
     shares: Callable[[Hunt, Values], Shares]
     parameters: tuple[str, ...] = ()
     needs_spring_hunt: bool = False
@@ -44,10 +44,10 @@ def _closure(hunt: Hunt, p: Values) -> Shares:
 
 
 RULES = {
-    "proportional": Rule(_proportional),
-    "restricted": Rule(_restricted, ("permits",)),
-    "threshold": Rule(_threshold, ("threshold",)),
-    "spring-threshold": Rule(_spring_threshold, ("permits", "spring_threshold"), True),
-    "closure": Rule(_closure, ("close_at",)),
+    "proportional": HarvestRule(_proportional),
+    "restricted": HarvestRule(_restricted, ("permits",)),
+    "threshold": HarvestRule(_threshold, ("threshold",)),
+    "spring-threshold": HarvestRule(_spring_threshold, ("permits", "spring_threshold"), True),
+    "closure": HarvestRule(_closure, ("close_at",)),
 }
-RULE_PARAMETERS = {name: Parameter() for rule in RULES.values() for name in rule.parameters}
+RULE_PARAMETERS = {name: PolicyParameter() for rule in RULES.values() for name in rule.parameters}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spr._core.settings import Settings
-from spr.policy.models import Model
+from spr.policy.models import PolicyModel
 from spr.policy.surface import Surface
 from spr.policy.uncertainty import Noise
 
@@ -68,7 +68,7 @@ class Policy:
     years: int
     runs: int
     seed: int
-    models: Mapping[str, Model]
+    models: Mapping[str, PolicyModel]
     model_axis: str
     values: Mapping[str, Any]
     noises: tuple[Noise, ...]

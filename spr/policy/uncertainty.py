@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from spr._core.settings import Settings
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 
 ONCE, PROCESS, IMPLEMENTATION = SOURCES = (
     "parameter_draws",
@@ -32,7 +32,7 @@ DISTRIBUTIONS = {
     "weibull": ("replace", ("shape", "scale")),
 }
 # The settings that scenarios and alternatives may vary.
-VARIABLE = {"sd": Parameter(), "autocorrelation": Parameter(0, -0.999, 0.999)}
+VARIABLE = {"sd": PolicyParameter(), "autocorrelation": PolicyParameter(0, -0.999, 0.999)}
 _SMALLEST_FACTOR = 1e-6
 
 
@@ -89,7 +89,7 @@ def stream(seed: int, name: str, block: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode()), block])
 
 
-def perturb(value: Any, draw: Any, action: str, parameter: Parameter) -> Any:
+def perturb(value: Any, draw: Any, action: str, parameter: PolicyParameter) -> Any:
     """A parameter's value after a draw, kept within its range."""
     if action == "add":
         value = value + draw
@@ -102,7 +102,7 @@ def perturb(value: Any, draw: Any, action: str, parameter: Parameter) -> Any:
     return jnp.clip(value, parameter.low, parameter.high if parameter.clip_draws else None)
 
 
-def read_noises(table: Settings, source: str, targets: dict[str, Parameter]) -> list[Noise]:
+def read_noises(table: Settings, source: str, targets: dict[str, PolicyParameter]) -> list[Noise]:
     """The entries of one of the three tables. `targets` are the parameters it may name."""
     table.allow(targets)
     noises = {name: _read_noise(table, source, name, targets[name]) for name in table.values}
@@ -117,7 +117,7 @@ def read_noises(table: Settings, source: str, targets: dict[str, Parameter]) -> 
     return list(noises.values())
 
 
-def _read_noise(table: Settings, source: str, name: str, parameter: Parameter) -> Noise:
+def _read_noise(table: Settings, source: str, name: str, parameter: PolicyParameter) -> Noise:
     entry = table.table(name)
     distribution = entry.text("distribution", choices=DISTRIBUTIONS)
     action, required = DISTRIBUTIONS[distribution]
@@ -126,7 +126,7 @@ def _read_noise(table: Settings, source: str, name: str, parameter: Parameter) -
     ranges = {
         **VARIABLE,
         **dict.fromkeys(("low", "high", "location", "scale"), parameter),
-        "shape": Parameter(low=0.05),
+        "shape": PolicyParameter(low=0.05),
     }
     numbers = {
         key: ranges[key].read(entry, key)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.production import yearly
-from spr.production.reading import Reading, by_row, column_named, is_fit
+from spr.production.reading import InputReader, by_row, column_named, is_fit
 from spr.tables.reading.options import ReadOptions, TableLike
 
 FEW_HENS = 30
@@ -36,7 +36,7 @@ def brood_index(
         screen: Also leave out sightings that are probably miscounted or misidentified.
         options: How to read the table.
     """
-    reading = Reading(options)
+    reading = InputReader(options)
     return _with_notes(read_broods(reading, sightings, screen), reading)
 
 
@@ -55,7 +55,7 @@ def age_ratio(
         hens: The column or columns of adult females.
         options: How to read the table.
     """
-    reading = Reading(options)
+    reading = InputReader(options)
     return _with_notes(read_age_ratio(reading, samples, young, hens), reading)
 
 
@@ -67,14 +67,14 @@ def recruitment_index(reconstruction: Any) -> ProductionIndex:
     """
     if not is_fit(reconstruction):
         raise InputError("expected the result of spr.reconstruct, or a saved fit's file or folder.")
-    return read_recruitment(Reading(), reconstruction)
+    return read_recruitment(InputReader(), reconstruction)
 
 
-def _with_notes(index: ProductionIndex, reading: Reading) -> ProductionIndex:
+def _with_notes(index: ProductionIndex, reading: InputReader) -> ProductionIndex:
     return replace(index, notes=(*reading.notes(), *index.notes))
 
 
-def read_broods(reading: Reading, sightings: TableLike, screen: bool) -> ProductionIndex:
+def read_broods(reading: InputReader, sightings: TableLike, screen: bool) -> ProductionIndex:
     table = reading.main(sightings, "index", ["poults", "hens"])
     columns = {
         "hens": table.require("hens", "hen", "adult hens", "females"),
@@ -106,7 +106,7 @@ def read_broods(reading: Reading, sightings: TableLike, screen: bool) -> Product
 
 
 def read_age_ratio(
-    reading: Reading, samples: TableLike, young: str | Sequence[str], hens: str | Sequence[str]
+    reading: InputReader, samples: TableLike, young: str | Sequence[str], hens: str | Sequence[str]
 ) -> ProductionIndex:
     young, hens = yearly.names(young), yearly.names(hens)
     if not young or not hens:
@@ -147,7 +147,7 @@ def _ratio(
     return ProductionIndex(yearly.in_order(sums.reset_index()), name, tuple(notes))
 
 
-def read_recruitment(reading: Reading, reconstruction: Any) -> ProductionIndex:
+def read_recruitment(reading: InputReader, reconstruction: Any) -> ProductionIndex:
     note = (
         "Recruitment is an estimated number of animals. It follows the size of the breeding "
         "population as well as the weather, and its own uncertainty is not carried forward."

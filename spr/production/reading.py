@@ -19,7 +19,7 @@ from spr.tables.reading.table import Table
 
 
 @dataclass
-class Reading:
+class InputReader:
     """Reads the inputs of one analysis under shared options, and keeps what its report says.
 
     Attributes:

@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, overload
 
@@ -16,7 +17,13 @@ if TYPE_CHECKING:
 
 
 class Views(Protocol):
-    """The module of an analysis that shows its result."""
+    """The module that shows a result. It imports the result, which knows it only by name."""
+
+    def summary(self, result: Any, /) -> str:
+        """The main results as text."""
+
+    def plot(self, result: Any, /, *choice: Any) -> "Figure":
+        """The main figure, or the one that the result's own `plot` was asked for."""
 
     def opening(self, result: Any, /) -> "Page":
         """The report's first screen, which is also what a notebook shows."""
@@ -31,23 +38,24 @@ class Views(Protocol):
         """The figures to write, each with the name of its files."""
 
 
-class Result(ABC):
+class AnalysisResult(ABC):
     """What an analysis returns. In a notebook it shows the first screen of its report."""
 
     # The command that gives this result, after which its JSON file and workbook are named.
     _command: ClassVar[str]
+    # The module of its `Views`. It may load Matplotlib, so it waits until it is needed.
+    _shown_by: ClassVar[str]
 
-    @abstractmethod
     def _views(self) -> Views:
-        """Import the views, which load Matplotlib and so wait until they are needed."""
+        return import_module(self._shown_by)
 
-    @abstractmethod
     def summary(self) -> str:
         """The main results as text."""
+        return self._views().summary(self)
 
-    @abstractmethod
     def plot(self) -> "Figure":
         """The main results as a Matplotlib figure."""
+        return self._views().plot(self)
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

@@ -62,7 +62,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Study:
+class SimulationStudy:
     """Everything that decides a study's results."""
 
     cells: tuple[Cell, ...]

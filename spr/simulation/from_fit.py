@@ -21,7 +21,7 @@ _UNMEASURED_SURVIVAL = 0.7
 
 
 @dataclass(frozen=True)
-class Start:
+class FittedDefaults:
     """The values that a study's own settings override, and what to tell the user about them."""
 
     population: Population
@@ -30,7 +30,7 @@ class Start:
     notes: tuple[str, ...] = ()
 
 
-def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
+def start_from(reconstruction: Reconstruction, region: str | None) -> FittedDefaults:
     """Take the fit's point estimates for the truth, and its harvest records as the routine."""
     fit = _pick(reconstruction, region)
     fit.draw(1)  # refuses a fit that cannot be trusted
@@ -112,7 +112,9 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> Start:
         note += " Its hunts are simulated as one."
     if groups:
         note += f" Unless telemetry_by is set, radios are counted per {' and '.join(groups)}."
-    return Start(population, monitoring, {key: getattr(model, key) for key in kept}, (note,))
+    return FittedDefaults(
+        population, monitoring, {key: getattr(model, key) for key in kept}, (note,)
+    )
 
 
 def _with_processes(population: Population, fitted: Processes, survival: np.ndarray) -> Population:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spr._version import __version__
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ TABLES = ("cells", "by_year", "failures", "least_telemetry")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Result):
+class Simulation(AnalysisResult):
     """How each method did on synthetic populations. Figures are fractions, not percentages.
 
     Attributes:
@@ -78,11 +78,7 @@ class Simulation(Result):
         return plot(self, name)
 
     _command = "simulate"
-
-    def _views(self) -> Views:
-        from spr.simulation.views import page
-
-        return page
+    _shown_by = "spr.simulation.views.page"
 
     def __repr__(self) -> str:
         fits = sum(cell["replicates"] for cell in self.settings["cells"])

@@ -11,7 +11,7 @@ import numpy as np
 from spr._core.errors import InputError
 from spr.parallel import Checkpoint, split
 from spr.reconstruction.model import Model
-from spr.simulation.design import Cell, Study
+from spr.simulation.design import Cell, SimulationStudy
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.scoring import Chunk, run_chunk
@@ -40,7 +40,7 @@ class Work:
     notes: tuple[str, ...] = ()
 
 
-def plan_work(study: Study, folder: str | os.PathLike[str] | None) -> Work:
+def plan_work(study: SimulationStudy, folder: str | os.PathLike[str] | None) -> Work:
     """Deal a study into chunks, in the way that its folder did if it was begun there."""
     settings = study.settings()
     order = _running_order(settings["cells"])
@@ -94,7 +94,10 @@ def _take_spans(sizes: list[int], replicates: int) -> list[range]:
 
 
 def _check_stored(
-    study: Study, checkpoint: Checkpoint, spans: Mapping[int, Sequence[range]], version: str | None
+    study: SimulationStudy,
+    checkpoint: Checkpoint,
+    spans: Mapping[int, Sequence[range]],
+    version: str | None,
 ) -> Work:
     """Fit some stored replicates again, so that no result mixes two estimators."""
     arrays: dict[int, set[str]] = {}

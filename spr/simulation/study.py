@@ -13,12 +13,12 @@ import pandas as pd
 from spr.parallel import Pool, default_workers, run_chunks
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
-from spr.simulation.design import Cell, Downing, Study
+from spr.simulation.design import Cell, Downing, SimulationStudy
 from spr.simulation.result import Simulation
 from spr.simulation.resume import plan_work
 from spr.simulation.scoring import Chunk, run_chunk, scopes
 from spr.simulation.study_file import plan_study
-from spr.simulation.summary import Tally
+from spr.simulation.summary import ScoreCollector
 from spr.simulation.telemetry import MOST_FAILED, least_telemetry
 
 PathLike = str | os.PathLike[str]
@@ -102,7 +102,7 @@ def simulate(
 
 
 def run_study(
-    study: Study,
+    study: SimulationStudy,
     *,
     workers: int | Pool | None,
     scheduler: str | None,
@@ -155,7 +155,7 @@ def _summarize(cell: Cell, chunks: Iterable[Mapping[str, np.ndarray]]) -> tuple[
     failed: Counter[str] = Counter()
     labels, rows, years = cell.labels(), [], []
     with ExitStack() as stack:
-        tallies = {scope: stack.enter_context(closing(Tally())) for scope in scopes(cell)}
+        tallies = {scope: stack.enter_context(closing(ScoreCollector())) for scope in scopes(cell)}
         for chunk in chunks:
             converged = chunk["status"] == "converged"
             failed.update(chunk["status"][~converged].tolist())

@@ -17,8 +17,8 @@ from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
 from spr.simulation import departures, herds, published
-from spr.simulation.design import Cell, Downing, Study, matching_settings, method_name
-from spr.simulation.from_fit import Start, start_from
+from spr.simulation.design import Cell, Downing, SimulationStudy, matching_settings, method_name
+from spr.simulation.from_fit import FittedDefaults, start_from
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
 from spr.simulation.settings import check_together, read_part
@@ -37,7 +37,9 @@ PRESETS = {
 _KEYS = ("title", "replicates", "seed", "target_cv", "fit", "region", "model", "scenario")
 
 
-def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]) -> Study:
+def plan_study(
+    source: str | os.PathLike[str] | None, options: Mapping[str, Any]
+) -> SimulationStudy:
     """Check everything and list the cells. `options` that are not None override the file."""
     given = Settings({key: _plain(value) for key, value in options.items() if value is not None})
     file, sources = _open(source)
@@ -45,7 +47,7 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
     def chosen(key: str) -> Settings:
         return given if key in given else file
 
-    start = Start(Population(), Monitoring())
+    start = FittedDefaults(Population(), Monitoring())
     if "fit" in given or "fit" in file:
         fit = given.values["fit"] if "fit" in given else Path(str(source)).parent / file.text("fit")
         if isinstance(fit, str | os.PathLike):
@@ -81,7 +83,7 @@ def plan_study(source: str | os.PathLike[str] | None, options: Mapping[str, Any]
         raise InputError(cause, chosen("model").file)
     for cell in {(cell.scenario, cell.method): cell for cell in cells}.values():
         _rehearse(cell, chosen("model").file)
-    return Study(
+    return SimulationStudy(
         cells=tuple(cells),
         seed=chosen("seed").integer("seed", 1, minimum=0),
         title=file.text("title", ""),
@@ -135,7 +137,7 @@ def _scenarios(file: Settings) -> dict[str, Settings]:
     return named or {"": Settings({}, file.file)}
 
 
-def _settings(start: Start, layers: list[Settings]) -> list[tuple[Population, Monitoring]]:
+def _settings(start: FittedDefaults, layers: list[Settings]) -> list[tuple[Population, Monitoring]]:
     """Every point of the grid. Each layer overrides those before it."""
     parts: dict[str, Any] = {"population": start.population, "monitoring": start.monitoring}
     if any("variation" in layer or "variation" in layer.table("population") for layer in layers):
@@ -179,7 +181,7 @@ def _model_tables(table: Settings) -> tuple[Settings, ...]:
 
 
 def _model(
-    table: Settings, population: Population, start: Start, shared: Mapping[str, Any]
+    table: Settings, population: Population, start: FittedDefaults, shared: Mapping[str, Any]
 ) -> tuple[str, Model | Downing]:
     own = {key: value for key, value in table.values.items() if key not in _METHOD_KEYS}
     name = own.get("name", start.model.get("name", "ht-re"))

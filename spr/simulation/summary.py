@@ -43,7 +43,7 @@ class Figure(NamedTuple):
 _UNKNOWN = Figure(np.nan, np.nan)
 
 
-class Tally:
+class ScoreCollector:
     """Collects the scores of converged fits, chunk by chunk.
 
     Exact medians need every value, so these wait in a temporary file and come back one year at a

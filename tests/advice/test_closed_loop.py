@@ -9,7 +9,7 @@ import spr
 from spr.advice.closed_loop import Course, implementation_errors, summarized
 from spr.advice.control import Controlled, past_harvest
 from spr.advice.goals import Target
-from spr.advice.records import Records
+from spr.advice.records import SimulatedRecords
 from spr.advice.rule import Rule
 from spr.advice.truth import DEPARTURES, DrawnPopulations, Hunted
 from spr.policy.models.reconstructed.groups import Group
@@ -79,7 +79,7 @@ def test_the_records_go_on_with_every_kind_of_data_and_keep_their_past():
     for name in data.sources:
         parameters |= all_sources()[name].fitted_parameters(data.sources[name], parameters)
     past = replace(past, parameters=parameters)
-    records = Records(data, past, DOES, more_years=10, repeated=10, sd_shares=0, rng=rng)
+    records = SimulatedRecords(data, past, DOES, more_years=10, repeated=10, sd_shares=0, rng=rng)
 
     alive, rate = past.abundance[..., -1] // 2, past.harvest_rate[..., -1] * [[0], [1]]
     taken = np.rint(alive * rate).astype(int)[:, None]

@@ -10,11 +10,11 @@ import spr
 from spr.api import resolve
 from spr.reconstruction.dynamics.rates import Rates
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.sources.base import Population, State
+from spr.reconstruction.sources.base import Animals, State
 from spr.reconstruction.sources.telemetry import SOURCE
 from spr.reconstruction.study.assemble import assemble
 from spr.simulation.monitoring import Monitoring
-from spr.simulation.population import Population as Simulated
+from spr.simulation.population import Animals as Simulated
 from spr.simulation.replicates import draw_replicates
 from spr.tables import ReadOptions
 
@@ -30,7 +30,7 @@ def terms(data, p, s):
     """The source's terms for the first population, at the same rates in every year."""
     ones = np.ones((1, 1, data.plan.years))
     rates = Rates(*[None] * len(Rates._fields))._replace(escape=ones * (1 - p), survival=ones * s)
-    state = State(data.plan, {}, None, rates, Population(ones, ones), None)
+    state = State(data.plan, {}, None, rates, Animals(ones, ones), None)
     with jax.enable_x64(True):
         arrays = jax.tree.map(lambda part: part[0], data.arrays.sources["telemetry"])
         return jax.tree.map(np.asarray, SOURCE.terms(arrays, state))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import spr
-from spr.reconstruction.fitting.trend import Series, trend_of
+from spr.reconstruction.fitting.trend import YearlyAbundance, trend_of
 
 
 def test_growth_and_change_against_simulated_series():
@@ -13,7 +13,7 @@ def test_growth_and_change_against_simulated_series():
     relative = np.vstack([np.full(12, 0.3), 0.03 * np.tri(12).T])
     logs = np.log(value) + rng.standard_normal((20_000, 13)) @ relative
     logs += 0.05 * rng.standard_normal(logs.shape)
-    series = Series(
+    series = YearlyAbundance(
         np.where(np.arange(12) == 3, np.nan, value)[None],
         (relative * value)[None],
         (0.05 * value[None]) ** 2,

@@ -7,7 +7,7 @@ import pytest
 
 from spr.reconstruction.fitting.intervals import Interval
 from spr.simulation.scoring import score, score_trend
-from spr.simulation.summary import MEASURES, Tally
+from spr.simulation.summary import MEASURES, ScoreCollector
 from spr.simulation.telemetry import least_telemetry
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -25,7 +25,7 @@ def scores(rng, count, years=6):
 
 
 def summarize(*chunks):
-    with closing(Tally()) as tally:
+    with closing(ScoreCollector()) as tally:
         for chunk in chunks:
             tally.add(chunk)
         return tally.summarize()

@@ -72,7 +72,7 @@ class _Rise:
         return jax.ops.segment_sum(rises.T, group, self.groups).T
 
 
-class Sampler:
+class ImportanceSampler:
     """`group` numbers the independent groups of effects; by default there is one.
 
     Every call uses the same draws, so the error is a smooth function of the parameters.
@@ -127,7 +127,7 @@ def _summarize(pseudo_values: np.ndarray) -> Estimate:
 
 @np.errstate(all="ignore")
 def measure_errors(
-    sampler: Sampler,
+    sampler: ImportanceSampler,
     setup: Setup,
     solution: Solution,
     *,

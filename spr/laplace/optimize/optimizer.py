@@ -52,10 +52,10 @@ class Limits(NamedTuple):
     iterations: int = 300
     tolerance: float = 1e-13  # on the squared distance to the optimum, in standard errors
     rival: Point | None = None  # an earlier optimum; a descent that will not beat it is given up
-    watch: "Callable[[int, State], None] | None" = None  # told how many rows are unfinished
+    watch: "Callable[[int, Iterate], None] | None" = None  # told how many rows are unfinished
 
 
-class State(NamedTuple):
+class Iterate(NamedTuple):
     """A row for each data set."""
 
     best: Point
@@ -73,7 +73,7 @@ class State(NamedTuple):
 
 def minimize(
     problem: Problem, setup: Setup, data: Any, limits: Limits, batch_size: int = 1
-) -> State:
+) -> Iterate:
     """The final state for each row of `setup` and `data`."""
     count, setup = len(setup.fixed), setup_in_logs(setup)
     marginal = MarginalInLogs(problem, data, setup.positive, batch_size)
@@ -102,7 +102,7 @@ def minimize(
     return state._replace(best=best, correction=correction)
 
 
-def _initial_state(setup: Setup) -> State:
+def _initial_state(setup: Setup) -> Iterate:
     count, size = setup.fixed.shape
 
     def filled(value: Any, *shape: int) -> np.ndarray:
@@ -118,7 +118,7 @@ def _initial_state(setup: Setup) -> State:
         mode=np.array(setup.random, float),
         mode_slope=filled(0.0, size, setup.random.shape[1]),
     )
-    return State(
+    return Iterate(
         best=best,
         correction=filled(0.0, size, size) if setup.curvature is None else setup.curvature.copy(),
         measured=filled(False),
@@ -143,7 +143,7 @@ def _inner_tolerance(problem: Problem, promised: np.ndarray, limits: Limits) -> 
 
 
 def _descend(
-    marginal: Marginal, state: State, search: Search, setup: Setup, limits: Limits
+    marginal: Marginal, state: Iterate, search: Search, setup: Setup, limits: Limits
 ) -> np.ndarray:
     """Take an inner step at each trial point. Judge the rows whose search ends, and return them."""
     rows = np.flatnonzero(state.stage == _DESCENDING)
@@ -168,7 +168,7 @@ def _descend(
     return ended
 
 
-def _judge_step(state: State, rows: np.ndarray, point: Point, setup: Setup) -> None:
+def _judge_step(state: Iterate, rows: np.ndarray, point: Point, setup: Setup) -> None:
     """Keep each point that is lower, learn from it, and resize the trust region."""
     best, promised, typical = state.best, state.promised[rows], setup.typical[rows]
     fall = best.value[rows] - point.value
@@ -192,7 +192,7 @@ def _judge_step(state: State, rows: np.ndarray, point: Point, setup: Setup) -> N
     put(best, rows[accept], take(point, accept))
 
 
-def _measure(marginal: Marginal, state: State, setup: Setup) -> np.ndarray:
+def _measure(marginal: Marginal, state: Iterate, setup: Setup) -> np.ndarray:
     rows = np.flatnonzero(state.stage == _MEASURING)
     state.correction[rows] = measure_curvature(marginal, rows, *take((state.best, setup), rows))
     state.measured[rows] = True
@@ -201,7 +201,7 @@ def _measure(marginal: Marginal, state: State, setup: Setup) -> np.ndarray:
     return rows
 
 
-def _plan(problem: Problem, state: State, setup: Setup, limits: Limits) -> State:
+def _plan(problem: Problem, state: Iterate, setup: Setup, limits: Limits) -> Iterate:
     """Choose each row's next trial point, or to measure, or to stop."""
     best = state.best
     measured = state.measured | (not problem.structure.size) | ~setup.free.any(axis=1)
@@ -233,7 +233,7 @@ def _plan(problem: Problem, state: State, setup: Setup, limits: Limits) -> State
     )
 
 
-def _outdone(state: State, rival: Point, typical: np.ndarray) -> np.ndarray:
+def _outdone(state: Iterate, rival: Point, typical: np.ndarray) -> np.ndarray:
     """Rows that are settling on a worse optimum, or on the rival's or its mirror image."""
     best, decrement = state.best, state.decrement
     worse = (decrement < _NEARLY) & (best.value - _FALL_LEFT * decrement > rival.value)

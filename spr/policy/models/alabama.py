@@ -5,13 +5,13 @@ from typing import Any
 import jax.numpy as jnp
 from jax.nn import softplus
 
-from spr.policy.models.base import Allow, Hunt, Model, Values, Year
-from spr.policy.parameters import Parameter, fraction
+from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
+from spr.policy.parameters import PolicyParameter, fraction
 
 _CLASSES = ("poults", "females", "juvenile_males", "adult_males")
 
 
-def alabama(state: Values, p: Values, allow: Allow) -> Year:
+def alabama(state: Values, p: Values, allow: Allow) -> ModelYear:
     poults, females, jakes, toms = (state[name] for name in _CLASSES)
     spring_males = p["spring_factor"] * (jakes + toms)
     (share,) = allow(Hunt((spring_males,), (p["rate"] * spring_males,)))
@@ -23,7 +23,7 @@ def alabama(state: Values, p: Values, allow: Allow) -> Year:
     # A logistic decline, scaled to 1 where there are no females.
     slope, midpoint = p["density_slope"], p["density_midpoint"]
     crowding = jnp.exp(softplus(-slope * midpoint) - softplus(slope * (females - midpoint)))
-    return Year(
+    return ModelYear(
         state={
             "poults": under_rule("poults_per_hen") * crowding * females,
             "females": p["young_female_survival"] * poults / 2 + p["female_survival"] * females,
@@ -37,24 +37,24 @@ def alabama(state: Values, p: Values, allow: Allow) -> Year:
 
 
 MODELS = {
-    "Alabama": Model(
+    "Alabama": PolicyModel(
         alabama,
         {
-            "poults_per_hen": Parameter(2.66, high=100),
+            "poults_per_hen": PolicyParameter(2.66, high=100),
             "young_male_survival": fraction(0.54),
             "male_survival": fraction(0.44),
             "young_female_survival": fraction(0.57),
             "female_survival": fraction(0.48),
-            "density_slope": Parameter(0.1652),
-            "density_midpoint": Parameter(5.8182),
+            "density_slope": PolicyParameter(0.1652),
+            "density_midpoint": PolicyParameter(5.8182),
             "spring_factor": fraction(0.74),
-            "closed_poults_per_hen": Parameter(3.32, high=100),
+            "closed_poults_per_hen": PolicyParameter(3.32, high=100),
             "closed_young_male_survival": fraction(0.59),
             "closed_male_survival": fraction(0.61),
-            "start_poults": Parameter(10.8),
-            "start_females": Parameter(5.9),
-            "start_juvenile_males": Parameter(2.9),
-            "start_adult_males": Parameter(2.3),
+            "start_poults": PolicyParameter(10.8),
+            "start_females": PolicyParameter(5.9),
+            "start_juvenile_males": PolicyParameter(2.9),
+            "start_adult_males": PolicyParameter(2.3),
         },
         {"rate": fraction(0.33)},
         (*_CLASSES, "spring_adult_males"),

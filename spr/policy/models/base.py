@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 
 Values = Mapping[str, Any]
 START = "start_"
@@ -28,7 +28,7 @@ class Hunt(NamedTuple):
 Allow = Callable[[Hunt], tuple[Any, ...]]
 
 
-class Year(NamedTuple):
+class ModelYear(NamedTuple):
     """One year of a model.
 
     Attributes:
@@ -59,14 +59,14 @@ def start_from_parameters(p: Values) -> Values:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class PolicyModel:
     """A population model.
 
     Attributes:
         step: One year, from the state, the parameters and the rule.
         parameters: The biology, set under `[model]`.
         controls: What managers set, under `[rule]`.
-        outputs: The names in `Year.outputs`, and those of the classes to report.
+        outputs: The names in `ModelYear.outputs`, and those of the classes to report.
         yields: Those outputs that are parts of the yield, and so are averaged over the years.
         spring_hunt: Whether a spring hunt comes before the one that the rule governs.
         rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
@@ -78,9 +78,9 @@ class Model:
         warnings: Reasons to doubt such a result.
     """
 
-    step: Callable[[Values, Values, Allow], Year]
-    parameters: Mapping[str, Parameter]
-    controls: Mapping[str, Parameter]
+    step: Callable[[Values, Values, Allow], ModelYear]
+    parameters: Mapping[str, PolicyParameter]
+    controls: Mapping[str, PolicyParameter]
     outputs: tuple[str, ...]
     start: Callable[[Values], Values] = start_from_parameters
     spring_hunt: bool = False

@@ -4,8 +4,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, Model, Values, Year
-from spr.policy.parameters import Parameter, fraction
+from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
+from spr.policy.parameters import PolicyParameter, fraction
 
 _SPRING, _SUMMER = 0, 1
 _MORTALITIES = (
@@ -26,7 +26,7 @@ def _juveniles(adults: Any, p: Values, season: int) -> Any:
     return broods * p["clutch"][season] * (1 - p["chick_mortality"][season])
 
 
-def bobwhite(state: Values, p: Values, allow: Allow) -> Year:
+def bobwhite(state: Values, p: Values, allow: Allow) -> ModelYear:
     spring = state["adults"]
     summer = spring * (1 - p["adult_mortality_spring"])
     early, late = _juveniles(spring, p, _SPRING), _juveniles(summer, p, _SUMMER)
@@ -38,7 +38,7 @@ def bobwhite(state: Values, p: Values, allow: Allow) -> Year:
     rate = share * p["rate"]
     unhunted = grown * (1 - p["adult_mortality_winter"])
     unhunted += late * (1 - p["juvenile_mortality_winter"])
-    return Year(
+    return ModelYear(
         state={"adults": (1 - rate) * unhunted},
         before_hunt=winter,
         ruled_yield=rate * winter,
@@ -49,20 +49,20 @@ def bobwhite(state: Values, p: Values, allow: Allow) -> Year:
 
 
 MODELS = {
-    "bobwhite": Model(
+    "bobwhite": PolicyModel(
         bobwhite,
         {
             "female_share": fraction(0.45, seasons=2),
-            "clutch": Parameter(12.5, high=100, seasons=2),
-            "nest_rate": Parameter(1.7, high=100, seasons=2),
+            "clutch": PolicyParameter(12.5, high=100, seasons=2),
+            "nest_rate": PolicyParameter(1.7, high=100, seasons=2),
             # The paper's Weibull passes 1 in 3% of seasons; clipping it costs 1% of the yield.
-            "proportion_nesting": Parameter(0.656, high=1, seasons=2, clip_draws=False),
+            "proportion_nesting": PolicyParameter(0.656, high=1, seasons=2, clip_draws=False),
             "nest_mortality": fraction(0.615, seasons=2),
             "chick_mortality": fraction(0.4761, seasons=2),
-            "density_intercept": Parameter(0.9525, high=100),
-            "density_slope": Parameter(0.00038386),
+            "density_intercept": PolicyParameter(0.9525, high=100),
+            "density_slope": PolicyParameter(0.00038386),
             **dict.fromkeys(_MORTALITIES, fraction(0.2599)),
-            "start_adults": Parameter(400),
+            "start_adults": PolicyParameter(400),
         },
         {"rate": fraction()},
         ("winter_population",),

@@ -8,9 +8,9 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, Model, Values, Year
+from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
 from spr.policy.models.ricker import SEXES, TURKEY, TWO_HUNTS
-from spr.policy.parameters import Parameter, fraction
+from spr.policy.parameters import PolicyParameter, fraction
 
 _STAGES = ("juvenile_males", "adult_males", "juvenile_females", "adult_females")
 # Relative to adult males: Stevens' v_s, v_jm, v_jf and v_af.
@@ -28,14 +28,14 @@ def _recruits_per_sex(stock: Any, p: Values) -> Any:
     return p["recruits_per_hen"] / 2 * jnp.minimum(stock, p["saturation"])
 
 
-def ageless(state: Values, p: Values, allow: Allow) -> Year:
+def ageless(state: Values, p: Values, allow: Allow) -> ModelYear:
     hens = (1 - p["poaching"]) * state["females"]
     young = _recruits_per_sex(hens, p)
     spring_yield = p["spring_rate"] * state["males"]
     males, females = (1 - p["spring_rate"]) * state["males"] + young, hens + young
     shares = allow(Hunt((males, females), (p["rate"] * males, p["rate"] * females), spring_yield))
     male_rate, female_rate = (share * p["rate"] for share in shares)
-    return Year(
+    return ModelYear(
         state={
             "males": p["male_survival"] * (1 - male_rate) * males,
             "females": p["female_survival"] * (1 - female_rate) * females,
@@ -46,7 +46,7 @@ def ageless(state: Values, p: Values, allow: Allow) -> Year:
     )
 
 
-def staged(state: Values, p: Values, allow: Allow) -> Year:
+def staged(state: Values, p: Values, allow: Allow) -> ModelYear:
     jakes, toms, jennies, hens = (state[stage] for stage in _STAGES)
     nesting = p["juvenile_nesting"] * jennies + p["adult_nesting"] * hens
     young = _recruits_per_sex((1 - p["poaching"]) * nesting, p)
@@ -66,7 +66,7 @@ def staged(state: Values, p: Values, allow: Allow) -> Year:
     male_share, female_share = allow(Hunt((males + young, females + young), planned, spring_yield))
     young_male_survival = p["juvenile_relative_survival"] * p["male_survival"]
     young_female_survival = p["juvenile_relative_survival"] * p["female_survival"]
-    return Year(
+    return ModelYear(
         state={
             "juvenile_males": young_male_survival * (1 - male_share * young_male_rate) * young,
             "adult_males": p["male_survival"] * (1 - male_share * p["rate"]) * males,
@@ -82,12 +82,12 @@ def staged(state: Values, p: Values, allow: Allow) -> Year:
     )
 
 
-def _models() -> dict[str, Model]:
-    shared = {"recruits_per_hen": Parameter(3, high=100), **TURKEY}
+def _models() -> dict[str, PolicyModel]:
+    shared = {"recruits_per_hen": PolicyParameter(3, high=100), **TURKEY}
     models = {
-        name: Model(
+        name: PolicyModel(
             ageless,
-            {**shared, curve: Parameter(value), **SEXES},
+            {**shared, curve: PolicyParameter(value), **SEXES},
             TWO_HUNTS,
             ("males", "females"),
             spring_hunt=True,
@@ -103,15 +103,20 @@ def _models() -> dict[str, Model]:
         for suffix in ("", "-V"):
             parameters = {
                 **shared,
-                curve: Parameter(value),
+                curve: PolicyParameter(value),
                 "juvenile_nesting": fraction(juvenile_nesting),
                 "adult_nesting": fraction(adult_nesting),
                 "juvenile_relative_survival": fraction(0.9),
-                **{key: Parameter(v if suffix else 1, 0, 100) for key, v in _VULNERABILITY.items()},
-                **{f"start_{stage}": Parameter(10_000) for stage in _STAGES},
+                **{
+                    key: PolicyParameter(v if suffix else 1, 0, 100)
+                    for key, v in _VULNERABILITY.items()
+                },
+                **{f"start_{stage}": PolicyParameter(10_000) for stage in _STAGES},
             }
             outputs = (*_STAGES, "spring_adult_yield")
-            models[name + suffix] = Model(staged, parameters, TWO_HUNTS, outputs, spring_hunt=True)
+            models[name + suffix] = PolicyModel(
+                staged, parameters, TWO_HUNTS, outputs, spring_hunt=True
+            )
     return models
 
 

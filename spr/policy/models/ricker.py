@@ -11,8 +11,8 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, Model, Values, Year
-from spr.policy.parameters import Parameter, fraction, positive
+from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
+from spr.policy.parameters import PolicyParameter, fraction, positive
 
 _TINY = 1e-300
 
@@ -31,12 +31,12 @@ def _growth(births_per_head: Any, survival: Any, number: Any, p: Values) -> Any:
     return jnp.exp(rate * (1 - crowding) + p["process_error"])
 
 
-def _fall_hunt(males: Any, females: Any, spring_yield: Any, p: Values, allow: Allow) -> Year:
+def _fall_hunt(males: Any, females: Any, spring_yield: Any, p: Values, allow: Allow) -> ModelYear:
     female_rate = jnp.minimum(1, p["female_vulnerability"] * p["rate"])
     planned = (p["rate"] * males, female_rate * females)
     male_share, female_share = allow(Hunt((males, females), planned, spring_yield))
     male_yield, female_yield = male_share * planned[0], female_share * planned[1]
-    return Year(
+    return ModelYear(
         # As products, so that a rate of 1 leaves exactly nothing.
         state={
             "males": males * (1 - male_share * p["rate"]),
@@ -48,7 +48,7 @@ def _fall_hunt(males: Any, females: Any, spring_yield: Any, p: Values, allow: Al
     )
 
 
-def theta_ricker(state: Values, p: Values, allow: Allow) -> Year:
+def theta_ricker(state: Values, p: Values, allow: Allow) -> ModelYear:
     """Stevens (2016), chapter 2."""
     males, hens = state["males"], (1 - p["poaching"]) * state["females"]
     mating = _mating(males, hens, p)
@@ -61,7 +61,7 @@ def theta_ricker(state: Values, p: Values, allow: Allow) -> Year:
     return _fall_hunt(fall_males, fall_hens, spring_yield, p, allow)
 
 
-def theta_logistic(state: Values, p: Values, allow: Allow) -> Year:
+def theta_logistic(state: Values, p: Values, allow: Allow) -> ModelYear:
     """Stevens (2016), chapters 3 and 4."""
     males, females = state["males"], state["females"]
     hens = (1 - p["poaching"]) * females
@@ -72,7 +72,7 @@ def theta_logistic(state: Values, p: Values, allow: Allow) -> Year:
     return _fall_hunt(fall_males, fall_hens, p["spring_rate"] * males, p, allow)
 
 
-def mcghee(state: Values, p: Values, allow: Allow) -> Year:
+def mcghee(state: Values, p: Values, allow: Allow) -> ModelYear:
     """McGhee (2006), chapter 4."""
     males, females = state["males"], state["females"]
     births = _mating(males, females, p) * males * females / jnp.maximum(males + females, _TINY)
@@ -95,27 +95,29 @@ TURKEY = {
     "female_survival": fraction(0.64),
     "poaching": fraction(0.05),
 }
-SEXES = {"start_males": Parameter(10_000), "start_females": Parameter(10_000)}
+SEXES = {"start_males": PolicyParameter(10_000), "start_females": PolicyParameter(10_000)}
 TWO_HUNTS = {"rate": fraction(), "spring_rate": fraction()}
 
 _PARAMETERS = {
-    "fecundity": Parameter(2.105, high=100),
+    "fecundity": PolicyParameter(2.105, high=100),
     "harem_size": positive(10),
     "capacity": positive(10_000),
-    "theta": Parameter(0.36, 0.01, 10),
-    "female_vulnerability": Parameter(1, high=100),
-    "process_error": Parameter(0, -10, 10),
+    "theta": PolicyParameter(0.36, 0.01, 10),
+    "female_vulnerability": PolicyParameter(1, high=100),
+    "process_error": PolicyParameter(0, -10, 10),
     **TURKEY,
     **SEXES,
 }
 _CLASSES = ("males", "females")
 
 MODELS = {
-    "theta-Ricker": Model(theta_ricker, _PARAMETERS, TWO_HUNTS, _CLASSES, spring_hunt=True),
-    "theta-logistic": Model(theta_logistic, _PARAMETERS, TWO_HUNTS, _CLASSES, spring_hunt=True),
-    "McGhee": Model(
+    "theta-Ricker": PolicyModel(theta_ricker, _PARAMETERS, TWO_HUNTS, _CLASSES, spring_hunt=True),
+    "theta-logistic": PolicyModel(
+        theta_logistic, _PARAMETERS, TWO_HUNTS, _CLASSES, spring_hunt=True
+    ),
+    "McGhee": PolicyModel(
         mcghee,
-        {**_PARAMETERS, "floor": Parameter(10)},
+        {**_PARAMETERS, "floor": PolicyParameter(10)},
         TWO_HUNTS,
         (*_CLASSES, "male_surplus", "female_surplus"),
         spring_hunt=True,

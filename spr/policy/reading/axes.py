@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from spr._core.settings import Settings
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 from spr.policy.specification import MAX_CELLS, Axes
 
 _RANGE = ("from", "to", "by")
 # For each name that may be set: the words it may be, or its range in each model that has it.
-Known = Mapping[str, list[str] | list[Parameter]]
+Known = Mapping[str, list[str] | list[PolicyParameter]]
 
 
 def flatten(table: Settings) -> Settings:
@@ -36,7 +36,9 @@ def _read_value(table: Settings, key: str, known: Known) -> Any:
     if words := _words(known, key):
         return table.text(key, choices=words)
     # Each model that has this parameter gives it a range of its own.
-    return [limits.read(table, key) for limits in known[key] if isinstance(limits, Parameter)][0]
+    return [
+        limits.read(table, key) for limits in known[key] if isinstance(limits, PolicyParameter)
+    ][0]
 
 
 def _words(known: Known, key: str) -> list[str]:

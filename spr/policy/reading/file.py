@@ -6,8 +6,8 @@ from typing import Any
 
 from spr._core.settings import Settings
 from spr.policy.measures import LEVELS, NOT_PER_RUN, measure_names, output_names
-from spr.policy.models import MODELS, START, Model, reconstructed
-from spr.policy.parameters import LARGEST, Parameter
+from spr.policy.models import MODELS, START, PolicyModel, reconstructed
+from spr.policy.parameters import LARGEST, PolicyParameter
 from spr.policy.reading import refusals
 from spr.policy.reading.axes import Known, flatten, read_axes, read_values
 from spr.policy.reading.levels import differs_by_region
@@ -126,7 +126,9 @@ def read_policy(file: Settings, start: reconstructed.Start | None = None) -> Pol
     return policy
 
 
-def _read_models(file: Settings, start: reconstructed.Start | None) -> tuple[dict[str, Model], str]:
+def _read_models(
+    file: Settings, start: reconstructed.Start | None
+) -> tuple[dict[str, PolicyModel], str]:
     table, scenarios = file.table("model"), file.table("scenarios")
     if "model" in scenarios and "name" not in table:
         names = read_axes(_only(scenarios, "model"), {"model": list(MODELS)})["model"]
@@ -156,8 +158,8 @@ def _keys_set(file: Settings) -> set[str]:
     return {key for table in tables for key in table.values}
 
 
-def _ranges(groups: Iterable[Mapping[str, Parameter]]) -> dict[str, list[Parameter]]:
-    ranges: dict[str, list[Parameter]] = {}
+def _ranges(groups: Iterable[Mapping[str, PolicyParameter]]) -> dict[str, list[PolicyParameter]]:
+    ranges: dict[str, list[PolicyParameter]] = {}
     for group in groups:
         for name, parameter in group.items():
             ranges.setdefault(name, []).append(parameter)
@@ -165,7 +167,9 @@ def _ranges(groups: Iterable[Mapping[str, Parameter]]) -> dict[str, list[Paramet
 
 
 def _read_uncertainty(
-    file: Settings, biology: Mapping[str, list[Parameter]], controls: Mapping[str, list[Parameter]]
+    file: Settings,
+    biology: Mapping[str, list[PolicyParameter]],
+    controls: Mapping[str, list[PolicyParameter]],
 ) -> tuple[Noise, ...]:
     targets = {
         ONCE: {**biology, **controls},
@@ -179,7 +183,7 @@ def _read_uncertainty(
     )
 
 
-def _noise_settings(noises: Iterable[Noise]) -> dict[str, list[Parameter]]:
+def _noise_settings(noises: Iterable[Noise]) -> dict[str, list[PolicyParameter]]:
     return {
         f"{noise.name}.{key}": [limits]
         for noise in noises
@@ -208,7 +212,7 @@ def _read_decision(
         raise table.error("maximize", "is missing. It must list the measures to make largest.")
     if "across" in table and not (scenarios and "near_optimal" in table):
         raise table.error("across", "needs [scenarios] and 'near_optimal'.")
-    limits: Known = {name: [Parameter(low=-LARGEST)] for name in measures}
+    limits: Known = {name: [PolicyParameter(low=-LARGEST)] for name in measures}
     search = read_axes(table.table("search"), choices)
     for key in search:
         if key not in alternatives:
@@ -236,6 +240,6 @@ def _read_sensitivity(
     table.texts("parameters")  # required
     return Sensitivity(
         _read_names(table, "parameters", parameters),
-        Parameter(low=1e-6, high=1).read(table, "change"),
+        PolicyParameter(low=1e-6, high=1).read(table, "change"),
         table.text("measure", choices=measures),
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spr._core.settings import Settings
-from spr.policy.parameters import Parameter
+from spr.policy.parameters import PolicyParameter
 
 KEY = "quasi_extinction"
 
@@ -41,7 +41,7 @@ def read_level(measures: Settings, region: str | None, regions: Collection[str])
 def one_level(table: Settings, key: str) -> Level:
     text = table.values.get(key)
     if not isinstance(text, str):
-        return Level(Parameter().read(table, key))
+        return Level(PolicyParameter().read(table, key))
     if not re.fullmatch(r"\s*\d{1,3}(\.\d+)?\s*%\s*", text):
         raise table.error(key, f"must be a number of animals or a share, as '80%', not '{text}'.")
     return Level(float(text.replace("%", "")) / 100, is_share=True)

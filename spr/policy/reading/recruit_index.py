@@ -107,9 +107,9 @@ def _from_weather(document: Mapping[str, Any]) -> RecruitIndex:
 def _from_table(given: Any) -> RecruitIndex:
     """Brood sightings, or an `estimate` and perhaps its `se` for each year."""
     from spr.production.indices import ProductionIndex, read_broods
-    from spr.production.reading import Reading, by_year
+    from spr.production.reading import InputReader, by_year
 
-    reading = Reading()
+    reading = InputReader()
     if not isinstance(given, ProductionIndex):
         table = reading.main(given, "next_recruits", ["estimate", "poults", "hens"])
         if column := table.find("estimate", "index", "poults_per_hen", "young_per_hen"):
@@ -118,7 +118,7 @@ def _from_table(given: Any) -> RecruitIndex:
             values = {"estimate": table.counts(column, whole=False), "se": errors}
             given = ProductionIndex(by_year(table, values), "estimate")
         elif table.find("poults", "poult", "young", "chicks"):
-            reading = Reading()
+            reading = InputReader()
             given = read_broods(reading, given, screen=False)
         else:
             raise table.error("it needs a column 'estimate', or sightings of 'hens' and 'poults'.")

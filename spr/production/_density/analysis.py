@@ -17,7 +17,7 @@ from spr.production._density.estimates import LEVEL, least_squares_row, state_sp
 from spr.production._density.result import COLUMNS, DensityResult
 from spr.production._density.ricker import Growth, PooledRicker, RickerFit, surplus
 from spr.production._density.series import read_series
-from spr.production.reading import Reading
+from spr.production.reading import InputReader
 from spr.production.yearly import Rows
 from spr.tables.reading.options import ReadOptions, TableLike
 
@@ -30,7 +30,7 @@ FEWEST_RATES = 3
 
 
 @dataclass(frozen=True)
-class _Series:
+class _LogIndex:
     """One index on the log scale, as regions by years, with NaN for gaps."""
 
     name: str
@@ -65,7 +65,7 @@ def density(
     bounds = _rate_bounds(max_rate, rate)
     if seed < 0:
         raise InputError("the seed cannot be negative.")
-    reading = Reading(options)
+    reading = InputReader(options)
     data = read_series(reading, series, yearly.names(index))
     names = [name for name in data if name not in yearly.KEYS]
     notes = list(reading.notes())
@@ -105,7 +105,7 @@ def _rate_bounds(max_rate: float | None, rate: float | None) -> tuple[float, flo
 
 def _series(
     data: pd.DataFrame, name: str, bounds: tuple[float, float], notes: list[str]
-) -> _Series:
+) -> _LogIndex:
     years = np.arange(data["year"].min(), data["year"].max() + 1)
     kept = {}
     for region, part in yearly.by_region(data):
@@ -126,11 +126,11 @@ def _series(
             f"region needs {FEWEST_RATES} pairs of consecutive years and an index that changes.",
             column=name,
         )
-    return _Series(name, list(kept), years, values)
+    return _LogIndex(name, list(kept), years, values)
 
 
 def _analyse(
-    series: _Series, bounds: tuple[float, float], state_space: bool, rng: np.random.Generator
+    series: _LogIndex, bounds: tuple[float, float], state_space: bool, rng: np.random.Generator
 ) -> dict[str, Rows]:
     growth = Growth.of(series.values)
     model = PooledRicker(growth, bounds)
@@ -183,7 +183,7 @@ def _limits(log_value: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _fitted(
-    series: _Series, growth: Growth, fit: RickerFit, hidden: "StateSpaceFit | None"
+    series: _LogIndex, growth: Growth, fit: RickerFit, hidden: "StateSpaceFit | None"
 ) -> pd.DataFrame:
     scale = np.sqrt(fit.sse / (len(growth.rate) - fit.parameters))
     columns = {"observed": np.exp(series.values)}
@@ -209,7 +209,7 @@ def _fitted(
 
 
 def _capacities(
-    series: _Series,
+    series: _LogIndex,
     fitted: pd.DataFrame,
     fit: RickerFit,
     status: str,

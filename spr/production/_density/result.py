@@ -10,7 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.production._density.combine import CombinedTheta
 from spr.production.yearly import as_text
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityResult(Result):
+class DensityResult(AnalysisResult):
     """Density dependence in one or more abundance indices. Every table starts with `index`.
 
     Attributes:
@@ -113,11 +113,7 @@ class DensityResult(Result):
         return density_figure(self, index)
 
     _command = "density"
-
-    def _views(self) -> Views:
-        from spr.production._density.views import page
-
-        return page
+    _shown_by = "spr.production._density.views.page"
 
     def __repr__(self) -> str:
         return f"DensityResult(indices={self.indices['index'].tolist()!r})"

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.production.reading import Reading, by_year, column_named, is_fit, number_columns
+from spr.production.reading import InputReader, by_year, column_named, is_fit, number_columns
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import listing
@@ -13,7 +13,7 @@ from spr.tables.reading.text import listing
 _ABUNDANCE = "abundance"
 
 
-def read_series(reading: Reading, source: Any, names: list[str]) -> pd.DataFrame:
+def read_series(reading: InputReader, source: Any, names: list[str]) -> pd.DataFrame:
     """`region` if there is one, `year`, and a column above zero for each index."""
     if is_fit(source):
         return _reconstructed(reading, source, names)
@@ -40,7 +40,7 @@ def _only_index(table: Table) -> str:
     return named[0]
 
 
-def _reconstructed(reading: Reading, source: Any, names: list[str]) -> pd.DataFrame:
+def _reconstructed(reading: InputReader, source: Any, names: list[str]) -> pd.DataFrame:
     if set(names) - {_ABUNDANCE}:
         raise InputError(f"the index of a fit is its {_ABUNDANCE}. Leave out --index.")
     data = reading.estimates(source, _ABUNDANCE).drop(columns="se")

@@ -15,11 +15,11 @@ from spr.production import yearly
 from spr.production._weather.assemble import Assembly
 from spr.production._weather.candidates import MAST, WEATHER, Candidate, choose_candidates, names_in
 from spr.production._weather.result import COLUMNS, IndexComparison, WeatherResult
-from spr.production._weather.selection import Method, Selection
+from spr.production._weather.selection import CandidateFits, Method
 from spr.production._weather.variables import NORMAL, Stations
 from spr.production._weather.weights import Weighting
 from spr.production.indices import RECRUITS, ProductionIndex
-from spr.production.reading import Reading, several
+from spr.production.reading import InputReader, several
 from spr.production.yearly import Rows
 from spr.tables.reading.options import ReadOptions, TableLike
 
@@ -94,7 +94,7 @@ def weather(
     wanted = yearly.names([*variables, *names_in(formulas), *((*WEATHER, MAST) * published)])
     if compare in wanted:
         raise InputError(f"'{compare}' cannot be both an index and a variable.")
-    reading = Reading(options)
+    reading = InputReader(options)
     assembly = Assembly(reading, [name for name in wanted if name != response], published)
     others = [name for name in (compare, sample_size, se) if name]
     index, response = assembly.index(
@@ -259,7 +259,7 @@ def _comparisons(
         fits = [set(need) <= set(overlap) for need in needs]
         chosen = [each for each, wanted in zip(candidates, fits, strict=True) if wanted]
         used = years_with(_variables(chosen))
-        selection = Selection(
+        selection = CandidateFits(
             columns, response, chosen, np.flatnonzero(used), np.flatnonzero(future), method
         )
         tables = {"regions": [selection.overview()], "excluded": selection.excluded}

@@ -11,7 +11,7 @@ from spr._core.errors import InputError
 from spr.production import indices, yearly
 from spr.production._weather.candidates import MAST, WEATHER
 from spr.production._weather.variables import VARIABLE, Stations, read_members, regional_variables
-from spr.production.reading import Reading, by_year, column_named, is_fit, number_columns
+from spr.production.reading import InputReader, by_year, column_named, is_fit, number_columns
 from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.reshape import stack_years
@@ -35,7 +35,7 @@ class Assembly:
         variables: Tables of variables by year, and perhaps by region.
     """
 
-    reading: Reading
+    reading: InputReader
     wanted: Sequence[str]
     optional: bool
     offered: list[str] = field(default_factory=list)
@@ -205,7 +205,7 @@ def _check_sign(table: Table, name: str, column: str, values: np.ndarray) -> Non
         table.warn(table.error("a negative index was used.", negative.argmax(), column))
 
 
-def _mast(reading: Reading, source: TableLike) -> pd.DataFrame:
+def _mast(reading: InputReader, source: TableLike) -> pd.DataFrame:
     table = reading.beside(source, "mast", [MAST])
     stack_years(table, MAST)
     frame = by_year(table, {MAST: table.numbers(column_named(table, MAST))})
@@ -246,7 +246,7 @@ def weather_table(
             `Mast`.
         options: How to read the tables.
     """
-    reading = Reading(options)
+    reading = InputReader(options)
     first = _every_number(reading.main(index, "index"))
     others = [_every_number(reading.beside(table, "variables")) for table in variables]
     others += [] if mast is None else [_mast(reading, mast)]

@@ -10,7 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.production._weather.candidates import label
 from spr.production.yearly import as_text
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +59,7 @@ class IndexComparison:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WeatherResult(Result):
+class WeatherResult(AnalysisResult):
     """Weather models ranked by AICc.
 
     Every table starts with `region`, if there are regions, and `overlap`. That is blank for a
@@ -176,11 +176,7 @@ class WeatherResult(Result):
         return weather_figure(self, region)
 
     _command = "weather"
-
-    def _views(self) -> Views:
-        from spr.production._weather.views import page
-
-        return page
+    _shown_by = "spr.production._weather.views.page"
 
     def __repr__(self) -> str:
         count = int((self.regions["overlap"] == "").sum())

@@ -43,7 +43,7 @@ class _Model:
     errors: np.ndarray
 
 
-class Selection:
+class CandidateFits:
     """Fits `candidates` to the `used` rows of a region's columns. Methods return table rows.
 
     Weighted least squares is done as ordinary least squares, on rows that were multiplied by

@@ -11,7 +11,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.production import yearly
 from spr.production._weather.candidates import WEATHER
-from spr.production.reading import Reading, several
+from spr.production.reading import InputReader, several
 from spr.production.yearly import Rows
 from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
@@ -73,7 +73,7 @@ def weather_variables(
         units: As for `read_noaa`.
         options: How to read the files.
     """
-    reading, parts = Reading(options), []
+    reading, parts = InputReader(options), []
     for source in several(monthly):
         found = source
         if not (isinstance(source, pd.DataFrame) and set(_MONTHLY) <= set(source)):
@@ -89,7 +89,7 @@ def weather_variables(
     return replace(built, notes=(*reading.notes(), *built.notes))
 
 
-def read_members(reading: Reading, stations: Stations | None) -> dict[str, list[str]] | None:
+def read_members(reading: InputReader, stations: Stations | None) -> dict[str, list[str]] | None:
     """Each region's stations, as the user wrote them."""
     if stations is None:
         return None

@@ -7,19 +7,19 @@ import numpy as np
 from spr.production._weather.candidates import label
 
 if TYPE_CHECKING:
-    from spr.production._weather.selection import Selection
+    from spr.production._weather.selection import CandidateFits
 
 SIGNIFICANT = 0.05
 _MOST_INFLATION = 10  # of a slope's variance, by the other terms
 _OWN_TREND = 0.5  # a variable's correlation with the year
 
 
-def verdict(selection: "Selection", row: dict[str, Any]) -> str:
+def verdict(selection: "CandidateFits", row: dict[str, Any]) -> str:
     """`row` holds the comparison's statistics."""
     return " ".join([*_findings(selection, row), *_warnings(selection, row)])
 
 
-def _findings(selection: "Selection", row: dict[str, Any]) -> list[str]:
+def _findings(selection: "CandidateFits", row: dict[str, Any]) -> list[str]:
     best, delta, skill = label(row["best"]), row["intercept_only_delta"], row["skill"]
     p = row["randomization_p"]
     if len(selection.models) == 1:
@@ -49,7 +49,7 @@ def _findings(selection: "Selection", row: dict[str, Any]) -> list[str]:
     return [said, f"In left-out years weather cuts the {baseline}'s squared error {skill:.0%}."]
 
 
-def _warnings(selection: "Selection", row: dict[str, Any]) -> list[str]:
+def _warnings(selection: "CandidateFits", row: dict[str, Any]) -> list[str]:
     best, used = selection.best, selection.used
     found = []
     weak = [

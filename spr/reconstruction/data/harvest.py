@@ -8,7 +8,7 @@ from spr.reconstruction.data.cohorts import advanced, by_cohort, by_year, delaye
 from spr.reconstruction.data.observations import Observations
 
 
-class Harvest(NamedTuple):
+class PaddedHarvest(NamedTuple):
     """All padded to the plan's years, and free of NaN."""
 
     is_open: np.ndarray  # (R, G, Y)
@@ -38,7 +38,7 @@ def pad_years(array: np.ndarray, years: int) -> np.ndarray:
     return np.concatenate([array, more], axis=-1)
 
 
-def sort_harvest(data: Observations, years: int) -> Harvest:
+def sort_harvest(data: Observations, years: int) -> PaddedHarvest:
     aged = pad_years(data.aged, years)
     sample = aged.sum(axis=2)
     stated = np.full_like(sample, np.nan) if data.total is None else pad_years(data.total, years)
@@ -72,7 +72,7 @@ def sort_harvest(data: Observations, years: int) -> Harvest:
     tallied = is_open & ~np.isnan(total)
     total = np.where(tallied, total, 0.0)
     se = 0.0 if data.total_se is None else np.nan_to_num(pad_years(data.total_se, years))
-    return Harvest(
+    return PaddedHarvest(
         is_open=is_open,
         effort=np.where(measured, effort, np.exp(centre)),
         effort_sd=np.where(unmeasured, spread, 0.0),
@@ -101,7 +101,7 @@ class Lineage(NamedTuple):
     known: np.ndarray  # (R, G, A, Y) the model has a number for this class
 
 
-def trace_cohorts(harvest: Harvest, pooled: bool, absolute: bool, real_years: int) -> Lineage:
+def trace_cohorts(harvest: PaddedHarvest, pooled: bool, absolute: bool, real_years: int) -> Lineage:
     ages, years = harvest.seen.shape[2:]
     followed = ages - pooled
     real = np.arange(years) < real_years

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spr.reconstruction.data.harvest import Harvest, sort_harvest
+from spr.reconstruction.data.harvest import PaddedHarvest, sort_harvest
 from spr.reconstruction.data.observations import Observations
 
 
@@ -32,7 +32,7 @@ def by_hunt(data: Observations) -> Observations:
     )
 
 
-def sort_hunts(data: Observations, years: int) -> Harvest:
+def sort_hunts(data: Observations, years: int) -> PaddedHarvest:
     """`sort_harvest` by hunt and sex. A hunt that never took a sex is closed to it."""
     harvest = sort_harvest(by_hunt(data), years)
     if data.hunts is None:
@@ -50,7 +50,7 @@ def with_hunts(records: Observations, names: tuple[str, ...]) -> Observations:
     """From records with a row for each hunt and sex, the whole year's, with the hunts beside."""
     hunts = Hunts(names, records.aged, records.effort, records.total, records.total_se)
     data = replace(records, hunts=hunts)
-    harvest = Harvest(*map(hunts.split, sort_hunts(data, len(data.years))))
+    harvest = PaddedHarvest(*map(hunts.split, sort_hunts(data, len(data.years))))
     complete = (harvest.tallied | ~harvest.is_open).all(axis=1)
     total = np.where(complete, harvest.total.sum(axis=1), np.nan)
     effort = _equivalent_effort(harvest)
@@ -64,7 +64,7 @@ def with_hunts(records: Observations, names: tuple[str, ...]) -> Observations:
     )
 
 
-def _combined_sample(hunts: Hunts, harvest: Harvest, complete: np.ndarray) -> np.ndarray:
+def _combined_sample(hunts: Hunts, harvest: PaddedHarvest, complete: np.ndarray) -> np.ndarray:
     """Each hunt's ages weighted by its harvest, in a sample of the size that is as precise."""
     plain = np.where(harvest.is_open[:, :, :, None], hunts.split(hunts.aged), 0.0).sum(axis=1)
     if hunts.total is None:
@@ -76,7 +76,7 @@ def _combined_sample(hunts: Hunts, harvest: Harvest, complete: np.ndarray) -> np
     return np.where(usable[:, :, None], weighted, plain)
 
 
-def _equivalent_effort(harvest: Harvest) -> np.ndarray:
+def _equivalent_effort(harvest: PaddedHarvest) -> np.ndarray:
     """The hunts' efforts in units of the largest hunt's, by their harvests per unit of effort."""
     caught = np.sum(harvest.by_age.sum(axis=3), axis=-1, keepdims=True)
     spent = np.sum(harvest.effort * (harvest.seen.any(axis=3) | harvest.tallied), -1, keepdims=True)

@@ -13,7 +13,7 @@ from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.hunts import by_hunt, with_hunts
 from spr.reconstruction.data.observations import COMMON, Observations
 from spr.reconstruction.model import Model
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 from spr.tables.reading.text import label_key, nearest
 from spr.tables.words.vocabulary import POOLED, YOUNG, meaning
 
@@ -79,7 +79,7 @@ def named_classes(
         return members
     if word in sexes or word.removesuffix("s") in sexes:
         return (sex == word) | (sex == word.removesuffix("s"))
-    return Classes(sexes, ages, age_groups).named(words)
+    return NamedClasses(sexes, ages, age_groups).named(words)
 
 
 def managed_groups(data: Observations, model: Model) -> dict[str, Members]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spr.reconstruction.data.harvest import Harvest, Lineage, masked_mean, pad_years
+from spr.reconstruction.data.harvest import Lineage, PaddedHarvest, masked_mean, pad_years
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.model import Model
@@ -20,7 +20,7 @@ class Frame(NamedTuple):
     model: Model
     plan: Plan
     observations: Observations
-    harvest: Harvest
+    harvest: PaddedHarvest
     lineage: Lineage
 
     @property

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr._core.progress import counted
-from spr.reconstruction.diagnostics.refits import Check, mean_of, outcome
+from spr.reconstruction.diagnostics.refits import Finding, mean_of, outcome
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.prepare import prepare
@@ -47,7 +47,7 @@ def _statistics(fit: Estimated) -> dict[tuple[str, str], float]:
 
 def self_test(
     base: Estimated, count: int, rng: np.random.Generator
-) -> tuple[dict[str, pd.DataFrame], list[Check]]:
+) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
     prepared = base.prepared
     ratios, covered, params, statistics = [], [], [], []
     for _ in counted("Refitting simulated data", range(count)):
@@ -68,7 +68,10 @@ def self_test(
     if len(ratios) < _FEWEST:
         finding = f"{len(ratios)} of {count} replicates converged; the self-test needs {_FEWEST}."
         verdict = "concern" if failed > count / 2 else "not run"
-        return {"goodness": goodness}, [fit_check, Check("self-test", np.nan, verdict, finding)]
+        return {"goodness": goodness}, [
+            fit_check,
+            Finding("self-test", np.nan, verdict, finding),
+        ]
 
     ratio, series = pd.DataFrame(ratios), outcome(base)[1]
     by_year = pd.DataFrame(
@@ -97,10 +100,13 @@ def self_test(
         f"{bias_error:.1%} and {error:.1%}). Failed fits: {failed}."
     )
     tables = {"goodness": goodness, "bootstrap": by_year, "bootstrap_parameters": by_name}
-    return tables, [fit_check, Check("self-test", coverage, "ok" if valid else "concern", finding)]
+    return tables, [
+        fit_check,
+        Finding("self-test", coverage, "ok" if valid else "concern", finding),
+    ]
 
 
-def _goodness(observed: dict, simulated: pd.DataFrame) -> tuple[pd.DataFrame, Check]:
+def _goodness(observed: dict, simulated: pd.DataFrame) -> tuple[pd.DataFrame, Finding]:
     rows = []
     for (source, statistic), value in observed.items():
         others = simulated.get((source, statistic), pd.Series(dtype=float)).dropna()
@@ -112,13 +118,13 @@ def _goodness(observed: dict, simulated: pd.DataFrame) -> tuple[pd.DataFrame, Ch
         rows.append((source, statistic, value, others.median(), p_value))
     table = pd.DataFrame(rows, columns=["source", "statistic", "observed", "expected", "p_value"])
     if table["p_value"].isna().all():
-        return table, Check("goodness of fit", np.nan, "not run", "It needs the self-test.")
+        return table, Finding("goodness of fit", np.nan, "not run", "It needs the self-test.")
     least = table["p_value"].min()
     # With few replicates, the most extreme rank is all that a poor fit can show.
     odd = table[table["p_value"] <= max(0.02, 1 / (len(simulated) + 1))]
     if odd.empty:
         finding = f"The data look like the model's own; the least p-value is {least:.2f}."
-        return table, Check("goodness of fit", least, "ok", finding)
+        return table, Finding("goodness of fit", least, "ok", finding)
     named = [f"{s.replace('_', ' ')} ({t}, p = {p:.3f})" for s, t, _, _, p in odd.to_numpy()]
     finding = f"Unlike data simulated from the model: {'; '.join(named)}. Review the formulas."
-    return table, Check("goodness of fit", least, "concern", finding)
+    return table, Finding("goodness of fit", least, "concern", finding)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.reconstruction.diagnostics.refits import Check, outcome
+from spr.reconstruction.diagnostics.refits import Finding, outcome
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
 from spr.reconstruction.fitting.prepare import prepare
@@ -16,21 +16,21 @@ from spr.reconstruction.results.tabulate import frame
 _NAME = "state-space comparison"
 
 
-def compare_with_state_space(base: Estimated) -> tuple[pd.DataFrame, Check]:
+def compare_with_state_space(base: Estimated) -> tuple[pd.DataFrame, Finding]:
     """A concern if the last year's estimates lie outside each other's intervals."""
     data = base.prepared.observations
     try:
         other = estimate(prepare(data, renamed(base.prepared.model, STATE_SPACE)))
     except InputError as error:
         nothing = frame({"year": data.years}, Interval(*[np.array(np.nan)] * 4))
-        return nothing.assign(status="failed"), Check(_NAME, np.nan, "not run", str(error))
+        return nothing.assign(status="failed"), Finding(_NAME, np.nan, "not run", str(error))
     status, theirs = outcome(other)
     table = frame({"year": data.years}, theirs).assign(status=status)
     own = outcome(base)[1]
     both = np.flatnonzero(~np.isnan(own.estimate + theirs.estimate))
     if not len(both):
         finding = f"The state-space fit is {status.replace('_', ' ')}, so it offers no support."
-        return table, Check(_NAME, np.nan, "concern", finding)
+        return table, Finding(_NAME, np.nan, "concern", finding)
 
     last = both[-1]
     change = theirs.estimate[last] / own.estimate[last] - 1
@@ -45,7 +45,7 @@ def compare_with_state_space(base: Estimated) -> tuple[pd.DataFrame, Check]:
     if (direction := _direction(base)) and direction != _direction(other):
         agree = False
         finding += f" It does not confirm the {direction}, which may be a change in hunting."
-    return table, Check(_NAME, change, "ok" if agree else "concern", finding)
+    return table, Finding(_NAME, change, "ok" if agree else "concern", finding)
 
 
 def _holds(interval: Interval, other: Interval, year: int) -> bool:

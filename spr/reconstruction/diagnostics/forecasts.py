@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from spr._core.errors import InputError
-from spr.reconstruction.diagnostics.refits import Check
+from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.forecast.hindcast import forecast_of, given_harvest
@@ -28,7 +28,7 @@ _WORSE, _LARGE_ERROR = 1.5, 0.15
 
 def past_forecasts(
     base: Estimated, shortened: Mapping[int, Estimated | None], seed: int
-) -> tuple[pd.DataFrame, Check]:
+) -> tuple[pd.DataFrame, Finding]:
     """`shortened` has the fits by their last year."""
     names = base.prepared.observations.regions if base.prepared.plan.regions else None
     parts = [
@@ -38,7 +38,7 @@ def past_forecasts(
     table = pd.concat(parts, keys=names, names=names and ["region"]).dropna(subset="estimate")
     table = (table.reset_index(0) if names else table).reset_index(drop=True)
     if table.empty:
-        return table, Check(NAME, np.nan, "not run", "No shortened series gave a forecast.")
+        return table, Finding(NAME, np.nan, "not run", "No shortened series gave a forecast.")
 
     later = table["estimate"]
     held, held_80 = (
@@ -52,7 +52,7 @@ def past_forecasts(
         f"{held_80.sum()}."
     )
     poor = held.mean() < _LEAST_HELD or error > max(_WORSE * rival, _LARGE_ERROR)
-    return table, Check(NAME, float(held.mean()), "concern" if poor else "ok", finding)
+    return table, Finding(NAME, float(held.mean()), "concern" if poor else "ok", finding)
 
 
 def _forecasts(

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from spr.laplace.batch.packing import take
 from spr.laplace.checks.forecasts import one_step_residuals
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.diagnostics.refits import Check
+from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.residuals import fitted_table, term_of
 from spr.reconstruction.likelihood.harvest_counts import HarvestCounts
@@ -76,15 +76,15 @@ def _before(given: Given, steps: np.ndarray, years: int) -> Given:
     return given._replace(regions=given.regions._replace(own=own._replace(counts=counts)))
 
 
-def one_step_ahead(base: Estimated) -> tuple[pd.DataFrame, Check]:
+def one_step_ahead(base: Estimated) -> tuple[pd.DataFrame, Finding]:
     """The first year has no forecast. Residuals are independent between years, not within one."""
     prepared, plan = base.prepared, base.prepared.plan
     if plan.regions:
-        return pd.DataFrame(), Check(
+        return pd.DataFrame(), Finding(
             _NAME, np.nan, "not run", "It needs regions fitted one by one."
         )
     if plan.ages == 1:
-        return pd.DataFrame(), Check(_NAME, np.nan, "not run", "It needs a harvest with ages.")
+        return pd.DataFrame(), Finding(_NAME, np.nan, "not run", "It needs a harvest with ages.")
     steps, given = np.arange(1, len(prepared.observations.years)), prepared.given
     earlier = _before(given, steps, plan.years)
     fit = (base.solution.best.fixed, base.solution.best.mode, given)
@@ -102,11 +102,11 @@ def one_step_ahead(base: Estimated) -> tuple[pd.DataFrame, Check]:
     return table, _judge(residuals, table)
 
 
-def _judge(residuals: np.ndarray, table: pd.DataFrame) -> Check:
+def _judge(residuals: np.ndarray, table: pd.DataFrame) -> Finding:
     """Tests each series for bias and for runs, and each residual for its size."""
     pairs = residuals[1:] * residuals[:-1]
     if np.isnan(pairs).all():
-        return Check(_NAME, np.nan, "not run", "Too few years could be forecast.")
+        return Finding(_NAME, np.nan, "not run", "Too few years could be forecast.")
     known = residuals[:, ~np.isnan(pairs).all(axis=0)]
     pairs, spread = known[1:] * known[:-1], np.nanmean(known**2, axis=0)
 
@@ -127,9 +127,9 @@ def _judge(residuals: np.ndarray, table: pd.DataFrame) -> Check:
     finding = min(chances, key=chances.__getitem__)
     size = float(np.sqrt(np.mean(table["residual"] ** 2)))
     if len(chances) * chances[finding] < _UNLIKELY:
-        return Check(_NAME, size, "concern", finding)
+        return Finding(_NAME, size, "concern", finding)
     finding = (
         f"Forecasts from earlier years miss the harvest by {size:.2f} standard deviations, where "
         "about 1 is expected, with no bias, runs or outlying year."
     )
-    return Check(_NAME, size, "ok", finding)
+    return Finding(_NAME, size, "ok", finding)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.progress import task
-from spr.reconstruction.diagnostics.refits import Check
+from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Z
 from spr.reconstruction.fitting.optimizing import optimize
@@ -67,11 +67,11 @@ def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
 
 
 @task("Profiling mean abundance")
-def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:
+def profile(base: Estimated) -> tuple[pd.DataFrame, Finding]:
     if base.prepared.plan.ages == 1:
         finding = "Without ages no parameter sets the level of abundance, so none can be profiled."
         nothing = pd.DataFrame(columns=["mean_abundance", "source", "change"])
-        return nothing, Check("profile", np.nan, "not run", finding)
+        return nothing, Finding("profile", np.nan, "not run", finding)
     centre, gradient = log_mean_abundance(base)
     se = float(np.sqrt(gradient @ base.solution.covariance[0] @ gradient))
     origin = _components(base)
@@ -98,16 +98,16 @@ def profile(base: Estimated) -> tuple[pd.DataFrame, Check]:
             f"The likelihood is higher at a mean abundance of {wide['total'].idxmin():,.0f} than "
             "at the estimate. Refit from other start values."
         )
-        return table, Check("profile", np.nan, "failed", finding)
+        return table, Finding("profile", np.nan, "failed", finding)
     if len(points) == 1:
-        return table, Check("profile", np.nan, "not run", "Mean abundance could not be moved.")
+        return table, Finding("profile", np.nan, "not run", "Mean abundance could not be moved.")
     if np.isnan(limits).any():
         side = "below" if np.isnan(lower) else "above"
         finding = f"The profile could not be followed to a 95% limit {side} the estimate."
-        return table, Check("profile", np.nan, "concern", finding)
+        return table, Finding("profile", np.nan, "concern", finding)
     ratio = float((limits[1] - limits[0]) / (2 * Z * se))
     finding = (
         f"Mean abundance is {np.exp(centre):,.0f}, with a 95% profile interval of {lower:,.0f} to "
         f"{upper:,.0f}: {ratio:.2f} times as wide as its standard error implies."
     )
-    return table, Check("profile", ratio, "ok" if ratio < 1.3 else "concern", finding)
+    return table, Finding("profile", ratio, "ok" if ratio < 1.3 else "concern", finding)

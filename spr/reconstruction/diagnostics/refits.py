@@ -27,7 +27,7 @@ _RHO = (-0.22, 0.30)
 _SAME_OPTIMUM = 0.01
 
 
-class Check(NamedTuple):
+class Finding(NamedTuple):
     check: str
     value: float
     verdict: str
@@ -72,20 +72,20 @@ def shortened_fits(base: Estimated, peels: int) -> dict[int, Estimated | None]:
 
 def retrospective(
     base: Estimated, shortened: Mapping[int, Estimated | None]
-) -> tuple[pd.DataFrame, Check]:
+) -> tuple[pd.DataFrame, Finding]:
     years, full = base.prepared.observations.years, outcome(base)[1].estimate
     tables = {last: _abundance(fit, years[years <= last]) for last, fit in shortened.items()}
     gaps = np.array([t["estimate"].iloc[-1] / full[len(t) - 1] - 1 for t in tables.values()])
     rho, used = mean_of(gaps), int(np.sum(~np.isnan(gaps)))
     if not used:
-        check = Check("retrospective", rho, "not run", "No shortened series gave an estimate.")
+        check = Finding("retrospective", rho, "not run", "No shortened series gave an estimate.")
     else:
         finding = (
             f"Mohn's rho is {rho:+.2f} over {used} of {len(gaps)} shortened series: the latest "
             f"estimate was on average {abs(rho):.0%} {'above' if rho > 0 else 'below'} what all "
             "the data now give for that year."
         )
-        check = Check(
+        check = Finding(
             "retrospective", rho, "ok" if _RHO[0] <= rho <= _RHO[1] else "concern", finding
         )
     return _keyed(tables, "last_year"), check
@@ -103,7 +103,7 @@ def _without_each(data: Observations) -> Iterator[tuple[str, Observations]]:
             yield part, data.with_source(source.name, rest)
 
 
-def leave_out(base: Estimated) -> tuple[pd.DataFrame, list[Check]]:
+def leave_out(base: Estimated) -> tuple[pd.DataFrame, list[Finding]]:
     full = outcome(base)[1]
     parts = counted("Refitting without each source", [*_without_each(base.prepared.observations)])
     tables = {source: _abundance(_refit(base, data), data.years) for source, data in parts}
@@ -122,11 +122,11 @@ def leave_out(base: Estimated) -> tuple[pd.DataFrame, list[Check]]:
                 f"Without the {label} data the fit is {status.replace('_', ' ')}, so the level of "
                 "abundance rests on them and shares any bias that they have."
             )
-        checks.append(Check(f"without {label}", change, verdict, finding))
+        checks.append(Finding(f"without {label}", change, verdict, finding))
     return _keyed(tables, "left_out"), checks
 
 
-def jitter(base: Estimated, count: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Check]:
+def jitter(base: Estimated, count: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Finding]:
     prepared, setup = base.prepared, base.prepared.setup
     rows: list[tuple] = []
     best = base.params
@@ -157,8 +157,8 @@ def jitter(base: Estimated, count: int, rng: np.random.Generator) -> tuple[pd.Da
             f"Another start found a better optimum (by {-gaps.min():.2f}), where abundance differs "
             f"by {change:+.0%}. Refit with start = {{{', '.join(values)}}} in the model."
         )
-        return table, Check("jitter", same / count, "failed", finding)
+        return table, Finding("jitter", same / count, "failed", finding)
     if not count:
-        return table, Check("jitter", np.nan, "not run", "No starts were asked for.")
+        return table, Finding("jitter", np.nan, "not run", "No starts were asked for.")
     finding = f"{same} of {count} scattered starts reached this optimum, and none a better one."
-    return table, Check("jitter", same / count, "ok" if 2 * same >= count else "concern", finding)
+    return table, Finding("jitter", same / count, "ok" if 2 * same >= count else "concern", finding)

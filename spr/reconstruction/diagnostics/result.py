@@ -10,7 +10,7 @@ from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.reconstruction.results.storage import as_file
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +48,7 @@ def with_failed_checks(result: Reconstruction, checks: pd.DataFrame) -> Reconstr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(Result):
+class Diagnosis(AnalysisResult):
     """Tables have a `region` column where regions are fitted one by one.
 
     For a joint fit, abundance is the total of the regions. A fit that did not converge has one
@@ -115,11 +115,7 @@ class Diagnosis(Result):
         return plot(self, region)
 
     _command = "diagnose"
-
-    def _views(self) -> Views:
-        from spr.reconstruction.views import diagnosis
-
-        return diagnosis
+    _shown_by = "spr.reconstruction.views.diagnosis"
 
     def _files(self) -> Iterable[tuple[str, bytes]]:
         return [as_file(self.result)]

@@ -15,7 +15,7 @@ from spr.reconstruction.diagnostics.forecasts import past_forecasts
 from spr.reconstruction.diagnostics.one_step import one_step_ahead
 from spr.reconstruction.diagnostics.profile import profile
 from spr.reconstruction.diagnostics.refits import (
-    Check,
+    Finding,
     jitter,
     leave_out,
     retrospective,
@@ -58,7 +58,9 @@ def diagnose_study(
     for unit, own in counted("Checking each fit", fitting_units(study, model).items()):
         faulty = [fit for fit in result.fits if unit in (None, fit.region) and not fit.converged]
         if faulty:
-            found["checks"][unit] = pd.DataFrame([Check("fit", np.nan, "failed", faulty[0].advice)])
+            found["checks"][unit] = pd.DataFrame(
+                [Finding("fit", np.nan, "failed", faulty[0].advice)]
+            )
             continue
         chosen = study.model_of(unit, model)
         base = estimate(prepare(assemble(own, chosen, region_names(own)), chosen))

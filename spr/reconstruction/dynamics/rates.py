@@ -27,7 +27,7 @@ class Effects(NamedTuple):
     shared: Named
 
 
-class Quotas(NamedTuple):
+class FilledQuotas(NamedTuple):
     """Where the link of vulnerability gives the harvest itself, whatever the number of animals."""
 
     applies: Bool[Array, "sex 1 year"]
@@ -56,7 +56,7 @@ class Offsets(NamedTuple):
     drifted_vulnerability: Any = 0.0  # by year, and expected to hold on into the next
     yearly_vulnerability: Any = 0.0
     class_survival: Any = 0.0
-    quotas: Quotas | None = None
+    quotas: FilledQuotas | None = None
 
 
 class Rates(NamedTuple):

@@ -11,7 +11,7 @@ from spr.laplace.solution import Solution, take
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier, with_room_for
 from spr.reconstruction.fitting.optimizing import has_level
 from spr.reconstruction.fitting.prepare import Prepared
-from spr.reconstruction.fitting.trend import Series
+from spr.reconstruction.fitting.trend import YearlyAbundance
 from spr.reconstruction.likelihood.objective import problem_for
 from spr.reconstruction.likelihood.penalties import penalty, prior
 from spr.reconstruction.likelihood.quantities import Quantities
@@ -150,23 +150,23 @@ class Estimated:
             rare = spared & harvest.seen & (harvest.aged < _HANDFUL)
             return np.where(rare, 1 / (recorded * harvest.aged_share[:, :, None]), 0.0)
 
-    def series(self) -> Series:
+    def series(self) -> YearlyAbundance:
         """Each region's yearly abundance with its joint uncertainty, without the padding."""
         parts = (*self["total"], self.extras["sex_variance"].sum(axis=1))
         value, loadings, variance = (
             part[..., : len(self.prepared.observations.years)] for part in parts
         )
         variance = variance + self.one_more_animal.max(axis=(1, 2))[:, : value.shape[1]] ** 2
-        return Series(
+        return YearlyAbundance(
             np.where(np.isnan(self.abundance.estimate), np.nan, value), loadings, variance
         )
 
-    def joint_series(self) -> Series:
+    def joint_series(self) -> YearlyAbundance:
         """The same for the sum over the regions of a joint fit."""
         value, loadings, variance = self.series()
         own, shared = np.split(loadings, [self._own], axis=1)
         loadings = np.concatenate([*own, shared.sum(axis=0)])
-        return Series(value.sum(axis=0)[None], loadings[None], variance.sum(axis=0)[None])
+        return YearlyAbundance(value.sum(axis=0)[None], loadings[None], variance.sum(axis=0)[None])
 
     def penalties(self, fit: int) -> dict[str, float]:
         """What the objective holds besides the likelihood."""

@@ -7,7 +7,7 @@ import numpy as np
 from spr.reconstruction.data.managed import managed_groups, sets_females_apart
 from spr.reconstruction.data.years import name_years
 from spr.reconstruction.fitting.prepare import Prepared
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 
 _WINDOW = 3  # years that are averaged
 # The sexes have moved apart if their ratio changes by this factor, and by so many standard errors.
@@ -40,7 +40,10 @@ def assumptions(prepared: Prepared) -> Iterator[str]:
     data = prepared.observations
     if len(data.ages) == 1:  # Its managed harvest is a known removal, which is said elsewhere.
         return
-    classes, rest = Classes(data.sexes, data.ages, {}), "Either sex's hunt may also have changed."
+    classes, rest = (
+        NamedClasses(data.sexes, data.ages, {}),
+        "Either sex's hunt may also have changed.",
+    )
     if len(data.sexes) == 1 or sets_females_apart(data, prepared.model):
         rest = (
             "Where it moves apart from that of any other animals, their hunt is taken to have "

@@ -11,7 +11,7 @@ from spr._core.errors import InputError, suggest
 from spr.laplace.problem import Setup
 from spr.laplace.solution import take
 from spr.reconstruction.data.design import Design, build_design
-from spr.reconstruction.data.harvest import Harvest, Lineage, sort_harvest, trace_cohorts
+from spr.reconstruction.data.harvest import Lineage, PaddedHarvest, sort_harvest, trace_cohorts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.one_class import check_one_class
 from spr.reconstruction.data.padded import Frame, PaddedData, pad_data
@@ -43,7 +43,7 @@ class Prepared:
     model: Model
     observations: Observations
     plan: Plan
-    harvest: Harvest
+    harvest: PaddedHarvest
     lineage: Lineage
     arrays: PaddedData  # (R, ...)
     names: tuple[str, ...]

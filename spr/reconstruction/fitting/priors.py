@@ -16,7 +16,7 @@ from spr.laplace.solution import take
 from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.trend import Series
+from spr.reconstruction.fitting.trend import YearlyAbundance
 from spr.reconstruction.likelihood.penalties import curvature
 from spr.reconstruction.likelihood.state_space import SURVIVAL_SD
 from spr.reconstruction.likelihood.state_space_parameters import DRIFTS
@@ -39,8 +39,8 @@ def prior_shares(estimated: Estimated, region: int) -> dict[str, float]:
 
 
 def split_by_priors(
-    estimated: Estimated, region: int, series: Series
-) -> tuple[Series, dict[tuple[str, str], Float[np.ndarray, " year"]]]:
+    estimated: Estimated, region: int, series: YearlyAbundance
+) -> tuple[YearlyAbundance, dict[tuple[str, str], Float[np.ndarray, " year"]]]:
     """One region's `series` without the error of its priors, and its loadings on each of those.
 
     The two parts together have the variance that `series` has.

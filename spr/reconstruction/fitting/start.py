@@ -6,7 +6,7 @@ from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Guess
 from spr.reconstruction.dynamics.links import harvest_rate_from
-from spr.reconstruction.sources.base import Rough
+from spr.reconstruction.sources.base import CatchCurve
 from spr.reconstruction.sources.registry import sources_in
 from spr.reconstruction.sources.reporting import rough_reporting_rate
 
@@ -25,7 +25,7 @@ def guess_rates(frame: Frame, data: PaddedData, harvest_factor: float) -> Guess:
     if "reporting" in data.sources:
         reporting = rough_reporting_rate(data.sources["reporting"], frame)
 
-    rough = Rough(lasting, frame.harvest.by_age / reporting[:, None, None, None])
+    rough = CatchCurve(lasting, frame.harvest.by_age / reporting[:, None, None, None])
     animals = np.full(len(lasting), _PRIOR_ANIMALS)
     killed = animals * (1 - np.sqrt(lasting))
     for source, arrays in sources_in(data.sources):

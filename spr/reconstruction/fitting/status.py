@@ -132,7 +132,7 @@ _WITHOUT_AGES = {
 }
 
 
-class Verdict(NamedTuple):
+class Statuses(NamedTuple):
     status: np.ndarray  # (R,)
     fault: np.ndarray  # (R,) a key of the faults, or ""
 
@@ -196,7 +196,7 @@ def _cohorts_run_free(estimated: Estimated) -> np.ndarray:
     return vague | (masked_mean(apart, counted)[:, 0] > 0.1)
 
 
-def judge(estimated: Estimated) -> Verdict:
+def judge(estimated: Estimated) -> Statuses:
     prepared, solution = estimated.prepared, estimated.solution
     count = len(prepared.observations)
     anchored = prepared.anchored.any() if prepared.plan.regions else prepared.anchored
@@ -233,12 +233,12 @@ def judge(estimated: Estimated) -> Verdict:
     }
     conditions = [np.broadcast_to(found[fault], count) for fault in _FAULTS]
     statuses = [status for status, _ in _FAULTS.values()]
-    return Verdict(
+    return Statuses(
         np.select(conditions, statuses, "converged"), np.select(conditions, list(_FAULTS), "")
     )
 
 
-def advice(estimated: Estimated, verdict: Verdict, region: int) -> str:
+def advice(estimated: Estimated, verdict: Statuses, region: int) -> str:
     if not verdict.fault[region]:
         return ""
     counts = estimated.prepared.observations.sources.get("abundance")

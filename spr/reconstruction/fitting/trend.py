@@ -19,7 +19,7 @@ _FEWEST_YEARS = 3
 Spread = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, Any]]
 
 
-class Series(NamedTuple):
+class YearlyAbundance(NamedTuple):
     """Yearly abundance of R populations, with its joint uncertainty."""
 
     value: np.ndarray  # (R, Y), NaN where there is no estimate
@@ -38,7 +38,9 @@ def normal_spread(loadings: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, 
     return np.sum(loadings**2, axis=1) + extra, Z
 
 
-def trend_of(series: Series, spread: Spread = normal_spread, recent: int | None = None) -> Trend:
+def trend_of(
+    series: YearlyAbundance, spread: Spread = normal_spread, recent: int | None = None
+) -> Trend:
     """Over every year with an estimate, or over those among the `recent` last."""
     known, time = series.value > 0, np.arange(series.value.shape[1])
     last = np.max(known * time, axis=1)

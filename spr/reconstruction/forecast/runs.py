@@ -51,7 +51,7 @@ class Runs(NamedTuple):
     sd_recruits: Number | None = None
 
 
-class Season(NamedTuple):
+class ProjectedYear(NamedTuple):
     """A hunt and the year that follows it, in each run. Several have the year as a first axis."""
 
     vulnerability: ByClass  # what this year alone adds to its log
@@ -59,9 +59,11 @@ class Season(NamedTuple):
     recruitment: BySex
     errors: dict[str, Number]  # for `GivenErrors`
 
-    def of_year(self, year: int | slice) -> "Season":
+    def of_year(self, year: int | slice) -> "ProjectedYear":
         errors = {name: values[year] for name, values in self.errors.items()}
-        return Season(self.vulnerability[year], self.survival[year], self.recruitment[year], errors)
+        return ProjectedYear(
+            self.vulnerability[year], self.survival[year], self.recruitment[year], errors
+        )
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Dynamics:
     seasons: Seasons
     mothers: tuple[int, ...]
 
-    def first_stock(self, runs: Runs, season: Season) -> Stock:
+    def first_stock(self, runs: Runs, season: ProjectedYear) -> Stock:
         """The fit's last hunt has happened, so a forecast begins with what follows it."""
         xp, drift = runs.abundance.__array_namespace__(), None
         if runs.drift_sizes is not None:
@@ -80,7 +82,7 @@ class Dynamics:
         stock = Stock(runs.abundance, runs.level, drift)
         return self.after(stock, at_hunt(stock, runs) * (1 - runs.last_harvest_rate), runs, season)
 
-    def after(self, stock: Stock, escaped: ByClass, runs: Runs, season: Season) -> Stock:
+    def after(self, stock: Stock, escaped: ByClass, runs: Runs, season: ProjectedYear) -> Stock:
         """The stock a year after a hunt that these animals escaped."""
         xp = escaped.__array_namespace__()
         # Less than one animal of a sex is none.
@@ -118,7 +120,7 @@ def usual_hazard(stock: Stock, runs: Runs, effort: ByClass) -> ByClass:
     return xp.exp(log_vulnerability) * effort
 
 
-def hazards(stock: Stock, runs: Runs, season: Season) -> tuple[ByClass, ByClass]:
+def hazards(stock: Stock, runs: Runs, season: ProjectedYear) -> tuple[ByClass, ByClass]:
     """At the last year's effort; and the same with the mean effort for a sex that was closed."""
     xp, was_open = stock.animals.__array_namespace__(), runs.last_effort > 0
     effort = xp.where(was_open, runs.last_effort, runs.mean_effort)
@@ -128,7 +130,7 @@ def hazards(stock: Stock, runs: Runs, season: Season) -> tuple[ByClass, ByClass]
 
 def draw_runs(
     draws: Draws, recruitment: Recruitment, numbers: RandomNumbers, hunts: int
-) -> tuple[Runs, Season]:
+) -> tuple[Runs, ProjectedYear]:
     """The runs, and the seasons of the fit's last hunt and of so many more."""
     sexes, ages, years = len(draws.sexes), len(draws.ages), hunts + 1
 
@@ -174,7 +176,7 @@ def draw_runs(
             shapes["process"] = (sexes - 1, 1)
         if recruitment.kind == "fitted":
             shapes |= {"level": (), "recruits": (), "sex_ratio": (sexes - 1,), "births": (sexes,)}
-    return runs, Season(
+    return runs, ProjectedYear(
         vulnerability=vulnerability,
         survival=survival_from(link, draws.seasons),
         recruitment=recruitment.conditions(draws, numbers, years)[:, :, None],
@@ -194,7 +196,7 @@ class Forecast:
     draws: Draws
     recruitment: Recruitment
     runs: Runs
-    seasons: Season
+    seasons: ProjectedYear
 
     @classmethod
     def of(

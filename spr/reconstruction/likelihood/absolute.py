@@ -21,7 +21,7 @@ from spr.reconstruction.likelihood.cohort_harvest import (
     catch_effort,
     pad_cohorts,
 )
-from spr.reconstruction.sources.base import Population, Term
+from spr.reconstruction.sources.base import Animals, Term
 
 _LOG_SMALLEST_COHORT = np.log(0.01)
 
@@ -30,7 +30,7 @@ pad = pad_cohorts
 
 def evaluate(
     plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData
-) -> tuple[Population, dict[str, Term]]:
+) -> tuple[Animals, dict[str, Term]]:
     lives = lifetimes(plan, rates, data)
     size = jnp.exp(fixed["cohorts"]).reshape(plan.sexes, -1)
     classes = followed = lives.numbers(size)
@@ -47,7 +47,7 @@ def evaluate(
     terms = {"age_at_harvest": shares._replace(log_density=shares.log_density + sizes)}
     if plan.catch_effort:
         terms["catch_effort"] = catch_effort(classes, rates, data)
-    population = Population(
+    population = Animals(
         data.before_spring_removals(classes), data.weights / rates.harvest, excess=excess
     )
     return population, terms

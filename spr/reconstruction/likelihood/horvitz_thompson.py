@@ -16,14 +16,14 @@ from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.cohorts import Lifetimes, lifetimes
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates, of_ages
 from spr.reconstruction.likelihood.cohort_harvest import age_at_harvest, catch_effort, pad_cohorts
-from spr.reconstruction.sources.base import Population, Term
+from spr.reconstruction.sources.base import Animals, Term
 
 pad = pad_cohorts
 
 
 def evaluate(
     plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData
-) -> tuple[Population, dict[str, Term]]:
+) -> tuple[Animals, dict[str, Term]]:
     lives = lifetimes(plan, rates, data)
     classes = followed = lives.numbers(_cohort_sizes(plan, lives, rates, data))
     next_adults = excess = None
@@ -41,7 +41,7 @@ def evaluate(
     terms = {"age_at_harvest": age_at_harvest(plan, followed, next_adults, rates, data)}
     if plan.catch_effort:
         terms["catch_effort"] = catch_effort(classes, rates, data)
-    population = Population(
+    population = Animals(
         abundance=data.before_spring_removals(data.by_age / rates.recorded),
         mix=data.weights / rates.harvest,
         sampling_variance=lambda members: _second_stage_variance(rates, data, members),

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.reconstruction.data.harvest import Harvest, masked_mean
+from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean
 from spr.reconstruction.data.hunts import Hunts, sort_hunts
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Parameter, Prior, standard_deviation
@@ -45,7 +45,7 @@ class HuntData(NamedTuple):
     effort_sd: Any
 
 
-def pad_hunts(hunts: Hunts, harvest: Harvest) -> HuntData:
+def pad_hunts(hunts: Hunts, harvest: PaddedHarvest) -> HuntData:
     log_effort = np.log(harvest.effort)
     relative = log_effort - masked_mean(log_effort, harvest.is_open)
     is_open = harvest.is_open & (np.arange(relative.shape[-1]) < hunts.aged.shape[-1])

@@ -19,7 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.reconstruction.data.harvest import Harvest, pad_years
+from spr.reconstruction.data.harvest import PaddedHarvest, pad_years
 from spr.reconstruction.data.spans import Spans
 from spr.reconstruction.densities import log_gamma
 from spr.reconstruction.sources.base import Term
@@ -38,7 +38,7 @@ class SpanningCounts(NamedTuple):
     size: Any  # (H, S, Y)
 
 
-def pad_spans(spans: Spans, harvest: Harvest) -> SpanningCounts:
+def pad_spans(spans: Spans, harvest: PaddedHarvest) -> SpanningCounts:
     """`harvest` has a row for each hunt and sex."""
     members, years = spans.members, harvest.seen.shape[-1]
     shape = (*spans.counts.shape[:2], *members.shape[1:], years)

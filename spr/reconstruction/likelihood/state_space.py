@@ -25,7 +25,14 @@ from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.densities import normal
 from spr.reconstruction.dynamics.links import survival_from
-from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, Quotas, Rates, average_links
+from spr.reconstruction.dynamics.rates import (
+    Effects,
+    FilledQuotas,
+    Named,
+    Offsets,
+    Rates,
+    average_links,
+)
 from spr.reconstruction.dynamics.yearly_step import (
     ByClass,
     BySex,
@@ -39,7 +46,7 @@ from spr.reconstruction.dynamics.yearly_step import (
 from spr.reconstruction.likelihood.harvest_counts import harvest_terms
 from spr.reconstruction.likelihood.hunts import log_relative_hazards
 from spr.reconstruction.likelihood.state_space_parameters import DRIFTS, pad, parameters
-from spr.reconstruction.sources.base import Population, Term
+from spr.reconstruction.sources.base import Animals, Term
 
 __all__ = ["evaluate", "offsets", "pad", "parameters"]
 
@@ -83,7 +90,7 @@ def offsets(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Off
     quotas = None
     if plan.ages == 1:
         relative = yearly["log_animals"] - jnp.log(own.usual_animals)[:, None]
-        quotas = Quotas((own.known_removal[:, None] & data.real)[:, None], relative[:, None])
+        quotas = FilledQuotas((own.known_removal[:, None] & data.real)[:, None], relative[:, None])
     return Offsets(by_class("c_steps"), drift + power, noise, by_class("beta_steps"), quotas)
 
 
@@ -97,12 +104,12 @@ def own_drift_sds(fixed: Named) -> Float[Array, " walk"]:
 
 def evaluate(
     plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData
-) -> tuple[Population, dict[str, Term]]:
+) -> tuple[Animals, dict[str, Term]]:
     log_animals = effects.yearly["log_animals"].reshape(plan.ages, plan.sexes, -1)[::-1]
     log_animals = log_animals.swapaxes(0, 1)  # (G, A, Y) at the hunt
     animals = jnp.exp(log_animals)
     process = _process(plan, log_animals, fixed, effects.yearly, rates, data)
-    population = Population(
+    population = Animals(
         abundance=data.before_spring_removals(animals),
         mix=animals,
         # The number actually alive is Poisson about N.

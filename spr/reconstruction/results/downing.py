@@ -14,12 +14,12 @@ too many are taken to live on in B, and the count can be several times the popul
 import numpy as np
 import pandas as pd
 
-from spr.reconstruction.data.harvest import Harvest, masked_mean
+from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean
 
 _STARTING_YEARS = 3
 
 
-def downing_counts(harvest: Harvest, years: int, classes: int) -> np.ndarray:
+def downing_counts(harvest: PaddedHarvest, years: int, classes: int) -> np.ndarray:
     """(R, Y), summed over the sexes. NaN where a cohort's later harvests are not all known."""
     if classes < 2:
         return np.full((len(harvest.total), years), np.nan)

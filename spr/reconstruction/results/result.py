@@ -13,7 +13,7 @@ from spr._version import __version__
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.outlook import Draws, Outlook
 from spr.reconstruction.results.update import Update
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -206,7 +206,7 @@ def _of_only_fit(name: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Result):
+class Reconstruction(AnalysisResult):
     """The fits of one study, a `Fit` for each region, with what went into them.
 
     Attributes:
@@ -303,14 +303,10 @@ class Reconstruction(Result):
         return plot(self, region=region)
 
     _command = "fit"
+    _shown_by = "spr.reconstruction.views.page"
 
     def _input_paths(self) -> tuple[Path, ...]:
         return (self.since._path,) if self.since and self.since._path else ()
-
-    def _views(self) -> Views:
-        from spr.reconstruction.views import page
-
-        return page
 
     def __repr__(self) -> str:
         converged = sum(fit.converged for fit in self.fits)

@@ -26,8 +26,8 @@ from spr.reconstruction.fitting.intervals import (
 from spr.reconstruction.fitting.misfit import misfits
 from spr.reconstruction.fitting.mothers import ratio_note, recruits_per_female, too_many_young
 from spr.reconstruction.fitting.residuals import components, fitted_table
-from spr.reconstruction.fitting.status import Verdict, advice, judge, level_cv
-from spr.reconstruction.fitting.trend import Series
+from spr.reconstruction.fitting.status import Statuses, advice, judge, level_cv
+from spr.reconstruction.fitting.trend import YearlyAbundance
 from spr.reconstruction.results.last_state import build_outlook
 from spr.reconstruction.results.result import Fit, no_trend
 from spr.reconstruction.results.trend import trend_table
@@ -71,7 +71,7 @@ def fits_of(estimated: Estimated) -> list[Fit]:
 @dataclass(frozen=True)
 class _Tabulator:
     estimated: Estimated
-    verdict: Verdict
+    verdict: Statuses
     region: int
 
     @property
@@ -160,7 +160,7 @@ class _Tabulator:
         if not self.converged:
             return no_trend()
         rows = slice(self.region, self.region + 1)
-        series = Series(*(part[rows] for part in self.estimated.series()))
+        series = YearlyAbundance(*(part[rows] for part in self.estimated.series()))
         years = self.estimated.prepared.observations.years
         return trend_table(years, series, partial(self.estimated.spread, rows=rows))
 

@@ -10,11 +10,19 @@ from jaxtyping import Float, Int
 from spr.laplace.solution import take
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.priors import split_by_priors
-from spr.reconstruction.fitting.trend import RECENT_YEARS, Series, Spread, normal_spread, trend_of
+from spr.reconstruction.fitting.trend import (
+    RECENT_YEARS,
+    Spread,
+    YearlyAbundance,
+    normal_spread,
+    trend_of,
+)
 from spr.reconstruction.results.result import no_trend
 
 
-def trend_table(years: np.ndarray, series: Series, spread: Spread = normal_spread) -> pd.DataFrame:
+def trend_table(
+    years: np.ndarray, series: YearlyAbundance, spread: Spread = normal_spread
+) -> pd.DataFrame:
     """A row for the whole series of one population, and one for its last five years."""
     rows: dict[tuple[int, int], list[float]] = {}
     for recent in (None, RECENT_YEARS):
@@ -31,7 +39,7 @@ class Part(NamedTuple):
     """What one fit adds to a total."""
 
     years: Int[np.ndarray, " year"]
-    own: Series  # with the error that is independent of other fits'
+    own: YearlyAbundance  # with the error that is independent of other fits'
     shared: Mapping[tuple[str, str], Float[np.ndarray, " year"]]  # loadings on each prior's error
 
 
@@ -47,7 +55,7 @@ def parts_of(estimated: Estimated) -> list[Part]:
     ]
 
 
-def summed_series(parts: Sequence[Part]) -> Series:
+def summed_series(parts: Sequence[Part]) -> YearlyAbundance:
     """The total over all their years. A prior that is wrong for one part is as wrong for all."""
     first, last = min(part.years[0] for part in parts), max(part.years[-1] for part in parts)
 
@@ -63,4 +71,4 @@ def summed_series(parts: Sequence[Part]) -> Series:
         for prior, loading in part.shared.items():
             shared[prior] = shared.get(prior, 0.0) + on_all_years(part.years, loading[None, None])
     together = np.concatenate([*loadings, *shared.values()], axis=1)
-    return Series(np.sum(value, axis=0), together, np.sum(variance, axis=0))
+    return YearlyAbundance(np.sum(value, axis=0), together, np.sum(variance, axis=0))

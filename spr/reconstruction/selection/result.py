@@ -11,7 +11,7 @@ from spr._version import __version__
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import as_file
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ LEFT_OUT = "Left out of the average"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection(Result):
+class Selection(AnalysisResult):
     """Tables have a `region` column where regions are selected for one by one.
 
     Attributes:
@@ -80,11 +80,7 @@ class Selection(Result):
         return plot(self, region)
 
     _command = "select"
-
-    def _views(self) -> Views:
-        from spr.reconstruction.views import selection
-
-        return selection
+    _shown_by = "spr.reconstruction.views.selection"
 
     def _files(self) -> Iterable[tuple[str, bytes]]:
         return [as_file(self.result)] if self.result else []

@@ -10,12 +10,12 @@ from spr._core.settings import Settings, between
 from spr.reconstruction.data.grid import Columns, Grid
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter
-from spr.reconstruction.sources.base import Rough, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.base import CatchCurve, State, StudyArea, Term, Truth
 from spr.reconstruction.sources.estimates import detection
 from spr.reconstruction.sources.estimates.counts import (
-    Counts,
     CountSource,
     CountTiming,
+    PaddedSurveys,
     draw_counts,
     log_expected,
 )
@@ -43,7 +43,7 @@ class Abundance(CountSource):
     name = label = "abundance"
     design = AbundanceDesign
 
-    def terms(self, arrays: Counts, state: State) -> dict[str, Term]:
+    def terms(self, arrays: PaddedSurveys, state: State) -> dict[str, Term]:
         if arrays.detection is not None:
             return detection.terms(arrays, state)
         return {"abundance": normal_term(arrays.measures, *log_expected(arrays, state))}
@@ -57,11 +57,11 @@ class Abundance(CountSource):
         counts = super().arrange(rows, grid)
         return detection.arranged(counts, rows, grid) if "partial" in rows else counts
 
-    def pad(self, observed: Estimates, frame: Frame) -> Counts:
+    def pad(self, observed: Estimates, frame: Frame) -> PaddedSurveys:
         counts = super().pad(observed, frame)
         return detection.padded(counts, observed) if isinstance(observed, PartialCounts) else counts
 
-    def parameters(self, arrays: Counts, frame: Frame, guess: Guess) -> Iterable[Parameter]:
+    def parameters(self, arrays: PaddedSurveys, frame: Frame, guess: Guess) -> Iterable[Parameter]:
         return () if arrays.detection is None else detection.parameters(arrays, frame)
 
     def fitted_parameters(
@@ -86,12 +86,12 @@ class Abundance(CountSource):
                 "complete over the years, the trend is wrong by as much."
             )
 
-    def fixes_level(self, arrays: Counts) -> np.ndarray:
+    def fixes_level(self, arrays: PaddedSurveys) -> np.ndarray:
         counted = arrays.measures.present.any(axis=(1, 2))
         return counted if arrays.detection is None else counted & arrays.detection.present[:, 0, 0]
 
     def implied_harvest_rates(
-        self, arrays: Counts, rough: Rough
+        self, arrays: PaddedSurveys, rough: CatchCurve
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         counts = arrays.measures
         killed, animals = summed(counts.members[0], rough.killed), np.exp(counts.value)

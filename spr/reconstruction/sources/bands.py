@@ -21,7 +21,7 @@ from spr.reconstruction.data.parameters import Guess, Parameter
 from spr.reconstruction.data.years import MOST_YEARS, in_years
 from spr.reconstruction.densities import log_ways, times_log
 from spr.reconstruction.sources.band_reporting import RATE, outside_rate, rate_parameter
-from spr.reconstruction.sources.base import DataSource, Rough, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.base import CatchCurve, DataSource, State, StudyArea, Term, Truth
 from spr.reconstruction.sources.marked.hunts import (
     harvest_by_hunt,
     pairing_assumed,
@@ -211,7 +211,7 @@ class Bands(DataSource):
         return arrays.recorded.any(axis=(1, 2))
 
     def implied_harvest_rates(
-        self, arrays: PaddedReleases, rough: Rough
+        self, arrays: PaddedReleases, rough: CatchCurve
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         banded, recovered = _first_hunts(arrays)
         weight = banded * arrays.reporting[..., None]

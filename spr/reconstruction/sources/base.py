@@ -29,7 +29,7 @@ class Term(NamedTuple):
     variance: Any
 
 
-class Population(NamedTuple):
+class Animals(NamedTuple):
     """The animals of one region, (G, A, Y), as a likelihood of the harvest estimates them."""
 
     abundance: Any  # before the spring removals and the hunt
@@ -52,7 +52,7 @@ class State(NamedTuple):
     fixed: Named
     effects: Effects
     rates: Rates
-    population: Population
+    population: Animals
     data: PaddedData
 
 
@@ -85,7 +85,7 @@ class StudyArea(NamedTuple):
     abundance: float
 
 
-class Rough(NamedTuple):
+class CatchCurve(NamedTuple):
     """What the harvest alone suggests, for start values."""
 
     lasting: np.ndarray  # (R,) the share of animals that last from one hunt to the next
@@ -169,7 +169,7 @@ class DataSource(ABC):
         return {}
 
     def implied_harvest_rates(
-        self, arrays: Any, rough: Rough
+        self, arrays: Any, rough: CatchCurve
     ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
         """For start values: rough harvest rates, each with its weight in marked animals."""
         return ()

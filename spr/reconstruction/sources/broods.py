@@ -15,7 +15,7 @@ from spr.reconstruction.sources.estimates.series import (
     Estimates,
 )
 from spr.reconstruction.sources.index import Index
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Broods(Index):
         years = data.years[(observed.estimate[region] > 0).any(axis=0)]
         if not len(years):
             return
-        classes, first, last = Classes(data.sexes, data.ages, {}), years[0], years[-1]
+        classes, first, last = NamedClasses(data.sexes, data.ages, {}), years[0], years[-1]
         recruits = np.logical_or.reduce(observed.members)
         later = f"{lag} year{'s' * (lag > 1)} later" if lag else "the same years"
         text = (

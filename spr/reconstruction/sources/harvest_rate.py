@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from spr.reconstruction.data.padded import Frame
-from spr.reconstruction.sources.base import Rough, StudyArea, Truth
+from spr.reconstruction.sources.base import CatchCurve, StudyArea, Truth
 from spr.reconstruction.sources.estimates.rates import (
     REPORTED_RATES,
     PaddedRates,
     RateError,
+    RatesAndNumbers,
     RateSource,
-    Year,
 )
 from spr.reconstruction.sources.estimates.series import Estimates, EstimateYears
 from spr.reconstruction.sources.pools import any_member, pooled, true_rate
@@ -33,10 +33,10 @@ class HarvestRate(RateSource):
     name, label = "harvest_rate", "harvest rate"
     design = HarvestRateDesign
 
-    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+    def expected(self, arrays: PaddedRates, year: RatesAndNumbers) -> Any:
         return 1 - pooled(year.escape, year.animals, arrays.measures.members)
 
-    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+    def true_value(self, observed: Estimates, year: RatesAndNumbers) -> np.ndarray:
         return 1 - true_rate(year.escape, year.animals, observed.members)
 
     def usable(self, observed: Estimates, frame: Frame) -> np.ndarray:
@@ -49,7 +49,7 @@ class HarvestRate(RateSource):
         return self.name in arrays and arrays[self.name].measures.present.any(axis=1)
 
     def implied_harvest_rates(
-        self, arrays: Mapping[str, PaddedRates], rough: Rough
+        self, arrays: Mapping[str, PaddedRates], rough: CatchCurve
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for given, _ in arrays.values():
             yield given.value, given.present * _BINOMIAL_VARIANCE / given.variance

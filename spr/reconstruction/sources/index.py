@@ -12,9 +12,9 @@ from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
 from spr.reconstruction.sources.base import State, StudyArea, Term, Truth
 from spr.reconstruction.sources.estimates.counts import (
-    Counts,
     CountSource,
     CountTiming,
+    PaddedSurveys,
     count_term,
     draw_counts,
     log_expected,
@@ -44,7 +44,7 @@ class Index(CountSource):
     name = label = "index"
     design: type = IndexDesign
 
-    def terms(self, arrays: Counts, state: State) -> dict[str, Term]:
+    def terms(self, arrays: PaddedSurveys, state: State) -> dict[str, Term]:
         log_animals, variance = log_expected(arrays, state, scattered=True)
         if state.plan.regions:
             log_catchability = arrays.level + _CATCHABILITY_SD * state.effects.regional[self.name]
@@ -73,14 +73,14 @@ class Index(CountSource):
     def _sd(self) -> str:
         return f"sd_{self.name}"
 
-    def centred(self, arrays: Counts, guess: Guess) -> Counts:
+    def centred(self, arrays: PaddedSurveys, guess: Guess) -> PaddedSurveys:
         counts = arrays.measures
         ratio = counts.value - np.log(summed(counts.members[0], guess.abundance))
         if arrays.per is not None:
             ratio += np.log(summed(arrays.per[0], guess.abundance))
         return arrays._replace(level=masked_mean(ratio, counts.present)[..., 0])
 
-    def parameters(self, arrays: Counts, frame: Frame, guess: Guess) -> Iterator[Parameter]:
+    def parameters(self, arrays: PaddedSurveys, frame: Frame, guess: Guess) -> Iterator[Parameter]:
         names = frame.observations.sources[self.name].names
         suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
         used = frame.anywhere(arrays.measures.present.any(axis=2))

@@ -16,9 +16,9 @@ from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviat
 from spr.reconstruction.sources.base import State, StudyArea, Term, Truth
 from spr.reconstruction.sources.estimates import classified
 from spr.reconstruction.sources.estimates.counts import (
-    Counts,
     CountSource,
     CountTiming,
+    PaddedSurveys,
     draw_counts,
     log_expected,
 )
@@ -28,7 +28,7 @@ from spr.reconstruction.sources.estimates.series import (
     check_estimate_years,
 )
 from spr.reconstruction.sources.pools import normal_term
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 
 # Of the gamma penalty on the scatter beyond the standard errors, whose mode is then 0.1.
 _SCATTER_RATE = 10.0
@@ -53,7 +53,7 @@ class Ratios(CountSource):
     name, label = "ratios", "ratio"
     design = RatioDesign
 
-    def terms(self, arrays: Counts, state: State) -> dict[str, Term]:
+    def terms(self, arrays: PaddedSurveys, state: State) -> dict[str, Term]:
         if arrays.per is None:
             return {self.name: classified.term(arrays, state)}
         log_ratio, variance = log_expected(arrays, state, scattered=True)
@@ -74,16 +74,16 @@ class Ratios(CountSource):
                 self.name,
             )
         found = super().arrange(rows, grid)
-        classes = Classes(grid.sexes, grid.ages, grid.model.age_groups)
+        classes = NamedClasses(grid.sexes, grid.ages, grid.model.age_groups)
         sides = [name.removesuffix(_AFTER).split(":") for name in found.names]
         members = np.array([[classes.named(side) for side in both] for both in sides])
         per = members[:, 1] if found.small is None else None
         return replace(found, members=members[:, 0], per=per)
 
-    def years_of_abundance(self, arrays: Counts) -> Any:
+    def years_of_abundance(self, arrays: PaddedSurveys) -> Any:
         return False
 
-    def parameters(self, arrays: Counts, frame: Frame, guess: Guess) -> Iterator[Parameter]:
+    def parameters(self, arrays: PaddedSurveys, frame: Frame, guess: Guess) -> Iterator[Parameter]:
         names = frame.observations.sources[self.name].names
         labels = ["sd_ratio_" + re.sub("[: ]", "_", name) for name in names]
         used = frame.anywhere(arrays.measures.present.any(axis=2))
@@ -97,7 +97,7 @@ class Ratios(CountSource):
         return [name.replace(_AFTER, " after the hunt") for name in observed.names]
 
     def assumptions(self, observed: Estimates, frame: Frame, region: int) -> Iterator[str]:
-        describe = Classes(frame.observations.sexes, frame.observations.ages, {}).describe
+        describe = NamedClasses(frame.observations.sexes, frame.observations.ages, {}).describe
         meanings = {}
         for pool, name in enumerate(observed.names):
             said = describe(observed.members[pool])

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.sources.base import Rough, StudyArea, Truth
+from spr.reconstruction.sources.base import CatchCurve, StudyArea, Truth
 from spr.reconstruction.sources.estimates.rates import (
     REPORTED_RATES,
     PaddedRates,
     RateError,
+    RatesAndNumbers,
     RateSource,
-    Year,
 )
 from spr.reconstruction.sources.estimates.series import Estimates, EstimateYears
 from spr.reconstruction.sources.pools import pooled, true_rate
@@ -37,7 +37,7 @@ class Survival(RateSource):
     design = SurvivalDesign
     measures_survival = True
 
-    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+    def expected(self, arrays: PaddedRates, year: RatesAndNumbers) -> Any:
         members = arrays.measures.members
         survival = pooled(year.survival, year.animals * year.escape, members)
         if arrays.includes_harvest is None:
@@ -45,7 +45,7 @@ class Survival(RateSource):
         escape = pooled(year.escape, year.animals, members)
         return survival * jnp.where(arrays.includes_harvest[:, None], escape, 1.0)
 
-    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+    def true_value(self, observed: Estimates, year: RatesAndNumbers) -> np.ndarray:
         survival = true_rate(year.survival, year.animals * year.escape, observed.members)
         if observed.includes_harvest is None:
             return survival
@@ -61,7 +61,7 @@ class Survival(RateSource):
         return self.fixes_level(arrays) & (plan.ages > 1)
 
     def implied_harvest_rates(
-        self, arrays: Mapping[str, PaddedRates], rough: Rough
+        self, arrays: Mapping[str, PaddedRates], rough: CatchCurve
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for part in arrays.values():
             escape = rough.lasting[:, None, None] / np.maximum(part.measures.value, 0.01)

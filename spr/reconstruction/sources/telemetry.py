@@ -16,7 +16,7 @@ from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, Prior
 from spr.reconstruction.data.years import MOST_YEARS, in_years
 from spr.reconstruction.densities import times_log
-from spr.reconstruction.sources.base import DataSource, Rough, State, StudyArea, Term, Truth
+from spr.reconstruction.sources.base import CatchCurve, DataSource, State, StudyArea, Term, Truth
 from spr.reconstruction.sources.marked.fates import Exposure, Fates, HuntExposure
 from spr.reconstruction.sources.marked.following import Losses, follow
 from spr.reconstruction.sources.marked.hunts import (
@@ -249,7 +249,7 @@ class Telemetry(DataSource):
         return observed.members
 
     def implied_harvest_rates(
-        self, arrays: PaddedFates, rough: Rough
+        self, arrays: PaddedFates, rough: CatchCurve
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if arrays.hunt is not None:
             counts, weight = arrays.hunt.counts, arrays.hunt.counts.trials

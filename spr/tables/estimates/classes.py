@@ -11,7 +11,7 @@ from spr.tables.words.ages import match_age
 from spr.tables.words.vocabulary import ADULT, YOUNG, meaning, sex_in, without_sex
 
 
-class Classes(NamedTuple):
+class NamedClasses(NamedTuple):
     sexes: Sequence[str | None]
     ages: Sequence[str]
     age_groups: Mapping[str, Sequence[str]]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 from spr.tables.estimates.timing import date_surveys, read_timing, refuse_year_after_last_hunt
 from spr.tables.estimates.values import in_order, read_values, tidy_counts
 from spr.tables.inputs.auxiliary import Context, drop_empty
@@ -113,7 +113,7 @@ def read_classified(table: Table, context: Context, columns: list[str]) -> Colum
     context.coverage.refuse_other_years(table, keys)
     if not pd.isna(keys.pop("sex", [None])).all():
         raise table.error("each column names its own sex, as in bulls.", column=table.find("sex"))
-    classes = Classes(context.coverage.sexes or [None], context.ages, context.age_groups)
+    classes = NamedClasses(context.coverage.sexes or [None], context.ages, context.age_groups)
     members = {column: _members(table, column, columns, classes) for column in columns}
     for first, second in combinations(columns, 2):
         if (members[first] & members[second]).any():
@@ -153,7 +153,7 @@ def _doubt_hundreds(table: Table, counts: pd.DataFrame) -> None:
         table.warn(table.error(cause))
 
 
-def _members(table: Table, column: str, columns: list[str], classes: Classes) -> np.ndarray:
+def _members(table: Table, column: str, columns: list[str], classes: NamedClasses) -> np.ndarray:
     try:
         if len(classes.sexes) == 1 and any(map(sex_in, columns)) and not sex_in(column):
             raise InputError(f"'{column}' means both sexes, and the harvest has only one.")

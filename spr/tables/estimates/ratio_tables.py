@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 from spr.tables.estimates.counted import class_columns, read_classified
 from spr.tables.estimates.timing import date_surveys, read_timing, refuse_year_after_last_hunt
 from spr.tables.estimates.values import (
@@ -40,7 +40,7 @@ class _Ratio(NamedTuple):
     per: int  # 1 or 100
 
 
-class _Series(NamedTuple):
+class _RatioSeries(NamedTuple):
     label: str
     rows: np.ndarray  # marks those of the table that hold it
     column: str  # of its numbers
@@ -65,7 +65,7 @@ def read_ratios(table: Table, context: Context) -> Columns:
     named = {} if headed else {"ratio": table.labels(str(series[0].naming))}
     refuse_repeats(table, keys | named)
 
-    classes = Classes(context.coverage.sexes or [None], context.ages, context.age_groups)
+    classes = NamedClasses(context.coverage.sexes or [None], context.ages, context.age_groups)
     parts, labels = [], dict[bytes, str]()
     for one in series:
         ratio, members = _checked(table, one, classes)
@@ -116,7 +116,7 @@ def _is_count(table: Table, heading: str) -> bool:
     return not any(re.search(r"[.,:]\d*[1-9]", show(cell)) for cell in table.cells[heading])
 
 
-def _by_column(table: Table, columns: list[str]) -> Iterator[_Series]:
+def _by_column(table: Table, columns: list[str]) -> Iterator[_RatioSeries]:
     # A plain 'se' is that of the only ratio, unless the table also holds the survey's count.
     alone = len(columns) == 1 and not table.find("estimate", "abundance", "population", "n")
     errors = {column: find_errors(table, column, alone=alone) for column in columns}
@@ -130,7 +130,7 @@ def _by_column(table: Table, columns: list[str]) -> Iterator[_Series]:
             own = find_errors(table, column, alone=False)
         se = standard_errors(table, own, estimate, rate=False, required=False)
         if (rows := ~np.isnan(estimate)).any():
-            yield _Series(column, rows, column, None, {"estimate": estimate, "se": se}, per)
+            yield _RatioSeries(column, rows, column, None, {"estimate": estimate, "se": se}, per)
 
 
 def _is_of_a_count(table: Table, column: str, ratios: np.ndarray) -> bool:
@@ -161,7 +161,7 @@ def _read_colons(table: Table, column: str) -> np.ndarray:
     return per
 
 
-def _by_row(table: Table) -> Iterator[_Series]:
+def _by_row(table: Table) -> Iterator[_RatioSeries]:
     naming = table.find("ratio", "name", "type")
     if naming is None or table.is_numeric(naming):
         raise table.error(
@@ -176,16 +176,18 @@ def _by_row(table: Table) -> Iterator[_Series]:
     values.setdefault("se", np.full(len(table), np.nan))
     labels = table.labels(naming, required=True)
     for label in dict.fromkeys(labels):
-        yield _Series(label, labels == label, column, naming, values, per)
+        yield _RatioSeries(label, labels == label, column, naming, values, per)
 
 
-def _error(table: Table, series: _Series, cause: str) -> InputError:
+def _error(table: Table, series: _RatioSeries, cause: str) -> InputError:
     if series.naming is None:
         return table.error(cause, column=series.column)
     return table.error(cause, int(series.rows.argmax()), series.naming)
 
 
-def _checked(table: Table, series: _Series, classes: Classes) -> tuple[_Ratio, np.ndarray]:
+def _checked(
+    table: Table, series: _RatioSeries, classes: NamedClasses
+) -> tuple[_Ratio, np.ndarray]:
     """The ratio that a series is of, and the classes of its two sides."""
     ratio = _parse(series.label)
     if ratio is None:
@@ -211,7 +213,7 @@ def _checked(table: Table, series: _Series, classes: Classes) -> tuple[_Ratio, n
     return ratio, members
 
 
-def _largest(word: str, top: np.ndarray, bottom: np.ndarray, classes: Classes) -> float:
+def _largest(word: str, top: np.ndarray, bottom: np.ndarray, classes: NamedClasses) -> float:
     """The most animals of the classes `top`, called `word`, for each of `bottom`."""
     female = np.array([sex == "female" for sex in classes.sexes])
     per_male = top[female].any() and not bottom[female].any()
@@ -223,7 +225,7 @@ def _largest(word: str, top: np.ndarray, bottom: np.ndarray, classes: Classes) -
 
 
 def _check_size(
-    table: Table, series: _Series, ratio: _Ratio, members: np.ndarray, classes: Classes
+    table: Table, series: _RatioSeries, ratio: _Ratio, members: np.ndarray, classes: NamedClasses
 ) -> None:
     """Refuse a size that no herd has, and offer only such other names as would make it one."""
     top, bottom = ratio.top, ratio.bottom
@@ -255,7 +257,7 @@ def _check_size(
     table.warn(fault)
 
 
-def _renaming(table: Table, series: _Series, name: str) -> dict[str, Any]:
+def _renaming(table: Table, series: _RatioSeries, name: str) -> dict[str, Any]:
     """The options that give a ratio another name, and with it the columns of its errors."""
     if series.naming:
         return {"values": {table.heading(series.naming): {series.label: name}}}

@@ -9,13 +9,13 @@ from spr.tables.words.ages import check_ages, match_age, order_ages
 from spr.tables.words.spans import Years, grown, lower_end, years_of
 from spr.tables.words.vocabulary import UNKNOWN, Meaning, meaning, sex_in
 
-# What a count is, besides a place among the `Classes.ranges`.
+# What a count is, besides a place among the `AgeClasses.ranges`.
 UNAGED, ROW_TOTAL = -1, -2
 _TOTALS = {"total", "totals", "sum", "grandtotal", "rowtotal", "all", "allages"}
 ALL_AGES = "all"  # the one class of a harvest that was not aged
 
 
-class Classes(NamedTuple):
+class AgeClasses(NamedTuple):
     """What the labels of a harvest table mean."""
 
     ages: tuple[str, ...]
@@ -44,22 +44,22 @@ def names_no_age(label: str) -> bool:
     return column_key(label) in _TOTALS or bool(said and said.word is None)
 
 
-def one_class(table: Table, labels: list[str]) -> Classes:
+def one_class(table: Table, labels: list[str]) -> AgeClasses:
     """For a harvest without ages: one total, or a column for each sex and perhaps their total."""
     sexes = {label: sex_in(label) for label in labels}
     if not any(sexes.values()):
         if len(labels) > 1:
             cause = f"there are no ages, and each of {listing(labels)} may be the whole harvest."
             raise table.error(f"{cause} Leave all but one out with 'ignore'.")
-        return Classes((ALL_AGES,), [(0, 0)], {labels[0]: 0}, sexes, None)
+        return AgeClasses((ALL_AGES,), [(0, 0)], {labels[0]: 0}, sexes, None)
     kinds = {
         label: 0 if sex else ROW_TOTAL if column_key(label) in _TOTALS else UNAGED
         for label, sex in sexes.items()
     }
-    return Classes((ALL_AGES,), [(0, 0)], kinds, sexes, None)
+    return AgeClasses((ALL_AGES,), [(0, 0)], kinds, sexes, None)
 
 
-def classify(table: Table, labels: list[str]) -> Classes:
+def classify(table: Table, labels: list[str]) -> AgeClasses:
     """The age classes are single years, even where no count tells some of them apart."""
     adults = grown(labels, table.options.ages)
     spelled = {label: f"adult {label}" if label in adults else label for label in labels}
@@ -80,7 +80,7 @@ def classify(table: Table, labels: list[str]) -> Classes:
         # Its 'unknown' is about the age, so all that is left to read is the sex.
         spelled[label] = f"{years.first} {sex_in(lower_end(label)) or ''}"
     _check_all_present(table, labels, ages, [ranges[kind] for kind in kinds.values() if kind >= 0])
-    return Classes(ages, ranges, kinds, *_sexes(table, spelled, kinds))
+    return AgeClasses(ages, ranges, kinds, *_sexes(table, spelled, kinds))
 
 
 def describe_ages(ages: tuple[str, ...], first: int, last: int) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from spr.tables.inputs.harvest import Harvest, Series, check_limits
+from spr.tables.inputs.harvest import Harvest, YearlyTotals, check_limits
 from spr.tables.inputs.harvest_layouts import EXTRAS
 from spr.tables.inputs.keys import (
     Columns,
@@ -63,7 +63,7 @@ def add_side_table(
     own = row_keys(merged, len(merged["year"]))
     index = group_rows([keys[key] for key in ("region", "sex", "year") if key in keys])[1]
     for key, column in columns.items():
-        harvest.series[key] = Series(table, column, own, merged[key], index)
+        harvest.series[key] = YearlyTotals(table, column, own, merged[key], index)
 
 
 def tidy_harvest(harvest: Harvest) -> Columns:
@@ -139,7 +139,7 @@ def _add_years(harvest: Harvest) -> None:
             harvest.unaged = np.concatenate([harvest.unaged, blank[:, 0]])[order]
 
 
-def _align(series: Series, keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _align(series: YearlyTotals, keys: list[Key]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each key: the value, its place in the series, and whether it covers both sexes."""
     places = {key: place for place, key in enumerate(series.keys)}
     source = np.array([places.get(key, places.get((key[0], None, key[2]), -1)) for key in keys])

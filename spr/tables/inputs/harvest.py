@@ -40,7 +40,7 @@ from spr.tables.words.vocabulary import UNKNOWN, is_unknown
 
 
 @dataclass(frozen=True)
-class Series:
+class YearlyTotals:
     """Effort or totals by (region, sex, year), with None for a sex if they cover both."""
 
     table: Table
@@ -69,7 +69,7 @@ class Harvest:
     unaged: np.ndarray | None
     implied_sex: str | None
     unsexed: dict[Key, float] = field(default_factory=dict)
-    series: dict[str, Series] = field(default_factory=dict)
+    series: dict[str, YearlyTotals] = field(default_factory=dict)
     labelled: Labelled | None = None
 
     def share_out(self, labelled: Labelled) -> None:
@@ -362,7 +362,7 @@ def _check_totals(
     rows = np.flatnonzero(is_total & (sex != UNKNOWN))
     merged, first = group_rows([region[rows], sex[rows], counts.year[rows]])
     at = rows[first]
-    harvest.series["total_harvest"] = Series(
+    harvest.series["total_harvest"] = YearlyTotals(
         table,
         counts.heading[at[0]],
         row_keys({"region": region[at], "sex": sex[at], "year": counts.year[at]}, len(at)),
@@ -371,7 +371,9 @@ def _check_totals(
     )
 
 
-def _series(table: Table, counts: Counts, name: str, keys: Columns, rows: np.ndarray) -> Series:
+def _series(
+    table: Table, counts: Counts, name: str, keys: Columns, rows: np.ndarray
+) -> YearlyTotals:
     """A column of effort or totals. In the long layout each age's row repeats it, or is blank."""
     column = counts.extra_columns[name]
     values = counts.extras[name][rows]
@@ -390,4 +392,4 @@ def _series(table: Table, counts: Counts, name: str, keys: Columns, rows: np.nda
         table.refuse(differs, "{} differs from the value for another age in this year.", column)
     at = rows[first]
     own = row_keys({key: cells[at] for key, cells in keys.items()}, len(at))
-    return Series(table, column, own, merged, at)
+    return YearlyTotals(table, column, own, merged, at)

@@ -34,7 +34,7 @@ _CHUNK = 250  # small, so that rows die young and the garbage collector has litt
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellColumns:
     """Columns of cells by heading, each row's number and hash, and the headings not kept."""
 
     cells: dict[str, np.ndarray]
@@ -64,7 +64,7 @@ def find_grid(
     header_row: int | None,
     delimited: bool,
     wanted: Callable[[str], bool] | None,
-) -> Grid:
+) -> CellColumns:
     """`expected` holds keys of likely column names; `wanted` picks the columns to keep."""
     start = list(islice(rows, min((header_row or 0) + _HEADER_SEARCH, MAX_ROWS)))
     top = [[to_cell(value) for value in row] for row in start]
@@ -115,7 +115,7 @@ def find_grid(
             f"ignored the cells under no heading, in column {listing(stray, quote=False)}."
         )
     titles = (", ".join(show(cell) for cell in row if cell) for row in top[:at])
-    return Grid(
+    return CellColumns(
         {names[place]: np.array(columns.pop(place), dtype=object) for place in kept},
         np.array(numbers, dtype=np.int64),
         np.array(hashes, dtype=np.int64),

@@ -13,7 +13,14 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.tables.reading import excel, files, leftovers
 from spr.tables.reading.date_columns import proven_orders
-from spr.tables.reading.layout import FEW_LABELS, MAX_ROWS, TOTAL, Grid, check_names, find_grid
+from spr.tables.reading.layout import (
+    FEW_LABELS,
+    MAX_ROWS,
+    TOTAL,
+    CellColumns,
+    check_names,
+    find_grid,
+)
 from spr.tables.reading.ledger import ROW_FILTER, Ledger
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.sums import drop_summed_rows
@@ -129,7 +136,9 @@ def refuse_absent(tables: Sequence[Table], among: Collection[str] | None = None)
         raise InputError(f"there is no column '{name}'. {nearest(name, known)}", file)
 
 
-def _frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None) -> Grid:
+def _frame_grid(
+    frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None
+) -> CellColumns:
     if len(frame) > MAX_ROWS:
         raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
     if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
@@ -153,7 +162,7 @@ def _frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | 
         else:
             cells[name] = np.array([to_cell(value) for value in series.tolist()], dtype=object)
         filled |= ~pd.isna(cells[name])
-    return Grid(
+    return CellColumns(
         {name: values[filled] for name, values in cells.items()},
         np.flatnonzero(filled) + 2,
         _row_hashes(frame)[filled],
@@ -171,7 +180,7 @@ def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
     return hashes
 
 
-def _content_hash(grid: Grid) -> str:
+def _content_hash(grid: CellColumns) -> str:
     digest = hashlib.sha256()
     for name, cells in grid.cells.items():
         digest.update("\x1f".join([name, *map(show, cells.tolist()), "\x1e"]).encode())

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
-from spr.report.result import Result, Views
+from spr.report.result import AnalysisResult
 from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_beside, read_table, refuse_absent
@@ -48,7 +48,7 @@ Row = tuple[str | None, str | None, int]  # region, sex, year
 
 
 @dataclass(frozen=True, eq=False)
-class Tally(Result):
+class Tally(AnalysisResult):
     """Harvest by age, and what became of every record.
 
     Attributes:
@@ -86,11 +86,7 @@ class Tally(Result):
         return plot(self)
 
     _command = "tally"
-
-    def _views(self) -> Views:
-        from spr.tables.records import views
-
-        return views
+    _shown_by = "spr.tables.records.views"
 
     def _sources(self) -> Iterable[Any]:
         return self.files

@@ -12,7 +12,7 @@ from scipy.special import logit
 import spr
 from spr._core.errors import InputError
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.sources.base import Population as Animals
+from spr.reconstruction.sources.base import Animals
 from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.study.assemble import StudyTables, assemble
 from spr.reconstruction.study.reading import read_inputs

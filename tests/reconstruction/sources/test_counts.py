@@ -14,7 +14,7 @@ from spr.laplace.solution import take
 from spr.reconstruction.fitting.assumptions import assumptions
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.horvitz_thompson import _second_stage_variance
-from spr.reconstruction.sources.base import Population, State, Truth
+from spr.reconstruction.sources.base import Animals, State, Truth
 from spr.reconstruction.sources.estimates.counts import log_expected
 from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.study.assemble import assemble
@@ -39,7 +39,7 @@ def prepared(harvest=HARVEST, **inputs):
 def term(ready, name, animals=ANIMALS, variance=None, **fixed):
     data, rates = take(ready.arrays, 0), SimpleNamespace(escape=ESCAPE)
     fixed = {key: np.array(value) for key, value in fixed.items()}
-    state = State(ready.plan, fixed, None, rates, Population(animals, animals, variance), data)
+    state = State(ready.plan, fixed, None, rates, Animals(animals, animals, variance), data)
     with jax.enable_x64(True):
         return jax.tree.map(np.array, all_sources()[name].terms(data.sources[name], state)[name])
 
@@ -173,7 +173,7 @@ def test_the_variance_of_a_horvitz_thompson_ratio_is_that_of_simulated_harvests(
         spring_removals=None,
     )
     rates = SimpleNamespace(recorded=np.full_like(animals, rate))
-    population = Population(animals, animals, lambda m: _second_stage_variance(rates, data, m))
+    population = Animals(animals, animals, lambda m: _second_stage_variance(rates, data, m))
     ready = prepared(ratios={"year": [2011], "calf:cow": 0.5}, survey_timing="before")
     state = State(None, None, None, rates, population, data)
     variance = log_expected(take(ready.arrays, 0).sources["ratios"], state)[1][0, 0]

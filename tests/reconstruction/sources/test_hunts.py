@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from spr.api import resolve
 from spr.reconstruction.dynamics.rates import Rates
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.sources.base import Population, State, Truth
+from spr.reconstruction.sources.base import Animals, State, Truth
 from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.study.assemble import assemble
 from spr.tables import ReadOptions
@@ -46,7 +46,7 @@ def best_rates(data, name):
     def misfit(x):
         rates = Rates(*[None] * len(Rates._fields))
         rates = rates._replace(escape=ones[:, :1] * (1 - x[0]), survival=ones[:, :1] * x[1])
-        state = State(data.plan, {"band_reporting": 1.0}, None, rates, Population(ones, ones), None)
+        state = State(data.plan, {"band_reporting": 1.0}, None, rates, Animals(ones, ones), None)
         return -sum(term.log_density for term in all_sources()[name].terms(arrays, state).values())
 
     with jax.enable_x64(True):

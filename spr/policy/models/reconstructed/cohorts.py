@@ -5,14 +5,14 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, Values, Year
+from spr.policy.models.base import Allow, Hunt, ModelYear, Values
 from spr.policy.models.reconstructed.groups import Control, Group
 from spr.policy.models.reconstructed.hunting import count, planned_rates
 from spr.reconstruction.dynamics.yearly_step import ByClass, Stock
 from spr.reconstruction.forecast.runs import (
     Dynamics,
+    ProjectedYear,
     Runs,
-    Season,
     at_hunt,
     hazards,
     usual_hazard,
@@ -47,7 +47,7 @@ class Cohorts:
         season = season if self.indexed else _with_relative_recruitment(season, p)
         return _state(self.dynamics.first_stock(p["runs"], season))
 
-    def step(self, state: Values, p: Values, allow: Allow) -> Year:
+    def step(self, state: Values, p: Values, allow: Allow) -> ModelYear:
         stock, runs, season = Stock(**state), _with_relative_removals(p["runs"], p), p["season"]
         present, if_open = at_hunt(stock, runs), hazards(stock, runs, season)[1]
         hazard = self._hazard(stock, runs, jnp.exp(season.vulnerability), p)
@@ -65,7 +65,7 @@ class Cohorts:
         if self.female is not None:
             outputs["females"] = stock.animals[self.female].sum(axis=0)
         later = self.dynamics.after(stock, left, runs, _with_relative_recruitment(season, p))
-        return Year(_state(later), before, harvest, outputs=outputs)
+        return ModelYear(_state(later), before, harvest, outputs=outputs)
 
     def _hazard(self, stock: Stock, runs: Runs, this_year: ByClass, p: Values) -> ByClass:
         if self.control == "relative_effort":
@@ -86,7 +86,7 @@ def _state(stock: Stock) -> Values:
     return {name: value for name, value in stock._asdict().items() if value is not None}
 
 
-def _with_relative_recruitment(season: Season, p: Values) -> Season:
+def _with_relative_recruitment(season: ProjectedYear, p: Values) -> ProjectedYear:
     return season._replace(recruitment=season.recruitment + jnp.log(p["relative_recruitment"]))
 
 
@@ -98,7 +98,7 @@ def _with_relative_removals(runs: Runs, p: Values) -> Runs:
 
 
 @dataclass(frozen=True)
-class Method:
+class CohortMethod:
     """A method of `Cohorts`. Unlike bound methods, two are equal if their cohorts are."""
 
     cohorts: Cohorts

@@ -9,7 +9,7 @@ import numpy as np
 
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings
-from spr.policy.parameters import LARGEST, Parameter
+from spr.policy.parameters import LARGEST, PolicyParameter
 
 if TYPE_CHECKING:
     from spr.reconstruction.results.outlook import Draws
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 QUOTA = "quota"
 # What can be set for a group, as in `female_quota`.
 KINDS = {
-    "vulnerability": Parameter(1, high=100),
-    "relative_effort": Parameter(1),
-    QUOTA: Parameter(),
-    "permits": Parameter(LARGEST),
+    "vulnerability": PolicyParameter(1, high=100),
+    "relative_effort": PolicyParameter(1),
+    QUOTA: PolicyParameter(),
+    "permits": PolicyParameter(LARGEST),
 }
 
 

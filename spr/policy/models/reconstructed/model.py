@@ -8,8 +8,8 @@ import numpy as np
 
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings
-from spr.policy.models.base import Model
-from spr.policy.models.reconstructed.cohorts import Cohorts, Method
+from spr.policy.models.base import PolicyModel
+from spr.policy.models.reconstructed.cohorts import CohortMethod, Cohorts
 from spr.policy.models.reconstructed.groups import (
     KINDS,
     Control,
@@ -24,7 +24,7 @@ from spr.policy.models.reconstructed.groups import (
 from spr.policy.models.reconstructed.next_recruits import next_recruits_for
 from spr.policy.models.reconstructed.notes import notes, warnings
 from spr.policy.models.reconstructed.sampler import FitSampler, read_recruitment
-from spr.policy.parameters import Parameter, fraction
+from spr.policy.parameters import PolicyParameter, fraction
 from spr.policy.reading.levels import read_level
 from spr.policy.reading.recruit_index import RecruitIndex
 from spr.reconstruction.forecast.runs import Dynamics
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 NAME = "reconstruction"
 KEYS = ("fit", "region", "recruits", "recruits_since", "groups", "next_recruits", "lag")
 # At most one of these sets the harvest of all classes.
-CONTROLS = {"rate": fraction(), "effort": Parameter(), "relative_effort": Parameter(1)}
+CONTROLS = {"rate": fraction(), "effort": PolicyParameter(), "relative_effort": PolicyParameter(1)}
 
 
 class Start(NamedTuple):
@@ -57,7 +57,9 @@ class Start(NamedTuple):
         return {str(fit.region or ""): fit for fit in fits}
 
 
-def read_models(file: Settings, start: Start | None, keys: Collection[str]) -> dict[str, Model]:
+def read_models(
+    file: Settings, start: Start | None, keys: Collection[str]
+) -> dict[str, PolicyModel]:
     """A model for each region. `keys` are the names to which the policy gives values."""
     if start is None:
         raise InputError("this policy starts from a reconstruction. Name one with --fit.")
@@ -100,13 +102,13 @@ def read_models(file: Settings, start: Start | None, keys: Collection[str]) -> d
     }
 
 
-def sampler_of(model: Model) -> FitSampler:
+def sampler_of(model: PolicyModel) -> FitSampler:
     assert isinstance(model.sampler, FitSampler)
     return model.sampler
 
 
-def cohorts_of(model: Model) -> Cohorts:
-    assert isinstance(model.step, Method)
+def cohorts_of(model: PolicyModel) -> Cohorts:
+    assert isinstance(model.step, CohortMethod)
     return model.step.cohorts
 
 
@@ -123,7 +125,7 @@ def _refuse_unconverged(fit: "Fit", *, one_of_many: bool) -> None:
         )
 
 
-def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> Model:
+def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> PolicyModel:
     table, draws = file.table("model"), fit.draw(2000, seed=0)
     if len(draws.ages) == 1 and start.index_of_recruits:
         raise InputError(f"{_whose(fit)} has no ages, so it cannot take next year's recruits.")
@@ -159,10 +161,13 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> M
             f"{start.index_of_recruits.source} has no value for them."
         )
     yields = tuple(name for name, _ in cohorts.yields)
-    return Model(
-        step=Method(cohorts, "step"),
-        start=Method(cohorts, "start"),
-        parameters={"relative_recruitment": Parameter(1), "relative_removals": Parameter(1)},
+    return PolicyModel(
+        step=CohortMethod(cohorts, "step"),
+        start=CohortMethod(cohorts, "start"),
+        parameters={
+            "relative_recruitment": PolicyParameter(1),
+            "relative_removals": PolicyParameter(1),
+        },
         controls={control: CONTROLS[control], **{g.name: KINDS[g.kind] for g in by_group}},
         outputs=("harvest_rate", *["females"] * ("female" in draws.sexes), "after_hunt", *yields),
         yields=yields,

@@ -10,7 +10,7 @@ from spr._core.errors import InputError
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.model import Model
 from spr.reconstruction.sources.estimates.series import Estimates
-from spr.tables.estimates.classes import Classes
+from spr.tables.estimates.classes import NamedClasses
 
 _WORDS = {"survival": "yearly natural survival", "harvest_rate": "harvest rate at mean effort"}
 
@@ -52,7 +52,7 @@ def without_assumed_rates(sources: Mapping[str, Any]) -> dict[str, Any]:
 def statements(data: Observations, model: Model, alone: bool) -> Iterator[str]:
     """`alone` says that no data speak of the level."""
     for rate, (estimate, se) in model.assumed_rates.items():
-        who = Classes(data.sexes, data.ages, {}).describe(_members(data, model))
+        who = NamedClasses(data.sexes, data.ages, {}).describe(_members(data, model))
         yield (
             f"The level of abundance {'rests' if alone else 'also rests'} on an assumed "
             f"{_WORDS[rate]} of {estimate:g} (SE {se:g}) for {who}. It was not measured, and the "
@@ -64,6 +64,6 @@ def _members(data: Observations, model: Model) -> np.ndarray:
     if model.assumed_for is None:
         return np.ones((len(data.sexes), len(data.ages)), dtype=bool)
     try:
-        return Classes(data.sexes, data.ages, model.age_groups).named(model.assumed_for)
+        return NamedClasses(data.sexes, data.ages, model.age_groups).named(model.assumed_for)
     except InputError as error:
         raise InputError(f"assumed_for: {error.cause}") from None

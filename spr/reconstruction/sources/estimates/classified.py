@@ -17,7 +17,7 @@ from spr.reconstruction.densities import dirichlet_multinomial
 from spr.reconstruction.sources.base import State, Term, Truth
 from spr.reconstruction.sources.estimates.counts import (
     LEAST_SCATTER,
-    Counts,
+    PaddedSurveys,
     log_expected,
     true_numbers,
 )
@@ -35,7 +35,7 @@ def _surveys(after_hunt: Any, pools: int) -> Bool[Array | np.ndarray, "timing po
     return (after_hunt == np.arange(2)[:, None])[..., None]
 
 
-def term(counts: Counts, state: State) -> Term:
+def term(counts: PaddedSurveys, state: State) -> Term:
     animals = jnp.exp(log_expected(counts, state, scattered=True)[0])
     present = _surveys(counts.after_hunt, len(animals)) & counts.measures.present
     seen, animals = jnp.where(present, counts.small.seen, 0.0), jnp.where(present, animals, 0.0)

@@ -36,7 +36,7 @@ class SmallCounts(NamedTuple):
     seen: Float[Array | np.ndarray, "*region pool year"]
 
 
-class Counts(NamedTuple):
+class PaddedSurveys(NamedTuple):
     measures: Measures  # on the log scale
     after_hunt: Any  # (P,), or None if all are before it
     per: Any  # (P, G, A), or None unless they are ratios
@@ -62,7 +62,7 @@ class CountSource(DataSource):
         after = np.where(pd.isna(timing), grid.model.survey_timing == "after", timing == "after")
         return Estimates.of(rows | {"after_hunt": after}, grid)
 
-    def pad(self, observed: Estimates, frame: Frame) -> Counts:
+    def pad(self, observed: Estimates, frame: Frame) -> PaddedSurveys:
         """A year is used if the model has a number for the animals in it."""
         value, se = (pad_years(part, frame.plan.years) for part in (observed.estimate, observed.se))
         small = None
@@ -81,12 +81,12 @@ class CountSource(DataSource):
         # An unbiased estimate's log lies half its variance below the log of the truth.
         measures = Measures.of(observed.members, present, np.log(value) + variance / 2, variance)
         after_hunt, per = (each_region(p, len(value)) for p in (observed.after_hunt, observed.per))
-        return Counts(measures, after_hunt, per, small=small)
+        return PaddedSurveys(measures, after_hunt, per, small=small)
 
-    def fixes_level(self, arrays: Counts) -> np.ndarray:
+    def fixes_level(self, arrays: PaddedSurveys) -> np.ndarray:
         return np.zeros(len(arrays.measures.value), dtype=bool)
 
-    def years_of_abundance(self, arrays: Counts) -> np.ndarray:
+    def years_of_abundance(self, arrays: PaddedSurveys) -> np.ndarray:
         return arrays.measures.present.any(axis=1)
 
     def pools(self, observed: Estimates, term: str) -> np.ndarray:
@@ -99,7 +99,9 @@ class CountSource(DataSource):
             expected = np.where(small, term.expected, np.exp(term.expected))
         return term._replace(observed=given, expected=expected)
 
-    def warnings(self, observed: Any, arrays: Counts, frame: Frame, region: int) -> Iterator[str]:
+    def warnings(
+        self, observed: Any, arrays: PaddedSurveys, frame: Frame, region: int
+    ) -> Iterator[str]:
         return unused_years(self.label, observed, arrays.measures, frame, region)
 
     def assumptions(self, observed: Any, frame: Frame, region: int) -> Iterator[str]:
@@ -115,7 +117,9 @@ class CountSource(DataSource):
         return {self.name: observed.blank()}
 
 
-def log_expected(counts: Counts, state: State, *, scattered: bool = False) -> tuple[Any, Any]:
+def log_expected(
+    counts: PaddedSurveys, state: State, *, scattered: bool = False
+) -> tuple[Any, Any]:
     """The log of each pool's number or ratio, (P, Y), and the variance that the harvest adds.
 
     A `scattered` series has an SD of its own, which in the state-space model takes the place of
@@ -147,7 +151,7 @@ def log_expected(counts: Counts, state: State, *, scattered: bool = False) -> tu
 
 
 def count_term(
-    counts: Counts, log_mean: Array, scatter: Array, unbiased: Array | float = 0
+    counts: PaddedSurveys, log_mean: Array, scatter: Array, unbiased: Array | float = 0
 ) -> Term:
     """Log-normal, or for small counts negative binomial, with this variance beyond their own.
 

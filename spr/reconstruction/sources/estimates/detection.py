@@ -27,7 +27,7 @@ from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Parameter, Prior, standard_deviation
 from spr.reconstruction.sources.base import State, Term, Truth
 from spr.reconstruction.sources.estimates.counts import (
-    Counts,
+    PaddedSurveys,
     count_term,
     draw_counts,
     log_expected,
@@ -76,7 +76,7 @@ def arranged(counts: Estimates, rows: Columns, grid: Grid) -> PartialCounts:
     return PartialCounts(**vars(counts), detection=rate, detection_se=se)
 
 
-def padded(counts: Counts, observed: PartialCounts) -> Counts:
+def padded(counts: PaddedSurveys, observed: PartialCounts) -> PaddedSurveys:
     rate, everyone = observed.detection, observed.members.max(axis=0, keepdims=True)
     bounding = counts.measures.present & (counts.measures.variance == 0)
     if counts.small is not None:
@@ -85,18 +85,18 @@ def padded(counts: Counts, observed: PartialCounts) -> Counts:
     return counts._replace(detection=outside, bounding=bounding)
 
 
-def rough_rate(counts: Counts) -> Float[np.ndarray, "region 1 1"]:
+def rough_rate(counts: PaddedSurveys) -> Float[np.ndarray, "region 1 1"]:
     outside = counts.detection
     return np.where(outside.present, np.clip(outside.value, 0.01, 0.9), _UNKNOWN_RATE)
 
 
-def parameters(counts: Counts, frame: Frame) -> Iterator[Parameter]:
+def parameters(counts: PaddedSurveys, frame: Frame) -> Iterator[Parameter]:
     used = frame.anywhere(counts.measures.present.any(axis=(1, 2)))[:, None]
     yield Parameter(RATE, [RATE], logit(rough_rate(counts)[:, 0]), used, prior=_RATE_PRIOR)
     yield standard_deviation(SD, [SD], 0.08, used, _SCATTER_RATE)
 
 
-def terms(counts: Counts, state: State) -> dict[str, Term]:
+def terms(counts: PaddedSurveys, state: State) -> dict[str, Term]:
     log_animals, variance = log_expected(counts, state, scattered=True)
     scatter = state.fixed[SD][0] ** 2
     log_rate = jax.nn.log_sigmoid(state.fixed[RATE][0])

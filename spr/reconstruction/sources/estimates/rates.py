@@ -39,7 +39,7 @@ class PaddedRates(NamedTuple):
     includes_harvest: Any
 
 
-class Year(NamedTuple):
+class RatesAndNumbers(NamedTuple):
     """The rates and numbers, (G, A, Y), of each year or of an average year."""
 
     escape: Any
@@ -56,11 +56,11 @@ class RateSource(DataSource):
     shareable = True
 
     @abstractmethod
-    def expected(self, arrays: PaddedRates, year: Year) -> Any:
+    def expected(self, arrays: PaddedRates, year: RatesAndNumbers) -> Any:
         """The rate of each pool, (P, Y)."""
 
     @abstractmethod
-    def true_value(self, observed: Estimates, year: Year) -> np.ndarray:
+    def true_value(self, observed: Estimates, year: RatesAndNumbers) -> np.ndarray:
         """The same for simulated populations, (R, P, Y)."""
 
     def usable(self, observed: Estimates, frame: Frame) -> Any:
@@ -68,7 +68,7 @@ class RateSource(DataSource):
         return True
 
     def terms(self, arrays: Mapping[str, PaddedRates], state: State) -> dict[str, Term]:
-        each_year = Year(state.rates.escape, state.rates.survival, state.population.mix)
+        each_year = RatesAndNumbers(state.rates.escape, state.rates.survival, state.population.mix)
         return {
             term: normal_term(
                 part.measures,
@@ -80,9 +80,9 @@ class RateSource(DataSource):
     def simulate(
         self, observed: Mapping[str, Estimates], truth: Truth, rng: np.random.Generator
     ) -> dict[str, Estimates]:
-        each_year = Year(1 - truth.harvest_rate, truth.survival, truth.hunted)
+        each_year = RatesAndNumbers(1 - truth.harvest_rate, truth.survival, truth.hunted)
         animals = truth.hunted.mean(axis=-1, keepdims=True)
-        average = Year(1 - truth.usual_harvest_rate, truth.usual_survival, animals)
+        average = RatesAndNumbers(1 - truth.usual_harvest_rate, truth.usual_survival, animals)
         drawn = {}
         for term, part in observed.items():
             rate = self.true_value(part, each_year if term == self.name else average)
@@ -136,9 +136,9 @@ class RateSource(DataSource):
         check_estimate_years(design, table)
 
 
-def _average_year(state: State) -> Year:
+def _average_year(state: State) -> RatesAndNumbers:
     data = state.data
     log_hazard, link = average_links(state.rates, data)
     escape = jnp.exp(-jnp.exp(log_hazard))
     animals = jnp.sum(data.weights * data.real, axis=-1, keepdims=True) / (1 - escape)
-    return Year(escape, survival_from(link, state.plan.seasons), animals)
+    return RatesAndNumbers(escape, survival_from(link, state.plan.seasons), animals)
