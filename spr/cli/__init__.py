@@ -18,7 +18,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     from spr.cli.app import app
-    from spr.cli.common import tolerate_any_text
+    from spr.report.terminal import tolerate_any_text
 
     tolerate_any_text()
     app(prog_name="spr")

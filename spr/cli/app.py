@@ -1,28 +1,13 @@
-"""The Typer application, put together from one module a command."""
+"""The Typer application, and its list of commands."""
 
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from spr._version import __version__
+from spr.cli import advise, fit, prepare, production, run, simulate
 from spr.cli.common import plain_errors
-
-MODULES = (
-    "fit",
-    "check",
-    "advise",
-    "run",
-    "tally",
-    "select",
-    "diagnose",
-    "simulate",
-    "weather",
-    "density",
-    "policy",
-    "serve",
-)
 
 
 class _Commands(TyperGroup):
@@ -63,5 +48,21 @@ def _spr(
     """
 
 
-for _name in MODULES:
-    import_module(f"spr.cli.{_name}").register(app)
+for _command in (
+    fit.demo,
+    fit.fit,
+    prepare.init,
+    prepare.check,
+    advise.advise,
+    run.run,
+    prepare.tally,
+    fit.select,
+    fit.compare,
+    fit.diagnose,
+    simulate.simulate,
+    production.weather,
+    production.density,
+    advise.policy,
+):
+    app.command()(_command)
+app.command("app")(run.serve)

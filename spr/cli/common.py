@@ -13,40 +13,25 @@ A command goes like this. It need not catch InputError, OSError or Ctrl-C: the a
 """
 
 import errno
+import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spr._core.errors import InputError, WorkerError
-from spr._core.runtime import enable_cache
-from spr.cli.output import output_folder
 from spr.report.folder import OutputFolder, json_text
 from spr.report.result import AnalysisResult
-from spr.report.terminal import emit, note, print_table, say, tolerate_any_text, warn, working
+from spr.report.terminal import emit, note, warn, working
 
-__all__ = [
-    "AsJson",
-    "Out",
-    "enable_cache",
-    "finish",
-    "json_text",
-    "note",
-    "output_folder",
-    "plain_errors",
-    "print_json",
-    "print_table",
-    "say",
-    "tolerate_any_text",
-    "warn",
-    "working",
-    "write_results",
-]
+if TYPE_CHECKING:
+    from spr.reconstruction.results.result import Reconstruction
 
 WORKER_FAULT, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
+CHECKPOINT = "checkpoint"  # the folder under --out from which a long run resumes
 
 Out = Annotated[
     Path | None,
@@ -57,11 +42,49 @@ Out = Annotated[
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON document instead of the tables.")
 ]
+MapFile = Annotated[
+    Path | None,
+    typer.Option("--map", metavar="FILE", help="The regions' boundaries (GeoJSON), to draw maps."),
+]
+
+
+def output_folder(
+    out: Path | None,
+    command: str,
+    *,
+    tables: Iterable[str] = (),
+    inputs: Iterable[str | os.PathLike[str] | None] = (),
+) -> OutputFolder | None:
+    """Check `--out`, and create nothing. None if `out` is None.
+
+    `command` names the JSON file and the workbook; `tables` are those that may be written.
+    """
+    if out is None:
+        return None
+    folder = OutputFolder(out, command, tuple(Path(path) for path in inputs if path is not None))
+    folder.check(tables)
+    return folder
 
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Print the command's one JSON document."""
     emit(json_text(document), sys.stdout)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Say how the tables were read, and last of all what in them is doubtful."""
+    from spr.tables.reading.table import is_warning
+
+    for text in sorted(notes, key=is_warning):
+        warn(text) if is_warning(text) else note(f"Note: {text}")
+
+
+def print_warnings(result: "Reconstruction") -> None:
+    """Print each distinct warning once, with the regions that it is about."""
+    from spr.reconstruction.views.summary import faults
+
+    for text in faults(result):
+        warn(text)
 
 
 def write_results(result: AnalysisResult, folder: OutputFolder | None) -> None:

@@ -1,4 +1,4 @@
-"""`spr demo`, `spr fit` and `spr init`."""
+"""The commands that fit a reconstruction, choose among its models, or test it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,38 +8,28 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spr._core.errors import InputError
+from spr._core.runtime import enable_cache
 from spr.cli.common import (
     AsJson,
+    MapFile,
     Out,
-    enable_cache,
     finish,
-    note,
     output_folder,
     print_json,
-    say,
-    warn,
-    working,
+    print_notes,
+    print_warnings,
     write_results,
 )
-from spr.cli.inputs import study_template, with_inputs
-from spr.cli.reading import print_notes
+from spr.cli.inputs import with_inputs
+from spr.report.terminal import print_table, say, warn, working
 
 if TYPE_CHECKING:
     from spr.api import Job
-    from spr.reconstruction.results.result import Reconstruction
 
 DEMO_FOLDER = Path("spr-demo")
 # Beyond this many regions, the terminal shows only each one's latest year.
 MOST_TABLES = 6
-MapFile = Annotated[
-    Path | None,
-    typer.Option("--map", metavar="FILE", help="The regions' boundaries (GeoJSON), to draw maps."),
-]
-
-
-def register(app: typer.Typer) -> None:
-    for command in (demo, fit, init):
-        app.command()(command)
+_TRY = "A formula to try for {}, in place of the usual ones. Repeatable."
 
 
 def demo(
@@ -100,38 +90,9 @@ def _keep_earlier(since: Path, out: Path) -> None:
         )
 
 
-def init(
-    path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]")] = Path("study.toml"),
-    workbook: Annotated[
-        bool, typer.Option("--workbook", help="Write an Excel workbook, with a sheet a table.")
-    ] = False,
-) -> None:
-    """Write a study file to fill in, with every key explained.
-
-    With --workbook, or a name that ends in .xlsx, write a workbook to fill in instead.
-    """
-    from spr._core.writing import write_text, write_workbook
-    from spr.cli.template import workbook_template
-
-    path = Path() if path == Path("study.toml") else path
-    suffix = ".xlsx" if workbook or path.suffix.lower() == ".xlsx" else ".toml"
-    path = path / f"study{suffix}" if path.is_dir() else path
-    # Resolved, since 'new/../study.toml' names nothing until 'new' exists.
-    if path.is_symlink() or path.resolve().exists():
-        raise InputError("exists already, and was left as it is. Give another name.", str(path))
-    if path.suffix.lower() != suffix:
-        kind = "workbook" if workbook else "study file"
-        raise InputError(f"the name of a {kind} must end in {suffix}.", str(path))
-    if suffix == ".xlsx":
-        write_workbook(path, workbook_template(path.name))
-        note(f"Wrote {path}. Fill in its sheets, then run: spr check {path}")
-    else:
-        write_text(path, study_template())
-        note(f"Wrote {path}. Name your tables in it, then run: spr fit {path} --out results")
-
-
 def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
     from spr.reconstruction.views import page as report
+    from spr.reconstruction.views.summary import estimates
 
     folder = output_folder(out, "fit", tables=report.TABLE_NAMES, inputs=job.paths)
     study = job.read()
@@ -142,7 +103,7 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
     if as_json:
         print_json(result.to_dict())
     else:
-        print_result(result)
+        say(estimates(result, by_year=len(result.fits) <= MOST_TABLES) + "\n")
         for text in caveats:
             say(text + "\n")
     print_notes(text for text in result.notes if as_json or text not in caveats)
@@ -151,16 +112,128 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
     finish(trusted=result.trusted)
 
 
-def print_result(result: "Reconstruction") -> None:
-    """Print the answer in words, and the abundance of every fit that converged."""
-    from spr.reconstruction.views.summary import estimates
+@with_inputs
+def diagnose(
+    job: "Job",
+    peels: Annotated[int, typer.Option(help="Years that the retrospective removes.")] = 5,
+    jitters: Annotated[int, typer.Option(help="Scattered start values to try.")] = 20,
+    replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 200,
+    seed: Annotated[int, typer.Option(help="Seed of the starts and the simulated data.")] = 1,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check whether a reconstruction deserves trust.
 
-    say(estimates(result, by_year=len(result.fits) <= MOST_TABLES) + "\n")
+    Goodness of fit, a retrospective analysis, leaving out each auxiliary source, jittered starts,
+    a likelihood profile and a bootstrap self-test. The inputs are those of `spr fit`.
+    """
+    from spr.reconstruction.views import diagnosis as report
+
+    folder = output_folder(out, "diagnose", tables=report.TABLE_NAMES, inputs=job.paths)
+    study = job.read()
+    with working(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
+        from spr.reconstruction.diagnostics import diagnose_study
+
+        enable_cache()
+        diagnosis = diagnose_study(
+            study,
+            job.model,
+            peels=peels,
+            jitters=jitters,
+            replicates=replicates,
+            seed=seed,
+        )
+    if as_json:
+        print_json(diagnosis.to_dict())
+    else:
+        say(diagnosis.summary())
+    print_notes(study.notes)
+    print_warnings(diagnosis.result)
+    if flagged := int(diagnosis.checks["verdict"].isin(["concern", "failed"]).sum()):
+        warn(f"{flagged} of {len(diagnosis.checks)} checks need attention.")
+    write_results(diagnosis, folder)
+    finish(trusted=diagnosis.trusted)
 
 
-def print_warnings(result: "Reconstruction") -> None:
-    """Print each distinct warning once, with the regions that it is about."""
-    from spr.reconstruction.views.summary import faults
+@with_inputs
+def select(
+    job: "Job",
+    try_vulnerability: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("vulnerability"))
+    ] = None,
+    try_survival: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("survival"))
+    ] = None,
+    try_recruitment: Annotated[
+        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("state-space recruits"))
+    ] = None,
+    alpha: Annotated[float, typer.Option(help="Drop a variance whose p-value is above.")] = 0.05,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose a reconstruction model, and average abundance over the candidates.
 
-    for text in faults(result):
+    Fixed effects are ranked by AIC; then each variance of the best is tested. The inputs are those
+    of `spr fit`.
+    """
+    from spr.reconstruction.views import selection as report
+
+    folder = output_folder(out, "select", tables=report.TABLE_NAMES, inputs=job.paths)
+    study = job.read()
+    with working("Fitting the candidates (each new structure is compiled once)"):
+        from spr.reconstruction.selection.procedure import select_model
+
+        enable_cache()
+        selection = select_model(
+            study,
+            job.model,
+            vulnerability=try_vulnerability or (),
+            survival=try_survival or (),
+            recruitment=try_recruitment or (),
+            alpha=alpha,
+        )
+    if as_json:
+        print_json(selection.to_dict())
+    else:
+        for title, table in report.shown_tables(selection).items():
+            print_table(table, title=title, formats=report.FORMATS)
+        for line in report.choices(selection):
+            say(line)
+        say(report.headline(selection))
+    print_notes(study.notes)
+    for text in selection.warnings:
         warn(text)
+    for result in selection.chosen.values():
+        print_warnings(result)
+    write_results(selection, folder)
+    finish(trusted=all(result.trusted for result in selection.chosen.values()))
+
+
+def compare(
+    fits: Annotated[
+        list[Path], typer.Argument(metavar="FIT...", help="fit.json files or folders.")
+    ],
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rank saved fits by AIC.
+
+    They must be of the same data and the same kind of likelihood, and fitted with --variance ml.
+    """
+    from spr import reconstruction
+    from spr.reconstruction.results.storage import fit_file
+    from spr.reconstruction.views import selection as report
+
+    files = [fit_file(path) for path in fits]
+    folder = output_folder(out, "compare", tables=["models"], inputs=files)
+    if len(set(fits)) < len(fits):
+        raise InputError("the same fit is given twice.")
+    table = reconstruction.compare({str(path): reconstruction.load(path) for path in fits})
+    document = {"kind": "comparison", "models": table}
+    if as_json:
+        print_json(document)
+    else:
+        print_table(report.headed(table), formats=report.FORMATS)
+    if folder:
+        folder.write(document, tables={"models": table}, report=report.comparison_html(table))
+    finish(trusted=bool((table["status"] == "converged").all()))

@@ -150,12 +150,3 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
         command(resolve(_harvest(source), **_arguments(values)), **arguments)
 
     return set_flags(wrapper, parameters)
-
-
-def study_template() -> str:
-    """A study file to fill in, with a line for every table."""
-    lines = (
-        f'# {entry.name} = "{entry.name}.csv"'.ljust(38) + f" # {entry.columns}" for entry in TABLES
-    )
-    text = Path(__file__).with_name("study.toml").read_text(encoding="utf-8")
-    return text.replace("# TABLES", "\n".join(lines))

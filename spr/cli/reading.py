@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spr._core.errors import InputError
-from spr.cli.common import note, warn
 
 if TYPE_CHECKING:
     from spr.tables import ReadOptions
@@ -140,11 +139,3 @@ def year_span(name: str, text: str) -> tuple[int, int]:
 def split(items: Iterable[str] | None) -> list[str]:
     """The names in a repeatable flag whose values may be comma-separated lists."""
     return [name.strip() for item in items or [] for name in item.split(",") if name.strip()]
-
-
-def print_notes(notes: Iterable[str]) -> None:
-    """Say how the tables were read, and last of all what in them is doubtful."""
-    from spr.tables.reading.table import is_warning
-
-    for text in sorted(notes, key=is_warning):
-        warn(text) if is_warning(text) else note(f"Note: {text}")

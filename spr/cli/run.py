@@ -1,30 +1,26 @@
-"""`spr run`: every step of a study file, to one report."""
+"""The whole way in one command: `spr run` for a study file, and `spr app` in a browser."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from spr._core.errors import InputError
+from spr._core.runtime import enable_cache
 from spr.cli.common import (
     BAD_INPUT,
     AsJson,
+    MapFile,
     Out,
-    enable_cache,
     finish,
-    note,
     output_folder,
     print_json,
-    say,
-    warn,
-    working,
+    print_notes,
+    print_warnings,
     write_results,
 )
-from spr.cli.fit import MapFile, print_warnings
-from spr.cli.reading import print_notes
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)
+from spr.report.terminal import note, say, warn, working
 
 
 def run(
@@ -64,3 +60,37 @@ def run(
     if chain.stopped and chain.fit.trusted:
         raise typer.Exit(BAD_INPUT)
     finish(trusted=chain.trusted)
+
+
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept, or was left.")
+    ] = Path("spr-app"),
+    port: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, max=65535, show_default=False, help="By default, any."),
+    ] = 0,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the address.")
+    ] = False,
+) -> None:
+    """Go from files to next season's quota in a web browser.
+
+    The page is served to this computer only. Ctrl-C ends it, and loses nothing.
+    """
+    if find_spec("shiny") is None:
+        raise InputError(
+            'spr app needs the extra "app": pip install "wildlife-spr[app]", or in a clone, '
+            'pip install ".[app]".'
+        )
+    import webbrowser
+
+    from spr.app import serving
+
+    def ready(address: str) -> None:
+        say(address)
+        note(f"Open that address in a browser. Your work is kept in {folder}. Ctrl-C ends spr.")
+        if not no_browser:
+            webbrowser.open(address)
+
+    serving.run(folder, port, ready)

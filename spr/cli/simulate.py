@@ -8,14 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from spr._core.errors import InputError
-from spr.cli import common
+from spr._core.runtime import enable_cache
+from spr.cli.common import CHECKPOINT, AsJson, Out, finish, output_folder, print_json, write_results
+from spr.report.terminal import note, say, warn
 
-CHECKPOINT = "checkpoint"
 _LONG_STUDY = 5000  # replicates
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -61,8 +58,8 @@ def simulate(
     scheduler: Annotated[
         str | None, _option("ADDRESS", "Run on this Dask scheduler, as tcp://HOST:8786.")
     ] = None,
-    out: common.Out = None,
-    as_json: common.AsJson = False,
+    out: Out = None,
+    as_json: AsJson = False,
 ) -> None:
     """Measure bias, coverage and precision on synthetic populations.
 
@@ -96,31 +93,31 @@ def simulate(
     }
     plan = plan_study(study, options)
     inputs = [source["file"] for source in plan.sources]
-    folder = common.output_folder(out, "simulate", tables=TABLES, inputs=inputs)
+    folder = output_folder(out, "simulate", tables=TABLES, inputs=inputs)
     kept = folder.path / CHECKPOINT if folder else None
-    common.enable_cache()
+    enable_cache()
     try:
         with early:
             result = run_study(
                 plan, workers=pool, scheduler=scheduler, checkpoint=kept, progress=True
             )
     except (WorkerError, KeyboardInterrupt):
-        common.note("The same command resumes." if kept else "With --out, a run can be resumed.")
+        note("The same command resumes." if kept else "With --out, a run can be resumed.")
         raise
 
     if as_json:
-        common.print_json(result.to_dict())
+        print_json(result.to_dict())
     else:
         from spr.simulation.views.tables import describe
 
-        common.say(describe(result))
-    for note in result.notes:
-        common.note(f"Note: {note}")
+        say(describe(result))
+    for text in result.notes:
+        note(f"Note: {text}")
     if failed := result.failures["count"].sum():
         fits = sum(cell.replicates for cell in plan.cells)
-        common.warn(f"{failed:,} of {fits:,} fits failed. They are counted, but not scored.")
-    common.write_results(result, folder)
-    common.finish(trusted=not failed)
+        warn(f"{failed:,} of {fits:,} fits failed. They are counted, but not scored.")
+    write_results(result, folder)
+    finish(trusted=not failed)
 
 
 def _listed(text: str | None, read: Callable[[str], Any], flag: str, example: str) -> list | None:

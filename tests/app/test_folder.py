@@ -235,7 +235,7 @@ def test_a_users_own_goals_outlast_a_change_to_one(folder, herd):
 
 
 def test_the_command_says_what_to_install(monkeypatch, tmp_path):
-    monkeypatch.setattr("spr.cli.serve.find_spec", lambda n: None if n == "shiny" else find_spec(n))
+    monkeypatch.setattr("spr.cli.run.find_spec", lambda n: None if n == "shiny" else find_spec(n))
     result = CliRunner().invoke(app, ["app", str(tmp_path / "new")])
     assert result.exit_code == 2 and 'pip install "wildlife-spr[app]"' in result.output
     assert not (tmp_path / "new").exists()

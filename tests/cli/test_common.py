@@ -12,7 +12,9 @@ from typer.testing import CliRunner
 import spr
 from spr._core.errors import InputError
 from spr.cli.app import app
-from spr.cli.common import json_text, plain_errors, print_table, warn
+from spr.cli.common import plain_errors
+from spr.report.folder import json_text
+from spr.report.terminal import print_table, warn
 
 
 def test_version():
