@@ -75,21 +75,20 @@ def _wanted(kind: inspect.Type, plural: bool = False) -> str:
     return _TYPE_WORDS[type(kind)][plural]
 
 
-def _choices(kind: inspect.Type) -> tuple[Any, ...]:
-    if isinstance(kind, inspect.UnionType):
-        return _choices(kind.types[0])
-    return getattr(kind, "values", ())
+def choices_of(annotation: object) -> tuple[str, ...]:
+    """The words that a `Literal` allows, or none for any other annotation."""
+    kind = inspect.type_info(annotation)
+    return getattr(kind.types[0] if isinstance(kind, inspect.UnionType) else kind, "values", ())
 
 
 def _fault(value: Any, annotation: Any, complaint: str = "") -> str:
     """msgspec's complaint in our words."""
-    kind = inspect.type_info(annotation)
     if bound := re.match(r"Expected `(?:int|float)` ([<>])= (\S+)", complaint):
         side = "least" if bound[1] == ">" else "most"
         return f"must be at {side} {float(bound[2]):,.12g}, not {value!r:.80}."
-    if isinstance(value, str) and _choices(kind):
-        return f"cannot be '{value}'. {suggest(value, _choices(kind))}"
-    return f"must be {_wanted(kind)}, not {value!r:.80}."
+    if isinstance(value, str) and (choices := choices_of(annotation)):
+        return f"cannot be '{value}'. {suggest(value, choices)}"
+    return f"must be {_wanted(inspect.type_info(annotation))}, not {value!r:.80}."
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """What to harvest: `spr advise` gives a quota, and `spr policy` compares alternatives."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -18,11 +18,12 @@ from spr.cli.common import (
     print_notes,
     write_results,
 )
+from spr.cli.flags import OTHER, option
 from spr.report.terminal import note, say, warn
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+_LIMITS = "Limits on the quota"
+_TEST = "Testing the advice"
+_OUTLOOK = "The outlook of a fit"
 
 
 def advise(
@@ -31,47 +32,61 @@ def advise(
     ],
     goal: Annotated[
         str | None,
-        typer.Option(
-            "--goal",
-            metavar="GOAL",
-            help="hold (the default), +10%, 12000, '90% of 2019' or '12 per km2'.",
-        ),
+        option("GOAL", "hold (the default), +10%, 12000, '90% of 2019' or '12 per km2'.", "--goal"),
     ] = None,
     goals: Annotated[
-        Path | None, _option("FILE", "By region: region, goal; perhaps floor and success.")
+        Path | None, option("FILE", "By region: region, goal; perhaps floor and success.")
     ] = None,
     control: Annotated[
         str | None,
-        _option("GROUP", "Whose quota: antlerless, female, all, a hunt (the managed class)."),
+        option(
+            "GROUP", "Whose quota: antlerless, female, all, or a hunt. Default: the managed class."
+        ),
     ] = None,
-    success: Annotated[str | None, _option("RATE", "Animals taken for each tag, as 0.4.")] = None,
-    years: Annotated[int, _option("N", "Hunts in which to reach the goal (3).")] = 3,
+    success: Annotated[str | None, option("RATE", "Animals taken for each tag, as 0.4.")] = None,
+    years: Annotated[int, option("N", "Hunts in which to reach the goal.")] = 3,
     floor: Annotated[
-        str | None, _option("NUMBER", "Stay above this: written as a goal, or '70% of goal'.")
+        str | None,
+        option("NUMBER", "Stay above this: written as a goal, or '70% of goal'.", group=_LIMITS),
     ] = None,
     risk: Annotated[
-        float | None, _option("CHANCE", "Most risk that the quota takes the herd under it (0.1).")
+        float | None,
+        option(
+            "CHANCE",
+            "Most risk that the quota takes the herd under it. Default: 0.1.",
+            group=_LIMITS,
+        ),
     ] = None,
     max_change: Annotated[
-        str | None, _option("SHARE", "Most change from last year's harvest, as 30%.")
+        str | None, option("SHARE", "Most change from last year's harvest, as 30%.", group=_LIMITS)
     ] = None,
-    quota: Annotated[float | None, _option("N", "Show where this quota leads instead.")] = None,
-    region: Annotated[str | None, _option("NAME", "Only this region.")] = None,
+    quota: Annotated[
+        float | None, option("N", "Show where this quota leads instead.", group=_LIMITS)
+    ] = None,
+    region: Annotated[str | None, option("NAME", "Only this region.", group=OTHER)] = None,
     map_file: MapFile = None,
     test: Annotated[
-        bool, typer.Option("--test", help="Follow the advice on simulated herds. Takes minutes.")
+        bool,
+        option(None, "Follow the advice on simulated herds. Takes minutes.", "--test", group=_TEST),
     ] = False,
-    test_years: Annotated[int, _option("N", "Years that the test follows it (10).")] = 10,
-    replicates: Annotated[int, _option("N", "Herds of each region in the test (100).")] = 100,
-    workers: Annotated[int | None, _option("N", "Processes for the test (one a core).")] = None,
-    scheduler: Annotated[str | None, _option("ADDRESS", "A Dask scheduler for the test.")] = None,
-    runs: Annotated[int, _option("N", "Runs of the forecast (2000).")] = 2000,
-    seed: Annotated[int, _option("N", "The random seed (1).")] = 1,
+    test_years: Annotated[int, option("N", "Years for which to follow it.", group=_TEST)] = 10,
+    replicates: Annotated[int, option("N", "Herds of each region.", group=_TEST)] = 100,
+    workers: Annotated[
+        int | None, option("N", "Processes. Default: one a core.", group=_TEST)
+    ] = None,
+    scheduler: Annotated[
+        str | None, option("ADDRESS", "Run on this Dask scheduler.", group=_TEST)
+    ] = None,
+    runs: Annotated[int, option("N", "Runs of the forecast.", group=OTHER)] = 2000,
+    seed: Annotated[int, option("N", "The random seed.", group=OTHER)] = 1,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give next season's quota and tags: those that bring each herd to its goal.
+    """Give next season's quota and tags, for each herd's goal.
 
+    \b
+    spr advise results --goal +10% --success 0.4 --out advice
+    \f
     With --test and --out, finished work is kept, and the same command resumes an interrupted test.
     """
     from spr.parallel import limit_threads
@@ -123,61 +138,62 @@ def policy(
         typer.Argument(metavar="[PRESET|POLICY.toml]", help="Leave it out to list the presets."),
     ] = None,
     rates: Annotated[
-        str | None, typer.Option(metavar="0.1,0.2", help="Harvest rates to compare, as fractions.")
+        str | None, option("0.1,0.2", "Harvest rates to compare, as fractions.")
     ] = None,
     efforts: Annotated[
-        str | None, typer.Option(metavar="5,7.5", help="Efforts to compare, in the fit's units.")
+        str | None, option("5,7.5", "Efforts to compare, in the fit's units.", group=_OUTLOOK)
     ] = None,
     fit: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Start from what `spr fit --out` saved here."),
+        Path | None, option("DIR", "Start from what `spr fit --out` saved here.")
     ] = None,
     region: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One region of the fit; by default each.")
+        str | None, option("NAME", "One region of the fit. Default: each.", group=_OUTLOOK)
     ] = None,
     below: Annotated[
         str | None,
-        typer.Option(
-            metavar="N|80%|NAME=N,...",
-            help="Give the chance of falling to this level: animals, a share of the fit's last "
-            "number, or either for each region.",
+        option(
+            "N|80%|NAME=N,...",
+            "Give the chance of falling to this: animals, a share of the fit's last "
+            "number, or either by region.",
         ),
     ] = None,
     risk: Annotated[
-        float | None,
-        typer.Option(metavar="0.1", help="Find the largest harvest that keeps it this low."),
+        float | None, option("0.1", "Find the largest harvest with this chance.")
     ] = None,
     largest: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="What to find: quota (the default), female_quota, ..."),
+        option("NAME", "For --risk: quota (the default), female_quota, ...", group=_OUTLOOK),
     ] = None,
     next_recruits: Annotated[
         Path | None,
-        typer.Option(metavar="DIR|FILE", help="From `spr weather --out`, or brood counts."),
+        option("DIR|FILE", "From `spr weather --out`, or brood counts.", group=_OUTLOOK),
     ] = None,
     lag: Annotated[
-        int | None, typer.Option(metavar="N", help="Years from a brood count to its first hunt.")
+        int | None, option("N", "Years from a brood count to its first hunt.", group=_OUTLOOK)
     ] = None,
-    years: Annotated[int | None, typer.Option(metavar="N", help="Years to project.")] = None,
-    runs: Annotated[int | None, typer.Option(metavar="N", help="Runs of each alternative.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Random seed.")] = None,
+    years: Annotated[int | None, option("N", "Years to project.")] = None,
+    runs: Annotated[int | None, option("N", "Runs of each alternative.", group=OTHER)] = None,
+    seed: Annotated[int | None, option("N", "The random seed.", group=OTHER)] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes; by default all for a large grid.")
+        int | None, option("N", "Processes. Default: one a core, for a large grid.", group=OTHER)
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+        str | None, option("ADDRESS", "Run on this Dask scheduler.", group=OTHER)
     ] = None,
     write: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the preset out to edit, and stop.")
+        Path | None, option("FILE", "Write the preset out to edit, and stop.", group=OTHER)
     ] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare harvest rates, rules or regulations by projecting the population.
+    """Project a population under harvest rates, rules or regulations.
 
-    Run a published model (`spr policy sands2022`), a policy file of your own, or the next years
-    of a reconstruction (`spr policy outlook --fit DIR --below 10000`). With --risk 0.1, the outlook
-    also finds each region's largest safe quota.
+    \b
+    spr policy sands2022 --rates 0.1,0.2
+    spr policy outlook --fit results --below 10000 --risk 0.1
+
+    Run a published model, a policy file of your own, or the next years of a reconstruction. With
+    --risk, the outlook finds each region's largest safe quota.
     """
     from spr.policy import presets, project
     from spr.policy.result import TABLES
@@ -236,13 +252,18 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
         raise InputError(cause) from None
 
 
-def _thresholds(text: str) -> Any:
-    """Numbers are made numbers. Anything else, such as "80%", is left for `project` to judge."""
-    if "=" in text:
-        pairs = [part.rpartition("=") for part in text.split(",")]
-        if not all(name for name, _, _ in pairs):
-            raise InputError(f"--below takes regions as North=500,South=80%, not '{text}'.")
-        return {name.strip(): _thresholds(value) for name, _, value in pairs}
+def _thresholds(text: str) -> float | str | dict[str, float | str]:
+    """One for all regions, or one for each."""
+    if "=" not in text:
+        return _number_or_text(text)
+    pairs = [part.rpartition("=") for part in text.split(",")]
+    if not all(name for name, _, _ in pairs):
+        raise InputError(f"--below takes regions as North=500,South=80%, not '{text}'.")
+    return {name.strip(): _number_or_text(value) for name, _, value in pairs}
+
+
+def _number_or_text(text: str) -> float | str:
+    """Text such as "80%" is left for `project` to judge."""
     try:
         return float(text)
     except ValueError:

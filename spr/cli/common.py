@@ -23,6 +23,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spr._core.errors import InputError, WorkerError
+from spr.cli.flags import OTHER, option
 from spr.report.folder import OutputFolder, json_text
 from spr.report.result import AnalysisResult
 from spr.report.terminal import emit, note, warn, working
@@ -33,18 +34,13 @@ if TYPE_CHECKING:
 WORKER_FAULT, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
 CHECKPOINT = "checkpoint"  # the folder under --out from which a long run resumes
 
-Out = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", metavar="DIR", help="Write tables, JSON, figures and report.html to this folder."
-    ),
-]
+Out = Annotated[Path | None, option("DIR", "Write report.html, tables and figures here.")]
 AsJson = Annotated[
-    bool, typer.Option("--json", help="Print one JSON document instead of the tables.")
+    bool, option(None, "Print one JSON document instead of the tables.", "--json", group=OTHER)
 ]
 MapFile = Annotated[
     Path | None,
-    typer.Option("--map", metavar="FILE", help="The regions' boundaries (GeoJSON), to draw maps."),
+    option("FILE", "The regions' boundaries (GeoJSON), to draw maps.", "--map", group=OTHER),
 ]
 
 

@@ -20,6 +20,7 @@ from spr.cli.common import (
     print_warnings,
     write_results,
 )
+from spr.cli.flags import OTHER, option
 from spr.cli.inputs import with_inputs
 from spr.report.terminal import print_table, say, warn, working
 
@@ -29,17 +30,17 @@ if TYPE_CHECKING:
 DEMO_FOLDER = Path("spr-demo")
 # Beyond this many regions, the terminal shows only each one's latest year.
 MOST_TABLES = 6
-_TRY = "A formula to try for {}, in place of the usual ones. Repeatable."
+_CANDIDATES = "The candidates"
 
 
 def demo(
     variance: Annotated[
-        str, typer.Option(metavar="penalized|ml", help="How variances are estimated.")
+        str, option("penalized|ml", "The variance estimator.", group=OTHER)
     ] = "penalized",
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Reconstruct a Missouri turkey population, 1996-2010.
+    """See an example: Missouri's wild turkeys, 1996-2010.
 
     The report, figures and tables go to ./spr-demo, unless you give --out or --json.
     """
@@ -58,18 +59,21 @@ def fit(
     out: Out = None,
     as_json: AsJson = False,
     since: Annotated[
-        Path | None,
-        typer.Option(metavar="RESULTS", help="Last year's fit: say what has changed, and why."),
+        Path | None, option("RESULTS", "Last year's fit: say what has changed, and why.")
     ] = None,
     map_file: MapFile = None,
 ) -> None:
-    """Reconstruct abundance from age-at-harvest data.
+    """Reconstruct abundance from the harvest by year and age.
 
-    HARVEST has a year column, a column for each age class, effort, and perhaps a region. Add
-    --telemetry or --harvest-rate: harvest alone cannot fix the size of a population.
+    \b
+    spr fit harvest.csv --telemetry radios.csv --model state-space --out results
+
+    Harvest alone cannot fix a population's size: add telemetry or an estimate.
+    \f
+    HARVEST may also be a workbook with a sheet for each table, if it is the only input; the
+    results of an earlier fit; or several files, perhaps labelled, as female=does.csv.
 
     A study file can say all that the flags can, and more; `spr init` writes one. Flags override it.
-    A workbook that is the only input gives every table that it has a sheet for.
     """
     if since and out:
         _keep_earlier(since, out)
@@ -115,17 +119,21 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
 @with_inputs
 def diagnose(
     job: "Job",
-    peels: Annotated[int, typer.Option(help="Years that the retrospective removes.")] = 5,
-    jitters: Annotated[int, typer.Option(help="Scattered start values to try.")] = 20,
-    replicates: Annotated[int, typer.Option(help="Simulated data sets in the self-test.")] = 200,
-    seed: Annotated[int, typer.Option(help="Seed of the starts and the simulated data.")] = 1,
+    peels: Annotated[int, option("N", "Years that the retrospective removes.")] = 5,
+    jitters: Annotated[int, option("N", "Scattered start values to try.")] = 20,
+    replicates: Annotated[int, option("N", "Simulated data sets in the self-test.")] = 200,
+    seed: Annotated[int, option("N", "Of the starts and the simulated data.", group=OTHER)] = 1,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Check whether a reconstruction deserves trust.
 
+    \b
+    spr diagnose results --out diagnosis
+
     Goodness of fit, a retrospective analysis, leaving out each auxiliary source, jittered starts,
-    a likelihood profile and a bootstrap self-test. The inputs are those of `spr fit`.
+    a likelihood profile and a bootstrap self-test. It takes a fit's results, or the inputs of
+    `spr fit`.
     """
     from spr.reconstruction.views import diagnosis as report
 
@@ -159,22 +167,28 @@ def diagnose(
 def select(
     job: "Job",
     try_vulnerability: Annotated[
-        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("vulnerability"))
+        list[str] | None,
+        option("FORMULA", "A candidate, in place of the usual.", group=_CANDIDATES),
     ] = None,
     try_survival: Annotated[
-        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("survival"))
+        list[str] | None, option("FORMULA", "The same for survival.", group=_CANDIDATES)
     ] = None,
     try_recruitment: Annotated[
-        list[str] | None, typer.Option(metavar="FORMULA", help=_TRY.format("state-space recruits"))
+        list[str] | None, option("FORMULA", "The same for state-space recruits.", group=_CANDIDATES)
     ] = None,
-    alpha: Annotated[float, typer.Option(help="Drop a variance whose p-value is above.")] = 0.05,
+    alpha: Annotated[
+        float, option("P", "Drop a variance with a p-value above this.", group=_CANDIDATES)
+    ] = 0.05,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Choose a reconstruction model, and average abundance over the candidates.
+    """Choose a model, and average abundance over the candidates.
 
-    Fixed effects are ranked by AIC; then each variance of the best is tested. The inputs are those
-    of `spr fit`.
+    \b
+    spr select results --try-vulnerability age --try-vulnerability 'age + mast'
+
+    Fixed effects are ranked by AIC; then each variance of the best is tested. It takes a fit's
+    results, or the inputs of `spr fit`.
     """
     from spr.reconstruction.views import selection as report
 

@@ -11,82 +11,121 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from spr._core.errors import InputError
-from spr.cli.reading import flag, read_options, reading_flags, set_flags, split
-from spr.reconstruction.sources.registry import TABLES
+from spr._core.settings import choices_of, rules_of
+from spr._core.signatures import keyword
+from spr.cli.flags import ASSUMED, AUXILIARY, EVERYDAY, HARVEST, MODEL, Command, flag, set_flags
+from spr.cli.reading import read_options, reading_flags, split
+from spr.reconstruction.model import Model
+from spr.reconstruction.sources.registry import COMPANIONS, SOURCES, TABLES
 
-_CLASSES = "shared|age|sex|age:sex|none"
+if TYPE_CHECKING:
+    from spr.tables import Source
+
+# The flags of a first fit, which its help shows first.
+_EVERYDAY = ("telemetry", "harvest_rate", "abundance", "model", "managed")
 
 
 def _numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-def _named(read: Callable[[str], Any]) -> Callable[[list[str]], dict[str, Any]]:
-    def parse(texts: list[str]) -> dict[str, Any]:
-        pairs = (text.split("=") for text in texts)
-        return {name.strip(): read(value) for name, value in pairs}
+def _by_name(texts: list[str]) -> dict[str, str]:
+    pairs = (text.split("=") for text in texts)
+    return {name.strip(): value for name, value in pairs}
 
-    return parse
+
+def _age_groups(texts: list[str]) -> dict[str, list[str]]:
+    return {name: [a.strip() for a in ages.split(",")] for name, ages in _by_name(texts).items()}
+
+
+def _held(texts: list[str]) -> dict[str, float]:
+    return {name: float(value) for name, value in _by_name(texts).items()}
 
 
 class _Setting(NamedTuple):
-    kind: Any
-    value: str | None  # the word for its value in the help
+    """The flag of a field of `Model`. The field gives its choices, if any, and its default."""
+
     help: str
-    parse: Callable[[Any], Any] = lambda value: value
+    value: str | None = None  # the word for its value in the help
+    kind: type = str
+    parse: Callable[..., object] = lambda value: value
+    group: str = MODEL
     argument: str = ""  # its name in Python, if that differs
 
 
 _MODEL = {
-    "model": _Setting(str, "NAME", "state-space, ht-re (the default), ht-fe, aa-re or aa-fe."),
-    "managed": _Setting(
-        list[str], "CLASS", "Whose harvest managers set, as female or antlerless. Repeatable."
+    "model": _Setting(
+        "Start with state-space. Also ht-re (the default), ht-fe, aa-re and aa-fe.", "NAME"
     ),
-    "vulnerability": _Setting(str, "FORMULA", "What the harvest rate depends on, as 'age + mast'."),
-    "survival_formula": _Setting(str, "FORMULA", "The same for survival.", argument="survival"),
-    "recruitment": _Setting(str, "FORMULA", "The same for recruits, in the state-space model."),
-    "random_vulnerability": _Setting(str, _CLASSES, "Who has a yearly effect on the harvest rate."),
-    "random_survival": _Setting(str, _CLASSES, "The same for survival."),
-    "age_groups": _Setting(
-        list[str],
-        "NAME=A,B",
-        "Ages that share their rates. Repeatable.",
-        _named(lambda ages: [age.strip() for age in ages.split(",")]),
+    "managed": _Setting("Whose harvest managers set, as female or antlerless.", "CLASS", list[str]),
+    "brood_lag": _Setting(
+        "From a brood survey to its young's first hunt.", "YEARS", int, group=AUXILIARY
     ),
-    "pooled_oldest": _Setting(bool, None, "The last class holds all older animals. Default: yes."),
-    "seasons": _Setting(str, "N,N", "Weeks to the fall removals, and on to the hunt.", _numbers),
-    "assumed_survival": _Setting(str, "RATE,SE", "Natural survival, if not measured.", _numbers),
-    "assumed_harvest_rate": _Setting(str, "RATE,SE", "The same for the harvest rate.", _numbers),
-    "assumed_for": _Setting(str, "CLASS", "Whose rate is assumed, as 'adult'. Default: all."),
-    "downing_classes": _Setting(int, "N", "Age classes of Downing's count. Default: 3."),
-    "brood_lag": _Setting(int, "YEARS", "From a brood survey to the first hunt of its young."),
-    "brood_measure": _Setting(str, "recruits|per-female", "What a brood index is proportional to."),
-    "survey_timing": _Setting(str, "before|after", "Surveys were made before or after the hunt."),
-    "joint": _Setting(bool, None, "Fit the regions together. Default: one by one."),
-    "joint_effort": _Setting(str, "relative|absolute", "Absolute, if effort is per unit of area."),
-    "held": _Setting(list[str], "NAME=VALUE", "Hold a parameter. Repeatable.", _named(float)),
-    "interval": _Setting(str, "lognormal|wald", "The form of the intervals. Default: lognormal."),
-    "catch_effort": _Setting(bool, None, "Add the catch-effort term. Default: without."),
-    "variance": _Setting(str, "penalized|ml", "How variances are estimated. Default: penalized."),
+    "brood_measure": _Setting("What a brood index is proportional to.", group=AUXILIARY),
+    "survey_timing": _Setting("Surveys were made before or after the hunt.", group=AUXILIARY),
+    "assumed_survival": _Setting(
+        "Natural survival, as 0.85,0.03.", "RATE,SE", parse=_numbers, group=ASSUMED
+    ),
+    "assumed_harvest_rate": _Setting(
+        "Or the harvest rate at mean effort.", "RATE,SE", parse=_numbers, group=ASSUMED
+    ),
+    "assumed_for": _Setting("Whose rate that is, as adult. Default: all.", "CLASS", group=ASSUMED),
+    "vulnerability": _Setting("What the harvest rate depends on: 'age + mast'.", "FORMULA"),
+    "survival_formula": _Setting("The same for survival.", "FORMULA", argument="survival"),
+    "recruitment": _Setting("The same for recruits; state-space only.", "FORMULA"),
+    "random_vulnerability": _Setting("Who has a yearly effect on the harvest rate."),
+    "random_survival": _Setting("The same for survival."),
+    "age_groups": _Setting("Ages that share their rates.", "NAME=A,B", list[str], _age_groups),
+    "pooled_oldest": _Setting("The last age holds all older ones.", kind=bool),
+    "seasons": _Setting("Weeks to the fall removals, and on to the hunt.", "N,N", parse=_numbers),
+    "joint": _Setting("Fit the regions together.", kind=bool),
+    "joint_effort": _Setting("Absolute, if it is per area."),
+    "held": _Setting("Hold a parameter.", "NAME=VALUE", list[str], _held),
+    "interval": _Setting("The intervals' form."),
+    "variance": _Setting("The variance estimator."),
+    "catch_effort": _Setting("Add the catch-effort term.", kind=bool),
+    "downing_classes": _Setting("Age classes of Downing's count.", "N", int),
 }
 # The reading options that only a reconstruction's tables use.
-_OPTIONS: dict[str, tuple[Any, str, str]] = {
-    "season": (str, "MM-DD:MM-DD", "The dates of the hunt, for dated collars and bands."),
+_OPTIONS: dict[str, tuple[type, str, str]] = {
+    "season": (str, "MM-DD:MM-DD", "The hunt's dates, for dated collars and bands."),
     "inp_first_year": (int, "YEAR", "The year of the first hunt in a MARK .inp file."),
     "inp_groups": (str, "A,B,...", "Its groups, as 'jake,tom,tom reward'."),
 }
 
 
-def _flag(name: str, setting: _Setting) -> inspect.Parameter:
-    word = name.replace("_", "-")
-    # The opposite of a switch overrules a study file.
-    spellings = [f"--{word}/--no-{word}"] if setting.kind is bool else []
-    return flag(name, setting.kind, setting.value, setting.help, *spellings)
+def _input_flags() -> dict[str, inspect.Parameter]:
+    """A flag for each table, each setting of the model and each reading option."""
+
+    def group(name: str, usual: str) -> str:
+        return EVERYDAY if name in _EVERYDAY else usual
+
+    flags = [
+        flag(entry.name, Path, "FILE", entry.columns, group=group(entry.name, usual))
+        for entries, usual in ((COMPANIONS, HARVEST), (SOURCES, AUXILIARY))
+        for entry in entries
+    ]
+    flags += [flag(name, *about, group=AUXILIARY) for name, about in _OPTIONS.items()]
+    flags += [_model_flag(name, own, group(name, own.group)) for name, own in _MODEL.items()]
+    return {one.name: one for one in (*flags, *reading_flags())}
+
+
+def _model_flag(name: str, setting: _Setting, group: str) -> inspect.Parameter:
+    value, text, default = setting.value, setting.help, getattr(Model, name, None)
+    if setting.kind is bool:
+        # The opposite of a switch overrules a study file.
+        word = name.replace("_", "-")
+        text += f" Default: {'yes' if default else 'no'}."
+        return flag(name, bool, None, text, f"--{word}/--no-{word}", group=group)
+    if default and value != "FORMULA":  # A formula's default depends on the model.
+        text += f" Default: {default}."
+    value = value or "|".join(choices_of(rules_of(Model)[name]))
+    return flag(name, setting.kind, value, text, group=group)
 
 
 def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
@@ -107,7 +146,7 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
     return arguments | {"options": replace(read_options(given), **own)}
 
 
-def _harvest(paths: list[Path]) -> Any:
+def _harvest(paths: list[Path]) -> "Path | list[Source]":
     """One file, or the harvest's several files with what each is said to hold."""
     from spr.tables import Source
 
@@ -124,23 +163,17 @@ def _harvest(paths: list[Path]) -> Any:
     return sources
 
 
-def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
+def with_inputs(command: Command) -> Command:
     """Give a command the input flags, and pass it their `Job` as its first argument."""
     argument = typer.Argument(
-        metavar="HARVEST|STUDY.toml|RESULTS",
-        help="Harvest by year and age (CSV or Excel), a workbook of tables, a study file, or an "
-        "earlier fit. Several harvest files may be labelled, as female=does.csv.",
+        metavar="HARVEST",
+        help="CSV or Excel: year, a column for each age, effort; perhaps region and sex. "
+        "Or a study file.",
     )
-    keyword = inspect.Parameter.KEYWORD_ONLY
+    source = keyword("source", Annotated[list[Path], argument], inspect.Parameter.empty)
     own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [
-        inspect.Parameter("source", keyword, annotation=Annotated[list[Path], argument]),
-        *own,
-        *(flag(entry.name, Path, "FILE", entry.columns) for entry in TABLES),
-        *(_flag(name, setting) for name, setting in _MODEL.items()),
-        *(flag(name, *about) for name, about in _OPTIONS.items()),
-        *reading_flags(),
-    ]
+    flags = _input_flags()
+    everyday = [flags.pop(name) for name in _EVERYDAY]
 
     @functools.wraps(command)
     def wrapper(source: list[Path], **values: Any) -> None:
@@ -149,4 +182,4 @@ def with_inputs(command: Callable[..., None]) -> Callable[..., None]:
         arguments = {parameter.name: values.pop(parameter.name) for parameter in own}
         command(resolve(_harvest(source), **_arguments(values)), **arguments)
 
-    return set_flags(wrapper, parameters)
+    return set_flags(wrapper, [source, *everyday, *own, *flags.values()])

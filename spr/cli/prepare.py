@@ -16,8 +16,9 @@ from spr.cli.common import (
     print_notes,
     write_results,
 )
+from spr.cli.flags import option
 from spr.cli.inputs import with_inputs
-from spr.cli.reading import option, split, with_reading
+from spr.cli.reading import split, with_reading
 from spr.reconstruction.sources.registry import TABLES
 from spr.report.terminal import emit, note, say
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from spr.api import Job
     from spr.tables import ReadOptions
 
+_ONLY = "Count only"
 # For each sheet: its headings, and what goes under them.
 _SHEETS = {
     "Harvest": (
@@ -63,9 +65,11 @@ _STEPS = (
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]")] = Path("study.toml"),
+    path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]", help="The file to write.")] = Path(
+        "study.toml"
+    ),
     workbook: Annotated[
-        bool, typer.Option("--workbook", help="Write an Excel workbook, with a sheet a table.")
+        bool, option(None, "Write an Excel workbook, with a sheet a table.", "--workbook")
     ] = False,
 ) -> None:
     """Write a study file to fill in, with every key explained.
@@ -120,38 +124,34 @@ def _workbook_template(name: str) -> "dict[str, pd.DataFrame]":
 @with_reading(without=("hunts", "blank_is_zero", "fractional_counts", "sum_rows", "low_totals"))
 def tally(
     records: Annotated[
-        list[Path], typer.Argument(help="CSV, TSV or Excel files with a row for each animal.")
+        list[Path],
+        typer.Argument(
+            metavar="RECORDS", help="CSV, TSV or Excel files with a row for each animal."
+        ),
     ],
     options: "ReadOptions",
     regions: Annotated[
-        Path | None, option("--regions", "FILE", "Counties or districts, and the region of each.")
+        Path | None, option("FILE", "Counties or districts, and the region of each.")
     ] = None,
-    sex: Annotated[str | None, option("--sex", "SEX", "Count only male or female.")] = None,
-    season: Annotated[
-        list[str] | None, option("--season", "NAME", "Count only this season. Repeatable.")
-    ] = None,
-    species: Annotated[
-        list[str] | None, option("--species", "NAME", "Count only this species. Repeatable.")
-    ] = None,
+    sex: Annotated[str | None, option("SEX", "Male or female.", "--sex", group=_ONLY)] = None,
+    season: Annotated[list[str] | None, option("NAME", "This season.", group=_ONLY)] = None,
+    species: Annotated[list[str] | None, option("NAME", "This species.", group=_ONLY)] = None,
     dates: Annotated[
-        str | None, option("--dates", "MM-DD:MM-DD", "Count only this part of each year.")
+        str | None, option("MM-DD:MM-DD", "This part of each year.", group=_ONLY)
     ] = None,
-    pool: Annotated[
-        list[str] | None, option("--pool", "region|sex", "Add up over this. Repeatable.")
-    ] = None,
+    pool: Annotated[list[str] | None, option("region|sex", "Add up over this.")] = None,
     word: Annotated[
         list[str] | None,
-        option(
-            "--word", "LABEL=MEANING", "Such as 'spike=yearling male' or sex:1=male.", "--words"
-        ),
+        option("LABEL=MEANING", "As 'spike=yearling male' or sex:1=male.", "--word", "--words"),
     ] = None,
-    output: Annotated[
-        Path | None, option("--output", "FILE", "Write the table here, as CSV or .xlsx.")
-    ] = None,
+    output: Annotated[Path | None, option("FILE", "Write the table here, as CSV or .xlsx.")] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Count records of single animals into a table of harvest by age.
+
+    \b
+    spr tally records.csv --output harvest.csv
 
     The table goes to standard output as CSV, and what became of each record to standard error.
     --columns names the date, year, region, age, sex, sex_age, season or species.
@@ -202,11 +202,15 @@ def _words(items: list[str] | None) -> dict[str, str]:
 def check(job: "Job", out: Out = None, as_json: AsJson = False) -> None:
     """Show how a study's files are read, and fit nothing.
 
-    It takes a study file, a workbook, or the inputs of `spr fit`. It lists what every column and
-    label was taken for, the totals by year, and all open questions, each with the line of a study
-    file that settles it. The exit code is 2 if any of them would stop a fit.
+    \b
+    spr check harvest.csv --telemetry radios.csv --out check
 
-    --out adds plots of the data, and a study.toml with every decision spelled out.
+    It takes a study file, a workbook, or the inputs of `spr fit`. It lists each open question, with
+    the line of a study file that settles it.
+    \f
+    It also lists what every column and label was taken for, and the totals by year. The exit code
+    is 2 if any question would stop a fit. --out adds plots of the data, and a study.toml with every
+    decision spelled out.
     """
     from spr.checking.result import check_job
     from spr.checking.views import TABLE_NAMES

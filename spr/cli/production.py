@@ -15,7 +15,8 @@ from spr.cli.common import (
     print_notes,
     write_results,
 )
-from spr.cli.reading import option, split, with_reading, year_span
+from spr.cli.flags import OTHER, option
+from spr.cli.reading import split, with_reading, year_span
 from spr.report.terminal import print_table, say, warn, working
 
 if TYPE_CHECKING:
@@ -24,76 +25,85 @@ if TYPE_CHECKING:
 
 # Beyond this many comparisons, the terminal shows one line for each.
 MOST_TABLES = 6
+_CANDIDATES = "The candidate models"
+_WEATHER = "Building the weather variables"
+_INDEX = "Building and weighting the index"
 _BUILT = ("data", "index", "normals", "incomplete_months", "index_pairs")
 
 
 @with_reading(without=("hunts", "ages", "low_totals", "fractional_counts"))
 def weather(
     table: Annotated[
-        Path, typer.Argument(help="A table by year and region, brood sightings, or a fit's folder.")
+        Path,
+        typer.Argument(
+            metavar="TABLE", help="By year and region; brood sightings; or a fit's folder."
+        ),
     ],
     options: "ReadOptions",
-    response: Annotated[str | None, option("--response", "COLUMN", "The production index.")] = None,
+    response: Annotated[str | None, option("COLUMN", "The production index.")] = None,
     variables: Annotated[
-        list[str] | None,
-        option("--variables", "A,B", "Try these, in place of the published candidates."),
+        list[str] | None, option("A,B", "Try these, not the published ones.", group=_CANDIDATES)
     ] = None,
     subsets: Annotated[
-        int | None, option("--subsets", "N", "Try every combination of up to N variables.")
+        int | None, option("N", "Try every combination of up to N variables.", group=_CANDIDATES)
     ] = None,
     formula: Annotated[
-        list[str] | None,
-        option("--formula", "TERMS", "A candidate, such as 'AprHD + MayDP'. Repeatable."),
+        list[str] | None, option("TERMS", "A candidate, as 'AprHD + MayDP'.", group=_CANDIDATES)
     ] = None,
     trend: Annotated[
-        str, option("--trend", "detrend|term|none", "Remove a line, keep year as a term, or skip.")
+        str,
+        option(
+            "detrend|term|none", "Remove a line, keep year as a term, or skip.", group=_CANDIDATES
+        ),
     ] = "detrend",
     compare: Annotated[
-        str | None, option("--compare", "COLUMN", "A second index, for the Wilcoxon test.")
+        str | None, option("COLUMN", "A second index, for the Wilcoxon test.", group=OTHER)
     ] = None,
     lag: Annotated[
-        int | None, option("--lag", "N", "Use the weather of N years before: 1 for spring jakes.")
+        int | None, option("N", "Use the weather of N years before: 1 for spring jakes.")
     ] = None,
     sample_size: Annotated[
-        str | None, option("--sample-size", "COLUMN", "Weight the years by this sample size.")
+        str | None, option("COLUMN", "Weight the years by this sample size.", group=_INDEX)
     ] = None,
     se: Annotated[
-        str | None, option("--se", "COLUMN", "Weight the years by this standard error.")
+        str | None, option("COLUMN", "Weight the years by this standard error.", group=_INDEX)
     ] = None,
-    seed: Annotated[int, option("--seed", "N", "For the randomization test.")] = 0,
+    seed: Annotated[int, option("N", "For the randomization test.", group=OTHER)] = 0,
     weather_files: Annotated[
-        list[Path] | None,
-        option("--weather", "FILE", "A NOAA file, or your own table by year. Repeatable."),
+        list[Path] | None, option("FILE", "A NOAA file, or your own table by year.", "--weather")
     ] = None,
     units: Annotated[
         list[str] | None,
-        option("--units", "standard|metric|tenths", "Of GSOM and GHCN-Daily files."),
+        option("standard|metric|tenths", "Of GSOM and GHCN-Daily files.", group=_WEATHER),
     ] = None,
     stations: Annotated[
-        Path | None, option("--stations", "FILE", "Each region's stations or climate divisions.")
+        Path | None, option("FILE", "Each region's stations or climate divisions.", group=_WEATHER)
     ] = None,
     normal: Annotated[
-        str, option("--normal", "FIRST:LAST", "The years of normal weather.")
+        str, option("FIRST:LAST", "The years of normal weather.", group=_WEATHER)
     ] = "1991:2020",
     mast: Annotated[
-        Path | None, option("--mast", "FILE", "Mast by the fall of its survey; it is lagged.")
+        Path | None, option("FILE", "Mast by the fall of its survey; it is lagged.", group=_WEATHER)
     ] = None,
     broods: Annotated[
-        bool, typer.Option("--broods", help="TABLE has a row for each brood sighting.")
+        bool, option(None, "TABLE has a row for each brood sighting.", "--broods", group=_INDEX)
     ] = False,
     screen: Annotated[
-        bool, typer.Option("--screen", help="With --broods, leave out doubtful sightings.")
+        bool, option(None, "With --broods, leave out doubtful sightings.", "--screen", group=_INDEX)
     ] = False,
     young: Annotated[
-        list[str] | None, option("--young", "A,B", "For an age ratio: the columns of young.")
+        list[str] | None, option("A,B", "An age ratio's columns of young.", group=_INDEX)
     ] = None,
     hens: Annotated[
-        list[str] | None, option("--hens", "A,B", "For an age ratio: the columns of adult hens.")
+        list[str] | None, option("A,B", "Its columns of adult hens.", group=_INDEX)
     ] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Rank weather models of production by AICc, and forecast it.
+
+    \b
+    spr weather broods.csv --response poults_per_hen --out weather
 
     TABLE has year, perhaps region, the index, and any of MarHD, AprHD, MarDP, AprDP, MayDP, JuneDP
     and Mast (the previous fall's). --weather builds these from NOAA's files instead. A last year
@@ -163,26 +173,32 @@ def _print_weather(result: "WeatherResult") -> None:
 def density(
     series: Annotated[
         Path,
-        typer.Argument(help="A table of year, perhaps region, and an index; or a fit's folder."),
+        typer.Argument(
+            metavar="SERIES", help="Year, perhaps region, and an index; or a fit's folder."
+        ),
     ],
     options: "ReadOptions",
     index: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="The index columns. Theta is averaged over several."),
+        list[str] | None, option("A,B", "The index columns. Theta is averaged over several.")
     ] = None,
     max_rate: Annotated[
-        float | None,
-        typer.Option(metavar="R", help="The bound on r.  [default: 0.5158, for wild turkeys]"),
+        float | None, option("R", "The bound on r. Default: 0.5158, for wild turkeys.")
     ] = None,
-    rate: Annotated[float | None, typer.Option(metavar="R", help="Hold r at this value.")] = None,
+    rate: Annotated[float | None, option("R", "Hold r at this value.")] = None,
     state_space: Annotated[
-        bool, typer.Option(help="Also fit the model that estimates measurement error.")
+        bool,
+        option(
+            None, "Also fit the model that estimates measurement error. Default: yes.", group=OTHER
+        ),
     ] = True,
-    seed: Annotated[int, typer.Option(metavar="N", help="For the bootstrap test.")] = 0,
+    seed: Annotated[int, option("N", "For the bootstrap test.", group=OTHER)] = 0,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Estimate density dependence and the yield curve from abundance indices.
+    """Estimate density dependence and the yield curve from indices.
+
+    \b
+    spr density indices.csv --index harvest --out density
 
     Compares random walk, exponential and theta-Ricker growth over all regions, with r and theta
     shared and a carrying capacity for each.

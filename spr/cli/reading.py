@@ -10,18 +10,16 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from spr._core.errors import InputError
+from spr.cli.flags import READING, Command, flag, set_flags
 
 if TYPE_CHECKING:
     from spr.tables import ReadOptions
 
-Command = Callable[..., None]
 # For each flag: its type, the word for its value, and its help.
-READING: dict[str, tuple[Any, str | None, str]] = {
+_FLAGS: dict[str, tuple[type, str | None, str]] = {
     "sheet": (str, "NAME", "The Excel sheet, by name or number."),
     "encoding": (str, "NAME", "The text encoding, such as cp1251."),
     "delimiter": (str, "MARK", "The character between cells, or 'tab'."),
@@ -31,51 +29,29 @@ READING: dict[str, tuple[Any, str | None, str]] = {
     "year_start": (str, "MM-DD", "The first day of the hunting year."),
     "blank_is_zero": (bool, None, "A blank count means none, not missing."),
     "fractional_counts": (bool, None, "Accept counts that are not whole numbers."),
-    "sum_rows": (bool, None, "Add up rows of the same year, region, sex and age."),
+    "sum_rows": (bool, None, "Add up rows of one year, region, sex and age."),
     "low_totals": (str, "aged|missing", "What a total below the number aged becomes."),
     "years": (str, "FIRST:LAST", "Read only these years."),
     "ages": (str, "A,B,...", "The age classes, youngest first."),
     "hunts": (str, "A,B,...", "The hunts of a year, in their order."),
-    "missing": (list[str], "WORD", "A word or code that means missing. Repeatable."),
-    "ignore": (list[str], "COLUMN", "Leave a column out. Repeatable."),
-    "ignore_sheets": (list[str], "NAME", "Leave a sheet of a workbook out. Repeatable."),
-    "ignore_words": (list[str], "WORD", "A word of a title or remark changes nothing. Repeatable."),
-    "columns": (list[str], "OURS=YOURS", "Name a column, as region=Area. Repeatable."),
-    "values": (list[str], "COLUMN:OLD=NEW", "Read one value as another. Repeatable."),
-    "scale": (list[str], "COLUMN=N", "Multiply a column's numbers, as by 1000. Repeatable."),
-    "keep": (list[str], "COLUMN=VALUE", "Read only rows with this value. Repeatable."),
-    "drop": (list[str], "COLUMN=VALUE", "Leave out rows with this value. Repeatable."),
+    "missing": (list[str], "WORD", "A code that means missing."),
+    "ignore": (list[str], "COLUMN", "Leave a column out."),
+    "ignore_sheets": (list[str], "NAME", "Leave a workbook's sheet out."),
+    "ignore_words": (list[str], "WORD", "Pass over this word of a title or remark."),
+    "columns": (list[str], "OURS=YOURS", "Name a column, as region=Area."),
+    "values": (list[str], "COLUMN:OLD=NEW", "Read one value as another."),
+    "scale": (list[str], "COLUMN=N", "Multiply a column, as by 1000."),
+    "keep": (list[str], "COLUMN=VALUE", "Read only rows with this value."),
+    "drop": (list[str], "COLUMN=VALUE", "Leave out rows with this value."),
 }
-
-
-def option(name: str, value: str | None, text: str, *spellings: str) -> Any:
-    """A flag's name, the word for its value, its help and its other spellings."""
-    return typer.Option(name, *spellings, metavar=value, help=text)
-
-
-def flag(name: str, kind: Any, value: str | None, text: str, *spellings: str) -> inspect.Parameter:
-    """An optional flag, as a parameter for `set_flags`."""
-    first, *others = spellings or ["--" + name.replace("_", "-")]
-    annotation = Annotated[kind | None, option(first, value, text, *others)]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
-
-
-def set_flags(command: Command, parameters: Iterable[inspect.Parameter]) -> Command:
-    """Make these the arguments and flags that Typer finds on the command."""
-    listed = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
-    command.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
-    return command
 
 
 def reading_flags(without: Collection[str] = ()) -> list[inspect.Parameter]:
     """The flags whose values `read_options` takes."""
     spellings = {"columns": ["--columns", "--column"]}
     return [
-        flag(name, *about, *spellings.get(name, ()))
-        for name, about in READING.items()
+        flag(name, *about, *spellings.get(name, ()), group=READING)
+        for name, about in _FLAGS.items()
         if name not in without
     ]
 
@@ -100,12 +76,12 @@ def read_options(flags: Mapping[str, Any]) -> "ReadOptions":
     """The options that the reading flags among `flags` give."""
     from spr.tables import ReadOptions
 
-    given = {name: flags[name] for name in READING if flags.get(name) is not None}
+    given = {name: flags[name] for name in _FLAGS if flags.get(name) is not None}
 
     def parts(name: str, pattern: str) -> Iterator[tuple[str, ...]]:
         for text in given.get(name, ()):
             if not (found := re.fullmatch(pattern, text)):
-                raise InputError(f"--{name} takes {READING[name][1]}, not '{text}'.")
+                raise InputError(f"--{name} takes {_FLAGS[name][1]}, not '{text}'.")
             yield tuple(part.strip() for part in found.groups())
 
     options: dict[str, Any] = given | {"columns": {}, "values": {}, "keep": {}, "drop": {}}

@@ -20,6 +20,7 @@ from spr.cli.common import (
     print_warnings,
     write_results,
 )
+from spr.cli.flags import option
 from spr.report.terminal import note, say, warn, working
 
 
@@ -29,7 +30,7 @@ def run(
     as_json: AsJson = False,
     map_file: MapFile = None,
 ) -> None:
-    """Run every step of a study file, from the records to next season's quota.
+    """Run every step of a study file, from the records to the quota.
 
     The fit always runs, and [tally], [select], [diagnose], [weather], [density], [outlook] and
     [advise] if the file has those tables. --out writes one report of them all.
@@ -62,17 +63,14 @@ def run(
     finish(trusted=chain.trusted)
 
 
-def serve(
+def app(
     folder: Annotated[
         Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept, or was left.")
     ] = Path("spr-app"),
     port: Annotated[
-        int,
-        typer.Option(metavar="N", min=0, max=65535, show_default=False, help="By default, any."),
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 is any that is free.")
     ] = 0,
-    no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Only print the address.")
-    ] = False,
+    no_browser: Annotated[bool, option(None, "Only print the address.", "--no-browser")] = False,
 ) -> None:
     """Go from files to next season's quota in a web browser.
 

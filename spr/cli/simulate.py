@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 import typer
 
 from spr._core.errors import InputError
 from spr._core.runtime import enable_cache
 from spr.cli.common import CHECKPOINT, AsJson, Out, finish, output_folder, print_json, write_results
+from spr.cli.flags import OTHER, option
 from spr.report.terminal import note, say, warn
 
+T = TypeVar("T")
+
 _LONG_STUDY = 5000  # replicates
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+_PLANNING = "Planning your own telemetry"
 
 
 def simulate(
@@ -24,45 +24,60 @@ def simulate(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="[STUDY.toml|published|departures|herds]",
+            metavar="[STUDY]",
             help="A study file; 'published' for the whole design of Gast et al. (2013); "
             "'departures' for populations that break the models' assumptions; or 'herds' for deer "
             "hunted by permit.",
         ),
     ] = None,
     variation: Annotated[
-        str | None, _option("SD,...", "Yearly SD of harvest, survival and recruitment (0.1).")
+        str | None,
+        option("SD,...", "Yearly SD of harvest, survival and recruitment. Default: 0.1."),
     ] = None,
-    telemetry_years: Annotated[str | None, _option("N,...", "Years of telemetry (6).")] = None,
+    telemetry_years: Annotated[
+        str | None, option("N,...", "Years of telemetry. Default: 6.")
+    ] = None,
     radios: Annotated[
-        str | None, _option("N,...", "Animals marked a year, in each marked class (30).")
+        str | None, option("N,...", "Animals marked a year, in each marked class. Default: 30.")
     ] = None,
     model: Annotated[
         str | None,
-        _option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re, aa-fe or downing."),
+        option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re, aa-fe or downing."),
     ] = None,
     catch_effort: Annotated[
-        bool, typer.Option("--catch-effort", help="Add the catch-effort term to each model.")
+        bool,
+        option(None, "Add the catch-effort term to each model.", "--catch-effort", group=OTHER),
     ] = False,
-    variance: Annotated[str | None, _option("KIND", "penalized (the default) or ml.")] = None,
+    variance: Annotated[
+        str | None, option("KIND", "penalized (the default) or ml.", group=OTHER)
+    ] = None,
     fit: Annotated[
-        Path | None, _option("FILE", "Simulate the population of this fit.json from `spr fit`.")
+        Path | None, option("FILE", "Simulate the population of this fit.json.", group=_PLANNING)
     ] = None,
-    region: Annotated[str | None, _option("NAME", "Which region of that fit.")] = None,
+    region: Annotated[
+        str | None, option("NAME", "Which region of that fit.", group=_PLANNING)
+    ] = None,
     target_cv: Annotated[
-        float | None, _option("CV", "Find the least telemetry that gives this CV, as 0.15.")
+        float | None,
+        option("CV", "Find the least telemetry that gives this CV, as 0.15.", group=_PLANNING),
     ] = None,
-    replicates: Annotated[int | None, _option("N", "Populations to a cell (1000).")] = None,
-    seed: Annotated[int | None, _option("N", "The random seed (1).")] = None,
-    workers: Annotated[int | None, _option("N", "Processes (one a core, up to 8).")] = None,
+    replicates: Annotated[int | None, option("N", "Populations to a cell. Default: 1000.")] = None,
+    seed: Annotated[int | None, option("N", "The random seed. Default: 1.", group=OTHER)] = None,
+    workers: Annotated[
+        int | None, option("N", "Processes. Default: one a core, up to 8.", group=OTHER)
+    ] = None,
     scheduler: Annotated[
-        str | None, _option("ADDRESS", "Run on this Dask scheduler, as tcp://HOST:8786.")
+        str | None,
+        option("ADDRESS", "Run on this Dask scheduler, as tcp://HOST:8786.", group=OTHER),
     ] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure bias, coverage and precision on synthetic populations.
 
+    \b
+    spr simulate --model state-space --radios 30,60 --out simulation
+    \f
     Options override the study file. Those that take a list give a cell for each combination.
     With --out, finished work is kept, and the same command resumes an interrupted run.
     """
@@ -120,7 +135,7 @@ def simulate(
     finish(trusted=not failed)
 
 
-def _listed(text: str | None, read: Callable[[str], Any], flag: str, example: str) -> list | None:
+def _listed(text: str | None, read: Callable[[str], T], flag: str, example: str) -> list[T] | None:
     if text is None:
         return None
     try:

@@ -1,5 +1,7 @@
+import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -27,6 +29,37 @@ def test_help_loads_nothing_heavy():
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in loaded and "Usage: spr" in run.stdout
     assert not loaded & {"jax", "numpy", "pandas", "matplotlib", "scipy"}
+
+
+def help_of(*command):
+    return CliRunner().invoke(app, [*command, "--help"], terminal_width=78).stdout
+
+
+COMMANDS = typer.main.get_command(app).commands
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_names_every_flag_within_80_columns(name):
+    text = help_of(name)
+    spellings = (word for one in COMMANDS[name].params for word in (*one.opts, *one.secondary_opts))
+    assert {word for word in spellings if word[0] == "-"} <= set(re.findall(r"--[\w-]+", text))
+    assert max(map(len, text.splitlines())) <= 80
+    assert re.search(rf"^  {name} +\w", help_of(), re.M)
+
+
+def test_the_first_screen_of_help_is_enough_for_a_fit():
+    screen = "\n".join(help_of("fit").splitlines()[:24])
+    explained = re.findall(r"^  (HARVEST|--[\w-]+) ", screen, re.M)
+    assert {"HARVEST", "--telemetry", "--model", "--managed", "--out", "--since"} <= set(explained)
+    assert "spr fit harvest.csv --telemetry radios.csv --model state-space" in screen
+
+
+@pytest.mark.parametrize("name", ["select", "diagnose", "advise", "weather", "density"])
+def test_a_command_has_the_defaults_of_its_function(name):
+    # They are written out twice, since help must start without importing the functions.
+    python = inspect.signature(getattr(spr, name)).parameters
+    numbers = {p.name: p.default for p in COMMANDS[name].params if type(p.default) in (int, float)}
+    assert numbers and numbers == {key: python[key].default for key in numbers}
 
 
 @pytest.mark.parametrize(
