@@ -4,21 +4,21 @@ import os
 from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeGuard, get_args
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from spr._core.errors import InputError, suggest
-from spr._core.settings import rules_of
+from spr._core.settings import choices_of, rules_of
 from spr._core.signatures import keyword, with_keywords
 from spr._core.writing import sha256
-from spr.datasets.provenance import caveats_of
+from spr.datasets import caveats_of
 from spr.reconstruction.model import Model, renamed
 from spr.reconstruction.sources.registry import TABLES
 from spr.reconstruction.study.boundaries import MapLike, read_map
-from spr.reconstruction.study.reading import harvest_sources, read_inputs
+from spr.reconstruction.study.reading import HarvestLike, harvest_sources, read_inputs
 from spr.reconstruction.study.study_file import read_study
 from spr.reconstruction.study.workbook import tables_in
 from spr.report.result import AnalysisResult
-from spr.tables import ReadOptions, Source
+from spr.tables.reading.options import ReadOptions, Source, TableLike
 
 # Whatever fits a model imports JAX, and waits until it is needed: `spr check` does without.
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _TABLE_OF_ARGUMENT = {entry.argument: entry.name for entry in TABLES}
 _KEYWORDS = [
-    *(keyword(entry.argument, Any) for entry in TABLES),
+    *(keyword(entry.argument, TableLike | None) for entry in TABLES),
     keyword("model", str | Model | None),
     *(
         keyword(item.name, item.type, None if item.default is MISSING else item.default)
@@ -43,11 +43,11 @@ _KEYWORDS = [
 
 @with_keywords(_KEYWORDS)
 def reconstruct(
-    harvest: Any,
+    harvest: "HarvestLike | Reconstruction",
     *,
-    telemetry: Any = None,
-    harvest_rate: Any = None,
-    removals: Any = None,
+    telemetry: TableLike | None = None,
+    harvest_rate: TableLike | None = None,
+    removals: TableLike | None = None,
     model: str | Model | None = None,
     options: ReadOptions | None = None,
     title: str | None = None,
@@ -87,7 +87,7 @@ def reconstruct(
 
 @with_keywords(_KEYWORDS)
 def select(
-    harvest: Any,
+    harvest: "HarvestLike | Reconstruction",
     *,
     try_vulnerability: Sequence[str] = (),
     try_survival: Sequence[str] = (),
@@ -110,16 +110,21 @@ def select(
     from spr.reconstruction.selection.procedure import select_model
 
     tried = (try_vulnerability, try_survival, try_recruitment)
-    c, beta, recruits = ([f] if isinstance(f, str) else f for f in tried)
+    vulnerability, survival, recruitment = ([f] if isinstance(f, str) else f for f in tried)
     job = resolve(harvest, **inputs)
     return select_model(
-        job.read(), job.model, vulnerability=c, survival=beta, recruitment=recruits, alpha=alpha
+        job.read(),
+        job.model,
+        vulnerability=vulnerability,
+        survival=survival,
+        recruitment=recruitment,
+        alpha=alpha,
     )
 
 
 @with_keywords(_KEYWORDS)
 def diagnose(
-    harvest: Any,
+    harvest: "HarvestLike | Reconstruction",
     *,
     peels: int = 5,
     jitters: int = 20,
@@ -208,7 +213,7 @@ class Job:
 
 
 def resolve(
-    harvest: Any,
+    harvest: "HarvestLike | Reconstruction",
     *,
     model: str | Model | None = None,
     options: ReadOptions | None = None,
@@ -276,7 +281,7 @@ def _sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Source], dict[
         if name == "survival" and not isinstance(value, str | None):
             raise InputError("survival is the model's formula; pass a table as survival_estimates.")
         # `reporting` names both a table and a setting, which is known by its few values.
-        choices = get_args(rules.get(name)) if name in _TABLE_OF_ARGUMENT else ()
+        choices = choices_of(rules[name]) if name in rules.keys() & _TABLE_OF_ARGUMENT else ()
         if _is_path(value) and os.fspath(value) in choices and not os.path.isfile(value):
             settings[name] = os.fspath(value)
         elif name in _TABLE_OF_ARGUMENT:
@@ -286,7 +291,7 @@ def _sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Source], dict[
     return tables, settings
 
 
-def _is_path(value: Any) -> TypeGuard[str | os.PathLike[str]]:
+def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(value, str | os.PathLike)
 
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spr._core import progress_bar
+from spr._core import progress
 from spr._core.progress import counted, listening, shown_if, task
 from spr.laplace.batch.programs import compile_program
 
@@ -21,7 +21,7 @@ class Terminal(io.StringIO):
 def watch(monkeypatch, stream, quiet_seconds):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(progress_bar, "QUIET_SECONDS", quiet_seconds)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
     return stream
 
 

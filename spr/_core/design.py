@@ -2,13 +2,17 @@
 
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from spr._core.errors import suggest
 from spr._core.formula import formula_error
+
+if TYPE_CHECKING:
+    from patsy import DesignMatrix, ModelDesc
 
 _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 _MOST_COLUMNS = 2_500
@@ -17,7 +21,7 @@ _MOST_COLUMNS = 2_500
 _REDUNDANT = 1e-12
 
 
-def parse(formula: str) -> Any:
+def parse(formula: str) -> "ModelDesc":
     """patsy's description of a formula's terms."""
     import patsy
 
@@ -27,11 +31,11 @@ def parse(formula: str) -> Any:
         raise formula_error(formula, error.message) from None
 
 
-def evaluate(formula: str, frame: pd.DataFrame) -> Any:
+def evaluate(formula: str, frame: pd.DataFrame) -> "DesignMatrix":
     """patsy's design matrix, which is NaN or infinite where a term is undefined."""
     import patsy
 
-    def matrix(terms: Any) -> Any:
+    def matrix(terms: "ModelDesc") -> "DesignMatrix":
         with np.errstate(all="ignore"):
             scope = patsy.EvalEnvironment([_FUNCTIONS])
             return patsy.dmatrix(terms, frame, scope, patsy.NAAction(NA_types=[]))
@@ -66,7 +70,7 @@ def _check_labels(formula: str, frame: pd.DataFrame) -> None:
             raise formula_error(formula, f"{name} is never '{label}'. {suggest(label, known)}")
 
 
-def evaluate_row(built: Any, row: pd.DataFrame) -> np.ndarray:
+def evaluate_row(built: "DesignMatrix", row: pd.DataFrame) -> Float[np.ndarray, " column"]:
     """Another row of a matrix from `evaluate`; NaN if it has a category that the matrix lacks."""
     import patsy
 
@@ -78,7 +82,9 @@ def evaluate_row(built: Any, row: pd.DataFrame) -> np.ndarray:
         return np.full(built.shape[1], np.nan)
 
 
-def orthogonalize(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def orthogonalize(
+    matrix: Float[np.ndarray, "row column"],
+) -> tuple[Float[np.ndarray, "column column"], Bool[np.ndarray, " column"]]:
     """A transform that makes the columns uncorrelated, each with a mean square of one.
 
     `matrix @ transform` spans the same models whatever the variables' units and origins, and

@@ -4,9 +4,12 @@ import ast
 import math
 import re
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from spr._core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from patsy.infix_parser import ParseNode
 
 FUNCTIONS = ("log", "exp", "sqrt", "abs", "I", "C")
 _LONGEST = 500  # characters
@@ -90,7 +93,7 @@ def _is_cheap(node: ast.BinOp) -> bool:
     return variable and small and ast.literal_eval(power) <= 10
 
 
-def _terms(node: Any, text: str, categories: Collection[str]) -> Terms:
+def _terms(node: "ParseNode", text: str, categories: Collection[str]) -> Terms:
     """Expand patsy's parse tree, and refuse an operator that would not do what it seems to."""
     written = text[node.origin.start : node.origin.end]
     written = re.sub(r"^\(([^()]*)\)$", r"\1", written)
@@ -129,7 +132,7 @@ def _terms(node: Any, text: str, categories: Collection[str]) -> Terms:
     return terms
 
 
-def _power(terms: Terms, exponent: Any, arithmetic: str) -> Terms:
+def _power(terms: Terms, exponent: "ParseNode", arithmetic: str) -> Terms:
     """(a + b + c)**2 is those terms and their interactions in pairs."""
     order = exponent.token.extra if exponent.type in ("ONE", "NUMBER") else ""
     if len(terms) < 2 or not order.isdigit():

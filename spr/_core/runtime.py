@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,7 +27,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
 
 
 @functools.cache
-def xla_options(**wanted: Any) -> dict[str, Any]:
+def xla_options(**wanted: str | int) -> dict[str, str | int]:
     """These compiler options, or none if this version of XLA does not know them all."""
     import jax
 

@@ -155,8 +155,8 @@ class Settings:
         return self
 
     def text(
-        self, key: str, default: Any = _REQUIRED, *, choices: Iterable[str] | None = None
-    ) -> Any:
+        self, key: str, default: T = _REQUIRED, *, choices: Iterable[str] | None = None
+    ) -> str | T:
         """A string, optionally one of `choices`."""
         value = checked(self, key, str, default)
         if key in self and choices is not None and value not in (known := list(choices)):
@@ -166,44 +166,42 @@ class Settings:
     def number(
         self,
         key: str,
-        default: Any = _REQUIRED,
+        default: T = _REQUIRED,
         *,
         minimum: float | None = None,
         maximum: float | None = None,
-    ) -> Any:
+    ) -> float | T:
         """A finite float within inclusive bounds."""
         return checked(self, key, _bounded(float, minimum, maximum), default)
 
     def integer(
         self,
         key: str,
-        default: Any = _REQUIRED,
+        default: T = _REQUIRED,
         *,
         minimum: int | None = None,
         maximum: int | None = None,
-    ) -> Any:
+    ) -> int | T:
         """An int within inclusive bounds."""
         return checked(self, key, _bounded(int, minimum, maximum), default)
 
-    def flag(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A bool."""
+    def flag(self, key: str, default: T = _REQUIRED) -> bool | T:
         return checked(self, key, bool, default)
 
     def numbers(
         self,
         key: str,
-        default: Any = _REQUIRED,
+        default: T = _REQUIRED,
         *,
         minimum: float | None = None,
         maximum: float | None = None,
-    ) -> Any:
+    ) -> tuple[float, ...] | T:
         """A tuple of finite floats within inclusive bounds."""
         return checked(
             self, key, GenericAlias(tuple, (_bounded(float, minimum, maximum), ...)), default
         )
 
-    def texts(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A tuple of strings."""
+    def texts(self, key: str, default: T = _REQUIRED) -> tuple[str, ...] | T:
         return checked(self, key, tuple[str, ...], default)
 
     def table(self, key: str, *, required: bool = False) -> "Settings":

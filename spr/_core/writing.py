@@ -16,12 +16,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
+
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
 
 PathLike = str | os.PathLike[str]
 
@@ -182,7 +185,7 @@ def write_workbook(
     return write_bytes(path, out.getvalue(), inputs=inputs)
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> int:
+def _write_cell(sheet: "Worksheet", row: int, column: int, value: Any) -> int:
     """Write one cell, and return the width that its text needs."""
     if _is_missing(value):
         return 0

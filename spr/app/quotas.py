@@ -2,7 +2,6 @@
 
 import csv
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -15,8 +14,18 @@ from spr.tables import write_csv
 Wish = dict[str, str]  # a row of the file of goals, without its region
 _COLUMNS = ("goal", "floor", "success", "given_quota")
 # The app leaves out the closed-loop test, which takes minutes, and always advises every unit.
-_OF_THE_RULE = ("goal", "goals", "control", "years", "floor", "risk", "success", "max_change")
-_KEYS = (*_OF_THE_RULE, "runs", "seed")
+_KEYS = (
+    "goal",
+    "goals",
+    "control",
+    "years",
+    "floor",
+    "risk",
+    "success",
+    "max_change",
+    "runs",
+    "seed",
+)
 
 
 def _last_years(fit: "spr.Reconstruction") -> dict[str, int | None]:
@@ -67,7 +76,7 @@ class Quotas:
         return found
 
     def for_unit(self, region: str, wish: Wish, settings: Document | None = None) -> "spr.Advice":
-        given: dict[str, Any] = (self.settings() if settings is None else settings) | wish
+        given: Document = (self.settings() if settings is None else settings) | wish
         given.pop("goals", None)
         if "floor" not in given:
             given.pop("risk", None)

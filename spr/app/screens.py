@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from htmltools import HTML, Tag, TagChild, TagList, tags
 
 from spr.app import documents
-from spr.app.controls import (
+from spr.app.documents import Document
+from spr.app.fitting import FitProgress
+from spr.app.layout import (
     action,
     button,
     buttons,
@@ -25,8 +27,6 @@ from spr.app.controls import (
     menu,
     onward,
 )
-from spr.app.documents import Document
-from spr.app.fitting import FitProgress
 from spr.app.quotas import Wish
 from spr.app.transfers import BUNDLE, REPORT, WORKBOOK
 
@@ -85,7 +85,7 @@ def editor(text: str) -> Tag:
 
 
 def questions(check: "Check", serial: int, study: Document) -> TagChild:
-    """`serial` ties the answers to this list, which a changed file would replace."""
+    """`serial` matches the answers to this list, which a changed file would replace."""
     asked = [_question(place, question) for place, question in enumerate(check.questions)]
     answerable = any(question.choices for question in check.questions)
     season = study.get("options", {}).get("season", "")
@@ -134,7 +134,7 @@ def groups(harvest: "pd.DataFrame | None") -> dict[str, str]:
     return (apart if {"female", "male"} <= sexes else {}) | {"all": "All animals"}
 
 
-def _joined(value: Any) -> str:
+def _joined(value: object) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 

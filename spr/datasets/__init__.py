@@ -1,11 +1,28 @@
 """The bundled example data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
+from spr._core.writing import sha256
+
 __all__ = ["Dataset", "missouri"]
+
+_FOLDER = Path(__file__).parent / "east_ozarks"
+_CITATION = (
+    "Data from Gast, Skalski, Isabelle and Clawson (2013), PLoS ONE 8(6): e65244, "
+    "doi:10.1371/journal.pone.0065244 (CC BY)."
+)
+_CAVEATS = (
+    "The paper's telemetry counts are illegible in the scan, so its own harvest-rate "
+    "estimates stand in for them. The level of abundance is therefore borrowed from the "
+    "paper and is no independent confirmation of it; the yearly changes and the "
+    "variances are estimated afresh.",
+    "The tables were model-transcribed from a damaged scan. Six counts of spring removals "
+    "had lost digits and are set to the middle of their possible range.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +49,15 @@ class Dataset:
 
 def missouri() -> Dataset:
     """Male wild turkeys in the East Ozarks of Missouri, 1996-2010. See its `caveats`."""
-    folder = Path(__file__).parent / "east_ozarks"
     names = ("harvest", "harvest_rate", "removals", "production")
     return Dataset(
-        **{name: pd.read_csv(folder / f"{name}.csv") for name in names},
-        study=folder / "study.toml",
-        citation="Data from Gast, Skalski, Isabelle and Clawson (2013), PLoS ONE 8(6): e65244, "
-        "doi:10.1371/journal.pone.0065244 (CC BY).",
-        caveats=(
-            "The paper's telemetry counts are illegible in the scan, so its own harvest-rate "
-            "estimates stand in for them. The level of abundance is therefore borrowed from the "
-            "paper and is no independent confirmation of it; the yearly changes and the "
-            "variances are estimated afresh.",
-            "The tables were model-transcribed from a damaged scan. Six counts of spring removals "
-            "had lost digits and are set to the middle of their possible range.",
-        ),
+        **{name: pd.read_csv(_FOLDER / f"{name}.csv") for name in names},
+        study=_FOLDER / "study.toml",
+        citation=_CITATION,
+        caveats=_CAVEATS,
     )
+
+
+def caveats_of(checksums: Iterable[str]) -> tuple[str, ...]:
+    """What must be said about results from files with these checksums, if they include ours."""
+    return (*_CAVEATS, _CITATION) if sha256(_FOLDER / "harvest_rate.csv") in checksums else ()

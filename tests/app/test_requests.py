@@ -15,7 +15,7 @@ from starlette.responses import PlainTextResponse
 from starlette.routing import Router
 
 from spr.app import transfers
-from spr.app.guard import Guard
+from spr.app.serving import Guard
 from tests.released.surface import STORED
 
 OURS = {"host": "127.0.0.1:8000", "origin": "http://127.0.0.1:8000"}
