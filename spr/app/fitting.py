@@ -90,7 +90,7 @@ class Fitter:
 
 def take_up(folder: Folder, place: Path) -> None:
     """Make a finished fit the last. Its goals come first, so that it never shows an old quota."""
-    if (folder.path / GOALS).exists():
+    if (folder.path / GOALS).exists() or "goals" in folder.advice_settings():
         last, earlier = folder.last_fit(), None
         with suppress(spr.InputError):  # A damaged fit must not stand in the way of a new one.
             earlier = spr.load(last.inside(FIT)) if last else None

@@ -5,6 +5,7 @@ fits/1, fits/2, ...         each fit, with a copy of the study and files that ga
 earlier/                    whatever was replaced
 """
 
+import csv
 import os
 import re
 import secrets
@@ -94,6 +95,17 @@ class Folder:
             return self.inside(STUDY).read_text("utf-8-sig")
         return documents.text_of(documents.new())
 
+    def advice_settings(self) -> Document:
+        """The study's [advise] table; empty if the study cannot be read."""
+        with suppress(InputError):
+            return self.study().get("advise", {})
+        return {}
+
+    def goal_rows(self) -> list[dict[str, str]]:
+        """The page's own file of goals."""
+        with self.inside(GOALS).open(encoding="utf-8-sig", errors="replace") as file:
+            return list(csv.DictReader(file))
+
     def save(self, document: Document) -> None:
         path = self.path / STUDY
         # Its author's comments would be lost.
@@ -115,10 +127,24 @@ class Folder:
                 moved[name] = plain_name(name)
         if len(set(moved.values())) < len(moved):
             raise InputError("two of its files have the same name. Rename one.", STUDY)
-        self.keep([STUDY])
         if any(old != new for old, new in moved.items()):
-            text = documents.text_of(documents.beside_the_study(document, moved))
+            document = documents.beside_the_study(document, moved)
+            text = documents.text_of(document)
+        self._refuse_another_group(document.get("advise", {}))
+        self.keep([STUDY])
         write_text(self.path / STUDY, text)
+
+    def _refuse_another_group(self, settings: Document) -> None:
+        """A moved quota is of the group that the study named then, and would mislead for others."""
+        before = self.advice_settings().get("control")
+        if before in (None, settings.get("control")) or settings.get("goals") != GOALS:
+            return
+        if self.inside(GOALS).is_file() and any(row.get("given_quota") for row in self.goal_rows()):
+            raise InputError(
+                f"the quotas that you moved are of '{before}'. Choose the new group in step 5, "
+                "which goes back to each goal's quota.",
+                STUDY,
+            )
 
     def keep(self, names: Iterable[str], *, move: bool = False) -> None:
         """Put files that are about to be replaced in a new folder under earlier/."""

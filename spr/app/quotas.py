@@ -1,6 +1,6 @@
 """Each unit's goal or quota, kept where `spr run` finds it: in [advise] and its file of goals."""
 
-import csv
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -56,8 +56,7 @@ class Quotas:
         if goals is None:
             return {}
         if goals == GOALS:
-            with self.folder.inside(GOALS).open(encoding="utf-8-sig", errors="replace") as file:
-                rows = list(csv.DictReader(file))
+            rows = self.folder.goal_rows()
             if all(row.keys() <= {"region", *_COLUMNS} for row in rows):
                 # An apostrophe keeps a spreadsheet from taking +10% for a formula.
                 return {
@@ -107,11 +106,14 @@ class Quotas:
         return advice
 
     def carry_over(self, earlier: "spr.Reconstruction | None") -> list[str]:
-        """Bring the page's own file of goals to a new fit, and say what no longer applies."""
-        if self.settings().get("goals") != GOALS or not self.folder.inside(GOALS).is_file():
+        """Bring the goals to a new fit, and say what no longer applies."""
+        now, before = _last_years(self.fit), _last_years(earlier) if earlier else {}
+        new_season = [region for region in now if before.get(region, now[region]) != now[region]]
+        if self.settings().get("goals") != GOALS:
+            return self._doubtful_quotas(new_season)
+        if not self.folder.inside(GOALS).is_file():
             return []
         wishes = Quotas(self.folder, earlier or self.fit).wishes()
-        now, before = _last_years(self.fit), _last_years(earlier) if earlier else {}
         notices = []
         for region, wish in wishes.items():
             name = region or "the whole study"
@@ -122,7 +124,7 @@ class Quotas:
                         f"This fit has no unit '{name}', so these were dropped: {lost}. "
                         "If it has a new name, set them again in step 5."
                     )
-            elif "given_quota" in wish and before.get(region, now[region]) != now[region]:
+            elif "given_quota" in wish and region in new_season:
                 notices.append(
                     f"The quota of {wish.pop('given_quota')} that you set for {name} was for "
                     "another season, so this fit went back to the goal's quota."
@@ -131,6 +133,19 @@ class Quotas:
             self.folder.keep([GOALS])
             self._write(wishes, self.settings().get("goal", "hold"))
         return notices
+
+    def _doubtful_quotas(self, new_season: list[str]) -> list[str]:
+        """A user's own file may already hold the new season's quotas, so they are not dropped."""
+        wishes = {}
+        with suppress(spr.InputError):  # Step 5 will say what is wrong with the goals.
+            wishes = self.wishes() if new_season else {}
+        return [
+            f"This fit is for another season, but your file of goals set a quota of {quota} for "
+            f"{region or 'the whole study'}. It was kept. If it was for the earlier season, go "
+            "back to the goal's quota in step 5."
+            for region in new_season
+            if (quota := wishes.get(region, {}).get("given_quota"))
+        ]
 
     def _write(self, wishes: dict[str, Wish], goal: object) -> None:
         regions = [fit.region or "" for fit in self.fit.fits]

@@ -176,16 +176,43 @@ def finish(folder, fit):
     return folder.last_fit().notices()
 
 
+def shifted(herd, years):
+    abundance = herd.fits[0].abundance.assign(year=lambda table: table["year"] + years)
+    return replace(herd, fits=(replace(herd.fits[0], abundance=abundance),))
+
+
 def test_a_moved_quota_is_for_one_season(folder, herd):
     folder.adopt(STUDY)
     finish(folder, herd)
     Quotas(folder, herd).change("", {"goal": "+10%", "given_quota": "123"}, {})
     assert finish(folder, herd) == [] and Quotas(folder, herd).wishes()[""]["given_quota"] == "123"
-    abundance = herd.fits[0].abundance.assign(year=lambda table: table["year"] + 1)
-    later = replace(herd, fits=(replace(herd.fits[0], abundance=abundance),))
+    later = shifted(herd, 1)
     (notice,) = finish(folder, later)
     assert "quota of 123" in notice and Quotas(folder, later).wishes() == {"": {"goal": "+10%"}}
     assert "123" in next(folder.path.glob(f"earlier/*/{GOALS}")).read_text()
+
+
+def test_a_quota_in_a_users_own_file_is_questioned_in_a_new_season(folder, herd):
+    drop(folder, "mine.csv", "Target,given_quota\nhold,123\n")
+    folder.adopt(STUDY + '[advise]\ngoals = "mine.csv"\nruns = 100')
+    assert finish(folder, shifted(herd, -1)) == []
+    (notice,) = finish(folder, herd)
+    assert "your file of goals set a quota of 123" in notice and finish(folder, herd) == []
+    assert (folder.path / "mine.csv").read_text() == "Target,given_quota\nhold,123\n"
+
+
+def test_the_editor_cannot_give_a_moved_quota_to_another_group(folder, herd):
+    folder.adopt(STUDY + "[advise]\nruns = 100")
+    quotas = Quotas(folder, herd)
+    quotas.change("", {"given_quota": "123"}, {"control": "antlerless"})
+    text = folder.study_text()
+    for edited in ('control = "male"', ""):
+        with pytest.raises(InputError, match="quotas that you moved are of 'antlerless'"):
+            folder.adopt(text.replace('control = "antlerless"', edited))
+    folder.adopt(text.replace("runs = 100", "runs = 200"))
+    quotas.change("", {"given_quota": ""}, {})
+    folder.adopt(text.replace("antlerless", "female"))
+    assert quotas.settings()["control"] == "female"
 
 
 def test_a_renamed_unit_leaves_the_others_their_quotas(folder, herd):
