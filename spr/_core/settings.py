@@ -155,8 +155,8 @@ class Settings:
         return self
 
     def text(
-        self, key: str, default: T = _REQUIRED, *, choices: Iterable[str] | None = None
-    ) -> str | T:
+        self, key: str, default: Any = _REQUIRED, *, choices: Iterable[str] | None = None
+    ) -> Any:
         """A string, optionally one of `choices`."""
         value = checked(self, key, str, default)
         if key in self and choices is not None and value not in (known := list(choices)):
@@ -201,7 +201,8 @@ class Settings:
             self, key, GenericAlias(tuple, (_bounded(float, minimum, maximum), ...)), default
         )
 
-    def texts(self, key: str, default: T = _REQUIRED) -> tuple[str, ...] | T:
+    def texts(self, key: str, default: Any = _REQUIRED) -> Any:
+        """A tuple of strings."""
         return checked(self, key, tuple[str, ...], default)
 
     def table(self, key: str, *, required: bool = False) -> "Settings":

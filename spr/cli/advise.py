@@ -60,9 +60,7 @@ def advise(
     max_change: Annotated[
         str | None, option("SHARE", "Most change from last year's harvest, as 30%.", group=_LIMITS)
     ] = None,
-    quota: Annotated[
-        float | None, option("N", "Show where this quota leads instead.", group=_LIMITS)
-    ] = None,
+    quota: Annotated[float | None, option("N", "Show where this quota leads instead.")] = None,
     region: Annotated[str | None, option("NAME", "Only this region.", group=OTHER)] = None,
     map_file: MapFile = None,
     test: Annotated[
@@ -135,7 +133,7 @@ def advise(
 def policy(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[PRESET|POLICY.toml]", help="Leave it out to list the presets."),
+        typer.Argument(metavar="PRESET|POLICY.toml", help="Leave it out to list the presets."),
     ] = None,
     rates: Annotated[
         str | None, option("0.1,0.2", "Harvest rates to compare, as fractions.")

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 WORKER_FAULT, BAD_INPUT, UNTRUSTED, INTERRUPTED = 1, 2, 3, 130
 CHECKPOINT = "checkpoint"  # the folder under --out from which a long run resumes
 
-Out = Annotated[Path | None, option("DIR", "Write report.html, tables and figures here.")]
+Out = Annotated[Path | None, option("DIR", "Write report.html, tables, figures and JSON here.")]
 AsJson = Annotated[
     bool, option(None, "Print one JSON document instead of the tables.", "--json", group=OTHER)
 ]

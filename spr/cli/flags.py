@@ -60,7 +60,9 @@ class GroupedHelp(TyperCommand):
             if (command := _EXPLAINED_BY.get(group, ctx.info_name)) == ctx.info_name:
                 explained.setdefault(group, []).append((_usage(parameter), _text(parameter)))
             else:
-                named.setdefault(f"As in `spr {command} --help`", []).append(_usage(parameter))
+                named.setdefault(f"Explained by `spr {command} --help`", []).append(
+                    _usage(parameter)
+                )
 
         for heading in sorted(explained, key=lambda group: group == OTHER):
             with formatter.section(heading):
@@ -72,6 +74,7 @@ class GroupedHelp(TyperCommand):
 
 def _usage(parameter: "Parameter") -> str:
     spellings = [word for word in (*parameter.opts, *parameter.secondary_opts) if word[0] == "-"]
+    spellings.sort(key=lambda word: word.startswith("--"))  # -h and --help come in either order.
     return f"{', '.join(spellings)} {parameter.metavar or ''}".strip()
 
 

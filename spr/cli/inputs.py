@@ -60,7 +60,8 @@ class _Setting(NamedTuple):
 
 _MODEL = {
     "model": _Setting(
-        "Start with state-space. Also ht-re (the default), ht-fe, aa-re and aa-fe.", "NAME"
+        "Start with state-space. The others are ht-re (the default), ht-fe, aa-re and aa-fe.",
+        "NAME",
     ),
     "managed": _Setting("Whose harvest managers set, as female or antlerless.", "CLASS", list[str]),
     "brood_lag": _Setting(
@@ -84,7 +85,7 @@ _MODEL = {
     "pooled_oldest": _Setting("The last age holds all older ones.", kind=bool),
     "seasons": _Setting("Weeks to the fall removals, and on to the hunt.", "N,N", parse=_numbers),
     "joint": _Setting("Fit the regions together.", kind=bool),
-    "joint_effort": _Setting("Absolute, if it is per area."),
+    "joint_effort": _Setting("Absolute, if effort is per unit of area."),
     "held": _Setting("Hold a parameter.", "NAME=VALUE", list[str], _held),
     "interval": _Setting("The intervals' form."),
     "variance": _Setting("The variance estimator."),

@@ -65,7 +65,7 @@ _STEPS = (
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="[STUDY.toml]", help="The file to write.")] = Path(
+    path: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The file to write.")] = Path(
         "study.toml"
     ),
     workbook: Annotated[

@@ -20,7 +20,7 @@ from spr.cli.common import (
     print_warnings,
     write_results,
 )
-from spr.cli.flags import option
+from spr.cli.flags import OTHER, option
 from spr.report.terminal import note, say, warn, working
 
 
@@ -65,12 +65,14 @@ def run(
 
 def app(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept, or was left.")
+        Path, typer.Argument(metavar="FOLDER", help="Where the work is kept, or was left.")
     ] = Path("spr-app"),
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 is any that is free.")
     ] = 0,
-    no_browser: Annotated[bool, option(None, "Only print the address.", "--no-browser")] = False,
+    no_browser: Annotated[
+        bool, option(None, "Only print the address.", "--no-browser", group=OTHER)
+    ] = False,
 ) -> None:
     """Go from files to next season's quota in a web browser.
 

@@ -24,7 +24,7 @@ def simulate(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="[STUDY]",
+            metavar="STUDY",
             help="A study file; 'published' for the whole design of Gast et al. (2013); "
             "'departures' for populations that break the models' assumptions; or 'herds' for deer "
             "hunted by permit.",
@@ -42,7 +42,7 @@ def simulate(
     ] = None,
     model: Annotated[
         str | None,
-        option("NAME,...", "state-space, ht-re (the default), ht-fe, aa-re, aa-fe or downing."),
+        option("NAME,...", "state-space, ht-re, ht-fe, aa-re, aa-fe or downing. Default: ht-re."),
     ] = None,
     catch_effort: Annotated[
         bool,
