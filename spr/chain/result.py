@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from spr._version import __version__
 from spr.advice import Advice
@@ -10,14 +10,10 @@ from spr.policy import Projection
 from spr.production import DensityResult, WeatherResult
 from spr.reconstruction.diagnostics import Diagnosis
 from spr.reconstruction.results.result import Reconstruction
-from spr.reconstruction.results.storage import as_file
 from spr.reconstruction.selection.result import Selection
 from spr.report.folder import json_text
 from spr.report.result import AnalysisResult
 from spr.tables import Tally
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # In the order of the report, which puts the decision first.
 TITLES = {
@@ -70,16 +66,6 @@ class Chain(AnalysisResult):
     def _steps(self) -> dict[str, AnalysisResult]:
         return {step: result for step in TITLES if (result := getattr(self, step)) is not None}
 
-    def summary(self) -> str:
-        """The answer of each step, in words."""
-        from spr.chain.views import describe
-
-        return describe(self)
-
-    def plot(self) -> "Figure":
-        """The first plot of the advice, or else of the outlook, or else of the fit."""
-        return (self.advise or self.outlook or self.fit).plot()
-
     def to_dict(self) -> dict[str, Any]:
         """Each step's own JSON document, under its name."""
         head = {"format": 1, "kind": "run", "version": __version__, "trusted": self.trusted}
@@ -91,11 +77,11 @@ class Chain(AnalysisResult):
 
     def _files(self) -> Iterable[tuple[str, bytes]]:
         """What other commands look for in a results folder."""
-        yield as_file(self.fit)
+        yield "fit.json", self.fit._json().encode()
         if self.weather:
             yield "weather.json", json_text(self.weather.to_dict()).encode()
 
-    def _sources(self) -> Iterable[Any]:
+    def _sources(self) -> Iterable[Mapping[str, Any]]:
         return [source for result in self._steps().values() for source in result._sources()]
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ _TABLE, _TABLES, _PATH = object(), object(), object()
 _Names = str | list[str]
 _Count = Annotated[int, between(0)]
 _NumberOrText = Annotated[float | str, described('a number, or text in quotes as "90%"')]
-_Level = Annotated[
+_Threshold = Annotated[
     float | str | dict[str, float | str], described('a number, a share as "80%", or one by region')
 ]
 _KEYS: dict[str, dict[str, Any]] = {
@@ -65,7 +65,7 @@ _KEYS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("policy", "next_recruits"), _PATH),
         **dict.fromkeys(("region", "largest"), str),
         **dict.fromkeys(("rates", "efforts"), list[float]),
-        "below": _Level,
+        "below": _Threshold,
         "risk": float,
         **dict.fromkeys(("lag", "years", "runs", "seed"), _Count),
     },

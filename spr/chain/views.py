@@ -38,7 +38,7 @@ def _sections(steps: list[str]) -> str:
 def _verdict(chain: Chain) -> Verdict:
     """The worst that any step has to say."""
     of_fit = answer.verdict(chain.fit, diagnosed=chain.diagnose is not None)
-    if of_fit.level == "bad":
+    if of_fit.grade == "bad":
         return of_fit
     untrusted = chain._untrusted()
     if {"diagnose", "outlook"} & set(untrusted):
@@ -46,7 +46,7 @@ def _verdict(chain: Chain) -> Verdict:
     doubts = {
         "advise": chain.advise and advice_wording.own_warnings(chain.advise),
         "outlook": chain.outlook and chain.outlook.warnings,
-        "fit": of_fit.level != "good",
+        "fit": of_fit.grade != "good",
         "diagnose": chain.diagnose and (chain.diagnose.checks["verdict"] == "concern").any(),
         "select": chain.select and chain.select.warnings,
     }
@@ -119,6 +119,11 @@ def tables(chain: Chain) -> dict[str, pd.DataFrame]:
     return found
 
 
+def plot(chain: Chain) -> "Figure":
+    """The first plot of the advice, or else of the outlook, or else of the fit."""
+    return (chain.advise or chain.outlook or chain.fit).plot()
+
+
 def figures(chain: Chain) -> Iterator[tuple[str, "Figure"]]:
     for step, result in chain._steps().items():
         if step == "fit":
@@ -128,7 +133,8 @@ def figures(chain: Chain) -> Iterator[tuple[str, "Figure"]]:
             yield from ((f"{step}/{n}", figure) for n, figure in result._views().figures(result))
 
 
-def describe(chain: Chain) -> str:
+def summary(chain: Chain) -> str:
+    """The answer of each step, in words."""
     verdict = _verdict(chain)
     parts = [" ".join(_sentences(chain)), f"{verdict.title} {verdict.reason}"]
     if chain.advise:

@@ -11,10 +11,9 @@ from spr._core.lazy import lazy_names
 if TYPE_CHECKING:
     from spr.reconstruction.model import Model
     from spr.reconstruction.results.outlook import Draws
-    from spr.reconstruction.results.result import Fit, Reconstruction
+    from spr.reconstruction.results.result import Fit, Reconstruction, Update
     from spr.reconstruction.results.storage import load
-    from spr.reconstruction.results.update import Update
-    from spr.reconstruction.selection.comparison import compare
+    from spr.reconstruction.selection.result import compare
 
 __all__ = ["Draws", "Fit", "Model", "Reconstruction", "Update", "compare", "load"]
 
@@ -25,8 +24,8 @@ __getattr__ = lazy_names(
         "Fit": "spr.reconstruction.results.result",
         "Model": "spr.reconstruction.model",
         "Reconstruction": "spr.reconstruction.results.result",
-        "Update": "spr.reconstruction.results.update",
-        "compare": "spr.reconstruction.selection.comparison",
+        "Update": "spr.reconstruction.results.result",
+        "compare": "spr.reconstruction.selection.result",
         "load": "spr.reconstruction.results.storage",
     },
 )

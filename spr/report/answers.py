@@ -11,9 +11,9 @@ SIGNS = {"good": "\u2713", "doubtful": "!", "bad": "\u2715"}
 
 
 class Verdict(NamedTuple):
-    """Whether to trust a result. Each level has its own sign, so that colour is not needed."""
+    """Whether to trust a result. Each grade has its own sign, so that colour is not needed."""
 
-    level: Level
+    grade: Level
     title: str
     reason: str = ""
 

@@ -1,4 +1,4 @@
-"""A chart described once, then laid out as plain shapes.
+"""A chart described once, laid out as plain shapes, and written as SVG.
 
 A Matplotlib figure takes a tenth of a second and a report on 200 regions has over a thousand
 charts, so a page's are plain SVG. `drawing` turns the same description into Matplotlib axes.
@@ -8,32 +8,35 @@ import math
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
+from markupsafe import Markup, escape
 
 from spr.report.formats import printable
-from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED, dashes
-from spr.report.shapes import Area, Dots, Drawing, Label, Line, Shape
+from spr.report.palette import BAND_ALPHA, GRID, INK, MUTED, dashes, marker
 
 # A panel fills the width of a phone, or half that of a page.
 PANEL, SMALL = (400, 250), (200, 120)
 _FONT, _TITLE_FONT = 12.0, 13.0
 _GUIDE = (4, 3)
+Points = Float[np.ndarray, " point"]
 
 
 @dataclass(frozen=True)
 class Series:
     """Values with gaps where they are NaN. Only a series with a `label` is in the legend."""
 
-    x: np.ndarray
-    y: np.ndarray
+    x: Points
+    y: Points
     color: str
     label: str = ""
-    lower: np.ndarray | None = None
-    upper: np.ndarray | None = None
+    lower: Points | None = None
+    upper: Points | None = None
     joined: bool = True
 
-    def runs(self, values: np.ndarray) -> list[np.ndarray]:
+    def runs(self, values: Points) -> list[Int[np.ndarray, " position"]]:
         """Positions of each stretch of consecutive years with values: nothing bridges a gap."""
         known = np.flatnonzero(np.isfinite(values))
         breaks = np.flatnonzero(np.diff(self.x[known]) > 1) + 1
@@ -42,7 +45,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """Series by year. The value axis always includes zero, and `guides` are levels to mark."""
+    """Series by year. The value axis always includes zero, and `guides` are values to mark."""
 
     title: str
     series: Sequence[Series]
@@ -70,6 +73,87 @@ class Chart:
         ticks = step * np.arange(math.floor(low / step), math.ceil(high / step - 1e-9) + 1)
         scale, unit = (100, "%") if self.percent else (1, "")
         return {float(tick): f"{tick * scale:,.10g}{unit}" for tick in ticks}
+
+
+class Message(NamedTuple):
+    """Stands in for a chart that has nothing to draw, with the reason."""
+
+    title: str
+    text: str
+
+
+class Line(NamedTuple):
+    x: Sequence[float]
+    y: Sequence[float]
+    color: str
+    width: float
+    dashes: Sequence[float] = ()
+
+
+class Area(NamedTuple):
+    x: Sequence[float]
+    y: Sequence[float]
+    color: str
+    opacity: float
+
+
+class Patch(NamedTuple):
+    """A filled shape with an outline. A ring of points (x, y) inside another is a hole."""
+
+    rings: Sequence[Float[np.ndarray, "point 2"]]
+    color: str
+    edge: str
+
+
+class Dots(NamedTuple):
+    x: Sequence[float]
+    y: Sequence[float]
+    color: str
+    radius: float
+    opacity: float
+
+
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
+    size: float
+    color: str
+    anchor: str = "start"
+    bold: bool = False
+
+
+Shape = Line | Area | Patch | Dots | Label
+# The corners of each marker but the circle, in radii.
+_CORNERS = {
+    "s": ((-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)),
+    "D": ((0, -1.3), (1.3, 0), (0, 1.3), (-1.3, 0)),
+    "^": ((0, -1.3), (1.3, 1), (-1.3, 1)),
+    "v": ((0, 1.3), (1.3, -1), (-1.3, -1)),
+    "<": ((-1.3, 0), (1, 1.3), (1, -1.3)),
+    ">": ((1.3, 0), (-1, 1.3), (-1, -1.3)),
+}
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Shapes in painting order, measured from the top left. `description` is for screen readers."""
+
+    width: int
+    height: int
+    shapes: Sequence[Shape]
+    description: str
+
+    def svg(self) -> Markup:
+        """An SVG element for a page."""
+        return Markup(
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width} {self.height}" '
+            f'width="{self.width}" height="{self.height}" role="img" stroke-linejoin="round" '
+            f'aria-label="{escape(printable(self.description))}" '
+            'font-family="DejaVu Sans,Verdana,Arial,sans-serif">'
+            f'<rect width="100%" height="100%" fill="#fff"/>{"".join(map(_element, self.shapes))}'
+            "</svg>"
+        )
 
 
 def round_step(least: float) -> float:
@@ -113,10 +197,10 @@ def lay_out(chart: Chart, size: tuple[int, int]) -> Drawing:
     right, bottom = width - 12.0, height - font - 11
     (first, last), low, high = chart.year_span(), min(ticks), max(ticks)
 
-    def across(years: np.ndarray | float) -> np.ndarray:
+    def across(years: Points | float) -> Points:
         return left + (np.asarray(years) - first) / (last - first) * (right - left)
 
-    def up(values: np.ndarray | float) -> np.ndarray:
+    def up(values: Points | float) -> Points:
         return bottom - (np.asarray(values) - low) / (high - low) * (bottom - top)
 
     for value, text in ticks.items():
@@ -143,12 +227,7 @@ def lay_out(chart: Chart, size: tuple[int, int]) -> Drawing:
 
 
 def _marks(
-    series: Series,
-    x: np.ndarray,
-    y: np.ndarray,
-    limits: tuple[np.ndarray, np.ndarray] | None,
-    *,
-    dotted: bool,
+    series: Series, x: Points, y: Points, limits: tuple[Points, Points] | None, *, dotted: bool
 ) -> Iterator[Shape]:
     if not series.joined:
         known = np.isfinite(y)
@@ -185,3 +264,42 @@ def _legend(chart: Chart, width: float, shapes: list[Shape]) -> float:
         shapes.append(Label(x + 28, y, text, _FONT, INK))
         x += room
     return y
+
+
+def _element(shape: Shape) -> str:
+    if isinstance(shape, Label):
+        style = "" if shape.anchor == "start" else f' text-anchor="{shape.anchor}"'
+        style += ' font-weight="bold"' * shape.bold
+        return (
+            f'<text x="{shape.x:.1f}" y="{shape.y:.1f}" font-size="{shape.size}" '
+            f'fill="{shape.color}"{style}>{escape(printable(shape.text))}</text>'
+        )
+    if isinstance(shape, Patch):
+        rings = (" ".join(f"{x:.1f},{y:.1f}" for x, y in ring.tolist()) for ring in shape.rings)
+        path = "".join(f"M{ring}Z" for ring in rings)
+        style = f'fill-rule="evenodd" stroke="{shape.edge}" stroke-width="0.6"'
+        return f'<path d="{path}" fill="{shape.color}" {style}/>'
+    points = [f"{x:.1f},{y:.1f}" for x, y in zip(shape.x, shape.y, strict=True)]
+    if isinstance(shape, Area):
+        return f'<path d="M{" ".join(points)}Z" fill="{shape.color}" opacity="{shape.opacity}"/>'
+    if isinstance(shape, Dots) and (corners := _CORNERS.get(marker(shape.color))):
+        size = shape.radius
+        outlines = (
+            " ".join(f"{x + size * right:.1f},{y + size * down:.1f}" for right, down in corners)
+            for x, y in zip(shape.x, shape.y, strict=True)
+        )
+        path = "".join(f"M{outline}Z" for outline in outlines)
+        return f'<path d="{path}" fill="{shape.color}" opacity="{shape.opacity}"/>'
+    if isinstance(shape, Dots):
+        # Each dot is a round-ended stroke of almost no length: a tenth of a <circle>'s size.
+        path = "".join(f"M{point}h.01" for point in points)
+        style = (
+            f'stroke-width="{2 * shape.radius}" stroke-linecap="round" opacity="{shape.opacity}"'
+        )
+    else:
+        path = "M" + " ".join(points)
+        style = f'stroke-width="{shape.width}"'
+        if shape.dashes:
+            lengths = " ".join(f"{shape.width * length:.1f}" for length in shape.dashes)
+            style += f' stroke-dasharray="{lengths}"'
+    return f'<path d="{path}" fill="none" stroke="{shape.color}" {style}/>'

@@ -9,12 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from spr.report.charts import Chart, shorten
+from spr.report.charts import Chart, Label, Message, Patch, shorten
 from spr.report.formats import printable
 from spr.report.maps import Map, Ring, lay_out_map
 from spr.report.palette import BAND_ALPHA, MUTED
-from spr.report.shapes import Label, Patch
-from spr.report.style import legend_below, look, new_figure, plain_numbers, styled, whole_years
+from spr.report.style import (
+    legend_below,
+    look,
+    new_figure,
+    plain_numbers,
+    say_instead,
+    styled,
+    whole_years,
+)
 
 
 def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
@@ -44,8 +51,8 @@ def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
                 axes.vlines(x, *limits, color=series.color, alpha=BAND_ALPHA, linewidth=5)
             else:
                 axes.fill_between(x, *limits, color=series.color, alpha=BAND_ALPHA, linewidth=0)
-    for level in chart.guides:
-        axes.axhline(level, color=MUTED, linewidth=1, linestyle="--")
+    for value in chart.guides:
+        axes.axhline(value, color=MUTED, linewidth=1, linestyle="--")
     axes.set(title=printable(chart.title), xlim=chart.year_span())
     axes.set_ylim(bottom=min(chart.value_ticks(6)))
     whole_years(axes.xaxis)
@@ -57,16 +64,28 @@ def draw(chart: Chart, axes: Axes, *, legend: bool = True) -> None:
 
 
 @styled
-def chart_grid(title: str, main: Chart, others: Sequence[Chart] = ()) -> Figure:
-    """One wide chart above narrower ones, three abreast."""
+def chart_grid(
+    title: str,
+    main: Chart | Message,
+    others: Sequence[Chart | Message] = (),
+    *,
+    compact: bool = False,
+    footnote: str = "",
+) -> Figure:
+    """One wide chart above narrower ones, three abreast. `compact` suits those without legends."""
     rows = math.ceil(len(others) / 3)
-    figure = new_figure(9, 3.8 + 2.7 * rows)
+    figure = new_figure(9, 3.4 + 1.9 * rows if compact else 3.8 + 2.7 * rows)
     if title:
         figure.suptitle(shorten(title, 640, 12), fontweight="bold")
-    grid = figure.add_gridspec(1 + rows, 3, height_ratios=[1.6] + [1] * rows)
-    draw(main, figure.add_subplot(grid[0, :]))
-    for place, chart in enumerate(others):
-        draw(chart, figure.add_subplot(grid[1 + place // 3, place % 3]))
+    grid = figure.add_gridspec(1 + rows, 3, height_ratios=[1.8 if compact else 1.6] + [1] * rows)
+    cells = [grid[0, :], *(grid[1 + place // 3, place % 3] for place in range(len(others)))]
+    for chart, cell in zip([main, *others], cells, strict=True):
+        if isinstance(chart, Message):
+            say_instead(figure.add_subplot(cell), *chart, width=90 if chart is main else 30)
+        else:
+            draw(chart, figure.add_subplot(cell))
+    if footnote:
+        figure.supxlabel(footnote)
     return figure
 
 

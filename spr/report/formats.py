@@ -70,11 +70,11 @@ def format_table(frame: "pd.DataFrame", formats: Formats | None = None) -> list[
     return columns
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
 
 
-def _year(value: Any) -> str:
+def _year(value: object) -> str:
     return f"{value:g}" if _is_number(value) else str(value)
 
 

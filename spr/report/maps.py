@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from spr.report.charts import PANEL, round_step, shorten, text_width
+from spr.report.charts import PANEL, Drawing, Label, Patch, Shape, round_step, shorten, text_width
 from spr.report.palette import INK, MUTED
-from spr.report.shapes import Drawing, Label, Patch, Shape
 
 Ring = Float[np.ndarray, "point 2"]
 # The longer side of an `Outlines`. A page shows it at 400, so whole numbers are fine enough.

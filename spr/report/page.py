@@ -35,13 +35,8 @@ _WIDTHS = {"broad": 46, "wide": 80, "vast": 100}
 
 
 @functools.cache
-def template(name: str) -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     """A template from `templates/`, with escaping on."""
-    return _environment().get_template(name)
-
-
-@functools.cache
-def _environment() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.PackageLoader("spr.report"),
         autoescape=True,
@@ -49,7 +44,12 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
-    )
+    ).get_template(name)
+
+
+def _block(kind: str, *args: object) -> Markup:
+    """What the macro of that name in blocks.html writes."""
+    return getattr(_template("blocks.html").module, kind)(*args)
 
 
 class Page:
@@ -63,8 +63,8 @@ class Page:
         self._blocks: list[Markup] = []
         self._contents: list[tuple[str, str]] = []
 
-    def _add(self, kind: str, *args: Any) -> None:
-        self._blocks.append(getattr(template("blocks.html").module, kind)(*args))
+    def _add(self, kind: str, *args: object) -> None:
+        self._blocks.append(_block(kind, *args))
 
     def answer(
         self,
@@ -73,9 +73,8 @@ class Page:
         picture: "Chart | Map | Figure | None",
     ) -> None:
         """The first screen: a few plain sentences, whether to trust them, and one picture."""
-        block = template("blocks.html").module.answer  # type: ignore[attr-defined]
-        sign, drawn = verdict and SIGNS[verdict.level], picture and self._svg(picture)
-        self._answer = block(list(filter(None, sentences)), verdict, sign, drawn)
+        sign, drawn = verdict and SIGNS[verdict.grade], picture and self._svg(picture)
+        self._answer = _block("answer", list(filter(None, sentences)), verdict, sign, drawn)
 
     def section(
         self, title: str, *, new_page: bool = False, anchor: str = "", listed: bool = True
@@ -231,7 +230,7 @@ class Page:
 
     def _render(self, *, whole: bool) -> str:
         first = self._first_section or 0
-        return template("page.html").render(
+        return _template("page.html").render(
             whole=whole,
             title=self.title,
             subtitle=self.subtitle,

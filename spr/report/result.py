@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, overload
@@ -117,7 +117,7 @@ class AnalysisResult(ABC):
             cause = "is one of the inputs, and spr will not overwrite the input."
             raise InputError(f"{cause} Choose another output.", str(path))
 
-    def _sources(self) -> Iterable[Any]:
+    def _sources(self) -> Iterable[Mapping[str, Any]]:
         """The `file` and `sha256` of each input."""
         return getattr(self, "sources", ())
 

@@ -19,6 +19,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
@@ -85,7 +86,7 @@ class _Figure(Figure):
     """Keeps its look when the caller draws it, and shows in a notebook without pyplot."""
 
     @styled
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -126,8 +127,13 @@ def legend_below(axes: Axes, *, most: int = 9) -> None:
     if 0 < len(names) <= most:
         across = max(1, min(3, 50 // (max(map(len, names)) + 6)))
         gap = 3.4 if axes.get_xlabel() else 1.9
-        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-        axes.legend(ncols=across, borderaxespad=gap, columnspacing=1, **below)
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncols=across,
+            borderaxespad=gap,
+            columnspacing=1,
+        )
 
 
 def plain_numbers(axis: Axis) -> None:

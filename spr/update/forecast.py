@@ -7,8 +7,7 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.policy import preset, project
-from spr.reconstruction.results.recorded_harvest import harvest_rows, yearly_harvest
-from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.results.result import Fit, Reconstruction, harvest_rows, yearly_harvest
 
 _RUNS = 4000
 _NUMBERS = (
@@ -17,7 +16,7 @@ _NUMBERS = (
 )
 # One factor stands for the change in effort if those of the sexes and hunts are within this ratio.
 _ALIKE = 1.05
-NOT_CHECKED = "not checked"
+_NOT_CHECKED = "not checked"
 
 
 def forecast_check(
@@ -31,7 +30,7 @@ def forecast_check(
     """
     year = int(old.abundance["year"].max()) + 1
     row: dict[str, Any] = {"year": year, **dict.fromkeys(_NUMBERS, np.nan)}
-    row |= {"held": NOT_CHECKED, "harvest_held": NOT_CHECKED}
+    row |= {"held": _NOT_CHECKED, "harvest_held": _NOT_CHECKED}
 
     def ending(note: str) -> pd.DataFrame:
         return pd.DataFrame([row | {"note": note}])

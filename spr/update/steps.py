@@ -11,9 +11,8 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.reconstruction.model import Model
 from spr.reconstruction.regions import fit_study
-from spr.reconstruction.results.result import Fit, Reconstruction, stack_regions
+from spr.reconstruction.results.result import STEPS, Fit, Reconstruction, Update, stack_regions
 from spr.reconstruction.results.storage import fit_file, load
-from spr.reconstruction.results.update import STEPS, Update
 from spr.reconstruction.study.assemble import StudyTables
 from spr.reconstruction.views import wording
 from spr.report.answers import listed
@@ -84,7 +83,7 @@ def update_since(earlier: Earlier, result: Reconstruction) -> Update:
 
     checks = {n: forecast_check(old, _of(old, n), result, _of(result, n)) for n in regions}
     return Update(
-        steps=stack_regions({region: _steps(stages, differs, region) for region in regions}),
+        steps=stack_regions({region: _steps(old, stages, differs, region) for region in regions}),
         abundance=stack_regions({region: _abundance(stages, region) for region in regions}),
         forecast=stack_regions(checks),
         revisions=revised,
@@ -118,11 +117,12 @@ def _fit_at(stage: Stage, region: str | None) -> Fit | str:
 
 
 def _steps(
-    stages: Mapping[str, Stage], differs: Mapping[str, bool], region: str | None
+    old: Reconstruction,
+    stages: Mapping[str, Stage],
+    differs: Mapping[str, bool],
+    region: str | None,
 ) -> pd.DataFrame:
-    earlier = stages["earlier"]
-    assert isinstance(earlier, Reconstruction)
-    history = _of(earlier, region).abundance
+    history = _of(old, region).abundance
     year = int((wording.latest(history) or history.iloc[-1])["year"])
     rows, known = [], np.nan
     causes: list[str] = []

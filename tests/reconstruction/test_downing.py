@@ -47,11 +47,11 @@ def test_older_ages_are_pooled_and_an_aged_sample_is_scaled_up():
 @pytest.mark.parametrize("survival", [1.0, 0.8])
 def test_a_stable_population_is_counted_as_far_as_hunters_take_it(classes, survival):
     rate = 0.3
-    lasting = (1 - rate) * survival
-    animals = 1000 * lasting ** np.arange(6)
-    animals[-1] /= 1 - lasting
+    carried = (1 - rate) * survival
+    animals = 1000 * carried ** np.arange(6)
+    animals[-1] /= 1 - carried
     found = count(np.tile(rate * animals, (10, 1)), classes)
-    np.testing.assert_allclose(found[: 12 - classes], animals.sum() * rate / (1 - lasting))
+    np.testing.assert_allclose(found[: 12 - classes], animals.sum() * rate / (1 - carried))
     assert np.isnan(found[12 - classes :]).all()
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from spr.reconstruction.diagnostics.one_step import one_step_ahead
+from spr.reconstruction.diagnostics.forecasts import one_step_ahead
 from spr.reconstruction.fitting.estimates import Estimated
 
 

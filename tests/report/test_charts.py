@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spr.report.charts import PANEL, Chart, Series, lay_out
+from spr.report.charts import PANEL, Area, Chart, Dots, Label, Line, Series, lay_out
 from spr.report.drawing import chart_grid
-from spr.report.shapes import Area, Dots, Label, Line
 from spr.report.style import png
 from tests.report.parsed import HOSTILE
 

@@ -6,6 +6,7 @@ will not do, since random effects absorb most of a residual.
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from spr._core.errors import InputError
 from spr._core.progress import counted
@@ -20,8 +21,8 @@ _FEWEST = 20
 _LIMITS = (0.025, 0.975)
 
 
-def all_effects(fit: Estimated) -> dict[str, np.ndarray]:
-    """Each rate's standardized yearly effects, (R, columns, Y)."""
+def all_effects(fit: Estimated) -> dict[str, Float[np.ndarray, "region effect year"]]:
+    """Each rate's standardized yearly effects."""
     each = [standardized_effects(fit, region) for region in range(len(fit.prepared.observations))]
     return {rate: np.array([effects[rate] for effects in each]) for rate in each[0]}
 
@@ -68,10 +69,7 @@ def self_test(
     if len(ratios) < _FEWEST:
         finding = f"{len(ratios)} of {count} replicates converged; the self-test needs {_FEWEST}."
         verdict = "concern" if failed > count / 2 else "not run"
-        return {"goodness": goodness}, [
-            fit_check,
-            Finding("self-test", np.nan, verdict, finding),
-        ]
+        return {"goodness": goodness}, [fit_check, Finding("self-test", np.nan, verdict, finding)]
 
     ratio, series = pd.DataFrame(ratios), outcome(base)[1]
     by_year = pd.DataFrame(
@@ -99,14 +97,14 @@ def self_test(
         f"and the 95% intervals covered the truth {coverage:.1%} of the time (Monte Carlo errors "
         f"{bias_error:.1%} and {error:.1%}). Failed fits: {failed}."
     )
+    verdict = "ok" if valid else "concern"
     tables = {"goodness": goodness, "bootstrap": by_year, "bootstrap_parameters": by_name}
-    return tables, [
-        fit_check,
-        Finding("self-test", coverage, "ok" if valid else "concern", finding),
-    ]
+    return tables, [fit_check, Finding("self-test", coverage, verdict, finding)]
 
 
-def _goodness(observed: dict, simulated: pd.DataFrame) -> tuple[pd.DataFrame, Finding]:
+def _goodness(
+    observed: dict[tuple[str, str], float], simulated: pd.DataFrame
+) -> tuple[pd.DataFrame, Finding]:
     rows = []
     for (source, statistic), value in observed.items():
         others = simulated.get((source, statistic), pd.Series(dtype=float)).dropna()

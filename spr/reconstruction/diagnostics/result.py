@@ -1,6 +1,6 @@
 """What `diagnose` returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,6 @@ import pandas as pd
 from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.results.storage import as_file
 from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
@@ -95,13 +94,6 @@ class Diagnosis(AnalysisResult):
         """Whether every fit is trusted and no check failed. Concerns still deserve reading."""
         return self.result.trusted and not (self.checks["verdict"] == "failed").any()
 
-    def summary(self) -> str:
-        return "\n".join(
-            f"{row['region'] + ': ' if 'region' in row else ''}{row['check']} "
-            f"[{row['verdict']}] {row['finding']}"
-            for row in self.checks.to_dict("records")
-        )
-
     def to_dict(self) -> dict[str, Any]:
         head = {"format": 1, "kind": "diagnosis", "version": __version__, "trusted": self.trusted}
         settings = {"replicates": self.replicates, "seed": self.seed}
@@ -110,17 +102,15 @@ class Diagnosis(AnalysisResult):
 
     def plot(self, *, region: str | None = None) -> "Figure":
         """The checks of one region; by default the first that has any."""
-        from spr.reconstruction.views.diagnosis import plot
-
-        return plot(self, region)
+        return self._views().plot(self, region)
 
     _command = "diagnose"
     _shown_by = "spr.reconstruction.views.diagnosis"
 
     def _files(self) -> Iterable[tuple[str, bytes]]:
-        return [as_file(self.result)]
+        return [("fit.json", self.result._json().encode())]
 
-    def _sources(self) -> Iterable[Any]:
+    def _sources(self) -> Iterable[Mapping[str, Any]]:
         return self.result.sources
 
     def __repr__(self) -> str:

@@ -8,25 +8,26 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.progress import counted
 from spr._core.runtime import float64
-from spr.reconstruction.diagnostics.approximation import laplace_error
 from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
-from spr.reconstruction.diagnostics.comparison import compare_with_state_space
-from spr.reconstruction.diagnostics.forecasts import past_forecasts
-from spr.reconstruction.diagnostics.one_step import one_step_ahead
-from spr.reconstruction.diagnostics.profile import profile
+from spr.reconstruction.diagnostics.forecasts import one_step_ahead, past_forecasts
+from spr.reconstruction.diagnostics.likelihood import laplace_error, profile
 from spr.reconstruction.diagnostics.refits import (
     Finding,
     jitter,
     leave_out,
+    outcome,
     retrospective,
     shortened_fits,
 )
 from spr.reconstruction.diagnostics.result import TABLES, Diagnosis, with_failed_checks
 from spr.reconstruction.fitting.estimates import Estimated
+from spr.reconstruction.fitting.intervals import Interval
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.model import Model
+from spr.reconstruction.fitting.trend import trend_of
+from spr.reconstruction.model import STATE_SPACE, Model, renamed
 from spr.reconstruction.regions import estimate, fit_study
 from spr.reconstruction.results.result import stack_regions
+from spr.reconstruction.results.tabulate import frame, no_estimates
 from spr.reconstruction.study.assemble import (
     Label,
     StudyTables,
@@ -36,6 +37,7 @@ from spr.reconstruction.study.assemble import (
 )
 
 _MOST = 100_000
+_COMPARISON = "state-space comparison"
 
 
 @float64
@@ -81,7 +83,7 @@ def diagnose_study(
             tables["one_step"], forecast = one_step_ahead(base)
             checks.append(forecast)
         else:
-            tables["comparison"], compared = compare_with_state_space(base)
+            tables["comparison"], compared = _compare_with_state_space(base)
             checks.append(compared)
         tables["checks"] = pd.DataFrame(checks)
         tables["effects"] = _effects_table(base)
@@ -105,3 +107,47 @@ def _effects_table(base: Estimated) -> pd.DataFrame:
                 (", ".join(filter(None, parts)), data.years[year], effects[region, column, year])
             )
     return pd.DataFrame(rows, columns=["effect", "year", "residual"])
+
+
+def _compare_with_state_space(base: Estimated) -> tuple[pd.DataFrame, Finding]:
+    """The same data under the model that assumes less.
+
+    It is a concern if the last year's estimates lie outside each other's intervals.
+    """
+    data = base.prepared.observations
+    try:
+        other = estimate(prepare(data, renamed(base.prepared.model, STATE_SPACE)))
+    except InputError as error:
+        nothing = no_estimates(data.years).assign(status="failed")
+        return nothing, Finding(_COMPARISON, np.nan, "not run", str(error))
+    status, theirs = outcome(other)
+    table = frame({"year": data.years}, theirs).assign(status=status)
+    own = outcome(base)[1]
+    both = np.flatnonzero(~np.isnan(own.estimate + theirs.estimate))
+    if not len(both):
+        finding = f"The state-space fit is {status.replace('_', ' ')}, so it offers no support."
+        return table, Finding(_COMPARISON, np.nan, "concern", finding)
+
+    last = both[-1]
+    change = theirs.estimate[last] / own.estimate[last] - 1
+    agree = _holds(own, theirs, last) and _holds(theirs, own, last)
+    finding = (
+        f"For {data.years[last]} the state-space model gives {theirs.estimate[last]:,.0f} "
+        f"({theirs.lower[last]:,.0f} to {theirs.upper[last]:,.0f}), {abs(change):.0%} "
+        f"{'above' if change > 0 else 'below'} this fit."
+    )
+    if not agree:
+        finding += " One lies outside the other's interval; prefer the state-space fit."
+    if (direction := _direction(base)) and direction != _direction(other):
+        agree = False
+        finding += f" It does not confirm the {direction}, which may be a change in hunting."
+    return table, Finding(_COMPARISON, change, "ok" if agree else "concern", finding)
+
+
+def _holds(interval: Interval, other: Interval, year: int) -> bool:
+    return bool(interval.lower[year] <= other.estimate[year] <= interval.upper[year])
+
+
+def _direction(fit: Estimated) -> str:
+    growth = trend_of(fit.joint_series() if fit.prepared.plan.regions else fit.series()).growth
+    return "increase" if growth.lower[0] > 1 else "decline" if growth.upper[0] < 1 else ""

@@ -28,15 +28,15 @@ def carried_on(design: Design, coefficients: Uncertain, names: Sequence[str]) ->
     persists = {}
     for column in np.flatnonzero(np.ptp(design, axis=2).max(axis=(0, 1), initial=0) > 1e-9):
         sd_level, sd_noise = level_and_noise(_pattern(design[None, ..., column])[0])
-        persists[int(column)] = bool(sd_level >= sd_noise or _runs(design[..., column]))
-    staying, passing = (
+        persists[int(column)] = bool(sd_level >= sd_noise or _autocorrelated(design[..., column]))
+    persistent, transient = (
         _together(design[..., columns], coefficients[:, columns])
         for columns in ([c for c in persists if persists[c] == kind] for kind in (True, False))
     )
     return Covariates(
-        staying.shift + passing.shift,
-        combined(staying.sd_level, passing.sd_level),
-        combined(staying.sd_noise, passing.sd_noise),
+        persistent.shift + transient.shift,
+        combined(persistent.sd_level, transient.sd_level),
+        combined(persistent.sd_noise, transient.sd_noise),
         tuple((names[column], kind) for column, kind in persists.items()),
     )
 
@@ -47,7 +47,7 @@ def combined(*parts: Uncertain) -> Uncertain:
     return sum(part * part[0] for part in parts) / np.maximum(sd, 1e-300)
 
 
-def _runs(values: Float[np.ndarray, "sex age year"]) -> bool:
+def _autocorrelated(values: Float[np.ndarray, "sex age year"]) -> bool:
     """Whether each year is much like the one before, as on a noisy trend."""
     series = _pattern(values[None])[0]
     return bool(series[1:] @ series[:-1] > 0.5 * series @ series)
@@ -68,5 +68,5 @@ def _together(design: Design, coefficients: Uncertain) -> Covariates:
         return Covariates(effect[..., -1], none, none)
     sd_level, sd_noise = level_and_noise(series[0])
     weights = level_weights(np.arange(series.shape[-1]), sd_level, sd_noise)
-    scale = series @ series[0] / (series[0] @ series[0])  # 1, with the coefficients' own doubt
+    scale = series @ series[0] / (series[0] @ series[0])  # 1, with the coefficients' own error
     return Covariates(effect @ weights, scale * sd_level, scale * sd_noise)

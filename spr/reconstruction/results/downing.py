@@ -13,14 +13,19 @@ too many are taken to live on in B, and the count can be several times the popul
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float, Int
 
 from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean
 
 _STARTING_YEARS = 3
+ByClass = Float[np.ndarray, "region sex age"]
+BySex = Float[np.ndarray, "region sex"]
 
 
-def downing_counts(harvest: PaddedHarvest, years: int, classes: int) -> np.ndarray:
-    """(R, Y), summed over the sexes. NaN where a cohort's later harvests are not all known."""
+def downing_counts(
+    harvest: PaddedHarvest, years: int, classes: int
+) -> Float[np.ndarray, "region year"]:
+    """Summed over the sexes. NaN where a cohort's later harvests are not all known."""
     if classes < 2:
         return np.full((len(harvest.total), years), np.nan)
     is_open, by_age = harvest.is_open[..., :years], harvest.by_age[..., :years]
@@ -45,19 +50,23 @@ def downing_counts(harvest: PaddedHarvest, years: int, classes: int) -> np.ndarr
     return alive[..., :years].sum(axis=(1, 2))
 
 
-def _share_of_younger(killed: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+def _share_of_younger(killed: ByClass, otherwise: BySex | float) -> BySex:
     """Of the two oldest classes' harvest. In a stable population it is also their mortality."""
     both = killed[..., -2] + killed[..., -1]
     return np.where(both > 0, killed[..., -2] / np.where(both > 0, both, 1), otherwise)
 
 
-def _left_alive(killed: np.ndarray) -> np.ndarray:
+def _left_alive(killed: ByClass) -> BySex:
     """Those of the two oldest classes that outlive the series, from their mean harvest."""
     mortality = _share_of_younger(killed, 1.0)
     return killed[..., -1] / np.where(mortality > 0, mortality, np.nan)
 
 
-def downing_table(years: np.ndarray, counts: np.ndarray, harvest_known: np.ndarray) -> pd.DataFrame:
+def downing_table(
+    years: Int[np.ndarray, " year"],
+    counts: Float[np.ndarray, " year"],
+    harvest_known: Bool[np.ndarray, " year"],
+) -> pd.DataFrame:
     """One region's counts, with the reason for each that is missing."""
     reason = np.where(
         harvest_known, "its cohorts' later harvests are not all known", "the harvest is missing"

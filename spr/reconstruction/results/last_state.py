@@ -6,10 +6,16 @@ Each quantity here has its value first, and then its loadings on independent sta
 from functools import partial
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float, Int
 
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.results.covariates import Covariates, Uncertain, carried_on, combined
+from spr.reconstruction.results.covariates import (
+    Covariates,
+    Design,
+    Uncertain,
+    carried_on,
+    combined,
+)
 from spr.reconstruction.results.outlook import Outlook
 
 _CLOSED = -50.0  # a log hazard
@@ -33,7 +39,9 @@ def build_outlook(
         both = _stacked(estimated, region, name)
         return np.broadcast_to(both[..., min(last, both.shape[-1] - 1)], (len(both), *shape)).copy()
 
-    def deviation(name: str, effects: np.ndarray, covariates: Covariates) -> Uncertain:
+    def deviation(
+        name: str, effects: Int[np.ndarray, "sex age"], covariates: Covariates
+    ) -> Uncertain:
         """The yearly standard deviation of each class, a joint fit's shared part included."""
         own, shared = (_parameter(estimated, region, part) for part in (name, f"{name}_year"))
         parts = [own[:, effects]] if own.size else []
@@ -119,7 +127,9 @@ def build_outlook(
     )
 
 
-def _log_animals(estimated: Estimated, region: int) -> tuple[Uncertain, np.ndarray]:
+def _log_animals(
+    estimated: Estimated, region: int
+) -> tuple[Uncertain, Float[np.ndarray, "sex age year"]]:
     """By sex, age and year; and the variance that chance in the harvest adds to each."""
     prepared, (animals, loadings) = estimated.prepared, estimated.quantity("animals", region)
     # A class of which none was harvested counts as half an animal seen.
@@ -146,7 +156,7 @@ def _log(numbers: Uncertain) -> Uncertain:
     return np.concatenate([np.log(numbers[:1]), numbers[1:] / numbers[0]])
 
 
-def _covariates(estimated: Estimated, region: int, name: str, design: np.ndarray) -> Covariates:
+def _covariates(estimated: Estimated, region: int, name: str, design: Design) -> Covariates:
     """Of the formula whose coefficients have this `name`, in the user's own terms."""
     prepared, coefficients = estimated.prepared, _parameter(estimated, region, name)
     places = prepared.plan.fixed.split(np.arange(len(prepared.names))).get(name, [])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import softmax
 
 from spr.reconstruction.dynamics.links import harvest_rate_from, share_after_fall, survival_from
@@ -17,29 +18,29 @@ Parts = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 class Processes(NamedTuple):
-    """Draws, each (n,), of what a state-space fit adds. `dynamics/yearly_step.py` has the model.
+    """Draws of what a state-space fit adds. `dynamics/yearly_step.py` has the model.
 
     With these, the hazard at effort f is multiplied by (f / mean_effort) ** (effort_power - 1).
     """
 
-    sd_level: np.ndarray
-    sd_recruits: np.ndarray  # includes what the recruitment formula's covariates explain
-    sd_process: np.ndarray
-    sd_drift: np.ndarray
-    sd_drift_sex: np.ndarray
-    sd_c_sex: np.ndarray
-    effort_power: np.ndarray
-    breeder_power: np.ndarray
-    level: np.ndarray  # (n, G): log recruits in a usual year, from the last year's breeders
-    # Each (n, G, A, effects): what a standard normal step or yearly effect of its own does to the
-    # log vulnerability of each class. `sd_drift_sex` and `sd_c_sex` are their combined sizes.
-    drift_by_class: np.ndarray
-    noise_by_class: np.ndarray
+    sd_level: Float[np.ndarray, " draw"]
+    sd_recruits: Float[np.ndarray, " draw"]  # includes what the formula's covariates explain
+    sd_process: Float[np.ndarray, " draw"]
+    sd_drift: Float[np.ndarray, " draw"]
+    sd_drift_sex: Float[np.ndarray, " draw"]
+    sd_c_sex: Float[np.ndarray, " draw"]
+    effort_power: Float[np.ndarray, " draw"]
+    breeder_power: Float[np.ndarray, " draw"]
+    level: Float[np.ndarray, "draw sex"]  # log recruits in a usual year, from the last breeders
+    # What a standard normal step or yearly effect of its own does to the log vulnerability of each
+    # class. `sd_drift_sex` and `sd_c_sex` are their combined sizes.
+    drift_by_class: Float[np.ndarray, "draw sex age effect"]
+    noise_by_class: Float[np.ndarray, "draw sex age effect"]
 
 
 @dataclass(frozen=True)
 class Draws:
-    """n joint draws from a fit. Axes are draw, sex (G), age (A) and year.
+    """Joint draws from a fit.
 
     In a year with effort f and standard normal u and v, a class is harvested with probability
     1 - exp(-exp(log_vulnerability + sd_vulnerability * u) * f). What is left survives to the next
@@ -52,27 +53,28 @@ class Draws:
     sexes: tuple[str | None, ...]
     ages: tuple[str, ...]
     pooled_oldest: bool
-    abundance: np.ndarray  # (n, G, A) before the hunt and the spring removals of `year`
-    harvest_rate: np.ndarray  # (n, G, A) in `year`
-    recruits: np.ndarray  # (n, G, years with an estimate): the youngest class
-    recruit_years: np.ndarray
-    log_vulnerability: np.ndarray  # (n, G, A), per unit of the user's effort
-    survival_link: np.ndarray  # (n, G, A)
-    sd_vulnerability: np.ndarray  # (n, G, A)
-    sd_survival: np.ndarray  # (n, G, A)
-    vulnerability_effects: np.ndarray  # (G, A) int
-    survival_effects: np.ndarray  # (G, A) int
+    abundance: Float[np.ndarray, "draw sex age"]  # in `year`, before the spring removals and hunt
+    harvest_rate: Float[np.ndarray, "draw sex age"]  # in `year`
+    recruits: Float[np.ndarray, "draw sex recruit_year"]  # the youngest class
+    recruit_years: Int[np.ndarray, " recruit_year"]
+    log_vulnerability: Float[np.ndarray, "draw sex age"]  # per unit of the user's effort
+    survival_link: Float[np.ndarray, "draw sex age"]
+    sd_vulnerability: Float[np.ndarray, "draw sex age"]
+    sd_survival: Float[np.ndarray, "draw sex age"]
+    vulnerability_effects: Int[np.ndarray, "sex age"]
+    survival_effects: Int[np.ndarray, "sex age"]
     seasons: tuple[float, float] | None
-    effort: np.ndarray  # (G,) in `year`; 1 where the study has no effort series
-    mean_effort: np.ndarray  # (G,)
-    spring_removals: np.ndarray  # (G, A) in `year`, taken before the hunt
-    fall_removals: np.ndarray  # (G, A) in `year`, by age at the next hunt
+    effort: Float[np.ndarray, " sex"]  # in `year`; 1 where the study has no effort series
+    mean_effort: Float[np.ndarray, " sex"]
+    spring_removals: Float[np.ndarray, "sex age"]  # in `year`, taken before the hunt
+    fall_removals: Float[np.ndarray, "sex age"]  # in `year`, by age at the next hunt
     processes: Processes | None = None  # of a state-space fit
     hunts: tuple[str, ...] = ()  # in order, if there are several
-    hunt_shares: np.ndarray | None = None  # (n, H, G, A) of the hazard, at the efforts of `year`
-    hunt_effort: np.ndarray | None = None  # (H, G) in `year`
-    next_survival_link: np.ndarray | None = None  # (n, G, A) with the covariates of `year`
-    totals: np.ndarray | None = None  # (n, recruit_years) all the animals
+    # Each hunt's share of the hazard, at the efforts of `year`.
+    hunt_shares: Float[np.ndarray, "draw hunt sex age"] | None = None
+    hunt_effort: Float[np.ndarray, "hunt sex"] | None = None  # in `year`
+    next_survival_link: Float[np.ndarray, "draw sex age"] | None = None  # at `year`'s covariates
+    totals: Float[np.ndarray, "draw recruit_year"] | None = None  # all the animals
     covariates: tuple[tuple[str, bool], ...] = ()  # each term that varies, and whether it persists
 
     @property
@@ -80,7 +82,9 @@ class Draws:
         """The share of a year's natural hazard that comes before the fall removals."""
         return 1 - share_after_fall(self.seasons)
 
-    def survival(self, v: np.ndarray | float = 0.0) -> np.ndarray:
+    def survival(
+        self, v: Float[np.ndarray, "#draw #sex #age"] | float = 0.0
+    ) -> Float[np.ndarray, "draw sex age"]:
         """Natural survival from one hunt to the next, given the standard normal effect v."""
         return survival_from(self.survival_link + self.sd_survival * v, self.seasons)
 
@@ -89,8 +93,8 @@ class Draws:
 class Outlook:
     """A normal approximation to the last state and the rates, on scales where it is sensible.
 
-    `parts` has the name and shape of each quantity in `mean`. `drifting` and `varying`, (G, A,
-    effects), mark the classes that have a drift and a yearly effect of their own.
+    `parts` has the name and shape of each quantity in `mean`. `drifting` and `varying` mark the
+    classes that have a drift and a yearly effect of their own.
     """
 
     year: int
@@ -98,24 +102,24 @@ class Outlook:
     ages: tuple[str, ...]
     pooled_oldest: bool
     seasons: tuple[float, float] | None
-    mean: np.ndarray
-    covariance: np.ndarray
-    recruit_years: np.ndarray
-    vulnerability_effects: np.ndarray
-    survival_effects: np.ndarray
-    effort: np.ndarray
-    mean_effort: np.ndarray
-    spring_removals: np.ndarray
-    fall_removals: np.ndarray
+    mean: Float[np.ndarray, " quantity"]
+    covariance: Float[np.ndarray, "quantity quantity"]
+    recruit_years: Int[np.ndarray, " recruit_year"]
+    vulnerability_effects: Int[np.ndarray, "sex age"]
+    survival_effects: Int[np.ndarray, "sex age"]
+    effort: Float[np.ndarray, " sex"]
+    mean_effort: Float[np.ndarray, " sex"]
+    spring_removals: Float[np.ndarray, "sex age"]
+    fall_removals: Float[np.ndarray, "sex age"]
     state_space: bool = False
     hunts: tuple[str, ...] = ()
     parts: Parts | None = None
-    drifting: np.ndarray | None = None
-    varying: np.ndarray | None = None
-    hunt_effort: np.ndarray | None = None
+    drifting: Float[np.ndarray, "sex age effect"] | None = None
+    varying: Float[np.ndarray, "sex age effect"] | None = None
+    hunt_effort: Float[np.ndarray, "hunt sex"] | None = None
     covariates: tuple[tuple[str, bool], ...] = ()
 
-    def named(self, values: np.ndarray) -> dict[str, np.ndarray]:
+    def named(self, values: Float[np.ndarray, "*draw quantity"]) -> dict[str, np.ndarray]:
         """The quantities in `mean`, or in each row of a sample about it."""
         parts = self.parts or self._unnamed_parts()
         ends = np.cumsum([math.prod(shape) for _, shape in parts])

@@ -1,7 +1,9 @@
-"""What a reconstruction returns."""
+"""What a reconstruction returns, and the JSON document that it is saved as."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
+from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.outlook import Draws, Outlook
-from spr.reconstruction.results.update import Update
+from spr.reconstruction.sources.registry import shareable
 from spr.report.result import AnalysisResult
+from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,22 +43,18 @@ TABLES = (
     "downing",
 )
 TOTALS = ("total", "total_trend", "total_after_hunt", "total_density")
+# The steps of an `Update`, in the order in which they are applied to the earlier fit.
+STEPS = ("earlier", "software", "revised data", "new data", "settings")
+UPDATE_TABLES = ("steps", "abundance", "forecast", "revisions", "settings")
+FORMAT, KIND = 1, "reconstruction"
 
 
 def no_trend() -> pd.DataFrame:
     """A trend table without rows."""
     spans = dict.fromkeys(("first_year", "last_year"), np.zeros(0, np.int64))
-    names = [
-        "estimate",
-        "se",
-        "lower",
-        "upper",
-        "change",
-        "change_se",
-        "change_lower",
-        "change_upper",
-    ]
-    return pd.DataFrame(spans | dict.fromkeys(names, np.zeros(0)))
+    growth = ("estimate", "se", "lower", "upper")
+    change = ("change", "change_se", "change_lower", "change_upper")
+    return pd.DataFrame(spans | dict.fromkeys(growth + change, np.zeros(0)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,28 +161,50 @@ class Fit:
         return self._outlook.draw(n, seed)
 
     def summary(self) -> str:
-        from spr.reconstruction.views.summary import describe_fit
-
-        return describe_fit(self)
+        return import_module("spr.reconstruction.views.summary").describe_fit(self)
 
     def __repr__(self) -> str:
         return f"Fit(region={self.region!r}, status={self.status!r})"
 
 
-def shares_estimates(tables: Mapping[str, pd.DataFrame], model: Model) -> bool:
-    """Whether one rate serves all regions: an assumed one, or an estimate that names none."""
-    from spr.reconstruction.sources.registry import shareable
+@dataclass(frozen=True, eq=False, repr=False)
+class Update:
+    """What changed since an earlier fit, and why: `Reconstruction.since`.
 
-    # Births only bound the level, so regions that share them still err apart.
-    given = [tables[name] for name in shareable() if name in tables and name != "births"]
-    pooled = any("region" not in table or table["region"].isna().any() for table in given)
-    # The tags' reporting rate is given row by row, but nearly always comes from one study.
-    tags = "reporting_se" in tables.get("telemetry", ())
-    tags |= "detection" in tables.get("abundance", ())  # and so does that of counts' detection
-    return pooled or tags or bool(model.assumed_rates)
+    The `step` after `earlier` is `software`, which refits the earlier data and model. Then come
+    `revised data` for the earlier years, the `new data` of later years, and the new `settings`,
+    which gives the present fit. Tables have a `region` column if there are regions.
+
+    Attributes:
+        steps: By `step`: abundance in the earlier fit's last `year`, whether that fit is `trusted`,
+            and the `change` in animals. A step without an estimate says why in `note`, and its
+            change is part of the next one's, whose `causes` then name both.
+        abundance: By `step` and `year`: every estimate of each of those fits.
+        forecast: For the `year` after the earlier fit: its `forecast` with 95% limits, the present
+            `estimate`, and whether the forecast `held`, which is `yes`, `no` or `not checked`.
+            `harvest_forecast`, `harvest` and `harvest_held` are the same for the animals taken, at
+            the effort that was spent.
+        revisions: Each value of the earlier years that differs: its `table`, `row` and `column`,
+            `earlier` and `now`. A whole table, row or column is `absent` or `present`.
+        settings: Each `setting` that differs, `earlier` and `now`.
+        notes: What differs between the two studies, in words.
+        warnings: Reasons to doubt the comparison.
+        source: The earlier fit's file, if it came from one.
+    """
+
+    steps: pd.DataFrame
+    abundance: pd.DataFrame
+    forecast: pd.DataFrame
+    revisions: pd.DataFrame
+    settings: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    source: str = ""
+    # Where the earlier fit was read, so that no output replaces it. It is not saved.
+    _path: Path | None = None
 
 
-def stack_regions(tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+def stack_regions(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
     """One table, with a `region` column unless the only key is None."""
     if not tables or None in tables:
         return tables.get(None, pd.DataFrame()).reset_index(drop=True)
@@ -279,28 +301,39 @@ class Reconstruction(AnalysisResult):
         known = [str(fit.region) for fit in self.fits]
         raise KeyError(f"there is no region '{region}'. {suggest(region, known)}")
 
-    def summary(self) -> str:
-        from spr.reconstruction.views.summary import describe
-
-        return describe(self)
-
     def to_dict(self) -> dict[str, Any]:
         """The versioned JSON document that `save` writes and `spr.load` reads."""
-        from spr.reconstruction.results.storage import to_document
-
-        return to_document(self)
+        totals = {name: getattr(self, name) for name in TOTALS}
+        frames = {**self.tables, **{name: t for name, t in totals.items() if t is not None}}
+        return {
+            "format": FORMAT,
+            "kind": KIND,
+            "version": self.version,
+            "title": self.title,
+            "model": plain(self.model.to_dict()),
+            "regional_models": plain({k: m.to_dict() for k, m in self.regional_models.items()}),
+            "ages": list(self.ages),
+            "notes": list(self.notes),
+            "warnings": list(filter(is_warning, self.notes)),
+            "fits": [_fit_document(fit) for fit in self.fits],
+            **plain(totals),
+            "sources": plain(self.sources),
+            "tables": plain(self.tables),
+            "columns": {name: _column_types(table) for name, table in frames.items()},
+            **({} if self.since is None else {"since": _update_document(self.since)}),
+            **({} if self._outlines is None else {"map": self._outlines.to_dict()}),
+        }
 
     def save(self, path: str | Path) -> None:
         """Write the fit as one JSON file, which `spr.load` reads."""
-        from spr.reconstruction.results.storage import save
+        self._write_file(path, self._json())
 
-        save(self, path)
+    def _json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False) + "\n"
 
     def plot(self, *, region: str | None = None) -> "Figure":
         """Abundance with its interval: of one region, or of them all."""
-        from spr.reconstruction.views.page import plot
-
-        return plot(self, region=region)
+        return self._views().plot(self, region)
 
     _command = "fit"
     _shown_by = "spr.reconstruction.views.page"
@@ -311,3 +344,59 @@ class Reconstruction(AnalysisResult):
     def __repr__(self) -> str:
         converged = sum(fit.converged for fit in self.fits)
         return f"Reconstruction({self.model.name}, {converged} of {len(self.fits)} fits converged)"
+
+
+def _fit_document(fit: Fit) -> dict[str, Any]:
+    document = {item.name: getattr(fit, item.name) for item in fields(fit)}
+    if outlook := document.pop("_outlook"):
+        # A field at its default is left out, as it is from the fits of older releases.
+        defaults = {item.name: item.default for item in fields(outlook)}
+        outlook = {name: part for name, part in vars(outlook).items() if part is not defaults[name]}
+    document = plain(document | {"aic": fit.aic, "trusted": fit.trusted, "outlook": outlook})
+    document["parameters"] = {row.pop("name"): row for row in document["parameters"]}
+    columns = {name: _column_types(getattr(fit, name)) for name in TABLES}
+    return document | {"columns": {name: types for name, types in columns.items() if types}}
+
+
+def _update_document(update: Update) -> dict[str, Any]:
+    tables = {name: getattr(update, name) for name in UPDATE_TABLES}
+    words = {"source": update.source, "notes": update.notes, "warnings": update.warnings}
+    return plain(words | tables | {"columns": {n: _column_types(t) for n, t in tables.items()}})
+
+
+def _column_types(table: pd.DataFrame) -> dict[str, str]:
+    """Rows alone do not tell the columns of an empty table, or a column of nulls' type."""
+    kinds = {"f": "number", "i": "integer", "b": "boolean"}
+    return {
+        str(name): "integer or null" if dtype == "Int64" else kinds.get(dtype.kind, "text")
+        for name, dtype in table.dtypes.items()
+    }
+
+
+def harvest_rows(result: Reconstruction, region: str | None) -> pd.DataFrame:
+    """One region's rows of the harvest table, with their total as `taken`: NaN if not known."""
+    table = result.tables["harvest"]
+    table = table[table["region"] == region] if "region" in table else table
+    taken = table[list(result.ages)].sum(axis=1, skipna=False)
+    if "total_harvest" in table:
+        taken = table["total_harvest"].fillna(taken)
+    if "effort" in table:
+        taken = taken.mask(taken.isna() & (table["effort"] == 0), 0)
+    return table.assign(taken=taken)
+
+
+def yearly_harvest(result: Reconstruction, region: str | None) -> pd.Series:
+    """By year, of all sexes and hunts; NaN if any of them is not known."""
+    by_year = harvest_rows(result, region).groupby("year")["taken"]
+    return by_year.agg(lambda parts: parts.sum(skipna=False))
+
+
+def shares_estimates(tables: Mapping[str, pd.DataFrame], model: Model) -> bool:
+    """Whether one rate serves all regions: an assumed one, or an estimate that names none."""
+    # Births only bound the level, so regions that share them still err apart.
+    given = [tables[name] for name in shareable() if name in tables and name != "births"]
+    pooled = any("region" not in table or table["region"].isna().any() for table in given)
+    # The tags' reporting rate is given row by row, but nearly always comes from one study.
+    tags = "reporting_se" in tables.get("telemetry", ())
+    tags |= "detection" in tables.get("abundance", ())  # and so does that of counts' detection
+    return pooled or tags or bool(model.assumed_rates)

@@ -1,9 +1,8 @@
-"""A reconstruction as a versioned JSON document, and back."""
+"""Opens a saved reconstruction. `Reconstruction.to_dict` gives the document that is read here."""
 
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,131 +10,42 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr._core.jsonable import plain
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.outlook import Outlook
-from spr.reconstruction.results.result import TABLES, TOTALS, Fit, Reconstruction
-from spr.reconstruction.results.update import UPDATE_TABLES, Update
+from spr.reconstruction.results.result import (
+    FORMAT,
+    KIND,
+    TABLES,
+    TOTALS,
+    UPDATE_TABLES,
+    Fit,
+    Reconstruction,
+    Update,
+)
 from spr.report.maps import Outlines
-from spr.tables.reading.table import is_warning
-
-FORMAT = 1
-_KIND = "reconstruction"
 
 
-def _types(table: pd.DataFrame) -> dict[str, str]:
-    """Rows alone do not tell the columns of an empty table, or a column of nulls' type."""
-    kinds = {"f": "number", "i": "integer", "b": "boolean"}
-    return {
-        str(name): "integer or null" if dtype == "Int64" else kinds.get(dtype.kind, "text")
-        for name, dtype in table.dtypes.items()
-    }
+def fit_file(path: str | os.PathLike[str]) -> Path:
+    """The file of a saved fit, given it or the folder that `spr fit` wrote."""
+    return Path(path, "fit.json") if os.path.isdir(path) else Path(path)
 
 
-def _table(rows: list[dict[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
-    kinds = {"number": float, "integer": np.int64, "boolean": bool, "text": object}
-
-    def column(name: str, kind: str) -> Any:
-        values = [row[name] for row in rows]
-        return pd.array(values, "Int64") if kind not in kinds else np.array(values, kinds[kind])
-
-    return pd.DataFrame({name: column(name, kind) for name, kind in types.items()})
-
-
-def _fit_document(fit: Fit) -> dict[str, Any]:
-    document = {item.name: getattr(fit, item.name) for item in fields(fit)}
-    outlook = document.pop("_outlook")
-    document = plain(
-        document | {"aic": fit.aic, "trusted": fit.trusted, "outlook": outlook and _given(outlook)}
-    )
-    document["parameters"] = {row.pop("name"): row for row in document["parameters"]}
-    columns = {name: _types(getattr(fit, name)) for name in TABLES}
-    return document | {"columns": {name: types for name, types in columns.items() if types}}
+def load(path: str | Path) -> Reconstruction:
+    """Open a saved fit: a file from `Reconstruction.save`, `--json` or `--out`, or that folder."""
+    file = fit_file(path)
+    try:
+        document = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.", str(file)) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {error}.", str(file)) from None
+    return _reconstruction(document, str(file))
 
 
-def _given(outlook: Outlook) -> dict[str, Any]:
-    """The fields that are not at their defaults, which older fits lack."""
-    defaults = {item.name: item.default for item in fields(outlook)}
-    return {name: value for name, value in vars(outlook).items() if value is not defaults[name]}
-
-
-def _update_document(update: Update) -> dict[str, Any]:
-    tables = {name: getattr(update, name) for name in UPDATE_TABLES}
-    words = {"source": update.source, "notes": update.notes, "warnings": update.warnings}
-    return plain(words | tables | {"columns": {name: _types(t) for name, t in tables.items()}})
-
-
-def _update(stored: dict[str, Any]) -> Update:
-    tables: dict[str, Any] = {n: _table(stored[n], stored["columns"][n]) for n in UPDATE_TABLES}
-    notes, warnings = tuple(stored["notes"]), tuple(stored["warnings"])
-    return Update(**tables, notes=notes, warnings=warnings, source=stored["source"])
-
-
-def to_document(result: Reconstruction) -> dict[str, Any]:
-    totals = {name: getattr(result, name) for name in TOTALS}
-    frames = {**result.tables, **{name: t for name, t in totals.items() if t is not None}}
-    return {
-        "format": FORMAT,
-        "kind": _KIND,
-        "version": result.version,
-        "title": result.title,
-        "model": plain(result.model.to_dict()),
-        "regional_models": plain({k: m.to_dict() for k, m in result.regional_models.items()}),
-        "ages": list(result.ages),
-        "notes": list(result.notes),
-        "warnings": list(filter(is_warning, result.notes)),
-        "fits": [_fit_document(fit) for fit in result.fits],
-        **plain(totals),
-        "sources": plain(result.sources),
-        "tables": plain(result.tables),
-        "columns": {name: _types(table) for name, table in frames.items()},
-        **({} if result.since is None else {"since": _update_document(result.since)}),
-        **({} if result._outlines is None else {"map": result._outlines.to_dict()}),
-    }
-
-
-def _number(value: float | None) -> float:
-    return np.nan if value is None else float(value)
-
-
-def _outlook(stored: dict[str, Any]) -> Outlook:
-    named = {"sexes", "ages", "seasons", "hunts"} & set(stored)
-    labels = {name: stored[name] and tuple(stored[name]) for name in named}
-    if "covariates" in stored:
-        labels["covariates"] = tuple(map(tuple, stored["covariates"]))
-    if "parts" in stored:
-        labels["parts"] = tuple((name, tuple(shape)) for name, shape in stored["parts"])
-    arrays = {n: np.array(v) for n, v in stored.items() if isinstance(v, list) and n not in labels}
-    values: dict[str, Any] = stored | arrays | labels
-    return Outlook(**values)
-
-
-def _fit(stored: dict[str, Any]) -> Fit:
-    rows = stored | {"parameters": [{"name": n, **v} for n, v in stored["parameters"].items()]}
-    return Fit(
-        region=stored["region"],
-        status=stored["status"],
-        advice=stored["advice"],
-        warnings=tuple(stored["warnings"]),
-        objective=_number(stored["objective"]),
-        llf=_number(stored["llf"]),
-        n_parameters=stored["n_parameters"],
-        components={name: _number(value) for name, value in stored["components"].items()},
-        _outlook=stored["outlook"] and _outlook(stored["outlook"]),
-        # Fits that were saved by the first release have no assumptions and no trend.
-        assumptions=tuple(stored.get("assumptions", ())),
-        **{
-            name: _table(rows[name], stored["columns"][name])
-            for name in TABLES
-            if name in stored["columns"]
-        },
-    )
-
-
-def from_document(document: Any, file: str | None = None) -> Reconstruction:
+def _reconstruction(document: Any, file: str) -> Reconstruction:
     if isinstance(document, dict) and document.get("kind") in ("selection", "diagnosis", "run"):
         document = document.get("fit")
-    if not isinstance(document, dict) or document.get("kind") != _KIND:
+    if not isinstance(document, dict) or document.get("kind") != KIND:
         raise InputError("this is not a saved reconstruction, such as spr fit's fit.json.", file)
     if document.get("format") != FORMAT:
         raise InputError(
@@ -169,31 +79,55 @@ def from_document(document: Any, file: str | None = None) -> Reconstruction:
         raise InputError(f"the saved fit is damaged ({error!r}).", file) from None
 
 
-def _text(result: Reconstruction) -> str:
-    return json.dumps(to_document(result), allow_nan=False) + "\n"
+def _fit(stored: dict[str, Any]) -> Fit:
+    rows = stored | {"parameters": [{"name": n, **v} for n, v in stored["parameters"].items()]}
+    return Fit(
+        region=stored["region"],
+        status=stored["status"],
+        advice=stored["advice"],
+        warnings=tuple(stored["warnings"]),
+        objective=_number(stored["objective"]),
+        llf=_number(stored["llf"]),
+        n_parameters=stored["n_parameters"],
+        components={name: _number(value) for name, value in stored["components"].items()},
+        _outlook=stored["outlook"] and _outlook(stored["outlook"]),
+        # Fits that were saved by the first release have no assumptions and no trend.
+        assumptions=tuple(stored.get("assumptions", ())),
+        **{
+            name: _table(rows[name], stored["columns"][name])
+            for name in TABLES
+            if name in stored["columns"]
+        },
+    )
 
 
-def save(result: Reconstruction, path: str | Path) -> None:
-    result._write_file(path, _text(result))
+def _outlook(stored: dict[str, Any]) -> Outlook:
+    named = {"sexes", "ages", "seasons", "hunts"} & set(stored)
+    labels = {name: stored[name] and tuple(stored[name]) for name in named}
+    if "covariates" in stored:
+        labels["covariates"] = tuple(map(tuple, stored["covariates"]))
+    if "parts" in stored:
+        labels["parts"] = tuple((name, tuple(shape)) for name, shape in stored["parts"])
+    arrays = {n: np.array(v) for n, v in stored.items() if isinstance(v, list) and n not in labels}
+    values: dict[str, Any] = stored | arrays | labels
+    return Outlook(**values)
 
 
-def as_file(result: Reconstruction) -> tuple[str, bytes]:
-    """The name and content under which another command's folder holds its fit."""
-    return "fit.json", _text(result).encode()
+def _update(stored: dict[str, Any]) -> Update:
+    tables: dict[str, Any] = {n: _table(stored[n], stored["columns"][n]) for n in UPDATE_TABLES}
+    notes, warnings = tuple(stored["notes"]), tuple(stored["warnings"])
+    return Update(**tables, notes=notes, warnings=warnings, source=stored["source"])
 
 
-def fit_file(path: str | os.PathLike[str]) -> Path:
-    """The file of a saved fit, given it or the folder that `spr fit` wrote."""
-    return Path(path, "fit.json") if os.path.isdir(path) else Path(path)
+def _table(rows: list[dict[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
+    kinds = {"number": float, "integer": np.int64, "boolean": bool, "text": object}
+
+    def column(name: str, kind: str) -> np.ndarray | pd.arrays.IntegerArray:
+        values = [row[name] for row in rows]
+        return pd.array(values, "Int64") if kind not in kinds else np.array(values, kinds[kind])
+
+    return pd.DataFrame({name: column(name, kind) for name, kind in types.items()})
 
 
-def load(path: str | Path) -> Reconstruction:
-    """Open a saved fit: a file from `Reconstruction.save`, `--json` or `--out`, or that folder."""
-    file = fit_file(path)
-    try:
-        document = json.loads(file.read_bytes())
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}.", str(file)) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON: {error}.", str(file)) from None
-    return from_document(document, str(file))
+def _number(value: float | None) -> float:
+    return np.nan if value is None else float(value)

@@ -1,13 +1,13 @@
 """One region's estimates as the tables of a `Fit`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 from scipy.special import expit
 
 from spr.reconstruction.data.plan import age_labels
@@ -27,22 +27,27 @@ from spr.reconstruction.fitting.misfit import misfits
 from spr.reconstruction.fitting.mothers import ratio_note, recruits_per_female, too_many_young
 from spr.reconstruction.fitting.residuals import components, fitted_table
 from spr.reconstruction.fitting.status import Statuses, advice, judge, level_cv
-from spr.reconstruction.fitting.trend import YearlyAbundance
+from spr.reconstruction.fitting.trend import (
+    RECENT_YEARS,
+    Spread,
+    YearlyAbundance,
+    normal_spread,
+    trend_of,
+)
 from spr.reconstruction.results.last_state import build_outlook
 from spr.reconstruction.results.result import Fit, no_trend
-from spr.reconstruction.results.trend import trend_table
-from spr.reconstruction.results.without_ages import usual_growth
 
+Axes = Mapping[str, Sequence[str | None] | Int[np.ndarray, " year"]]  # the labels along each
 _PARTS = ("estimate", "se", "lower", "upper")
 
 
-def frame(axes: Mapping[str, Any], interval: Interval) -> pd.DataFrame:
+def frame(axes: Axes, interval: Interval) -> pd.DataFrame:
     """A row for each combination of `axes`, given in the arrays' order, with the year first."""
     shape = tuple(len(labels) for labels in axes.values())
     order = (len(shape) - 1, *range(len(shape) - 1))
     places = np.indices(shape).transpose(0, *(axis + 1 for axis in order)).reshape(len(shape), -1)
     names = list(axes)
-    columns: dict[str, Any] = {
+    columns = {
         names[axis]: np.asarray(axes[names[axis]])[places[axis]]
         for axis in order
         if list(axes[names[axis]]) != [None]
@@ -59,40 +64,61 @@ def empty(*labels: str) -> pd.DataFrame:
     )
 
 
-def _harvest_rate(log_hazard: np.ndarray) -> np.ndarray:
+def no_estimates(years: Int[np.ndarray, " year"]) -> pd.DataFrame:
+    return frame({"year": years}, Interval(*[np.array(np.nan)] * 4))
+
+
+def trend_table(
+    years: Int[np.ndarray, " year"], series: YearlyAbundance, spread: Spread = normal_spread
+) -> pd.DataFrame:
+    """A row for the whole series of one population, and one for its last five years."""
+    rows: dict[tuple[int, int], list[float]] = {}
+    for recent in (None, RECENT_YEARS):
+        first, last, growth, change = trend_of(series, spread, recent)
+        if not np.isnan(growth.estimate[0]):
+            parts = [*vars(growth).values(), *vars(change).values()]
+            rows[years[first[0]], years[last[0]]] = [part[0] for part in parts]
+    table = no_trend()
+    filled = pd.DataFrame([[*span, *row] for span, row in rows.items()], columns=table.columns)
+    return filled.astype(table.dtypes)
+
+
+def _harvest_rate(log_hazard: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
     return harvest_rate_from(np.exp(log_hazard))
 
 
 def fits_of(estimated: Estimated) -> list[Fit]:
-    verdict, cv = judge(estimated), level_cv(estimated)
-    return [_Tabulator(estimated, verdict, region).fit(cv[region]) for region in range(len(cv))]
+    statuses, cv = judge(estimated), level_cv(estimated)
+    return [_Tabulator(estimated, statuses, region).fit(cv[region]) for region in range(len(cv))]
 
 
 @dataclass(frozen=True)
 class _Tabulator:
     estimated: Estimated
-    verdict: Statuses
+    statuses: Statuses
     region: int
 
     @property
     def converged(self) -> bool:
-        return self.verdict.status[self.region] == "converged"
+        return self.statuses.status[self.region] == "converged"
 
-    def quantity(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        return self.estimated.quantity(name, self.region)
-
-    def spread(self, loadings: np.ndarray, extra: Any = 0.0) -> tuple[np.ndarray, Any]:
+    def spread(
+        self,
+        loadings: Float[np.ndarray, "normal *shape"],
+        extra: Float[np.ndarray, "*shape"] | float = 0.0,
+    ) -> tuple[Float[np.ndarray, "*shape"], Float[np.ndarray, "*shape"]]:
+        """The variance, with `extra` from elsewhere, and the multiplier of a 95% interval."""
         variance, z = self.estimated.spread(
             loadings[None], extra, slice(self.region, self.region + 1)
         )
         return variance[0], np.broadcast_to(z, variance.shape)[0]
 
-    def probability(self, name: str, inverse_link: Any) -> Interval:
-        link, loadings = self.quantity(name)
+    def probability(self, name: str, inverse_link: Callable[[np.ndarray], np.ndarray]) -> Interval:
+        link, loadings = self.estimated.quantity(name, self.region)
         variance, z = self.spread(loadings)
         return through(inverse_link, link, np.sqrt(variance), z)
 
-    def survival(self, link: np.ndarray) -> np.ndarray:
+    def survival(self, link: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
         return survival_from(link, self.estimated.prepared.plan.seasons)
 
     def fit(self, cv: float) -> Fit:
@@ -101,7 +127,7 @@ class _Tabulator:
         classes = {"sex": data.sexes, "age": data.ages}
 
         def table(
-            axes: Mapping, interval: Interval, years: np.ndarray = data.years
+            axes: Axes, interval: Interval, years: Int[np.ndarray, " year"] = data.years
         ) -> pd.DataFrame:
             cut = interval.map(lambda part: part[..., : len(years)]).where(self.converged)
             return frame({**axes, "year": years}, cut)
@@ -118,7 +144,6 @@ class _Tabulator:
         poor = [misfit for check in checks for misfit in check(estimated, region)]
         found += [text for text, gross in poor if not gross]
         gross_misfit = " ".join(text for text, gross in poor if gross)
-        parts = self.components()
         by_hunt = pd.DataFrame()
         if data.hunts is not None:
             held = prepared.arrays.own.counts.hunts.is_open[region][:, :, None]
@@ -130,8 +155,8 @@ class _Tabulator:
         survival = table(classes, self.probability("survival_link", self.survival), data.years[:-1])
         return Fit(
             region=data.regions[region] if data.regions else None,
-            status=str(self.verdict.status[region]),
-            advice=advice(estimated, self.verdict, region) or gross_misfit,
+            status=str(self.statuses.status[region]),
+            advice=advice(estimated, self.statuses, region) or gross_misfit,
             warnings=tuple(dict.fromkeys(found)),
             objective=float(estimated.objective[row]),
             llf=sum(estimated.penalties(row).values()) - float(estimated.objective[row]),
@@ -150,7 +175,7 @@ class _Tabulator:
             survival=survival if prepared.models_survival else survival[:0],
             sampling=self.sampling(),
             fitted=fitted_table(estimated, region, self.converged),
-            components=parts,
+            components=self.components(),
             _outlook=build_outlook(estimated, region, ~np.isnan(by_age.estimate) & self.converged),
             trend=self.trend(),
             assumptions=tuple(dict.fromkeys(assumed)),
@@ -167,7 +192,7 @@ class _Tabulator:
     def counts(self) -> tuple[Interval, Interval]:
         """Abundance by sex and age, and by sex."""
         estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
-        animals, loadings = self.quantity("animals")
+        animals, loadings = estimated.quantity("animals", region)
         extras, kind, seen = estimated.extras, prepared.model.interval, estimated.seen[region]
         with np.errstate(all="ignore"):
             variance, z = self.spread(loadings, extras["class_variance"][region])
@@ -192,8 +217,8 @@ class _Tabulator:
     def after_hunt(self) -> Interval:
         """The animals that escaped the spring removals and the hunt."""
         estimated, region, prepared = self.estimated, self.region, self.estimated.prepared
-        animals, of_animals = self.quantity("animals")
-        log_hazard, of_hazard = self.quantity("log_hazard")
+        animals, of_animals = estimated.quantity("animals", region)
+        log_hazard, of_hazard = estimated.quantity("log_hazard", region)
         spring = prepared.arrays.spring_removals
         with np.errstate(all="ignore"):
             hazard = np.exp(log_hazard) * prepared.harvest.is_open[region][:, None]
@@ -260,20 +285,17 @@ class _Tabulator:
                 prepared.model.vulnerability if name == "harvest_rate" else prepared.model.survival
             )
             labels = data.ages if "age_number" in formula else groups
-            cells = {
-                name + f"_{labels[age]}" * (ages > 1) + f"_{data.sexes[sex]}" * (sexes > 1): (
-                    sex,
-                    age,
-                )
-                for sex, age in np.ndindex(sexes, ages)
-            }
+            cells = {}
+            for sex, age in np.ndindex(sexes, ages):
+                whose = f"_{labels[age]}" * (ages > 1) + f"_{data.sexes[sex]}" * (sexes > 1)
+                cells[name + whose] = sex, age
             names += cells
             places = (*np.array(list(cells.values())).T, 0)
             fitted = not np.isnan(estimated.objective[row])
             parts.append(rates.map(itemgetter(places)).where(fitted))
         if len(data.ages) == 1:
             names.append("annual_growth")
-            parts.append(usual_growth(estimated, self.region).where(self.converged))
+            parts.append(_usual_growth(estimated, self.region).where(self.converged))
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _PARTS}
         return pd.DataFrame({"name": names, **columns})
 
@@ -288,11 +310,10 @@ class _Tabulator:
             centre = (share * total + Z**2 / 2) / (total + Z**2)
             reach = Z * np.sqrt(total * share * (1 - share) + Z**2 / 4) / (total + Z**2)
             se = np.sqrt(share * (1 - share) / total)
-            aged = Interval(share, se, centre - reach, centre + reach)
-            tables["aged"] = aged
+            tables["aged"] = Interval(share, se, centre - reach, centre + reach)
         if "reporting" in data.sources:
             tables["reported"] = self.probability("reporting_link", expit).where(self.converged)
-        axes = {"sex": data.sexes, "year": data.years}
+        axes: Axes = {"sex": data.sexes, "year": data.years}
         frames = [frame(axes, self.estimated.unpadded(rate)) for rate in tables.values()]
         if not frames:
             return empty("rate", "year")
@@ -303,3 +324,19 @@ class _Tabulator:
         row = prepared.fit_of(self.region)
         fitted = not np.isnan(estimated.objective[row])
         return (components(estimated, self.region) if fitted else {}) | estimated.penalties(row)
+
+
+def _usual_growth(estimated: Estimated, region: int) -> Interval:
+    """Without ages: the geometric mean of next year's animals over those that escaped the hunt."""
+    prepared = estimated.prepared
+    years = len(prepared.observations.years)
+    animals, of_animals = estimated.quantity("animals", region)
+    log_hazard, of_hazard = estimated.quantity("log_hazard", region)
+    with np.errstate(all="ignore"):
+        hazard = np.exp(log_hazard) * prepared.harvest.is_open[region][:, None]
+        left = animals * np.exp(-hazard)
+        of_left = left * (of_animals / animals - hazard * of_hazard)
+        after, of_after = (x[..., : years - 1].sum(axis=(-3, -2)) for x in (left, of_left))
+        later, of_later = (x[..., 1:years].sum(axis=(-3, -2)) for x in (animals, of_animals))
+        se = np.linalg.norm(np.mean(of_later / later - of_after / after, axis=-1))
+        return through(np.exp, np.log(later / after).mean(keepdims=True), np.array([se]))

@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr.reconstruction.fitting.intervals import Interval, for_count
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.results.trend import Part, summed_series
 
 Tables = Sequence[pd.DataFrame]
+ByYear = Float[np.ndarray, " year"]
+ByRegion = Float[np.ndarray, "region year"]
 
 
 def total_table(
-    tables: Tables, kind: str, correlation: Any, joint: Interval | None = None
+    tables: Tables, kind: str, correlation: ByYear | float, joint: Interval | None = None
 ) -> pd.DataFrame:
     """The sum of the regions' yearly tables, whose errors have this correlation.
 
@@ -31,7 +33,7 @@ def total_table(
     return frame({"year": years}, total.where(lacking == 0)).assign(note=notes)
 
 
-def correlation_through_priors(tables: Tables, parts: Sequence[Part]) -> Any:
+def correlation_through_priors(tables: Tables, parts: Sequence[Part]) -> ByYear | float:
     """For each year, the correlation that their priors give the regions' errors."""
     if len(parts) < len(tables) or not any(part.shared for part in parts):
         return 0.0
@@ -46,15 +48,17 @@ def total_like(tables: Tables, kind: str, parts: Tables, total: pd.DataFrame) ->
     return total_table(tables, kind, implied_correlation(se, total["se"].to_numpy()))
 
 
-def implied_correlation(se: np.ndarray, se_of_sum: Any) -> np.ndarray:
-    """The one correlation between regions (the first axis) that gives their sum this error."""
+def implied_correlation(
+    se: Float[np.ndarray, "region *shape"], se_of_sum: Float[np.ndarray, "*shape"] | float
+) -> Float[np.ndarray, "*shape"]:
+    """The one correlation between regions that gives their sum this error."""
     independent, as_one = np.sum(se**2, axis=0), np.sum(se, axis=0) ** 2
     with np.errstate(all="ignore"):
         correlation = (se_of_sum**2 - independent) / (as_one - independent)
     return np.clip(np.nan_to_num(correlation, nan=1.0), 0, 1)
 
 
-def _on_all_years(tables: Tables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_all_years(tables: Tables) -> tuple[Int[np.ndarray, " year"], ByRegion, ByRegion]:
     """The years, and the estimates and their errors by region and year."""
     first = min(table["year"].iloc[0] for table in tables)
     years = np.arange(first, max(table["year"].iloc[-1] for table in tables) + 1)
@@ -65,7 +69,7 @@ def _on_all_years(tables: Tables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return years, estimates, se
 
 
-def _less_shared_bias(estimates: np.ndarray, se: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def _less_shared_bias(estimates: ByRegion, se: ByRegion, variance: ByYear) -> ByYear:
     """A factor for the total's lower limit.
 
     Dividing by an estimated rate is too high on average, by about its squared CV. One region's

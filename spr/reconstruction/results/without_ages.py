@@ -1,4 +1,4 @@
-"""What only a fit without ages reports: its growth, and a trend where the level is unknown."""
+"""The trend of a fit without ages, where the data fix that and not the level."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,29 +8,12 @@ import pandas as pd
 
 from spr.laplace.solution import take
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.intervals import Interval, through
 from spr.reconstruction.fitting.prepare import Prepared, prepare
 from spr.reconstruction.fitting.status import lacks_trend
-from spr.reconstruction.results.trend import trend_table
+from spr.reconstruction.results.tabulate import trend_table
 
 # A level several times the first guess leaves room for the largest harvest.
 _LIGHT_HARVEST, _LOW_DETECTION = 0.3, -2.0
-
-
-def usual_growth(estimated: Estimated, region: int) -> Interval:
-    """(1,): the geometric mean of next year's animals over those that escaped the hunt."""
-    prepared = estimated.prepared
-    years = len(prepared.observations.years)
-    animals, of_animals = estimated.quantity("animals", region)
-    log_hazard, of_hazard = estimated.quantity("log_hazard", region)
-    with np.errstate(all="ignore"):
-        hazard = np.exp(log_hazard) * prepared.harvest.is_open[region][:, None]
-        left = animals * np.exp(-hazard)
-        of_left = left * (of_animals / animals - hazard * of_hazard)
-        after, of_after = (x[..., : years - 1].sum(axis=(-3, -2)) for x in (left, of_left))
-        later, of_later = (x[..., 1:years].sum(axis=(-3, -2)) for x in (animals, of_animals))
-        se = np.linalg.norm(np.mean(of_later / later - of_after / after, axis=-1))
-        return through(np.exp, np.log(later / after).mean(keepdims=True), np.array([se]))
 
 
 def without_level(prepared: Prepared) -> Prepared:

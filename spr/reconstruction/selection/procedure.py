@@ -18,8 +18,7 @@ from spr.reconstruction.regions import fit_study
 from spr.reconstruction.results.result import TOTALS, Reconstruction, stack_regions
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.results.totals import total_like
-from spr.reconstruction.selection.comparison import ranked
-from spr.reconstruction.selection.result import LEFT_OUT, Selection, describe_formulas
+from spr.reconstruction.selection.result import LEFT_OUT, Selection, describe_formulas, ranked
 from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
 
 # With more age groups than this, a rate for each is not tried unless asked for.
@@ -127,7 +126,7 @@ def _usual_formulas(study: StudyTables, model: Model) -> list[str]:
     return ["1"] + ["age"] * few_ages + ["sex"] * sexes + ["age + sex"] * (few_ages and sexes)
 
 
-def _with_each_covariate(study: StudyTables, model: Model) -> list[dict[str, Any]]:
+def _with_each_covariate(study: StudyTables, model: Model) -> list[tuple[str, ...]]:
     """The model's own formulas, and each of them with one more covariate."""
     own = {key: getattr(model, key) for key in ("vulnerability", "survival", "recruitment")}
     table = study.tables.get("covariates", pd.DataFrame())
@@ -136,17 +135,19 @@ def _with_each_covariate(study: StudyTables, model: Model) -> list[dict[str, Any
         for n in table
         if n not in ("year", "region") and n.isidentifier() and table[n].notna().all()
     ]
-    return [own] + [
+    extended = [
         own | {key: f"{formula} + {name}".removeprefix("1 + ")}
         for key, formula in own.items()
         for name in names
         if name not in re.findall(r"\w+", formula)
     ]
+    return [tuple(formulas.values()) for formulas in (own, *extended)]
 
 
 def _formulas(
     study: StudyTables, model: Model, tried: Mapping[str, Sequence[str]]
-) -> list[dict[str, Any]]:
+) -> list[tuple[str, ...]]:
+    """The vulnerability, survival and recruitment formulas of each candidate."""
     # The state-space model weighs the differences between classes itself. Choosing none by AIC
     # would assume away just what the data cannot show.
     if model.state_space and not any(tried.values()):
@@ -156,7 +157,7 @@ def _formulas(
     for key, given in tried.items():
         texts = [*(given or (usual if key != "recruitment" else ())), getattr(model, key)]
         choices.append({"".join(text.split()): text for text in texts}.values())
-    return [dict(zip(tried, chosen, strict=True)) for chosen in itertools.product(*choices)]
+    return list(itertools.product(*choices))
 
 
 def _candidates(
@@ -168,8 +169,10 @@ def _candidates(
         name: "shared" if getattr(model, name) == "none" else getattr(model, name)
         for name in ("random_vulnerability", "random_survival")
     }
+    full = replace(model, start={}, **yearly)
     candidates = [
-        replace(model, start={}, **yearly | one) for one in _formulas(study, model, tried)
+        replace(full, vulnerability=vulnerability, survival=survival, recruitment=recruitment)
+        for vulnerability, survival, recruitment in _formulas(study, model, tried)
     ]
     if model.held and len(candidates) > 1:
         raise InputError("held parameters belong to one structure; select without them.")
@@ -188,7 +191,7 @@ def _test_variances(
 
     A state-space model is tested, but keeps them all.
     """
-    rows: list[list] = []
+    rows: list[list[int | str | float]] = []
     kinds = ("sd_c", "sd_s", "sd_drift", "sd_level", "sd_process")
     names = [name for name in full.fits[0].params.index if name.startswith(kinds)]
     for step in itertools.count(1):

@@ -1,18 +1,40 @@
 """How many animals, which way they are going, how sure that is, and whether to trust it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views import beside, wording
-from spr.report.answers import Verdict, count, count_range, listed, with_care
+from spr.reconstruction.views import wording
+from spr.reconstruction.views.wording import has_estimates
+from spr.report.answers import Verdict, count, count_range, listed, rounded, with_care
 from spr.tables.reading.table import is_warning
 
 TREND_TITLE = "Trend, with 95% intervals"
+SENSITIVITY_TITLE = "How abundance moves with the assumed rate"
 
 
-def how_many(numbers: beside.Numbers, animals: str) -> list[str]:
+class Numbers(NamedTuple):
+    """The yearly tables of one region, or of the total."""
+
+    abundance: pd.DataFrame
+    trend: pd.DataFrame | None
+    after_hunt: pd.DataFrame | None = None
+    density: pd.DataFrame | None = None
+
+
+def numbers_of(fit: Fit) -> Numbers:
+    return Numbers(fit.abundance, fit.trend, fit.after_hunt, fit.density)
+
+
+def total_numbers(result: Reconstruction) -> Numbers | None:
+    if result.total is None or not has_estimates(result.total):
+        return None
+    return Numbers(result.total, result.total_trend, result.total_after_hunt, result.total_density)
+
+
+def how_many(numbers: Numbers, animals: str) -> list[str]:
     """The latest estimate and the trend in one sentence, then how sure they are."""
     last = wording.latest(numbers.abundance)
     if last is None:
@@ -23,31 +45,42 @@ def how_many(numbers: beside.Numbers, animals: str) -> list[str]:
         f"{last['year']:.0f} hunt"
     )
     sure = f"The true number is likely to be {count_range(*limits)} (95% interval)."
-    left, periods = beside.after_the_hunt(numbers, last["year"]), _periods(numbers.trend)
+    left, periods = _after_the_hunt(numbers, last["year"]), _periods(numbers.trend)
     sure = f"{sure} {left}".strip()
     if not periods:
         return [f"{first}.", sure]
     whole = periods[0]
     first += f", {_direction(whole)} since {whole['first_year']}."
-    changes = [f"{yearly_change(period)} since {period['first_year']}" for period in periods]
+    changes = [f"{_yearly_change(period)} since {period['first_year']}" for period in periods]
     return [first, f"{sure} The yearly change was {listed(changes)}."]
 
 
 def trend_alone(fit: Fit) -> list[str]:
     """For a fit that has a trend but no level."""
-    changes = [f"{yearly_change(p)} since {p['first_year']}" for p in _periods(fit.trend)]
+    changes = [f"{_yearly_change(p)} since {p['first_year']}" for p in _periods(fit.trend)]
     said = f"The data do give its trend: a yearly change of {listed(changes)} (95% intervals)."
     return [said] if changes else []
 
 
-def _periods(trend: pd.DataFrame | None) -> list[dict]:
+def _after_the_hunt(numbers: Numbers, year: float) -> str:
+    """One sentence on what that year's hunt left, if it is known."""
+    parts = []
+    for name, table in _with_intervals(numbers).items():
+        if "after" in name.lower() and year in table.dropna(subset="estimate").index:
+            value = rounded(*table.loc[year, ["estimate", "lower", "upper"]])
+            unit = f" per {table['unit'].iloc[0]}" if "unit" in table else ""
+            parts.append(value + unit)
+    return f"The hunt left about {', or '.join(parts)}." if parts else ""
+
+
+def _periods(trend: pd.DataFrame | None) -> list[dict[str, float]]:
     """The whole series, then its last years if those are fewer."""
     if trend is None:
         return []
     return trend.dropna(subset="estimate").drop_duplicates("first_year").to_dict("records")
 
 
-def _direction(period: dict) -> str:
+def _direction(period: Mapping[str, float]) -> str:
     if not (period["lower"] > 1 or period["upper"] < 1):
         return "with no clear rise or fall"
     rising = period["estimate"] > 1
@@ -62,7 +95,7 @@ def _percentages(estimate: float, lower: float, upper: float) -> str:
     return f"{estimate - 1:{form}} ({lower - 1:{form}} to {upper - 1:{form}})"
 
 
-def yearly_change(period: dict) -> str:
+def _yearly_change(period: Mapping[str, float]) -> str:
     return _percentages(period["estimate"], period["lower"], period["upper"])
 
 
@@ -71,7 +104,7 @@ def trend_table(trend: pd.DataFrame | None) -> pd.DataFrame:
     rows = [
         (
             f"{period['first_year']}-{period['last_year']}",
-            yearly_change(period),
+            _yearly_change(period),
             _percentages(period["change"], period["change_lower"], period["change_upper"]),
         )
         for period in _periods(trend)
@@ -79,7 +112,51 @@ def trend_table(trend: pd.DataFrame | None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Years", "Change a year", "From first to last"])
 
 
-def animals(result: Reconstruction) -> str:
+def yearly_table(numbers: Numbers) -> pd.DataFrame:
+    """Abundance with the other estimates as further columns, to show with `wording.COUNTS`."""
+    table, others = wording.abundance_table(numbers.abundance), _with_intervals(numbers)
+    return table.assign(
+        **{name: table["Year"].map(own["estimate"]) for name, own in others.items()}
+    )
+
+
+def intervals_table(numbers: Numbers) -> pd.DataFrame:
+    """The numbers after the hunt and the densities, each with its 95% interval."""
+
+    def cell(row: pd.Series) -> str:
+        limits = row["lower"], row["upper"]
+        return "{} ({} to {})".format(*(rounded(v, *limits) for v in (row["estimate"], *limits)))
+
+    tables = _with_intervals(numbers).items()
+    cells = {name: table.dropna(subset="estimate").apply(cell, axis=1) for name, table in tables}
+    return pd.DataFrame(cells).rename_axis("Year").reset_index()
+
+
+def sensitivity_table(fit: Fit) -> pd.DataFrame:
+    rows = []
+    for row in fit.sensitivity.to_dict("records") if fit.converged else ():
+        shown = {"If": f"{row['rate'].replace('_', ' ')} {row['assumed']:.1%}"}
+        limits, abundance = (row["lower"], row["upper"]), f"Abundance in {row['year']}"
+        if row["status"] != "converged":
+            rows.append(shown | {abundance: "no estimate"})
+            continue
+        shown[abundance] = count(row["estimate"], *limits)
+        shown["Against this fit"] = f"{row['change']:+z.0%}"
+        rows.append(shown | {"Change a year": f"{row['growth'] - 1:+z.1%}"})
+    return pd.DataFrame(rows)
+
+
+def _with_intervals(numbers: Numbers) -> dict[str, pd.DataFrame]:
+    found = {}
+    if numbers.after_hunt is not None and has_estimates(numbers.after_hunt):
+        found["After the hunt"] = numbers.after_hunt
+    if numbers.density is not None and has_estimates(numbers.density):
+        for (when, unit), rows in numbers.density.groupby(["when", "unit"], sort=False):
+            found[f"Per {unit}, {when}"] = rows
+    return {name: table.set_index("year") for name, table in found.items()}
+
+
+def _animals(result: Reconstruction) -> str:
     sex = wording.only_sex(result)
     regions = f" in all {len(result.fits)} regions" * (len(result.fits) > 1)
     return (f"{sex}s" if sex else "animals") + regions
@@ -91,9 +168,9 @@ def sentences(result: Reconstruction) -> list[str]:
     if len(fits) == 1:
         if not fits[0].converged:
             return ["There is no estimate of the population.", *trend_alone(fits[0])]
-        return how_many(beside.of_fit(fits[0]), animals(result))
-    if total := beside.of_total(result):
-        return how_many(total, animals(result))
+        return how_many(numbers_of(fits[0]), _animals(result))
+    if total := total_numbers(result):
+        return how_many(total, _animals(result))
     known = sum(fit.converged for fit in fits)
     return [
         f"There are estimates for {known} of {len(fits)} regions.",

@@ -1,24 +1,36 @@
-"""The report of a diagnosis."""
+"""A diagnosis as text, tables, plots and a report."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from spr._core.writing import safe_names
+from spr.reconstruction.diagnostics.result import Diagnosis
+from spr.reconstruction.fitting.intervals import Z
 from spr.reconstruction.views import answer, units, wording
 from spr.reconstruction.views import page as reconstruction
-from spr.reconstruction.views.check_plots import panels
-from spr.reconstruction.views.parameters import explained
+from spr.reconstruction.views.panels import source_name
+from spr.reconstruction.views.wording import explained
 from spr.report.answers import Verdict, listed, plural
+from spr.report.formats import printable
 from spr.report.page import Page
+from spr.report.palette import BAND_ALPHA, COLORS, INK, MUTED
 from spr.report.result import choose
-from spr.report.style import apart, message_figure, together
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from spr.reconstruction.diagnostics import Diagnosis
+from spr.report.style import (
+    Panel,
+    apart,
+    legend_below,
+    look,
+    message_figure,
+    plain_numbers,
+    say_instead,
+    together,
+    whole_years,
+)
 
 _OWN_TABLES = {
     "checks": "",
@@ -66,15 +78,25 @@ _CHECKS = {
     ),
 }
 _RESULTS = {"failed": "✕ Failed", "concern": "! Concern", "ok": "✓ Passed", "not run": "Not run"}
+_MOST_LABELS = 6
+Tables = Mapping[str, pd.DataFrame]
 
 
-def tables(diagnosis: "Diagnosis") -> dict[str, pd.DataFrame]:
+def summary(diagnosis: Diagnosis) -> str:
+    return "\n".join(
+        f"{row['region'] + ': ' if 'region' in row else ''}{row['check']} "
+        f"[{row['verdict']}] {row['finding']}"
+        for row in diagnosis.checks.to_dict("records")
+    )
+
+
+def tables(diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
     own = {name: getattr(diagnosis, name) for name in _OWN_TABLES}
     of_fit = reconstruction.tables(diagnosis.result, region_verdicts(diagnosis))
     return of_fit | {n: t for n, t in own.items() if len(t)}
 
 
-def _units(diagnosis: "Diagnosis") -> Iterator[tuple[str, dict[str, pd.DataFrame]]]:
+def _each_fit(diagnosis: Diagnosis) -> Iterator[tuple[str, dict[str, pd.DataFrame]]]:
     """The name and tables of each fit, its abundance among them."""
     result, checks = diagnosis.result, diagnosis.checks
     own = {name: getattr(diagnosis, name) for name in _OWN_TABLES}
@@ -89,19 +111,17 @@ def _units(diagnosis: "Diagnosis") -> Iterator[tuple[str, dict[str, pd.DataFrame
         yield region, rows | {"abundance": result[region].abundance}
 
 
-def figures(diagnosis: "Diagnosis") -> Iterator[tuple[str, "Figure"]]:
+def figures(diagnosis: Diagnosis) -> Iterator[tuple[str, Figure]]:
+    named = {f"diagnostics {n}".strip(): t for n, t in _each_fit(diagnosis) if len(t["profile"])}
+    return ((stem, together(_panels(named[name]))) for name, stem in safe_names(named).items())
 
-    named = {f"diagnostics {n}".strip(): t for n, t in _units(diagnosis) if len(t["profile"])}
-    return ((stem, together(panels(named[name]))) for name, stem in safe_names(named).items())
 
-
-def plot(diagnosis: "Diagnosis", region: str | None) -> "Figure":
-
-    named = dict(sorted(_units(diagnosis), key=lambda unit: unit[1]["profile"].empty))
+def plot(diagnosis: Diagnosis, region: str | None) -> Figure:
+    named = dict(sorted(_each_fit(diagnosis), key=lambda unit: unit[1]["profile"].empty))
     own = named[choose("region", region, named)]
     if own["profile"].empty:
         return message_figure("Diagnostics", " ".join(own["checks"]["finding"]))
-    return together(panels(own))
+    return together(_panels(own))
 
 
 def _words(check: str) -> tuple[str, str]:
@@ -111,7 +131,7 @@ def _words(check: str) -> tuple[str, str]:
     return _CHECKS.get(check, (check.capitalize(), f"the {check} check found a fault"))
 
 
-def verdict(diagnosis: "Diagnosis") -> tuple[str, Verdict]:
+def _verdict(diagnosis: Diagnosis) -> tuple[str, Verdict]:
     """How the checks came out, and what follows."""
     checks, result = diagnosis.checks, diagnosis.result
     run = checks[checks["verdict"] != "not run"]
@@ -121,7 +141,7 @@ def verdict(diagnosis: "Diagnosis") -> tuple[str, Verdict]:
     found = listed(dict.fromkeys(_words(check)[1] for check in flagged["check"]), 3)
     reason = f"{found[:1].upper()}{found[1:]}."
     own = answer.verdict(diagnosis.result, diagnosed=True)
-    if own.level == "bad" and not (result.converged and (checks["verdict"] == "failed").any()):
+    if own.grade == "bad" and not (result.converged and (checks["verdict"] == "failed").any()):
         return tally, own
     if not diagnosis.trusted:
         return tally, Verdict("bad", "Not to be trusted.", reason)
@@ -130,7 +150,7 @@ def verdict(diagnosis: "Diagnosis") -> tuple[str, Verdict]:
     return tally, own
 
 
-def region_verdicts(diagnosis: "Diagnosis") -> dict[str | None, Verdict]:
+def region_verdicts(diagnosis: Diagnosis) -> dict[str | None, Verdict]:
     """Each region's verdict, made worse by what its checks found."""
     checks, judged = diagnosis.checks, units.region_verdicts(diagnosis.result)
     converged = {fit.region: fit.converged for fit in diagnosis.result.fits}
@@ -138,7 +158,7 @@ def region_verdicts(diagnosis: "Diagnosis") -> dict[str | None, Verdict]:
         found = (checks[checks["region"] == region] if "region" in checks else checks)["verdict"]
         if converged[region] and (found == "failed").any():
             judged[region] = Verdict("bad", "Failed a check")
-        elif own.level == "good" and (concerns := int((found == "concern").sum())):
+        elif own.grade == "good" and (concerns := int((found == "concern").sum())):
             judged[region] = Verdict("doubtful", plural(concerns, "concern"))
     return judged
 
@@ -157,10 +177,10 @@ def _checks_table(checks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def opening(diagnosis: "Diagnosis") -> Page:
+def opening(diagnosis: Diagnosis) -> Page:
     result = diagnosis.result
     page = reconstruction.new_page(result, "Checks of the reconstruction")
-    tally, judged = verdict(diagnosis)
+    tally, judged = _verdict(diagnosis)
     estimate = " ".join(answer.sentences(result))
     page.answer([tally, estimate], judged, reconstruction.main_chart(result))
     page.section("The checks")
@@ -169,16 +189,16 @@ def opening(diagnosis: "Diagnosis") -> Page:
     return page
 
 
-def page(diagnosis: "Diagnosis") -> Page:
+def page(diagnosis: Diagnosis) -> Page:
     result, page = diagnosis.result, opening(diagnosis)
     page.section("The checks in detail")
     page.paragraph(_CAPTION + " Abundance here is the total of the regions." * result.model.joint)
-    for name, own in _units(diagnosis):
+    for name, own in _each_fit(diagnosis):
         if own["profile"].empty:
             continue
         if name:
             page.heading(f"Diagnostics: {name}")
-        page.pictures(apart(panels(own)))
+        page.pictures(apart(_panels(own)))
         for key, caption in _OWN_TABLES.items():
             if caption and len(own[key]):
                 table = own[key].rename(columns={"objective_change": "loss_of_fit"})
@@ -191,3 +211,117 @@ def page(diagnosis: "Diagnosis") -> Page:
     run = {"replicates": diagnosis.replicates, "seed": diagnosis.seed}
     reconstruction.add_closing(page, result, {**wording.study_settings(result), **run})
     return page
+
+
+def _panels(tables: Tables) -> list[Panel]:
+    """One fit's diagnostics, from its tables and its `abundance`."""
+    plots = [_retrospective, _leave_out, _effects, _profile]
+    plots += (
+        [_forecasts] if len(tables["forecasts"]) and "region" not in tables["forecasts"] else []
+    )
+    plots += [_comparison] if len(tables["comparison"]) else []
+    plots += [_bootstrap, _coverage] if len(tables["bootstrap"]) else []
+    return [functools.partial(plot, tables) for plot in plots]
+
+
+def _band(axes: Axes, table: pd.DataFrame, label: str) -> None:
+    year = table["year"]
+    axes.fill_between(year, table["lower"], table["upper"], color=MUTED, alpha=BAND_ALPHA, lw=0)
+    axes.plot(year, table["estimate"], color=INK, ls="-", label=label, zorder=3)
+    plain_numbers(axes.yaxis)
+    whole_years(axes.xaxis)
+
+
+def _limits(axes: Axes, table: pd.DataFrame, label: str) -> None:
+    axes.plot(table["year"], table["lower"], lw=1.2, label=label, **look(COLORS[1]))
+    axes.plot(table["year"], table["upper"], lw=1.2, **look(COLORS[1]))
+
+
+def _finish(axes: Axes, title: str, *, from_zero: bool = True) -> None:
+    axes.set_title(title)
+    if from_zero:
+        axes.set_ylim(bottom=0)
+    legend_below(axes)
+
+
+def _retrospective(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "All years")
+    for place, (_, peel) in enumerate(tables["retrospective"].groupby("last_year")):
+        label = "" if place else "Fewer years"
+        path = peel["year"], peel["estimate"]
+        axes.plot(*path, "-o", color=COLORS[0], lw=1, markevery=[-1], label=label)
+    _finish(axes, "Abundance without the last years")
+
+
+def _forecasts(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "All years")
+    for place, (last, ahead) in enumerate(tables["forecasts"].groupby("last_year")):
+        path = [last, *ahead["year"]], [ahead["no_change"].iloc[0], *ahead["forecast"]]
+        label = "" if place else "Forecasts from fewer years"
+        axes.plot(*path, "-o", color=COLORS[1], lw=1, markevery=[0], label=label)
+    _finish(axes, "Past forecasts, given the harvest")
+
+
+def _leave_out(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "All data")
+    for source, table in tables["leave_out"].groupby("left_out"):
+        lost = "" if table["estimate"].notna().any() else ": no estimate"
+        label = f"No {source_name(source).lower()}{lost}"
+        axes.plot(table["year"], table["estimate"], lw=0 if lost else 1.4, label=label)
+    _finish(axes, "Without each kind of data")
+
+
+def _effects(tables: Tables, axes: Axes) -> None:
+    title = "How unusual each year was"
+    series = tables["effects"].groupby("effect", sort=False)
+    if not series.ngroups:
+        say_instead(axes, title, "This fit has no yearly effects.")
+        return
+    for (name, table), color in zip(series, itertools.cycle(COLORS)):
+        label = printable(name) if series.ngroups <= _MOST_LABELS else ""
+        axes.plot(table["year"], table["residual"], lw=1, label=label, **look(color, markers=True))
+    for limit in (-2, 2):
+        axes.axhline(limit, color=MUTED, lw=0.8, ls=":")
+    whole_years(axes.xaxis)
+    axes.set_ylabel("Standard deviations")
+    _finish(axes, title, from_zero=False)
+
+
+def _profile(tables: Tables, axes: Axes) -> None:
+    for source, table in tables["profile"].groupby("source", sort=False):
+        path, label = (table["mean_abundance"], table["change"]), source_name(source)
+        if source == "total":
+            axes.plot(*path, label=label, color=INK, lw=2.2, ls="-")
+        else:
+            axes.plot(*path, label=label, lw=1.4)
+    axes.axhline(Z**2 / 2, color=MUTED, lw=0.8, ls=":")
+    axes.locator_params(axis="x", nbins=4)
+    plain_numbers(axes.xaxis)
+    axes.set_ylabel("Loss of fit")
+    _finish(axes, "Fit at each mean abundance", from_zero=False)
+
+
+def _comparison(tables: Tables, axes: Axes) -> None:
+    title, other = "Beside the state-space model", tables["comparison"]
+    if other["estimate"].isna().all():
+        say_instead(axes, title, "It gave no estimate.")
+        return
+    _band(axes, tables["abundance"], "This model")
+    axes.plot(other["year"], other["estimate"], "-o", color=COLORS[1], ms=3, label="State-space")
+    _limits(axes, other, "Its interval")
+    _finish(axes, title)
+
+
+def _bootstrap(tables: Tables, axes: Axes) -> None:
+    _band(axes, tables["abundance"], "Estimate")
+    _limits(axes, tables["bootstrap"], "Self-test's interval")
+    _finish(axes, "Self-test: intervals")
+
+
+def _coverage(tables: Tables, axes: Axes) -> None:
+    held = 100 * tables["bootstrap"]["coverage"]
+    axes.plot(tables["bootstrap"]["year"], held, "-o", lw=0.8)
+    axes.axhline(95, color=MUTED, lw=0.8, ls=":")
+    axes.set(ylim=(min(70, held.min() - 3), 101), ylabel="% of data sets")
+    whole_years(axes.xaxis)
+    _finish(axes, "Self-test: interval held the truth", from_zero=False)

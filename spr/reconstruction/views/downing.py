@@ -1,11 +1,9 @@
 """Downing's count, set apart from the estimates, with any sign that its assumption fails."""
 
-from typing import Any
-
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views.panels import has_estimates
+from spr.reconstruction.views.wording import has_estimates
 from spr.report.page import Page
 
 TITLE = "Downing's count"
@@ -19,7 +17,7 @@ ABOUT = (
 _ALIKE = 1.25
 
 
-def doubts(result: Reconstruction, fit: Fit) -> list[str]:
+def _doubts(result: Reconstruction, fit: Fit) -> list[str]:
     """What this region's fit or harvest says against the count's assumption."""
     ages = result.ages
     if not has_estimates(fit.downing) or len(ages) < 2:
@@ -37,7 +35,7 @@ def doubts(result: Reconstruction, fit: Fit) -> list[str]:
     return found
 
 
-def _by_sex(table: pd.DataFrame) -> list[tuple[str, Any]]:
+def _by_sex(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     if "sex" not in table or table["sex"].nunique() < 2:
         return [("", table)]
     return [(f" among {sex}s", rows) for sex, rows in table.groupby("sex", sort=False)]
@@ -77,7 +75,7 @@ def add_downing(page: Page, result: Reconstruction, fit: Fit) -> None:
     """The count, folded. With several regions, `ABOUT` is left to the end of the report."""
     if not has_estimates(fit.downing):
         return
-    against = doubts(result, fit)
+    against = _doubts(result, fit)
     with page.fold(TITLE, remark="do not use it here" if against else "not an estimate"):
         if len(result.fits) == 1:
             page.paragraph(ABOUT)
@@ -91,7 +89,7 @@ def add_downing(page: Page, result: Reconstruction, fit: Fit) -> None:
 def pointer(result: Reconstruction) -> str:
     """For the terminal, where the count is all that a single fit has, or is misleading."""
     fit, *others = result.fits
-    against = [] if others else doubts(result, fit)
+    against = [] if others else _doubts(result, fit)
     if others or not has_estimates(fit.downing) or (fit.converged and not against):
         return ""
     return " ".join([f"{TITLE} is in the table 'downing'.", *(against or [ABOUT])])

@@ -8,24 +8,26 @@ import pandas as pd
 
 from spr._core.writing import safe_names
 from spr.reconstruction.results.result import TABLES, TOTALS, Fit, Reconstruction, shares_estimates
-from spr.reconstruction.views import answer, beside, downing, parameters, units, update, wording
-from spr.reconstruction.views.inputs import add_data, data_by_region
+from spr.reconstruction.views import answer, downing, units, update, wording
 from spr.reconstruction.views.panels import (
     abundance_chart,
     estimate_charts,
     fit_charts,
-    has_estimates,
     region_chart,
 )
 from spr.reconstruction.views.region import (
     add_abundance,
+    add_data,
     add_details,
     add_numbers,
     add_region,
     add_sensitivity,
+    data_by_region,
 )
+from spr.reconstruction.views.summary import summary as summary  # one of the `Views`
+from spr.reconstruction.views.wording import has_abundance, has_estimates
 from spr.report.answers import SIGNS, plural
-from spr.report.charts import Chart
+from spr.report.charts import Chart, Message, shorten
 from spr.report.page import Page
 from spr.report.result import choose
 from spr.tables.reading.table import is_warning
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE_NAMES = (units.TABLE_NAME, "status", *TOTALS, *TABLES, *update.TABLE_NAMES)
-_MOST_WARNINGS = 8
+_MOST_WARNINGS, _MOST_PANELS = 8, 24
 # Beyond this many regions, each one's figure file shows its abundance alone, to save minutes.
 _MOST_FULL_FIGURES = 24
 _READING = (
@@ -43,7 +45,7 @@ _READING = (
     "A residual is the observed value less the expected, in standard deviations. If many more than "
     "1 in 20 lie outside the dashed lines, or they drift, the fit is poor. Yearly random effects "
     "follow the harvest closely, so small residuals alone do not show that a model is right.",
-    parameters.NOTE,
+    wording.PARAMETER_NOTE,
     "The harvest rate is the share of those animals that the hunt takes. Natural survival is the "
     "chance of living from the end of one hunt to the start of the next.",
     "Shaded bands, and figures in brackets, are 95% intervals. SE is the standard error, and CV "
@@ -52,20 +54,6 @@ _READING = (
     "cover, for example, animals put in the wrong age class, or marked animals that hunters spare.",
     "The years' estimates share their errors: if one is too high, the others probably are too.",
 )
-
-
-def plot(result: Reconstruction, *, region: str | None = None) -> "Figure":
-    """One region's abundance and rates; or, of several regions, the total and each abundance."""
-    from spr.reconstruction.views.figures import fit_figure, regions_figure
-
-    if region is not None:
-        choose("region", region, (fit.region or "" for fit in result.fits))
-        return fit_figure(result[region], region, update.charts(result).get(region))
-    if len(result.fits) == 1:
-        fit = result.fits[0]
-        title = result.title or fit.region or ""
-        return fit_figure(fit, title, update.charts(result).get(fit.region))
-    return regions_figure(result)
 
 
 def opening(result: Reconstruction, *, whole: bool = False) -> Page:
@@ -103,10 +91,10 @@ def new_page(result: Reconstruction, kind: str) -> Page:
 
 def main_chart(result: Reconstruction) -> Chart | None:
     """The abundance of the whole study; failing that, of the first region that has one."""
-    if result.total is not None and has_estimates(result.total):
+    if has_estimates(result.total):
         return _total_chart(result.total)
     for fit in result.fits:
-        if fit.converged and has_estimates(fit.abundance):
+        if has_abundance(fit):
             chart = region_chart(fit)
             return replace(chart, title=f"Abundance in {fit.region}") if result.fits[1:] else chart
     return None
@@ -152,10 +140,10 @@ def add_reconstruction(
     page.section("Each region in detail")
     warned = answer.said_of_one(result, lambda fit: fit.warnings)
     assumed = answer.said_of_one(result, lambda fit: fit.assumptions)
-    judged, sex = units.region_verdicts(result) | dict(verdicts or {}), wording.only_sex(result)
+    judged, sex = units.region_verdicts(result, verdicts), wording.only_sex(result)
     for place, fit in enumerate(result.fits):
-        level, title, _ = judged[fit.region]
-        remark = f"{SIGNS[level]} {title}" * (level != "good")
+        grade, title, _ = judged[fit.region]
+        remark = f"{SIGNS[grade]} {title}" * (grade != "good")
         with page.fold(str(fit.region), remark=remark, anchor=units.anchor(place)):
             add_region(page, fit, sex, warned[fit.region], assumed[fit.region])
             add_data(page, data[fit.region], folded=True)
@@ -175,7 +163,7 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
     total = result.total
     if total is None or not result.converged:
         return
-    if numbers := beside.of_total(result):
+    if numbers := answer.total_numbers(result):
         page.heading("Total of all regions")
         add_numbers(page, numbers)
         basis = "takes the regions' errors to be independent"
@@ -194,7 +182,7 @@ def _add_overview(page: Page, result: Reconstruction) -> None:
 
 
 def _card(place: int, fit: Fit) -> tuple[str, str, Chart | str]:
-    if not (fit.converged and has_estimates(fit.abundance)):
+    if not has_abundance(fit):
         return str(fit.region), units.anchor(place), "No estimates"
     chart = abundance_chart(fit.abundance, title=f"Abundance in {fit.region}")
     return str(fit.region), units.anchor(place), chart
@@ -243,13 +231,13 @@ def figures(
     """A file for each chart of a single region; of several, one for each region."""
     from spr.report.drawing import chart_grid
 
-    if result.total is not None and has_estimates(result.total):
+    if has_estimates(result.total):
         yield "total", chart_grid(result.title, _total_chart(result.total))
     yield from units.map_figures(result, (), verdicts)
     yield from update.figures(result)
     stems = safe_names(str(fit.region) for fit in result.fits)
     for fit in result.fits:
-        if not (fit.converged and has_estimates(fit.abundance)):
+        if not has_abundance(fit):
             continue
         abundance = region_chart(fit)
         title = ": ".join(filter(None, (fit.region, result.title)))
@@ -261,3 +249,44 @@ def figures(
             charts = {**estimate_charts(fit), **fit_charts(fit)}
             others = list(charts.values()) if len(result.fits) <= _MOST_FULL_FIGURES else []
             yield f"regions/{stems[str(fit.region)]}", chart_grid(title, abundance, others)
+
+
+def plot(result: Reconstruction, region: str | None = None) -> "Figure":
+    """One region's abundance and rates; or, of several regions, the total and each abundance."""
+    from spr.report.drawing import chart_grid
+    from spr.report.style import message_figure
+
+    if region is not None:
+        fit = result[choose("region", region, (fit.region or "" for fit in result.fits))]
+    elif len(result.fits) == 1:
+        fit = result.fits[0]
+    else:
+        return _plot_regions(result)
+    title = shorten(region or result.title or fit.region or "Population reconstruction", 640, 12)
+    if not has_abundance(fit):
+        return message_figure(title, f"No estimates. {wording.status_words(fit)} {fit.advice}")
+    abundance = update.charts(result).get(fit.region) or region_chart(fit)
+    return chart_grid(title, abundance, list(estimate_charts(fit).values()))
+
+
+def _plot_regions(result: Reconstruction) -> "Figure":
+    from spr.report.drawing import chart_grid
+
+    def panel(fit: Fit) -> Chart | Message:
+        name = shorten(str(fit.region), 170, 11)
+        if has_abundance(fit):
+            return abundance_chart(fit.abundance, title=name)
+        return Message(name, f"No estimates. {wording.status_words(fit)}")
+
+    title = f"All {len(result.fits)} regions"
+    top: Chart | Message = Message(title, "No total: it needs an estimate from every region.")
+    if has_estimates(result.total):
+        top = abundance_chart(result.total, title=f"{title}, with 95% interval")
+    more = f"The first {_MOST_PANELS} regions; use plot(region=...) for any other."
+    return chart_grid(
+        result.title or "Abundance by region",
+        top,
+        list(map(panel, result.fits[:_MOST_PANELS])),
+        compact=True,
+        footnote=more if len(result.fits) > _MOST_PANELS else "",
+    )

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr.reconstruction.results.result import Fit
 from spr.reconstruction.sources.registry import all_sources
+from spr.reconstruction.views.wording import has_estimates
 from spr.report.charts import Chart, Series
 from spr.report.palette import COLORS, INK, ramp
 
@@ -26,7 +28,8 @@ _FIT_TITLES = {
     "reporting": "Hunters who had reported",
 }
 # The rows of a table that make one line: its label, and their positions.
-Group = tuple[str, np.ndarray]
+Rows = Int[np.ndarray, " row"]
+Group = tuple[str, Rows]
 
 
 def source_name(source: str) -> str:
@@ -37,15 +40,11 @@ def source_name(source: str) -> str:
     return label[:1].upper() + label[1:]
 
 
-def has_estimates(table: pd.DataFrame | None) -> bool:
-    return table is not None and len(table) > 0 and bool(table["estimate"].notna().any())
-
-
-def _values(table: pd.DataFrame, *names: str) -> list[np.ndarray]:
+def _values(table: pd.DataFrame, *names: str) -> list[Float[np.ndarray, " row"]]:
     return [table[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
 
 
-def _classes(table: pd.DataFrame, rows: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+def _classes(table: pd.DataFrame, rows: Rows) -> dict[tuple[str, str], Rows]:
     """The given rows by sex and age, each of which is "" where the table has none."""
     labels = [
         [str(label) if isinstance(label, str | int) else "" for label in table[name].tolist()]
@@ -74,12 +73,12 @@ def distinct_classes(table: pd.DataFrame) -> dict[str, list[Group]]:
     """For each sex, its age classes; ages or sexes with the same estimates are joined."""
     values = np.column_stack(_values(table, "year", "estimate", "lower", "upper"))
 
-    def same(rows: np.ndarray, other: np.ndarray) -> bool:
+    def same(rows: Rows, other: Rows) -> bool:
         return len(rows) == len(other) and np.allclose(
             values[rows], values[other], rtol=1e-9, atol=0, equal_nan=True
         )
 
-    merged: dict[str, list[tuple[list[str], np.ndarray]]] = {}
+    merged: dict[str, list[tuple[list[str], Rows]]] = {}
     every: dict[str, list[str]] = {}
     for (sex, age), rows in _classes(table, np.arange(len(table))).items():
         every.setdefault(sex, []).append(age)

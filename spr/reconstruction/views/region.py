@@ -1,12 +1,12 @@
-"""One region's part of the reconstruction report."""
+"""One region's part of the reconstruction report: its estimates, its fit and its data."""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from spr.reconstruction.results.result import Fit
-from spr.reconstruction.views import answer, beside, wording
+from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.views import answer, wording
 from spr.reconstruction.views.panels import (
     MOST_BANDS,
     by_hunt,
@@ -14,16 +14,19 @@ from spr.reconstruction.views.panels import (
     estimate_charts,
     fit_charts,
     flatten,
-    has_estimates,
     region_chart,
     source_name,
 )
-from spr.reconstruction.views.parameters import explained
+from spr.reconstruction.views.wording import explained, has_abundance, has_estimates
 from spr.report.answers import listed
+from spr.report.formats import MISSING, number
 from spr.report.page import Page
 
 # Columns of estimates with intervals that fit across a printed page, beside the year.
 _MOST_COLUMNS = 5
+# And columns of plain numbers.
+_MOST_DATA_COLUMNS = 20
+_KEYS = ("year", "hunt", "sex")
 
 
 def add_region(page: Page, fit: Fit, sex: str, warnings: list[str], assumed: list[str]) -> None:
@@ -31,7 +34,7 @@ def add_region(page: Page, fit: Fit, sex: str, warnings: list[str], assumed: lis
     above = "The warnings at the top of this report say why."
     if fit.converged:
         animals = f"{sex}s" if sex else "animals"
-        page.paragraph(" ".join(answer.how_many(beside.of_fit(fit), animals)))
+        page.paragraph(" ".join(answer.how_many(answer.numbers_of(fit), animals)))
         if not fit.trusted:
             page.warning(above, title="Not to be trusted.", severe=True)
     else:
@@ -43,7 +46,7 @@ def add_region(page: Page, fit: Fit, sex: str, warnings: list[str], assumed: lis
     if len(warnings) < len(fit.warnings):
         page.warning("Warnings that this region shares with others are at the top of this report.")
     page.bullets(assumed)
-    if fit.converged and has_estimates(fit.abundance):
+    if has_abundance(fit):
         page.pictures([region_chart(fit)])
     add_sensitivity(page, fit)
     add_abundance(page, fit)
@@ -51,24 +54,24 @@ def add_region(page: Page, fit: Fit, sex: str, warnings: list[str], assumed: lis
 
 
 def add_sensitivity(page: Page, fit: Fit) -> None:
-    if len(table := beside.sensitivity(fit)):
-        page.table(table, caption=beside.SENSITIVITY_TITLE)
+    if len(table := answer.sensitivity_table(fit)):
+        page.table(table, caption=answer.SENSITIVITY_TITLE)
 
 
-def add_numbers(page: Page, numbers: beside.Numbers) -> None:
+def add_numbers(page: Page, numbers: answer.Numbers) -> None:
     if len(table := answer.trend_table(numbers.trend)):
         page.table(table, caption=answer.TREND_TITLE)
     if has_estimates(numbers.abundance):
-        page.table(beside.by_year(numbers), caption="By year", formats=wording.COUNTS)
+        page.table(answer.yearly_table(numbers), caption="By year", formats=wording.COUNTS)
     page.bullets(wording.year_notes(numbers.abundance))
-    if len(table := beside.intervals(numbers)):
+    if len(table := answer.intervals_table(numbers)):
         page.table(table, caption="After the hunt, and any density: 95% intervals", folded=True)
 
 
 def add_abundance(page: Page, fit: Fit) -> None:
     if not fit.converged:
         return
-    add_numbers(page, beside.of_fit(fit))
+    add_numbers(page, answer.numbers_of(fit))
     _add_by_year(page, {"Abundance": fit.abundance_by_sex}, "Abundance by sex", folded=False)
 
 
@@ -127,7 +130,7 @@ def _add_by_year(
         years = table["year"].to_numpy()
         values = np.column_stack([table[c].to_numpy(float) for c in ("estimate", "lower", "upper")])
         for label, rows in flatten(distinct_classes(table)):
-            cells = [wording.with_interval(*row, percent=percent) for row in values[rows].tolist()]
+            cells = [_with_interval(*row, percent=percent) for row in values[rows].tolist()]
             heading = f"{name}, {label}" if label else name
             columns[heading] = dict(zip(years[rows].tolist(), cells, strict=True))
     headings = list(columns)
@@ -141,6 +144,19 @@ def _add_by_year(
         page.table(pd.DataFrame({"Year": every, **part}), caption=title, folded=folded)
 
 
+def _with_interval(estimate: float, lower: float, upper: float, *, percent: bool) -> str:
+    """One cell, as "38% (27 to 50)" or "1,200 (900 to 1,600)"."""
+    if estimate != estimate:
+        return MISSING
+    if percent:
+        digits = 1 if estimate < 0.095 else 0
+        parts = [f"{100 * value:.{digits}f}" for value in (estimate, lower, upper)]
+        parts[0] += "%"
+    else:
+        parts = [number(float(round(v, 0))) for v in (estimate, lower, upper)]
+    return parts[0] if lower != lower else f"{parts[0]} ({parts[1]} to {parts[2]})"
+
+
 def _residual_summary(fitted: pd.DataFrame) -> pd.DataFrame:
     sources, residuals = np.array(fitted["source"].tolist()), fitted["residual"].to_numpy(float)
     rows = []
@@ -151,3 +167,36 @@ def _residual_summary(fitted: pd.DataFrame) -> pd.DataFrame:
             rows.append((source_name(source), len(own), spread, int((abs(own) > 2).sum())))
     names = ["Data", "Observations", "Root mean square residual", "Beyond \u00b12"]
     return pd.DataFrame(rows, columns=names)
+
+
+def data_by_region(result: Reconstruction) -> dict[str | None, dict[str, pd.DataFrame]]:
+    """The rows of each input table that bear on each region. A row with no region bears on all."""
+    data: dict[str | None, dict[str, pd.DataFrame]] = {fit.region: {} for fit in result.fits}
+    for name, table in result.tables.items():
+        regions = table["region"] if "region" in table else pd.Series([None] * len(table))
+        labels, everywhere = regions.to_numpy(object), regions.isna().to_numpy()
+        rest = table.drop(columns="region", errors="ignore")
+        for region, own in data.items():
+            if (rows := everywhere | (labels == region)).any():
+                own[name] = rest[rows]
+    return data
+
+
+def _as_given(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return str(value)
+
+
+def add_data(page: Page, tables: Mapping[str, pd.DataFrame], *, folded: bool) -> None:
+    """One region's tables as they were read, to six digits."""
+    for name, table in tables.items():
+        keys = [column for column in table if column in _KEYS]
+        others = [column for column in table if column not in _KEYS]
+        formats = dict.fromkeys(others, _as_given)
+        for start in range(0, len(others), _MOST_DATA_COLUMNS):
+            caption = f"{source_name(name)} data" + " (continued)" * (start > 0)
+            part = table[keys + others[start : start + _MOST_DATA_COLUMNS]]
+            page.table(part, caption=caption, formats=formats, folded=folded)

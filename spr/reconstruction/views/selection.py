@@ -3,16 +3,19 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spr._core.writing import safe_names
+from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.selection.result import Selection, describe_formulas
 from spr.reconstruction.views import answer, units, wording
 from spr.reconstruction.views import page as reconstruction
-from spr.reconstruction.views.panels import abundance_chart, has_estimates
-from spr.reconstruction.views.parameters import meaning
+from spr.reconstruction.views.panels import abundance_chart
+from spr.reconstruction.views.wording import has_estimates, meaning
 from spr.report.answers import Verdict
 from spr.report.charts import Chart, Series
 from spr.report.page import Page
@@ -21,8 +24,6 @@ from spr.report.result import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from spr.reconstruction.selection.result import Selection
 
 TABLE_NAMES = ("candidates", "tests", "averaged", "total")
 FORMATS = {
@@ -36,6 +37,7 @@ _HEADINGS = {
     "aic": "AIC",
     "delta": "Delta AIC",
     "p_value": "p",
+    "estimate": "SD",
 }
 _METHOD = (
     "Each model was fitted by plain maximum likelihood, and ranked by "
@@ -58,14 +60,12 @@ def headed(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=lambda name: _HEADINGS.get(name, name.capitalize()))
 
 
-def shown_tables(selection: "Selection") -> dict[str, pd.DataFrame]:
+def shown_tables(selection: Selection) -> dict[str, pd.DataFrame]:
     """The tables that have rows, by title."""
     averaged = selection.averaged
     shown = {
         "Models": headed(selection.candidates.drop(columns="reason", errors="ignore")),
-        "Tests of the variances": headed(selection.tests.rename(columns={"estimate": "SD"})).rename(
-            columns={"Sd": "SD"}
-        ),
+        "Tests of the variances": headed(selection.tests),
     }
     if len(averaged) and averaged["estimate"].notna().any():
         table = wording.abundance_table(averaged.drop(columns="region", errors="ignore"))
@@ -77,32 +77,48 @@ def shown_tables(selection: "Selection") -> dict[str, pd.DataFrame]:
     return {title: table for title, table in shown.items() if len(table)}
 
 
-def choices(selection: "Selection") -> list[str]:
-    from spr.reconstruction.selection.result import describe_structure
-
+def choices(selection: Selection) -> list[str]:
     lines = []
     for region, result in selection.chosen.items():
         where = f" for {region}" if region else ""
         advice = next((fit.advice for fit in result.fits if not fit.converged), "")
-        chosen = f"Chosen{where}: {describe_structure(result.model)}."
+        chosen = f"Chosen{where}: {_structure(result.model)}."
         lines.append(f"No valid model{where}. {advice}" if advice else chosen)
     return lines
 
 
-def tables(selection: "Selection") -> dict[str, pd.DataFrame]:
+def _structure(model: Model) -> str:
+    parts = [describe_formulas(model)]
+    if model.random:
+        parts.append(f"yearly vulnerability: {model.random_vulnerability}")
+        parts.append(f"yearly survival: {model.random_survival}")
+    parts += [f"{name} = {value:g}" for name, value in model.held.items()]
+    return "; ".join(parts)
+
+
+def summary(selection: Selection) -> str:
+    tables = (selection.candidates.drop(columns="reason"), selection.tests, selection.averaged)
+    parts = [table.to_string(index=False, float_format="{:.5g}".format) for table in tables]
+    for region, result in selection.chosen.items():
+        choice = _structure(result.model) if result.converged else "nothing converged"
+        parts.append(f"Chosen{f' for {region}' if region else ''}: {choice}")
+    return "\n\n".join([*parts, *selection.warnings])
+
+
+def tables(selection: Selection) -> dict[str, pd.DataFrame]:
     return {name: table for name in TABLE_NAMES if (table := getattr(selection, name)) is not None}
 
 
-def _fits(selection: "Selection") -> dict[str, Fit]:
+def _fits(selection: Selection) -> dict[str, Fit]:
     return {fit.region or "": fit for result in selection.chosen.values() for fit in result.fits}
 
 
-def _averaged(selection: "Selection", fit: Fit) -> pd.DataFrame:
+def _averaged(selection: Selection, fit: Fit) -> pd.DataFrame:
     averaged = selection.averaged
     return averaged[averaged["region"] == fit.region] if fit.region else averaged
 
 
-def _chart(selection: "Selection", fit: Fit) -> Chart:
+def _chart(selection: Selection, fit: Fit) -> Chart:
     """Averaged abundance with its interval, beside the chosen model's."""
     title = f"{fit.region or 'Abundance'}, with 95% interval"
     (averaged,) = abundance_chart(_averaged(selection, fit)).series
@@ -111,7 +127,7 @@ def _chart(selection: "Selection", fit: Fit) -> Chart:
     return Chart(title, [replace(averaged, label="Average of the models"), chosen])
 
 
-def plot(selection: "Selection", region: str | None) -> "Figure":
+def plot(selection: Selection, region: str | None) -> "Figure":
     from spr.report.drawing import chart_grid
     from spr.report.style import message_figure
 
@@ -122,7 +138,7 @@ def plot(selection: "Selection", region: str | None) -> "Figure":
     return chart_grid("", _chart(selection, fit))
 
 
-def figures(selection: "Selection") -> Iterator[tuple[str, "Figure"]]:
+def figures(selection: Selection) -> Iterator[tuple[str, "Figure"]]:
     fits = [fit for result in selection.chosen.values() for fit in result.fits if fit.converged]
     names = safe_names([f"averaged {fit.region or ''}".strip() for fit in fits])
     for name, fit in zip(names.values(), fits, strict=True):
@@ -139,7 +155,7 @@ def _worded_warning(text: str) -> str:
     return re.sub(r"vulnerability ~ .*?(?= \(weight )", lambda label: _in_words(label[0]), text)
 
 
-def _best(selection: "Selection") -> pd.DataFrame:
+def _best(selection: Selection) -> pd.DataFrame:
     """Each region's best candidate, where it has one."""
     table = selection.candidates
     if table.empty:
@@ -148,7 +164,7 @@ def _best(selection: "Selection") -> pd.DataFrame:
     return table.drop_duplicates("region") if "region" in table else table.head(1)
 
 
-def _choice(selection: "Selection") -> str:
+def _choice(selection: Selection) -> str:
     best = _best(selection)
     if best.empty:
         return ""
@@ -164,36 +180,34 @@ def _choice(selection: "Selection") -> str:
     return f"In the best of {tried} models, {model}. It has {weight:.0%} of the support."
 
 
-def _verdict(selection: "Selection", whole: Reconstruction) -> Verdict:
+def _verdict(selection: Selection, whole: Reconstruction) -> Verdict:
     own = answer.verdict(whole)
-    if own.level == "good" and (_best(selection)["weight"] < _CLEAR).any():
+    if own.grade == "good" and (_best(selection)["weight"] < _CLEAR).any():
         reason = "These numbers average the models, and allow for that doubt."
         return Verdict("good", "No one model is a clear choice.", reason)
     return own
 
 
-def _as_one(selection: "Selection") -> Reconstruction:
+def _as_one(selection: Selection) -> Reconstruction:
     """The chosen fits as one study, each with its averaged abundance."""
     chosen = selection.result or next(iter(selection.chosen.values()))
     # What the hunt left is of the chosen model, so it would not match the average.
-    blank: dict[str, Any] = dict.fromkeys(("after_hunt", "density", "sensitivity"), pd.DataFrame())
+    blank = pd.DataFrame()
+    averaged = partial(replace, after_hunt=blank, density=blank, sensitivity=blank)
     fits = tuple(
-        replace(fit, abundance=_averaged(selection, fit), **blank) if fit.converged else fit
+        averaged(fit, abundance=_averaged(selection, fit)) if fit.converged else fit
         for fit in _fits(selection).values()
     )
-    totals: dict[str, Any] = {
-        "total": selection.total,
-        "total_after_hunt": None,
-        "total_density": None,
-    }
-    return replace(chosen, fits=fits, **totals)
+    return replace(
+        chosen, fits=fits, total=selection.total, total_after_hunt=None, total_density=None
+    )
 
 
-def headline(selection: "Selection") -> str:
+def headline(selection: Selection) -> str:
     return " ".join(answer.sentences(_as_one(selection)))
 
 
-def opening(selection: "Selection") -> Page:
+def opening(selection: Selection) -> Page:
     whole = _as_one(selection)
     page = reconstruction.new_page(whole, "Choice of a model")
     first, *sure = answer.sentences(whole)
@@ -209,7 +223,7 @@ def opening(selection: "Selection") -> Page:
     return page
 
 
-def page(selection: "Selection") -> Page:
+def page(selection: Selection) -> Page:
     whole, page = _as_one(selection), opening(selection)
     if len(whole.fits) > 1:
         page.pictures(_chart(selection, fit) for fit in _fits(selection).values() if fit.converged)

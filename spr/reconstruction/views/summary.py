@@ -3,7 +3,7 @@
 import pandas as pd
 
 from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.views import answer, beside, downing, units, update, wording
+from spr.reconstruction.views import answer, downing, units, update, wording
 from spr.report.terminal import table_text
 
 
@@ -11,9 +11,9 @@ def _optional(table: pd.DataFrame, title: str) -> str:
     return table_text(table, title=title, formats=wording.COUNTS) if len(table) else ""
 
 
-def _abundance(numbers: beside.Numbers, title: str) -> list[str]:
+def _abundance(numbers: answer.Numbers, title: str) -> list[str]:
     return [
-        _optional(beside.by_year(numbers), title),
+        _optional(answer.yearly_table(numbers), title),
         *wording.year_notes(numbers.abundance),
         _optional(answer.trend_table(numbers.trend), answer.TREND_TITLE),
     ]
@@ -26,8 +26,8 @@ def _fit(fit: Fit, *, with_parameters: bool) -> list[str]:
         return [f"{name}No estimates (status: {fit.status}). {wording.status_words(fit)}", trend]
     status = "converged" if fit.trusted else "converged, but NOT TO BE TRUSTED"
     title = f"{name}Abundance before the hunt (status: {status})"
-    parts = _abundance(beside.of_fit(fit), title)
-    parts.append(_optional(beside.sensitivity(fit), beside.SENSITIVITY_TITLE))
+    parts = _abundance(answer.numbers_of(fit), title)
+    parts.append(_optional(answer.sensitivity_table(fit), answer.SENSITIVITY_TITLE))
     if with_parameters:
         parts.append(
             table_text(
@@ -50,7 +50,7 @@ def estimates(result: Reconstruction, *, by_year: bool = True, parameters: bool 
     parts += update.describe(result)
     for fit in result.fits if by_year else ():
         parts += _fit(fit, with_parameters=parameters and single)
-    if by_year and (total := beside.of_total(result)):
+    if by_year and (total := answer.total_numbers(result)):
         parts += _abundance(total, "Total of all regions")
     model = f"{sex.capitalize()}s only. " * bool(sex) + f"{wording.model_name(result.model)}."
     assumed = (f"Assumed: {text}" for text in answer.assumptions(result))
@@ -72,7 +72,7 @@ def describe_fit(fit: Fit) -> str:
     return _joined([*_fit(fit, with_parameters=True), *warnings])
 
 
-def describe(result: Reconstruction) -> str:
+def summary(result: Reconstruction) -> str:
     notes = [f"Note: {text}" for text in result.notes]
     warnings = [f"Warning: {text}" for text in faults(result)]
     return _joined([estimates(result, parameters=True), *notes, *warnings])

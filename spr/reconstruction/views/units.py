@@ -11,12 +11,11 @@ Another report adds its own columns by passing the same `extra` to each of these
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from spr.reconstruction.results.recorded_harvest import yearly_harvest
-from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.results.result import Fit, Reconstruction, yearly_harvest
 from spr.reconstruction.views import wording
 from spr.report.answers import SIGNS, Verdict, count, count_range, plural, rounded
 from spr.report.formats import MISSING, number
@@ -37,10 +36,6 @@ _COLUMNS = (
 Verdicts = Mapping[str | None, Verdict]
 
 
-def whole(value: float) -> str:
-    return f"{value:,.0f}"
-
-
 class Extra(NamedTuple):
     """A further column, set before the verdict. One named `recent_harvest` replaces that column.
 
@@ -54,13 +49,18 @@ class Extra(NamedTuple):
 
     name: str
     heading: str
-    values: Mapping[str | None, Any]
-    show: Callable[[float], str] = whole
+    values: Mapping[str | None, float | str | None]
+    show: Callable[[float], str] = "{:,.0f}".format
     mapped: bool = False
 
 
-def region_verdicts(result: Reconstruction) -> dict[str | None, Verdict]:
-    """A few words on whether to trust each region. Doubts about the data count against them all."""
+def region_verdicts(
+    result: Reconstruction, instead: Verdicts | None = None
+) -> dict[str | None, Verdict]:
+    """A few words on whether to trust each region. Doubts about the data count against them all.
+
+    `instead` has the verdicts of a report that knows more than the fit does.
+    """
     doubts = sum(map(is_warning, result.notes))
 
     def judge(fit: Fit) -> Verdict:
@@ -74,10 +74,10 @@ def region_verdicts(result: Reconstruction) -> dict[str | None, Verdict]:
             return Verdict("doubtful", "Assumed rate")
         return Verdict("good", "No warnings")
 
-    return {fit.region: judge(fit) for fit in result.fits}
+    return {fit.region: judge(fit) for fit in result.fits} | dict(instead or {})
 
 
-def recent_harvests(result: Reconstruction) -> dict[str | None, float]:
+def _recent_harvests(result: Reconstruction) -> dict[str | None, float]:
     """The mean recorded harvest of each region's last years, without those that have a gap."""
     if not set(result.ages) <= set(result.tables.get("harvest", ())):
         return {}
@@ -88,8 +88,8 @@ def recent_harvests(result: Reconstruction) -> dict[str | None, float]:
     return found
 
 
-def _row(fit: Fit) -> dict[str, Any]:
-    row: dict[str, Any] = {"region": fit.region}
+def _row(fit: Fit) -> dict[str, float | str | None]:
+    row: dict[str, float | str | None] = {"region": fit.region}
     if not (fit.converged and (last := wording.latest(fit.abundance))):
         return row
     row |= last
@@ -114,10 +114,10 @@ def units_table(
     regions = [fit.region for fit in result.fits]
     table = pd.DataFrame(map(_row, result.fits), columns=_COLUMNS)
     table = table.astype({"year": "Int64", "trend_since": "Int64"})
-    added = {"recent_harvest": recent_harvests(result), **{e.name: e.values for e in extra}}
+    added = {"recent_harvest": _recent_harvests(result), **{e.name: e.values for e in extra}}
     for name, values in added.items():
         table[name] = [values.get(region, math.nan) for region in regions]
-    judged = region_verdicts(result) | dict(verdicts or {})
+    judged = region_verdicts(result, verdicts)
     return table.assign(verdict=[judged[region].title for region in regions])
 
 
@@ -130,7 +130,7 @@ def _shown(
 ) -> tuple[pd.DataFrame, str]:
     """The table as text, without any column that is empty, and the sentences that explain it."""
     table = units_table(result, extra, verdicts)
-    judged = region_verdicts(result) | dict(verdicts or {})
+    judged = region_verdicts(result, verdicts)
     added = {"recent_harvest": Extra("recent_harvest", "Recent harvest", {})}
     added |= {column.name: column for column in extra}
     years, units = table["year"].dropna().unique(), table["density_unit"].dropna().unique()
@@ -151,7 +151,7 @@ def _shown(
         for name, column in added.items():
             value = MISSING if pd.isna(row[name]) else row[name]
             cells[column.heading] = value if isinstance(value, str) else column.show(value)
-        sign = f"{SIGNS[judged[fit.region].level]}\u00a0" * signs
+        sign = f"{SIGNS[judged[fit.region].grade]}\u00a0" * signs
         rows.append(cells | {"Verdict": sign + row["verdict"]})
     shown = pd.DataFrame(rows)
     kept = {column.heading for column in extra}
@@ -213,8 +213,8 @@ def unit_maps(
     if (outlines := result._outlines) is None:
         return {}
     table = units_table(result, extra, verdicts).set_index("region")
-    judged = region_verdicts(result) | dict(verdicts or {})
-    table = table.loc[[judged[region].level != "bad" for region in table.index]]
+    judged = region_verdicts(result, verdicts)
+    table = table.loc[[judged[region].grade != "bad" for region in table.index]]
 
     def shaded(name: str, title: str, show: Callable[[float], str], changes: bool = False) -> Map:
         values = table[name].dropna().astype(float).to_dict()

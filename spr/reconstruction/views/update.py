@@ -1,13 +1,12 @@
 """What changed since an earlier fit: in words, in steps, and with both fits in one chart."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spr.reconstruction.results.result import Fit, Reconstruction
-from spr.reconstruction.results.update import STEPS, UPDATE_TABLES, Update
+from spr.reconstruction.results.result import STEPS, UPDATE_TABLES, Fit, Reconstruction, Update
 from spr.reconstruction.views import wording
 from spr.report.answers import count, count_range, listed, plural
 from spr.report.charts import Chart, Series
@@ -47,7 +46,7 @@ class _Region(NamedTuple):
     fit: Fit
     steps: pd.DataFrame  # indexed by step
     earlier: pd.DataFrame
-    forecast: dict[str, Any]
+    forecast: pd.Series
 
     def shares(self) -> dict[str, float]:
         """Each cause's change as a share of the earlier estimate, if both fits have one."""
@@ -65,13 +64,13 @@ def _regions(result: Reconstruction, update: Update) -> list[_Region]:
 
     earlier = update.abundance[update.abundance["step"] == "earlier"]
     return [
-        _Region(fit, steps.set_index("step"), own(earlier, fit), forecast.iloc[0].to_dict())
+        _Region(fit, steps.set_index("step"), own(earlier, fit), forecast.iloc[0])
         for fit in result.fits
         if len(steps := own(update.steps, fit)) and len(forecast := own(update.forecast, fit))
     ]
 
 
-def _about(row: Any) -> str:
+def _about(row: pd.Series) -> str:
     return count(row["estimate"], row["lower"], row["upper"])
 
 
@@ -99,7 +98,7 @@ def _change_in_words(region: _Region) -> list[str]:
     return said
 
 
-def _forecast_in_words(row: dict[str, Any]) -> str:
+def _forecast_in_words(row: pd.Series) -> str:
     def judged(what: str, held: str, middle: float, *limits: float) -> str:
         outcome = "held" if held == "yes" else "did not hold"
         forecast = f"{count(middle, *limits)} ({count_range(*limits)})"

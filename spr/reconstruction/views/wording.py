@@ -1,4 +1,4 @@
-"""A reconstruction in plain words, for the terminal and the report."""
+"""A fit's model, parameters and tables in a reader's words, for the terminal and the report."""
 
 import re
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ import pandas as pd
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.report.answers import listed
-from spr.report.formats import MISSING, Formats, number, year_ranges
+from spr.report.formats import Formats, year_ranges
 
 _STATUS = {
     "converged": "The search for the best fit converged.",
@@ -23,6 +23,74 @@ COUNTS: Formats = {
     "After the hunt": ",.0f",
     "CV": ".0%",
 }
+
+# By the start of the name. What follows that is an age, a sex, a year or a covariate.
+_MEANINGS = {
+    "c": "Vulnerability to hunting, on a log scale",
+    "beta": "Natural survival, on the model's own scale",
+    "sd_c": "Variation between years in vulnerability",
+    "sd_s": "Variation between years in survival",
+    "sd_c_region": "Variation between regions in vulnerability",
+    "sd_s_region": "Variation between regions in survival",
+    "sd_c_year": "Yearly variation in vulnerability that regions share",
+    "sd_s_year": "Yearly variation in survival that regions share",
+    "sd": "Variation",
+    "c_hunt": "A hunt's share of the risk against the first hunt's, on a log scale",
+    "sd_c_hunt": "Variation between years in the hunts' shares",
+    "sd_c_hunt_sex": "Variation between years in how the sexes' shares of the hunts differ",
+    "sd_drift_hunt": "Drift in the hunts' shares",
+    "log_odds": "Chance of a mistake in ageing, as log odds",
+    "logit_reporting": "Share of the harvest that is reported, as log odds",
+    "sd_logit_reporting": "Variation between years in reporting",
+    "c_step": "Difference in vulnerability from the next older age, or from the other sex",
+    "beta_step": "Difference in survival from the next older age, or from the other sex",
+    "effort_power": "How the harvest follows effort: 1 is in proportion, 0 not at all",
+    "breeder_power": "How recruits follow the number of breeders: 1 is in proportion, 0 not at all",
+    "recruits": "Effect on recruitment, on a log scale",
+    "logit_early_survival": "Share of the young born that live to the hunt, as log odds",
+    "log_sex_ratio": "Sex ratio of recruits, on a log scale where 0 is even",
+    "sd_recruits": "Variation between years in recruitment",
+    "sd_level": "Drift in recruitment",
+    "sd_growth": "Variation between years in growth",
+    "sd_growth_drift": "Drift in growth",
+    "growth": "Effect on growth, on a log scale",
+    "annual_growth": "Next year's animals for each that escapes the hunt, in an average year",
+    "sd_process": "Unexplained yearly variation in the numbers of each age",
+    "sd_shares": "Extra variation in the age shares of the harvest",
+    "sd_drift": "Drift in vulnerability",
+    "sd_drift_sex": "Drift in the sexes' relative vulnerability",
+    "sd_drift_year": "Drift in vulnerability that regions share",
+    "sd_c_sex": "Variation between years in the sexes' relative vulnerability",
+    "log_drift_ratio": "This sex's own drift in vulnerability against the other's, as a log ratio",
+    "sd_drift_managed": "Drift in the managed classes' vulnerability",
+    "sd_c_managed": "Variation between years in the managed classes' vulnerability",
+    "permit_power": "How the harvest follows permits: 1 is in proportion, 0 not at all",
+    "logit_detection": "Share of the animals that a count finds, as log odds",
+    "sd_detection": "Variation between years in the share that a count finds",
+    "sd_classified": "Extra variation in the shares of classified counts",
+    "sd_index": "Scatter of the index, beyond its standard errors",
+    "sd_broods": "Scatter of the brood index, beyond its standard errors",
+    "sd_ratio": "Scatter of a ratio, beyond its standard errors",
+    "log_catchability": "The index for each animal, on a log scale",
+    "log_broods_scale": "The brood index for each recruit, or recruit per female, on a log scale",
+    "band_reporting": "Share of standard bands that hunters report",
+    "tag_reporting_error": "How far the tags' reporting rate was moved, in standard errors",
+    "harvest_rate": "Share harvested, at average effort",
+    "annual_survival": "Share that survive natural causes for a year",
+}
+PARAMETER_NOTE = (
+    "Vulnerability is the risk of being harvested for each unit of hunting effort. A drift is a "
+    "random walk, whose yearly steps persist. Each variation, and each drift's step, is a standard "
+    "deviation. The names are those that a study file uses."
+)
+
+
+def has_estimates(table: pd.DataFrame | None) -> bool:
+    return table is not None and len(table) > 0 and bool(table["estimate"].notna().any())
+
+
+def has_abundance(fit: Fit) -> bool:
+    return fit.converged and has_estimates(fit.abundance)
 
 
 def status_words(fit: Fit) -> str:
@@ -53,7 +121,7 @@ def model_name(model: Model) -> str:
     return ", ".join(parts)
 
 
-def formula_words(formula: str) -> str:
+def _formula_words(formula: str) -> str:
     """A formula of a rate as the end of a sentence, such as "differs by age and sex"."""
     if formula.strip() == "1":
         return "is the same for all animals"
@@ -69,7 +137,7 @@ def structure_words(formulas: Mapping[str, str]) -> str:
     """What a model lets vary, from its formula for each rate."""
     # Recruits are one class, so their formula says something only if it has covariates.
     said = {rate: text for rate, text in formulas.items() if (rate, text) != ("recruitment", "1")}
-    text = "; ".join(f"{rate} {formula_words(formula)}" for rate, formula in said.items())
+    text = "; ".join(f"{rate} {_formula_words(formula)}" for rate, formula in said.items())
     return text[:1].upper() + text[1:]
 
 
@@ -102,7 +170,7 @@ def settings(model: Model) -> dict[str, str]:
 
     shown = {key: show(value) for key, value in model.to_dict().items()}
     for rate in ("vulnerability", "survival"):
-        shown[rate] += f" (it {formula_words(shown[rate])})"
+        shown[rate] += f" (it {_formula_words(shown[rate])})"
     return shown
 
 
@@ -143,14 +211,15 @@ def latest(table: pd.DataFrame) -> dict[str, float] | None:
     return {name: table[name].iloc[known[-1]] for name in names} if len(known) else None
 
 
-def with_interval(estimate: float, lower: float, upper: float, *, percent: bool) -> str:
-    """One cell, as "38% (27 to 50)" or "1,200 (900 to 1,600)"."""
-    if estimate != estimate:
-        return MISSING
-    if percent:
-        digits = 1 if estimate < 0.095 else 0
-        parts = [f"{100 * value:.{digits}f}" for value in (estimate, lower, upper)]
-        parts[0] += "%"
-    else:
-        parts = [number(float(round(v, 0))) for v in (estimate, lower, upper)]
-    return parts[0] if lower != lower else f"{parts[0]} ({parts[1]} to {parts[2]})"
+def meaning(name: str) -> str:
+    starts = [start for start in _MEANINGS if f"{name}_".startswith(f"{start}_")]
+    if not starts:
+        return name.replace("_", " ").capitalize()
+    start = max(starts, key=len)
+    rest = name.removeprefix(start).replace("_", " ").strip()
+    return _MEANINGS[start] + (f": {rest}" if rest else "")
+
+
+def explained(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of parameters for a reader, with the meaning of each before its name."""
+    return headed(table.assign(meaning=table["name"].map(meaning))[["meaning", *table]])

@@ -1,29 +1,37 @@
-"""The likelihood profile of mean abundance, split by data source.
+"""Checks of the likelihood: its profile in mean abundance, and its Laplace approximation.
 
-Mean abundance is no parameter, so a stiff quadratic term holds its linearization instead. When
-the linearization is renewed at the solution, that solution is the constrained optimum.
+Mean abundance is no parameter, so for the profile a stiff quadratic term holds its linearization.
+When the linearization is renewed at the solution, that solution is the constrained optimum.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from spr._core.progress import task
+from spr.laplace.checks.importance import ImportanceSampler, measure_errors
+from spr.laplace.optimize.marginal import Marginal
 from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Z
 from spr.reconstruction.fitting.optimizing import optimize
 from spr.reconstruction.fitting.residuals import components
+from spr.reconstruction.likelihood.objective import problem_for
 
 _STEP = 0.4  # standard errors
 _MOST_STEPS = 20
 _MOST_RENEWALS = 25
 _FAR_ENOUGH = 4.0
 _STIFFNESS = 30.0
+_LAPLACE = "Laplace approximation"
+_DRAWS = 512
+_FEWEST_EFFECTIVE = 30  # with fewer, the Monte Carlo error is itself unreliable
+_LARGEST_SHIFT = 0.5  # standard errors; it lowers a 95% interval's coverage to 92%
 
 
-def log_mean_abundance(estimated: Estimated) -> tuple[float, np.ndarray]:
+def _log_mean_abundance(estimated: Estimated) -> tuple[float, Float[np.ndarray, " parameter"]]:
     """Log mean abundance, and its gradient in the fixed parameters."""
     known = estimated.known_by_sex.all(axis=(0, 1))
     mean = estimated["total"].value.sum(axis=0)[known].mean()
@@ -40,10 +48,10 @@ def _components(estimated: Estimated) -> dict[str, float]:
 
 
 def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
-    gradient, total = log_mean_abundance(start)[1], np.inf
+    gradient, total = _log_mean_abundance(start)[1], np.inf
     for _ in range(_MOST_RENEWALS):
         prepared, best = start.prepared, start.solution.best
-        log_mean, renewed = log_mean_abundance(start)
+        log_mean, renewed = _log_mean_abundance(start)
         # Taken whole, the new gradient can swing to and fro where the constraint is curved.
         gradient = 0.7 * gradient + 0.3 * renewed
         constraint = _STIFFNESS / se * gradient
@@ -61,7 +69,7 @@ def _held_at(start: Estimated, wanted: float, se: float) -> Estimated | None:
             return None
         start = Estimated(prepared, solution, detail=True)
         previous, total = total, _components(start)["total"]
-        if abs(total - previous) < 2e-3 and abs(log_mean_abundance(start)[0] - wanted) < 0.05 * se:
+        if abs(total - previous) < 2e-3 and abs(_log_mean_abundance(start)[0] - wanted) < 0.05 * se:
             return start
     return None
 
@@ -72,7 +80,7 @@ def profile(base: Estimated) -> tuple[pd.DataFrame, Finding]:
         finding = "Without ages no parameter sets the level of abundance, so none can be profiled."
         nothing = pd.DataFrame(columns=["mean_abundance", "source", "change"])
         return nothing, Finding("profile", np.nan, "not run", finding)
-    centre, gradient = log_mean_abundance(base)
+    centre, gradient = _log_mean_abundance(base)
     se = float(np.sqrt(gradient @ base.solution.covariance[0] @ gradient))
     origin = _components(base)
     points = {centre: origin}
@@ -82,7 +90,7 @@ def profile(base: Estimated) -> tuple[pd.DataFrame, Finding]:
             found = found and _held_at(found, centre + direction * step * _STEP * se, se)
             if found is None:
                 break
-            points[log_mean_abundance(found)[0]] = parts = _components(found)
+            points[_log_mean_abundance(found)[0]] = parts = _components(found)
             if parts["total"] - origin["total"] > _FAR_ENOUGH:
                 break
     wide = (pd.DataFrame(points).T - pd.Series(origin)).sort_index()
@@ -111,3 +119,33 @@ def profile(base: Estimated) -> tuple[pd.DataFrame, Finding]:
         f"{upper:,.0f}: {ratio:.2f} times as wide as its standard error implies."
     )
     return table, Finding("profile", ratio, "ok" if ratio < 1.3 else "concern", finding)
+
+
+def laplace_error(base: Estimated, rng: np.random.Generator) -> Finding:
+    """The value is the largest shift of a parameter to the exact optimum, in standard errors."""
+    prepared, solution = base.prepared, base.solution
+    if prepared.plan.regions:
+        return Finding(_LAPLACE, np.nan, "not run", "It needs regions fitted one by one.")
+    problem = replace(problem_for(prepared.plan), stages=None)
+    seed = int(rng.integers(2**32))
+    sampler = ImportanceSampler(
+        Marginal(problem, prepared.given, 1, batch_size=1), None, _DRAWS, seed
+    )
+    errors = measure_errors(sampler, prepared.setup, solution, fewest_effective=_FEWEST_EFFECTIVE)
+    if not errors.effective_draws[0] >= _FEWEST_EFFECTIVE:
+        finding = (
+            f"Importance sampling cannot measure its error here: a few of the {_DRAWS} draws carry "
+            "all the weight. Rely on the self-test."
+        )
+        return Finding(_LAPLACE, np.nan, "not run", finding)
+    se = np.where(solution.standard_errors[0] > 0, solution.standard_errors[0], np.inf)
+    shift, noise = np.abs(errors.shift.value[0]) / se, errors.shift.se[0] / se
+    error = abs(errors.objective.value[0])
+    change = np.expm1(_log_mean_abundance(base)[1] @ errors.shift.value[0])
+    finding = (
+        f"By importance sampling, the log-likelihood is out by {error:.2f}. "
+        f"The exact one would change mean abundance by {change:+z.1%}, and no parameter by more "
+        f"than {shift.max():.2f} standard errors."
+    )
+    verdict = "concern" if np.any(shift - 2 * noise > _LARGEST_SHIFT) else "ok"
+    return Finding(_LAPLACE, float(shift.max()), verdict, finding)
