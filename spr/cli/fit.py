@@ -22,10 +22,11 @@ from spr.cli.common import (
 )
 from spr.cli.flags import OTHER, option
 from spr.cli.inputs import with_inputs
-from spr.report.terminal import print_table, say, warn, working
+from spr.report.terminal import note, print_table, say, warn, working
 
 if TYPE_CHECKING:
     from spr.api import Job
+    from spr.reconstruction.results.result import Reconstruction
 
 DEMO_FOLDER = Path("spr-demo")
 # Beyond this many regions, the terminal shows only each one's latest year.
@@ -46,11 +47,16 @@ def demo(
     """
     from spr.api import resolve
     from spr.datasets import missouri
+    from spr.reconstruction.views.answer import sentences
 
     data = missouri()
     job = resolve(data.study, variance=variance)
     out = DEMO_FOLDER if out is None and not as_json else out
-    _run(job, out, as_json, caveats=(*data.caveats, data.citation))
+    result = _fit_and_show(job, out, as_json, caveats=(*data.caveats, data.citation))
+    if not as_json:  # By now the answer has scrolled off a small screen.
+        note(f"\nIn short: {' '.join(sentences(result)[:2])}")
+        note("For your own data, begin with: spr check --help")
+    finish(trusted=result.trusted)
 
 
 @with_inputs
@@ -77,7 +83,8 @@ def fit(
     """
     if since and out:
         _keep_earlier(since, out)
-    _run(replace(job.with_map(map_file), since=since), out, as_json)
+    result = _fit_and_show(replace(job.with_map(map_file), since=since), out, as_json)
+    finish(trusted=result.trusted)
 
 
 def _keep_earlier(since: Path, out: Path) -> None:
@@ -94,7 +101,9 @@ def _keep_earlier(since: Path, out: Path) -> None:
         )
 
 
-def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()) -> None:
+def _fit_and_show(
+    job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] = ()
+) -> "Reconstruction":
     from spr.reconstruction.views import page as report
     from spr.reconstruction.views.summary import estimates
 
@@ -113,7 +122,7 @@ def _run(job: "Job", out: Path | None, as_json: bool, *, caveats: Sequence[str] 
     print_notes(text for text in result.notes if as_json or text not in caveats)
     print_warnings(result)
     write_results(result, folder)
-    finish(trusted=result.trusted)
+    return result
 
 
 @with_inputs

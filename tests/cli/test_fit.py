@@ -39,6 +39,7 @@ def test_the_demo_prints_and_writes_the_same_numbers():
     done = run("demo")
     assert done.exit_code == 0 and CAVEAT in done.stdout
     assert "There were about" in done.stdout.split("\n\n")[1] and "sd_c" not in done.stdout
+    assert "In short: There were about 16,000" in done.stderr.splitlines()[-2]
     folder = Path("spr-demo")
     saved = spr.load(folder / "fit.json").abundance["estimate"]
     page = Parsed((folder / "report.html").read_text(encoding="utf-8"))
