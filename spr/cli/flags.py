@@ -3,6 +3,7 @@
 import inspect
 import textwrap
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -82,7 +83,7 @@ def _text(parameter: "Parameter") -> str:
     text = getattr(parameter, "help", None) or ""
     if parameter.multiple:
         text += " Repeatable."
-    if not isinstance(parameter.default, bool | None):
+    if type(parameter.default) in (int, float, str) or isinstance(parameter.default, Path):
         text += f" Default: {parameter.default}."
     return text
 
