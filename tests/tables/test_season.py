@@ -5,7 +5,7 @@ import pytest
 
 from spr import InputError
 from spr.tables import ReadOptions
-from spr.tables.reading.season import Season
+from spr.tables.reading.dates import Season
 
 
 @pytest.mark.parametrize(

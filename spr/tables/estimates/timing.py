@@ -7,9 +7,9 @@ from spr._core.errors import InputError
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, objects
 from spr.tables.reading import dates
+from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice
 from spr.tables.reading.reader import find_year, leave_out
-from spr.tables.reading.season import Season
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key
 from spr.tables.records.marked import set_years

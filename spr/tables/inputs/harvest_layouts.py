@@ -17,9 +17,9 @@ from spr.tables.inputs.age_classes import (
 from spr.tables.inputs.keys import Columns, objects, relabelling, year_column
 from spr.tables.reading.questions import ignoring, offering
 from spr.tables.reading.reshape import years_across
-from spr.tables.reading.sums import ask_about_summed_columns
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import listing
+from spr.tables.reading.totals import ask_about_summed_columns
 from spr.tables.words.vocabulary import AGE_WORDS, sex_in
 
 EXTRAS = {

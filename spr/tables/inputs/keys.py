@@ -12,10 +12,9 @@ import pandas as pd
 from spr._core.errors import suggest
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.reader import find_year, leave_out
-from spr.tables.reading.sums import ask_about_sum, find_sums
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, label_key, natural_order, nearest
-from spr.tables.reading.totals import check_totals
+from spr.tables.reading.totals import ask_about_sum, check_totals, find_sums
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import POOLED, WHOLE_AREA, sex_of
 

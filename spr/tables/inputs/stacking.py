@@ -12,7 +12,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.tables.inputs.hunts import hunt_columns
 from spr.tables.inputs.keys import objects
-from spr.tables.reading.ledger import ROW_FILTER
+from spr.tables.reading.raw_table import ROW_FILTER
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table

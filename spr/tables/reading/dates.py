@@ -1,12 +1,16 @@
-"""Dates, years and seasons as people write them."""
+"""Dates, years and seasons as people write them, and where dates fall against the hunts."""
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
-from spr.tables.reading.numerals import to_number
-from spr.tables.reading.text import Cell
+import numpy as np
+import pandas as pd
+
+from spr.tables.reading.text import Cell, to_number
 
 FIRST_YEAR, LAST_YEAR = 1600, 2200
 _MONTHS = (
@@ -18,6 +22,11 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _SEASON = re.compile(r"(\d{4}) ?[-/_\u2010-\u2015] ?(\d{2}|\d{4})")
 # Day numbers for 1927 to 2118. Smaller ones are more likely to be years or mistakes.
 _SERIALS = (10_000, 80_000)
+_SPAN = re.compile(r"\s*([0-9]{1,2})-([0-9]{1,2})\s*:\s*([0-9]{1,2})-([0-9]{1,2})\s*")
+_LEAP_YEAR = 2000
+MonthDay = tuple[int, int]
+_EITHER_ORDER = re.compile(r"\d\d?[-/.] ?\d\d?[-/.] ?\d\d")
+_FIRST_ROWS = 1000
 
 
 def without_time(cell: Cell) -> Cell:
@@ -89,6 +98,18 @@ def _date(year: str, month: str, day: str) -> date | None:
         return None
 
 
+def proven_orders(cells: Mapping[str, np.ndarray]) -> dict[str, str]:
+    """The order of each column of dates that has only one, before any row is left out."""
+    orders: dict[str, str] = {}
+    for column, own in cells.items():
+        first = next((cell for cell in own[:_FIRST_ROWS] if cell is not None), None)
+        if isinstance(first, str) and _EITHER_ORDER.match(first):
+            both = [readings(without_time(cell)) for cell in pd.unique(own) if cell]
+            fitting = {"mdy" if one else "dmy" for one, other in both if bool(one) != bool(other)}
+            orders |= {column: fitting.pop()} if len(fitting) == 1 else {}
+    return orders
+
+
 def hunting_year(day: date, year_start: str | None) -> int:
     """The calendar year in which the hunting year that holds `day` began."""
     return day.year - (f"{day.month:02}-{day.day:02}" < (year_start or "01-01"))
@@ -100,3 +121,65 @@ def season_year(text: str) -> int | None:
     if match and int(match[2]) == (int(match[1]) + 1) % 10 ** len(match[2]):
         return int(match[1])
     return None
+
+
+@dataclass(frozen=True)
+class Season:
+    """The first and last day of each hunt, in order.
+
+    Days are counted from 1970. A year runs from the opening of its first hunt to the next year's,
+    and has the number of the calendar year of that opening.
+    """
+
+    ends: tuple[MonthDay, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> "Season":
+        """From '05-01:05-20', or several such with commas between. Raises ValueError."""
+        ends = []
+        for part in text.split(","):
+            if not (span := _SPAN.fullmatch(part)):
+                raise ValueError(text)
+            ends += [(int(span[1]), int(span[2])), (int(span[3]), int(span[4]))]
+        since = [(date(_LEAP_YEAR, *end) - date(_LEAP_YEAR, *ends[0])).days % 366 for end in ends]
+        gaps = np.diff(since)
+        if (gaps[::2] < 0).any() or (gaps[1::2] <= 0).any():
+            raise ValueError(text)
+        return cls(tuple(ends))
+
+    def _day(self, end: MonthDay, years: np.ndarray) -> np.ndarray:
+        months = (years + (end < self.ends[0]) - 1970) * 12 + end[0] - 1
+        return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + end[1] - 1
+
+    def _hunts(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first day and the length of each hunt, as (hunts, years)."""
+        days = np.array([self._day(end, years) for end in self.ends])
+        return days[::2], days[1::2] + 1 - days[::2]
+
+    def days(self, years: np.ndarray) -> np.ndarray:
+        """How many days of hunting these years have."""
+        return self._hunts(years)[1].sum(axis=0)
+
+    def opening(self, years: np.ndarray) -> np.ndarray:
+        return self._day(self.ends[0], years)
+
+    def closing(self, years: np.ndarray) -> np.ndarray:
+        """The day after the last hunt."""
+        return self._day(self.ends[-1], years) + 1
+
+    def year_of(self, days: np.ndarray) -> np.ndarray:
+        years = days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
+        return years - (days < self.opening(years))
+
+    def offset(self, year_start: str | None) -> int:
+        """What to add to a year here for the harvest's name of it."""
+        return -int("{:02}-{:02}".format(*self.ends[0]) < (year_start or "01-01"))
+
+    def passed(self, days: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """The share of these years' days of hunting that came before these days."""
+        first, length = self._hunts(years)
+        return np.clip(days - first, 0, length).sum(axis=0) / length.sum(axis=0)
+
+    def is_open(self, days: np.ndarray) -> np.ndarray:
+        years = self.year_of(days)
+        return self.passed(days + 1, years) > self.passed(days, years)

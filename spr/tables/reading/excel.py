@@ -11,9 +11,9 @@ from xml.etree import ElementTree
 from spr._core.errors import InputError, suggest
 from spr._core.writing import PathLike
 from spr.tables.reading.files import read_bytes
-from spr.tables.reading.ledger import Ledger
 from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.questions import Choice, offering
+from spr.tables.reading.raw_table import Ledger
 from spr.tables.reading.text import column_key, label_key, listing
 from spr.tables.words.names import known_as
 from spr.tables.words.sheets import is_about, table_named

@@ -9,19 +9,15 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spr._core.errors import InputError
 from spr.tables.reading.dates import is_time_stamp, readings, without_time, without_times
-from spr.tables.reading.numerals import is_number
-from spr.tables.reading.text import Cell, column_key, counted, listing, show, to_cell
+from spr.tables.reading.text import Cell, column_key, counted, is_number, listing, show, to_cell
 from spr.tables.words.names import known_as
+from spr.tables.words.vocabulary import TOTAL
 
 MAX_ROWS, MAX_COLUMNS = 5_000_000, 2_000
-TOTAL = re.compile(
-    r"((grand |sub-? ?)?totals?|sum|mean|average|all years)( \(.*\)| (for|of|all) .*| [\d -]+)?:?"
-    r"|.+ (sub-?)?totals?:?",
-    re.IGNORECASE,
-)
 _UNIT = re.compile(
     r"[(\[]\D*[)\]]|[-%#]|no\.?|number|count|animals|birds|(hunter.)?(days|trips)|kg|lbs?|mm",
     re.IGNORECASE,
@@ -190,7 +186,7 @@ def _names(top: list[list[Cell]], at: int, file: str, notes: list[str]) -> list[
             if sum(column_key(show(cell)) == column_key(name) for cell in top[at]) > 1 and name:
                 names[place] = f"{group} {name}".strip()
         notes.append(f"joined the headings on rows {at} and {at + 1}.")
-    check_names(names, file, at + 1)
+    _check_names(names, file, at + 1)
     if titles := sum(_filled(row) > 0 for row in top[:above]):
         notes.append(f"ignored {counted(titles, 'row')} above the column names on row {at + 1}.")
     return names
@@ -205,7 +201,7 @@ def _repeated(names: list[str]) -> str | None:
     return None
 
 
-def check_names(names: list[str], file: str, row: int | None) -> None:
+def _check_names(names: list[str], file: str, row: int | None) -> None:
     """Refuse too many columns, or two of one name."""
     if sum(map(bool, names)) > MAX_COLUMNS:
         raise InputError(f"there are more than the limit of {MAX_COLUMNS:,} columns.", file, row)
@@ -280,3 +276,46 @@ class _Body:
             )
         self.last = number
         return True
+
+
+def frame_grid(frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None) -> CellColumns:
+    """`find_grid` for a DataFrame, whose headings are known."""
+    if len(frame) > MAX_ROWS:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
+    if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(levels)
+    names = [
+        " ".join(show(to_cell(part)) for part in (n if isinstance(n, tuple) else [n])).strip()
+        or f"column {place}"
+        for place, n in enumerate(frame.columns, start=1)
+    ]
+    _check_names(names, file, None)
+    cells, few = {}, {}
+    filled = np.zeros(len(frame), dtype=bool)
+    for name, (_, series) in zip(names, frame.items(), strict=True):
+        if wanted is not None and not wanted(name):
+            filled |= series.notna().to_numpy()
+            if len(seen := series.dropna().astype(str).unique()) <= FEW_LABELS:
+                few[name] = sorted({*map(str.strip, seen), *[""] * series.hasnans})
+            continue
+        if series.dtype.kind in "iuf":
+            cells[name] = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        else:
+            cells[name] = np.array([to_cell(value) for value in series.tolist()], dtype=object)
+        filled |= ~pd.isna(cells[name])
+    return CellColumns(
+        {name: values[filled] for name, values in cells.items()},
+        np.flatnonzero(filled) + 2,
+        _row_hashes(frame)[filled],
+        tuple(name for name in names if name not in cells),
+        few=few,
+    )
+
+
+def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
+    hashes = np.zeros(len(frame), dtype=np.uint64)
+    for _, series in frame.items():
+        # A cell may hold a list, which only its text can stand for.
+        codes = pd.factorize(series.astype(str) if series.dtype == object else series)[0]
+        hashes = pd.util.hash_array(hashes + codes.astype(np.uint64))
+    return hashes

@@ -3,22 +3,26 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from itertools import permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spr.tables.reading import dates
 from spr.tables.reading.layout import FEW_LABELS
-from spr.tables.reading.numerals import to_number
 from spr.tables.reading.questions import Choice, ignoring, naming
-from spr.tables.reading.text import MISSING_WORDS, bare_key, column_key, label_key, listing, show
+from spr.tables.reading.raw_table import RawTable
+from spr.tables.reading.text import (
+    MISSING_WORDS,
+    bare_key,
+    column_key,
+    label_key,
+    listing,
+    show,
+    to_number,
+)
 from spr.tables.reading.units import changes_size, is_error
 from spr.tables.words.names import is_key, known_as, mentions, words_of
 from spr.tables.words.vocabulary import meaning
-
-if TYPE_CHECKING:
-    from spr.tables.reading.table import Table
 
 _REMARKS = {"note", "comment", "remark", "source", "citation", "reference", "description", "url"}
 _PEOPLE = re.compile(
@@ -52,7 +56,7 @@ _WORDS_OF_A_LABEL = 3
 _MOST_OPERANDS = 12
 
 
-def account_for(table: "Table", columns: Mapping[str, np.ndarray]) -> None:
+def account_for(table: RawTable, columns: Mapping[str, np.ndarray]) -> None:
     """Record why each of these columns is harmless, or ask about it."""
     ledger = table.ledger
     for column, cells in columns.items():
@@ -75,7 +79,7 @@ def account_for(table: "Table", columns: Mapping[str, np.ndarray]) -> None:
         ledger.doubtful[heading] = table.warn(doubt, ignoring(heading), *choices)
 
 
-def account_for_records(table: "Table", asked: Collection[str]) -> None:
+def account_for_records(table: RawTable, asked: Collection[str]) -> None:
     """Of a file of records only the labels are known. A few may mark road kills, or void tags."""
     for heading, labels in table.ledger.few_labels.items():
         words = set(words_of(heading))
@@ -90,7 +94,7 @@ def account_for_records(table: "Table", asked: Collection[str]) -> None:
             table.warn(table.error(cause, column=heading), ignoring(heading), *choices)
 
 
-def _texts(table: "Table", cells: np.ndarray) -> np.ndarray:
+def _texts(table: RawTable, cells: np.ndarray) -> np.ndarray:
     """The cells as text, with '' for whatever means missing."""
     missing = {*MISSING_WORDS, *map(str.lower, table.options.missing)}
     codes, distinct = pd.factorize(cells)
@@ -111,7 +115,7 @@ def _numbers(texts: np.ndarray) -> np.ndarray | None:
     return np.array(values, dtype=float)[codes]
 
 
-def _key_suggested(table: "Table", column: str) -> str | None:
+def _key_suggested(table: RawTable, column: str) -> str | None:
     """The sex, region, age or effort, if the heading suggests one that the reader lacked."""
     for key in ("sex", "region", "age", "effort"):
         has = any(bare_key(c) in known_as(key) or mentions(c, key) for c in table.used())
@@ -120,7 +124,7 @@ def _key_suggested(table: "Table", column: str) -> str | None:
     return None
 
 
-def _harmless(table: "Table", heading: str, texts: np.ndarray) -> str | None:
+def _harmless(table: RawTable, heading: str, texts: np.ndarray) -> str | None:
     filled = texts[texts != ""]
     if not len(filled):
         return "empty"
@@ -176,7 +180,7 @@ def _follows(texts: np.ndarray, other: np.ndarray) -> bool:
     return len(pairs.drop_duplicates()) == pairs["other"].nunique() < len(pairs)
 
 
-def _harmless_numbers(table: "Table", heading: str, values: np.ndarray) -> str | None:
+def _harmless_numbers(table: RawTable, heading: str, values: np.ndarray) -> str | None:
     if len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all():
         return _ROW_NUMBERS
     tuned = values[~np.isnan(values)]
@@ -210,7 +214,9 @@ def _harmless_numbers(table: "Table", heading: str, values: np.ndarray) -> str |
     return None
 
 
-def _derived(table: "Table", read: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray, bool]]:
+def _derived(
+    table: RawTable, read: dict[str, np.ndarray]
+) -> Iterator[tuple[str, np.ndarray, bool]]:
     """What people compute from a table's numbers, and whether they would round it."""
     for heading, values in read.items():
         yield f"the same as '{heading}'", values, False

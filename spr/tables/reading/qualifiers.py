@@ -6,18 +6,15 @@ a heading that only the 'columns' option explained. One list of such words serve
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spr.tables.reading.questions import Choice
+from spr.tables.reading.raw_table import RawTable
 from spr.tables.reading.text import bare_key, label_key, quoted, show
 from spr.tables.reading.units import changes_size, without_brackets
 from spr.tables.words.names import known_as, words_of
 from spr.tables.words.vocabulary import meaning, sex_in
-
-if TYPE_CHECKING:
-    from spr.tables.reading.table import Table
 
 # The tables that are of all the animals unless their rows say otherwise.
 _OF_CLASSES = (
@@ -64,7 +61,7 @@ _TO_SAY_WHICH = {"permits": "say whose in a column 'class'", "goals": "convert t
 _MOST_TEXTS = 500
 
 
-def ask_about_qualifiers(table: "Table") -> None:
+def ask_about_qualifiers(table: RawTable) -> None:
     """Ask once about each such word. Call it when the table has been read."""
     if table.ledger.name not in (*_OF_CLASSES, *_CONTRARY):
         return
@@ -78,7 +75,7 @@ def ask_about_qualifiers(table: "Table") -> None:
                 table.warn(doubt, Choice("they change nothing", {"ignore_words": [words]}))
 
 
-def _texts(table: "Table") -> Iterator[tuple[str, int | None, str | None]]:
+def _texts(table: RawTable) -> Iterator[tuple[str, int | None, str | None]]:
     """Each text that reading passed over, with its row and column if it has them."""
     ledger = table.ledger
     for title in filter(None, (*ledger.titles, ledger.sheet)):
@@ -93,7 +90,7 @@ def _texts(table: "Table") -> Iterator[tuple[str, int | None, str | None]]:
                 yield show(cell), index, column
 
 
-def _doubts(table: "Table", text: str, *, is_heading: bool) -> Iterator[tuple[str, str]]:
+def _doubts(table: RawTable, text: str, *, is_heading: bool) -> Iterator[tuple[str, str]]:
     """The words that go against the reading, each with what that reading was."""
     name = table.ledger.name
     # A scale in a title has a question of its own, and one in brackets has been applied.
@@ -111,11 +108,11 @@ def _doubts(table: "Table", text: str, *, is_heading: bool) -> Iterator[tuple[st
         yield from _classes(table, text)
 
 
-def _around(table: "Table") -> tuple[str | None, ...]:
+def _around(table: RawTable) -> tuple[str | None, ...]:
     return (*table.ledger.titles, table.ledger.sheet, *table.ledger.renamed)
 
 
-def _has(table: "Table", *names: str) -> bool:
+def _has(table: RawTable, *names: str) -> bool:
     """Whether a column was read as one of these."""
     sought = (table.ledger.sought.get(table.heading(c), c) for c in table.used())
     return any(bare_key(name) in known_as(*names) for name in sought)
@@ -135,7 +132,7 @@ def classes_in(texts: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def _classes(table: "Table", text: str) -> Iterator[tuple[str, str]]:
+def _classes(table: RawTable, text: str) -> Iterator[tuple[str, str]]:
     named = classes_in([text])
     if {"male", "female"} <= named.keys() or set(_ANTLERS) <= named.keys():
         return

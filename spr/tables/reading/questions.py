@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spr._core.errors import InputError
+from spr.tables.reading.text import Cell, show
 
 _MOST_SPELLED_OUT = 3
 
@@ -102,12 +103,18 @@ def offering(error: InputError, *choices: Choice) -> InputError:
     return unsettled
 
 
+MISSING_HINT = "If it means missing, leave it blank or list it under the 'missing' option."
 BLANK_IS_ZERO = Choice("a blank means none", {"blank_is_zero": True})
 
 
 def ignoring(heading: str) -> Choice:
     """The answer that a column can be left out."""
     return Choice("it does not matter", {"ignore": [heading]})
+
+
+def as_missing(cell: Cell) -> Choice:
+    """The answer that this word or code means missing."""
+    return Choice(f"'{show(cell)}' means missing", {"missing": [show(cell)]})
 
 
 def naming(heading: str, name: str) -> Choice:

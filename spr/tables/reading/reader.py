@@ -12,18 +12,10 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.tables.reading import excel, files, leftovers
-from spr.tables.reading.date_columns import proven_orders
-from spr.tables.reading.layout import (
-    FEW_LABELS,
-    MAX_ROWS,
-    TOTAL,
-    CellColumns,
-    check_names,
-    find_grid,
-)
-from spr.tables.reading.ledger import ROW_FILTER, Ledger
+from spr.tables.reading.dates import proven_orders
+from spr.tables.reading.layout import CellColumns, find_grid, frame_grid
 from spr.tables.reading.options import ReadOptions, Source, TableLike
-from spr.tables.reading.sums import drop_summed_rows
+from spr.tables.reading.raw_table import ROW_FILTER, Ledger
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import (
     column_key,
@@ -33,11 +25,11 @@ from spr.tables.reading.text import (
     natural_order,
     nearest,
     show,
-    to_cell,
 )
-from spr.tables.reading.totals import drop_total_rows
+from spr.tables.reading.totals import drop_summed_rows, drop_total_rows
 from spr.tables.reading.units import ask_about_titles
 from spr.tables.words.names import SYNONYMS, known_as
+from spr.tables.words.vocabulary import TOTAL
 
 
 def read_table(
@@ -70,7 +62,7 @@ def read_table(
     wanted = None if only is None else lambda c: only(c) or column_key(c) in named
     if isinstance(source.path, pd.DataFrame):
         file = f"the {name} table"
-        grid = _frame_grid(source.path, file, wanted)
+        grid = frame_grid(source.path, file, wanted)
         checksum = _content_hash(grid)
     else:
         file = os.fspath(source.path)
@@ -134,50 +126,6 @@ def refuse_absent(tables: Sequence[Table], among: Collection[str] | None = None)
         known = dict.fromkeys(c for table in tables for c in (*table.cells, *table.unread))
         file = tables[0].file if len(tables) == 1 else None
         raise InputError(f"there is no column '{name}'. {nearest(name, known)}", file)
-
-
-def _frame_grid(
-    frame: pd.DataFrame, file: str, wanted: Callable[[str], bool] | None
-) -> CellColumns:
-    if len(frame) > MAX_ROWS:
-        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows.", file)
-    if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
-        frame = frame.reset_index(levels)
-    names = [
-        " ".join(show(to_cell(part)) for part in (n if isinstance(n, tuple) else [n])).strip()
-        or f"column {place}"
-        for place, n in enumerate(frame.columns, start=1)
-    ]
-    check_names(names, file, None)
-    cells, few = {}, {}
-    filled = np.zeros(len(frame), dtype=bool)
-    for name, (_, series) in zip(names, frame.items(), strict=True):
-        if wanted is not None and not wanted(name):
-            filled |= series.notna().to_numpy()
-            if len(seen := series.dropna().astype(str).unique()) <= FEW_LABELS:
-                few[name] = sorted({*map(str.strip, seen), *[""] * series.hasnans})
-            continue
-        if series.dtype.kind in "iuf":
-            cells[name] = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-        else:
-            cells[name] = np.array([to_cell(value) for value in series.tolist()], dtype=object)
-        filled |= ~pd.isna(cells[name])
-    return CellColumns(
-        {name: values[filled] for name, values in cells.items()},
-        np.flatnonzero(filled) + 2,
-        _row_hashes(frame)[filled],
-        tuple(name for name in names if name not in cells),
-        few=few,
-    )
-
-
-def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
-    hashes = np.zeros(len(frame), dtype=np.uint64)
-    for _, series in frame.items():
-        # A cell may hold a list, which only its text can stand for.
-        codes = pd.factorize(series.astype(str) if series.dtype == object else series)[0]
-        hashes = pd.util.hash_array(hashes + codes.astype(np.uint64))
-    return hashes
 
 
 def _content_hash(grid: CellColumns) -> str:

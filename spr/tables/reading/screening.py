@@ -4,21 +4,17 @@ A value is judged against the others of its series, which are the rows of one re
 Its distance is the gap between it and their range, as a multiple of that range.
 """
 
-import re
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.reading.questions import Choice, offering
-from spr.tables.reading.text import Cell, show
+from spr.tables.reading.questions import MISSING_HINT, as_missing, offering
+from spr.tables.reading.raw_table import RawTable
+from spr.tables.reading.text import bare_key, is_code, show
+from spr.tables.words.names import known_as
 
-if TYPE_CHECKING:
-    from spr.tables.reading.table import Table
-
-MISSING_HINT = "If it means missing, leave it blank or list it under the 'missing' option."
-_CODE = re.compile(r"-?(99+(\.9+)?|9\.99+|99+8|888+|777+|3276[78])|-[19]")
 _FEWEST_OTHERS = 5
 # The distances beyond which a code is named, a negative code such as -99 is refused, and any is.
 _CODE_NAMED, _NEGATIVE_CODE_REFUSED, _CODE_REFUSED = 1.0, 0.5, 10.0
@@ -27,24 +23,16 @@ _OUTLIER = 3.0
 # A slipped digit or decimal mark is also caught as a ratio to the nearest other value.
 _OUTLIER_RATIO = 4.0
 _SMALL_COUNT = 5  # added to counts before taking ratios, since 1 and 4 animals are not far apart
-
-Locate = Callable[[str, int], InputError]  # an error with this cause for the value at this place
-
-
-def is_code(cell: Cell) -> bool:
-    """Whether this is a number that people use for missing, such as -999 or 99.9."""
-    return bool(_CODE.fullmatch(re.sub(r"\.0*$", "", show(cell))))
+_SERIES = known_as("region", "sex", "age", "name", "survey", "hunt")
 
 
-def as_missing(cell: Cell) -> Choice:
-    """The answer that this word or code means missing."""
-    return Choice(f"'{show(cell)}' means missing", {"missing": [show(cell)]})
+def screen(table: RawTable, columns: Sequence[str], values: np.ndarray, count: bool) -> None:
+    """Refuse a code that cannot be data. Warn of a likely one, an outlier, or a wrong total."""
 
+    def locate(cause: str, place: int) -> InputError:
+        return table.error(cause, place % len(table), columns[place // len(table)])
 
-def screen(
-    table: "Table", values: np.ndarray, series: np.ndarray, locate: Locate, *, count: bool
-) -> None:
-    """Refuse a code that cannot be data, and warn of a likely code or a gross outlier."""
+    series = _series(table, columns)
     coded = np.isin(values, [value for value in np.unique(values).tolist() if is_code(value)])
     plain = ~coded & ~np.isnan(values)
     for code in np.unique(values[coded]):
@@ -69,6 +57,23 @@ def screen(
         more = f" So may {len(far) - 1:,} more in this column." * (len(far) > 1)
         cause = f"{show(values[far[0]])} was used, but may be a mistake{_beside(others)}.{more}"
         table.warn(locate(cause, far[0]))
+
+    for column in columns:
+        faults = table.faulty_totals.get(column, [])
+        if wrong := [fault for fault, could_be_mean in faults if count or not could_be_mean]:
+            more = f" {len(wrong) - 1:,} more totals differ too." * (len(wrong) > 1)
+            table.warn(InputError(wrong[0].cause + more, None, wrong[0].row, wrong[0].column))
+
+
+def _series(table: RawTable, columns: Sequence[str]) -> np.ndarray:
+    """The number of the series that each value of these columns is in."""
+    if len(columns) > 1:  # The years run across, so each row is a series.
+        return np.tile(np.arange(len(table)), len(columns))
+    series = np.zeros(len(table), dtype=np.int64)
+    for name, cells in table.cells.items():
+        if bare_key(name) in _SERIES and name not in columns:
+            series = pd.factorize(series * (len(table) + 1) + pd.factorize(cells)[0] + 1)[0]
+    return series
 
 
 def _beside(others: np.ndarray) -> str:
@@ -128,7 +133,7 @@ def _apart(value: np.ndarray, low: np.ndarray, high: np.ndarray, count: bool) ->
     return distant | ((low > 0) & (slipped | wrong_sign))
 
 
-def warn_of_duplicates(table: "Table") -> None:
+def warn_of_duplicates(table: RawTable) -> None:
     twins = table.rows if table.twins is None else table.twins
     if (again := twins != table.rows).any():
         first, others = int(again.argmax()), int(again.sum()) - 1

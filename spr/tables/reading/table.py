@@ -1,40 +1,45 @@
-"""A table's cells with their row numbers, and typed columns whose errors say where and why."""
+"""A table's columns as numbers, dates and years, with errors that say where and why."""
 
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spr._core.errors import InputError, suggest
-from spr.tables.reading import date_columns, dates, leftovers, number_columns, screening, units
-from spr.tables.reading.ledger import Ledger
-from spr.tables.reading.numerals import is_number, to_number
-from spr.tables.reading.options import ReadOptions
+from spr._core.errors import suggest
+from spr.tables.reading import dates, leftovers, screening, units
 from spr.tables.reading.qualifiers import ask_about_qualifiers
-from spr.tables.reading.questions import BLANK_IS_ZERO, Choice, Question, ignoring, naming, offering
+from spr.tables.reading.questions import (
+    BLANK_IS_ZERO,
+    Choice,
+    as_missing,
+    ignoring,
+    naming,
+    offering,
+)
+from spr.tables.reading.raw_table import RawTable
 from spr.tables.reading.text import (
-    MISSING_WORDS,
     Cell,
-    bare_key,
     column_key,
+    is_number,
     label_key,
     listing,
-    quoted,
+    marks_shown,
     show,
+    to_number,
 )
-from spr.tables.words.names import SYNONYMS, is_key, known_as
+from spr.tables.words.names import SYNONYMS
 
 _FLAGS = {
     **dict.fromkeys(["true", "t", "yes", "y", "1"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0"], False),
 }
 _LARGEST = 1e15
-_SERIES = known_as("region", "sex", "age", "name", "survey", "hunt")
+_DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
+_DATE_ORDERS = {"mdy": "month first", "dmy": "day first"}
 
 
 def is_warning(note: str) -> bool:
@@ -48,7 +53,7 @@ def ignored_columns(columns: Sequence[str]) -> str:
 
 
 @dataclass(eq=False)
-class Table:
+class Table(RawTable):
     """What `read_table` returns. Each typed getter gives an array with one value a row.
 
     Attributes:
@@ -58,180 +63,9 @@ class Table:
         left_out: How many rows each filter removed.
     """
 
-    file: str
-    cells: dict[str, np.ndarray]
-    rows: np.ndarray
-    options: ReadOptions
-    sha256: str
-    delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
-    left_out: dict[str, int] = field(default_factory=dict)
-    headings: dict[str, str] = field(default_factory=dict)  # of columns that the user renamed
-    unread: tuple[str, ...] = ()  # columns whose cells were not wanted
-    absent: set[str] = field(default_factory=set)  # optional columns that were not there
-    _used: set[str] = field(default_factory=set)
-    _mark_of_counts: str | None = None
-    # For each row, the number of the first row that is the same in every column of the file.
-    twins: np.ndarray | None = None
-    # By column: the totals that do not add up, and whether each could be a mean.
-    faulty_totals: dict[str, list[tuple[InputError, bool]]] = field(default_factory=dict)
-    # By column, where the table was reshaped: each cell's row and heading in the file.
-    origins: dict[str, np.ndarray] = field(default_factory=dict)
-    ledger: Ledger = field(default_factory=Ledger)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    @property
-    def columns(self) -> list[str]:
-        """The column names, tidied, in the file's order."""
-        return list(self.cells)
-
-    @property
-    def place(self) -> str:
-        """The file, and the sheet if it has several."""
-        return self.ledger.place(self.file)
-
-    def heading(self, column: str) -> str:
-        """What the file calls a column, which may have been renamed."""
-        return self.headings.get(column, column)
-
-    def error(self, cause: str, index: Any = None, column: str | None = None) -> InputError:
-        """An error to raise, for the row at position `index`."""
-        if index is not None and column in self.origins:
-            return InputError(cause, self.place, *self.origins[column][index])
-        row = None if index is None else int(self.rows[index])
-        return InputError(cause, self.place, row, column and self.headings.get(column, column))
-
-    def refuse(
-        self, bad: np.ndarray, cause: str, column: str | None = None, *choices: Choice
-    ) -> None:
-        """Raise for the first row where `bad` holds; '{}' in `cause` stands for its cell.
-
-        `spr check` offers the `choices`, and tries the first in order to read on.
-        """
-        if bad.any():
-            index = int(bad.argmax())
-            cell = self.cells[column][index] if column else None
-            if screening.is_code(cell) and "missing" not in cause:
-                cause += f" {screening.MISSING_HINT}"
-                choices += (screening.as_missing(cell),)
-            raise offering(
-                self.error(cause.replace("{}", quoted(cell), 1), index, column), *choices
-            )
-
-    def note(self, text: str) -> str:
-        """Record something that was ignored or assumed. Returns the note."""
-        # Notes reach reports that are handed round, so they leave the user's folders out.
-        if (note := f"{os.path.basename(self.place)}: {text}") not in self.notes:
-            self.notes.append(note)
-        return note
-
-    def warn(self, doubt: InputError, *choices: Choice) -> str:
-        """Record an open question, which reaches the verdict of a fit. Returns its note.
-
-        Make `doubt` with `error`, and say in it what was done for now. Each choice is an answer
-        with the options that give it, and the note spells them out as lines of a study file:
-
-            table.warn(
-                table.error("these were counted as deaths.", column=column),
-                Choice("they were lost", {"values": {table.heading(column): {"gone": "lost"}}}),
-            )
-
-        With those options set, the reader must not ask again.
-        """
-        question = Question.of(doubt, *choices)
-        question = replace(question, file=question.file or os.path.basename(self.place))
-        if (note := str(question)) not in self.notes:
-            self.notes.append(note)
-        self.ledger.questions[note] = question
-        return note
-
-    def read_as(self, column: str, meaning: str = "", labels: Mapping[str, str] = {}) -> None:
-        """Say what a column, or each of its `labels`, was taken for, as `spr check` will show.
-
-        A column that `find` gave and a getter read needs no `meaning`. Giving one says that the
-        column and every word of its heading are accounted for, so that neither draws a question.
-        """
-        if meaning:
-            self._used.add(column)
-            self.ledger.meanings[self.heading(column)] = meaning
-        self.ledger.labels.setdefault(self.heading(column), {}).update(labels)
-
     def warn_of_duplicates(self) -> None:
         """Point out identical rows, in a table whose rows are about to be added up."""
         screening.warn_of_duplicates(self)
-
-    def select(self, keep: np.ndarray) -> None:
-        """Keep only the rows where `keep` holds."""
-        self.cells = {name: cells[keep] for name, cells in self.cells.items()}
-        self.rows = self.rows[keep]
-        self.twins = None if self.twins is None else self.twins[keep]
-        self.origins = {name: places[keep] for name, places in self.origins.items()}
-
-    def is_empty(self, column: str) -> bool:
-        """Whether every cell of the column is blank or says NA."""
-        cells = self.cells[column]
-        # The first cell nearly always settles it, which matters with a million rows.
-        parts = (pd.unique(part) for part in (cells[:1], cells))
-        return all(show(cell).lower() in ("", *MISSING_WORDS) for part in parts for cell in part)
-
-    def find(self, name: str, *synonyms: str) -> str | None:
-        """The column called `name` in any spelling, or else the one with a synonym for a name.
-
-        An empty column gives way to one that is filled.
-        """
-        wanted = column_key(name)
-        self.ledger.looked_for.add(name)
-        others = {column_key(word) for word in (*synonyms, *SYNONYMS.get(name, ()))}
-        bare = {column: bare_key(column) for column in self.cells}
-        matches = [
-            [column for column in self.cells if column == name],
-            [column for column in self.cells if column_key(column) == wanted],
-            [column for column, key in bare.items() if key == wanted],
-            [column for column, key in bare.items() if key in others],
-        ]
-        filled = [[column for column in some if not self.is_empty(column)] for some in matches]
-        found = next(filter(None, [*filled, *matches]), [])
-        if len(found) > 1:
-            cause = f"the columns {listing(found)} could each be the {name}."
-            raise offering(
-                self.error(f"{cause} Choose one with the 'columns' option."),
-                *(Choice(f"it is '{c}'", naming(c, name).options) for c in found),
-            )
-        if found:
-            self.ledger.sought[heading := self.heading(found[0])] = name
-            if bare_key(heading) not in {wanted, *others}:
-                self.ledger.renamed.add(heading)
-        if found and wanted not in column_key(found[0]):
-            self.note(f"read the column '{found[0]}' as the {name}.")
-        return found[0] if found else None
-
-    def require(self, name: str, *synonyms: str) -> str:
-        """`find`, for a column that must be there."""
-        column = self.find(name, *synonyms)
-        if column is None:
-            raise self.lacks(
-                name,
-                f"there is no '{name}' column among {listing([*self.cells, *self.unread], most=20)}"
-                ". Rename it, or say which it is with the 'columns' option.",
-            )
-        return column
-
-    def lacks(self, name: str, cause: str) -> InputError:
-        """An error for a column that is needed, which offers those that have no meaning yet."""
-        free = [c for c in self.unused() if self.heading(c) not in self.ledger.sought]
-        free = [c for c in free if not is_key(c)]
-        choices = (Choice(f"it is '{c}'", naming(c, name).options) for c in free[:20])
-        return offering(self.error(cause), *choices)
-
-    def used(self) -> list[str]:
-        """The columns that a getter has read."""
-        return [column for column in self.cells if column in self._used]
-
-    def unused(self) -> list[str]:
-        """The columns that no getter has read."""
-        return [column for column in self.cells if column not in self._used]
 
     def note_unused(self, *, near: Iterable[str] = ()) -> None:
         """Account for what no getter has read. Call it once every wanted column is read.
@@ -258,49 +92,6 @@ class Table:
         units.ask_about_words(self)
         leftovers.account_for(self, {column: self.cells[column] for column in self.unused()})
         ask_about_qualifiers(self)
-
-    def distinct(self, column: str) -> tuple[np.ndarray, list[Cell]]:
-        """Each row's place in a list of the distinct cells. The last is None, for missing."""
-        self._used.add(column)
-        codes, values = pd.factorize(self.cells[column])
-        extra = {_code_key(word) for word in self.options.missing}
-        cells: list[Cell] = [
-            None
-            if (isinstance(cell, str) and cell.lower() in MISSING_WORDS)
-            or (extra and _code_key(show(cell)) in extra)
-            else cell
-            for cell in values.tolist()
-        ]
-        return codes, [*cells, None]
-
-    def is_numeric(self, column: str) -> bool:
-        """Whether most of the column's distinct values are numbers."""
-        cells = [cell for cell in pd.unique(self.cells[column]) if isinstance(cell, str | float)]
-        missing = {*MISSING_WORDS, *map(str.lower, self.options.missing)}
-        cells = [c for c in cells if c == c and show(c).lower() not in missing]
-        return 2 * sum(not isinstance(c, str) or is_number(c) for c in cells) >= len(cells)
-
-    def labels(self, column: str, *, required: bool = False) -> np.ndarray:
-        """Text, or None where missing. Spellings that differ only in case become the commonest."""
-        codes, cells = self.distinct(column)
-        uses = np.bincount(codes + 1, minlength=len(cells))[1:]
-        spellings: dict[str, dict[str, int]] = {}
-        for cell, count in zip(cells, uses, strict=False):
-            if cell is not None:
-                spellings.setdefault(label_key(show(cell)), {})[show(cell)] = count
-        chosen = {key: max(sorted(seen), key=seen.__getitem__) for key, seen in spellings.items()}
-        if mixed := [chosen[key] for key, seen in spellings.items() if len(seen) > 1]:
-            self.note(f"in '{column}', joined the different spellings of {listing(mixed)}.")
-        labels = [None if cell is None else chosen[label_key(show(cell))] for cell in cells]
-        self.read_as(
-            column,
-            labels={s: s for s in chosen.values()}
-            | self.ledger.labels.get(self.heading(column), {}),
-        )
-        result = np.array(labels, dtype=object)[codes]
-        if required:
-            self.refuse(pd.isna(result), "a value is needed here.", column)
-        return result
 
     def flags(self, column: str) -> np.ndarray:
         """True or False, from yes/no, true/false or 1/0. A blank is refused."""
@@ -341,22 +132,7 @@ class Table:
 
     def screen(self, columns: Sequence[str], values: np.ndarray, *, count: bool = False) -> None:
         """Check the `values` of these columns, joined end to end, as measures of one thing."""
-        series = np.zeros(len(self), dtype=np.int64)
-        for name, cells in self.cells.items():
-            if bare_key(name) in _SERIES and name not in columns:
-                series = pd.factorize(series * (len(self) + 1) + pd.factorize(cells)[0] + 1)[0]
-        if len(columns) > 1:  # the years run across, so each row is a series
-            series = np.tile(np.arange(len(self)), len(columns))
-
-        def locate(cause: str, place: int) -> InputError:
-            return self.error(cause, place % len(self), columns[place // len(self)])
-
-        screening.screen(self, values, series, locate, count=count)
-        for column in columns:
-            faults = self.faulty_totals.get(column, [])
-            if wrong := [fault for fault, could_be_mean in faults if count or not could_be_mean]:
-                more = f" {len(wrong) - 1:,} more totals differ too." * (len(wrong) > 1)
-                self.warn(InputError(wrong[0].cause + more, None, wrong[0].row, wrong[0].column))
+        screening.screen(self, columns, values, count)
 
     def parse_counts(
         self, column: str, *, required: bool = False, whole: bool = True
@@ -388,7 +164,7 @@ class Table:
         if self.cells[column].dtype != object and not self.options.missing:
             values = self.cells[column] + 0.0
         else:
-            values = number_columns.from_text(self, column, count, whole, percent)
+            values = _from_text(self, column, count, whole, percent)
         values = units.in_plain_units(self, column, values)
         self.refuse(np.abs(values) > _LARGEST, "{} is too large to be right.", column)
         return values
@@ -396,7 +172,7 @@ class Table:
     def dates(self, column: str, *, required: bool = False) -> np.ndarray:
         """datetime64[D], NaT where missing."""
         codes, cells = self.distinct_dates(column)
-        days = np.array(date_columns.days(self, column, codes, cells), dtype="datetime64[D]")[codes]
+        days = np.array(_days(self, column, codes, cells), dtype="datetime64[D]")[codes]
         if required:
             self.refuse(np.isnat(days), "a date is needed here.", column)
         return days
@@ -409,15 +185,184 @@ class Table:
 
     def years(self, column: str, *, required: bool = True) -> np.ndarray:
         """Years from years, seasons or dates: int64 if `required`, else floats with NaN."""
-        result = date_columns.years(self, column)
+        result = _years(self, column)
         if not required:
             return result
         self.refuse(np.isnan(result), "a year is needed here.", column)
         return result.astype(np.int64)
 
 
-def _code_key(text: str) -> str | float:
-    """The code -99 is also written -99.0 and -99,00."""
-    number = to_number(text, ".")
-    number = to_number(text, ",") if number is None else number
-    return label_key(text) if number is None else number
+def _from_text(table: Table, column: str, count: bool, whole: bool, percent: bool) -> np.ndarray:
+    """Each row's number, or NaN. A `count` may be a dash, and `percent` allows '12%'."""
+    codes, cells = table.distinct(column)
+    texts = {
+        cell: cell.removesuffix("%").rstrip() if percent else cell
+        for cell in cells
+        if isinstance(cell, str)
+    }
+    mark = _decimal_mark(table, column, list(texts.values()), whole)
+    parsed = np.full(len(cells), np.nan)
+    for place, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            parsed[place] = np.nan if cell is None else cell
+        elif (number := to_number(texts[cell], mark)) is not None:
+            parsed[place] = number if texts[cell] == cell else number / 100
+        elif count and cell in _DASHES and table.options.blank_is_zero:
+            parsed[place] = 0
+            table.note("read dashes as zero.")
+        else:
+            zero = [BLANK_IS_ZERO] * (count and cell in _DASHES)
+            missing = [as_missing(cell)] * (not is_number(cell))
+            table.refuse(codes == place, _not_a_number(cell, mark), column, *zero, *missing)
+    return parsed[codes] + 0.0
+
+
+def _not_a_number(text: str, mark: str) -> str:
+    if is_number(text):
+        return f"{{}} is not a number when the decimal mark is '{mark}'. See the 'decimal' option."
+    if text in _DASHES:
+        return "{} could mean none or missing. Set 'blank_is_zero', or list it under 'missing'."
+    return "{} is not a number. If it means missing, list it under the 'missing' option."
+
+
+def _decimal_mark(table: Table, column: str, texts: list[str], whole: bool) -> str:
+    """The mark that the user gave or the table proves. `whole` says that these are counts."""
+    if table.options.decimal:
+        return table.options.decimal
+    proven, ambiguous = marks_shown(texts)
+    if not ambiguous:
+        return "," if proven == {","} else "."
+    example = ambiguous[0]
+    inside = "," if "," in example else "."
+    if not proven:
+        proven = _marks_elsewhere(table, column)
+    if len(proven) == 1:
+        mark: str | None = proven.pop()
+        if table.delimiter == mark == "," and any("." in text for text in ambiguous):
+            mark = None  # one mistyped 1,5 must not turn 1.369 into 1369
+    elif proven:
+        mark = None
+    elif table.delimiter == ",":
+        mark = "."
+    elif whole and not all(text.endswith("000") for text in ambiguous):
+        mark = table._mark_of_counts = "." if inside == "," else ","
+    else:
+        plain = inside == "." and table.delimiter != ";"
+        mark = table._mark_of_counts or ("." if plain else None)
+    if mark is None:
+        table.refuse(
+            table.cells[column] == example,
+            f"{{}} could be {to_number(example, '.'):g} or {to_number(example, ','):g}. "
+            "Say which mark is the decimal one with the 'decimal' option.",
+            column,
+            *(Choice(f"it is {to_number(example, m):g}", {"decimal": m}) for m in ".,"),
+        )
+    elif mark != inside:
+        table.note(f"read '{inside}' in numbers as a thousands separator.")
+    table.ledger.decisions["decimal"] = mark
+    return mark or "."
+
+
+def _marks_elsewhere(table: Table, column: str) -> set[str]:
+    """The decimal marks proven by the other columns of numbers. Unit 1.2 is not a number."""
+    labels = {column_key(w) for key in ("region", "age") for w in (key, *SYNONYMS[key])}
+    proven: set[str] = set()
+    for other, cells in table.cells.items():
+        if other != column and column_key(other) not in labels and table.is_numeric(other):
+            proven |= marks_shown(c for c in pd.unique(cells) if isinstance(c, str))[0]
+    return proven
+
+
+def _days(
+    table: Table,
+    column: str,
+    codes: np.ndarray,
+    cells: Sequence[Cell],
+    *,
+    year_only: bool = False,
+) -> list[date | None]:
+    """Read every date in one order: the user's, or the only one that fits them all."""
+    both = [(None, None) if cell is None else dates.readings(cell) for cell in cells]
+    for place, cell in enumerate(cells):
+        if cell is not None and both[place] == (None, None):
+            wanted = "a year, a season such as 2019-20, or a date" if year_only else "a date"
+            table.refuse(codes == place, f"{{}} is not {wanted}.", column)
+    if any(map(dates.has_short_year, cells)):
+        table.note("read two-digit years as 1969 to 2068.")
+    misfits = [
+        [place for place, pair in enumerate(both) if pair[side] is None and any(pair)]
+        for side in (0, 1)
+    ]
+    order = table.options.date_order or _order_of_file(table, column, misfits)
+    side = int(order == "dmy")
+    if misfits[side]:
+        why = "'date_order' says" if table.options.date_order else "other dates here are"
+        cause = f"{{}} is not {_DATE_ORDERS[order or 'mdy']}, as {why}."
+        table.refuse(np.isin(codes, misfits[side]), cause, column)
+    if order:
+        table.ledger.decisions["date_order"] = order
+    else:
+        start = table.options.year_start
+        for place, (one, other) in enumerate(both):
+            if one and other and one != other:
+                differ = dates.hunting_year(one, start) != dates.hunting_year(other, start)
+                if year_only and not differ:
+                    continue
+                table.refuse(
+                    codes == place,
+                    f"{{}} could be {one:%B} {one.day} or {other:%B} {other.day}. "
+                    "Set the 'date_order' option to mdy or dmy.",
+                    column,
+                    *(
+                        Choice(f"dates are {_DATE_ORDERS[o]}", {"date_order": o})
+                        for o in _DATE_ORDERS
+                    ),
+                )
+    return [pair[side] for pair in both]
+
+
+def _order_of_file(table: Table, column: str, misfits: list[list[int]]) -> str | None:
+    """That of the dates read so far; or of these; or else that of all the file's other columns."""
+    ledger = table.ledger
+    if "date_order" in ledger.decisions:
+        return ledger.decisions["date_order"]
+    if any(misfits):
+        return "dmy" if len(misfits[1]) < len(misfits[0]) else "mdy"
+    proven = set(ledger.date_orders.values())
+    return proven.pop() if len(proven) == 1 else None
+
+
+def _years(table: Table, column: str) -> np.ndarray:
+    """Each row's hunting year, from years, seasons or dates; NaN where missing."""
+    codes, cells = table.distinct_dates(column)
+    years = np.full(len(cells), np.nan)
+    dated: list[Cell] = [None] * len(cells)
+    for place, cell in enumerate(cells):
+        number = _plain_year(cell) if isinstance(cell, str) else cell
+        if number is not None and 0 <= number <= dates.LAST_YEAR and number % 1 == 0:
+            years[place] = number
+        elif isinstance(cell, str) and (start := dates.season_year(cell)):
+            years[place] = start
+            table.note("a season that spans two years goes by the first.")
+        else:
+            dated[place] = cell
+    if any(cell is not None for cell in dated):
+        if not np.isnan(years).all():  # among years, 20190 is a slip and not a day number
+            slips = [place for place, cell in enumerate(dated) if dates.serial_number(cell)]
+            table.refuse(np.isin(codes, slips), "{} is not a year.", column)
+        for place, day in enumerate(_days(table, column, codes, dated, year_only=True)):
+            if day:
+                years[place] = dates.hunting_year(day, table.options.year_start)
+    result = years[codes]
+    # Years may be numbered 1, 2, 3, but 98, 99, 00 would come out in the wrong order.
+    if (early := result < dates.FIRST_YEAR).any():
+        known = np.unique(years[~np.isnan(years)])
+        if known[-1] >= 1000 or (np.diff(known) > 30).any():
+            table.refuse(early, "{} is not a year. Write all four digits.", column)
+    return result
+
+
+def _plain_year(text: str) -> float | None:
+    """A year may have been formatted as a number, as in 2,019 or 2019.0."""
+    values = [to_number(text, mark) for mark in ".,"]
+    return max((v for v in values if v is not None and v <= dates.LAST_YEAR), default=None)

@@ -1,17 +1,13 @@
 """The words in brackets after a heading, or under it: a scale is applied, and the rest asked of."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spr.tables.reading.ledger import ROW_FILTER
 from spr.tables.reading.questions import Choice, naming, offering
+from spr.tables.reading.raw_table import ROW_FILTER, RawTable
 from spr.tables.reading.text import column_key, quoted
 from spr.tables.words.names import is_key, words_of
-
-if TYPE_CHECKING:
-    from spr.tables.reading.table import Table
 
 _BRACKETS = re.compile(r"[(\[]([^(\[]*)[)\]]$")
 _SCALES = {
@@ -52,7 +48,7 @@ _UNITLESS = {"cv", "confidence", "level", "%"}
 _RELATIVE = ("index", "broods")
 
 
-def unit_of(table: "Table", column: str) -> str:
+def unit_of(table: RawTable, column: str) -> str:
     """The words in brackets after the column's heading, and those in a row of units."""
     heading = table.heading(column)
     inside = _BRACKETS.search(heading)
@@ -89,20 +85,20 @@ def is_error(heading: str) -> bool:
     return bool(_ERRORS.intersection(words_of(heading)))
 
 
-def _stated_scale(table: "Table", column: str) -> float | None:
+def _stated_scale(table: RawTable, column: str) -> float | None:
     names = {column_key(column), column_key(table.heading(column))}
     return next((s for name, s in table.options.scale.items() if column_key(name) in names), None)
 
 
-def _name_of(table: "Table", column: str) -> str | None:
+def _name_of(table: RawTable, column: str) -> str | None:
     return table.ledger.sought.get(table.heading(column))
 
 
-def _is_relative(table: "Table", column: str) -> bool:
+def _is_relative(table: RawTable, column: str) -> bool:
     return _name_of(table, column) == "effort" or table.ledger.name in _RELATIVE
 
 
-def in_plain_units(table: "Table", column: str, values: np.ndarray) -> np.ndarray:
+def in_plain_units(table: RawTable, column: str, values: np.ndarray) -> np.ndarray:
     """The column's numbers, times the scale that the user or the heading gives."""
     scale, heading = _stated_scale(table, column), table.heading(column)
     if scale is None:
@@ -119,7 +115,7 @@ def in_plain_units(table: "Table", column: str, values: np.ndarray) -> np.ndarra
     return values if scale == 1 else np.round(values * scale, 9)
 
 
-def _scale_of(table: "Table", column: str) -> float:
+def _scale_of(table: RawTable, column: str) -> float:
     """An error with no unit of its own is taken to have that of its estimate."""
     own = unit_of(table, column)
     if own or not is_error(column) or "cv" in words_of(column):
@@ -138,7 +134,7 @@ def _scale_of(table: "Table", column: str) -> float:
     return 1.0
 
 
-def _refuse_other_scales(table: "Table", column: str, values: np.ndarray) -> None:
+def _refuse_other_scales(table: RawTable, column: str, values: np.ndarray) -> None:
     """Logs and percentages that would be read as animals."""
     name, unit, heading = _name_of(table, column), unit_of(table, column), table.heading(column)
     logged = _LOG.intersection(words_of(unit))
@@ -161,7 +157,7 @@ def _refuse_other_scales(table: "Table", column: str, values: np.ndarray) -> Non
         raise table.error("give the estimates themselves, and not their logs.", column=column)
 
 
-def ask_about_titles(table: "Table") -> None:
+def ask_about_titles(table: RawTable) -> None:
     """A title or a footnote may give the unit of the whole table."""
     titles = list(filter(changes_size, table.ledger.titles))
     # A scale that the tables share settles nothing for one that lacks its column.
@@ -178,7 +174,7 @@ def ask_about_titles(table: "Table") -> None:
         )
 
 
-def ask_about_words(table: "Table") -> None:
+def ask_about_words(table: RawTable) -> None:
     """Ask of every column that was read by its name alone, with words in brackets left over."""
     for column in table.used():
         heading, name = table.heading(column), _name_of(table, column)

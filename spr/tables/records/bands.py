@@ -11,9 +11,9 @@ import pandas as pd
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, group_rows, refuse_repeats
 from spr.tables.reading import dates
+from spr.tables.reading.dates import Season
 from spr.tables.reading.reader import find_year, leave_out
 from spr.tables.reading.reshape import year_headings
-from spr.tables.reading.season import Season
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, counted, listing
 from spr.tables.records import fates, marked

@@ -7,7 +7,7 @@ import numpy as np
 
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import objects
-from spr.tables.reading.season import Season
+from spr.tables.reading.dates import Season
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import counted, listing
 from spr.tables.words.vocabulary import YOUNG, meaning

@@ -43,6 +43,11 @@ _PHRASES = {
     r"calves": "calf",
 }
 _KNOWN = frozenset({*AGE_WORDS, *_SEX_WORDS, *_UNKNOWN_WORDS, *_FILLERS})
+TOTAL = re.compile(
+    r"((grand |sub-? ?)?totals?|sum|mean|average|all years)( \(.*\)| (for|of|all) .*| [\d -]+)?:?"
+    r"|.+ (sub-?)?totals?:?",
+    re.IGNORECASE,
+)
 POOLED = frozenset({"all", "both", "pooled", "combined", "either", "any", "all ages", "both sexes"})
 WHOLE_AREA = frozenset(
     {"all", "state", "statewide", "state-wide", "state wide", "whole state", "entire state"}
