@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spr.tables.estimates.values import estimate_column, in_order
+from spr.tables.estimates.readers import estimate_column, in_order
 from spr.tables.inputs.auxiliary import Context, drop_empty
 from spr.tables.inputs.keys import Columns, objects, refuse_repeats
 from spr.tables.inputs.uncertainty import doubt_size, find_errors, has_percent_sign, standard_errors

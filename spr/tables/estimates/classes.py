@@ -7,8 +7,7 @@ import numpy as np
 
 from spr._core.errors import InputError
 from spr.tables.reading.text import column_key, listing
-from spr.tables.words.ages import match_age
-from spr.tables.words.vocabulary import ADULT, YOUNG, meaning, sex_in, without_sex
+from spr.tables.words.vocabulary import ADULT, YOUNG, match_age, meaning, sex_in, without_sex
 
 
 class NamedClasses(NamedTuple):

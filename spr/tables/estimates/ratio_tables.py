@@ -1,7 +1,8 @@
-"""Reads ratios, with a column for each or a row for each, per animal or per 100."""
+"""Reads ratios, with a column or a row for each, per animal or per 100; or classified counts."""
 
 import re
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,21 +10,15 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.tables.estimates.classes import NamedClasses
-from spr.tables.estimates.counted import class_columns, read_classified
+from spr.tables.estimates.readers import estimate_column, in_order, read_values, with_usual_errors
 from spr.tables.estimates.timing import date_surveys, read_timing, refuse_year_after_last_hunt
-from spr.tables.estimates.values import (
-    estimate_column,
-    in_order,
-    read_values,
-    with_usual_errors,
-)
 from spr.tables.inputs.auxiliary import Context, drop_empty
-from spr.tables.inputs.keys import Columns, objects, refuse_repeats, rows_of
+from spr.tables.inputs.keys import Columns, combine, objects, refuse_repeats, rows_of
 from spr.tables.inputs.uncertainty import LARGEST_CV, find_errors, standard_errors
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, show
-from spr.tables.words.vocabulary import YOUNG, meaning, sex_in
+from spr.tables.words.vocabulary import YOUNG, Meaning, meaning, sex_in
 
 # The most that there can be for each adult female: of any class, and of a brood or litter. For each
 # male or young animal there can be many more, since hunters may leave few of those.
@@ -53,8 +48,8 @@ def read_ratios(table: Table, context: Context) -> Columns:
     """Tidy rows, per single animal, whose `name` is as 'calf:cow'; or classified counts."""
     date_surveys(table)
     headed = [c for c in table.columns if _is_ratio(c) and not _is_count(table, c)]
-    if not (headed or table.find("ratio", "name", "type")) and len(class_columns(table)) > 1:
-        return read_classified(table, context, class_columns(table))
+    if not (headed or table.find("ratio", "name", "type")) and len(_class_columns(table)) > 1:
+        return _read_classified(table, context, _class_columns(table))
     series = list(_by_column(table, headed) if headed else _by_row(table))
     refuse_year_after_last_hunt(table, context)
     keys = context.coverage.read_keys(table) | read_timing(table)
@@ -265,3 +260,67 @@ def _renaming(table: Table, series: _RatioSeries, name: str) -> dict[str, Any]:
     own = [column for column in table.used() if stem in column_key(column)]
     renamed = {f"{name} {column_key(c).replace(stem, '')}".strip(): table.heading(c) for c in own}
     return {"columns": renamed}
+
+
+def _class_columns(table: Table) -> list[str]:
+    """The headings that each name a class of animals, such as calves or 'yearling bulls'."""
+    said = {column: meaning(column) or Meaning() for column in table.unused()}
+    return [c for c, own in said.items() if (own.sex or own.word) and not own.unknown]
+
+
+def _read_classified(table: Table, context: Context, columns: list[str]) -> Columns:
+    """A tidy row for each class of each survey, marked `small`, whose `name` is the class."""
+    drop_empty(table, columns)
+    refuse_year_after_last_hunt(table, context)
+    keys = context.coverage.read_keys(table) | read_timing(table)
+    context.coverage.refuse_other_years(table, keys)
+    if not pd.isna(keys.pop("sex", [None])).all():
+        raise table.error("each column names its own sex, as in bulls.", column=table.find("sex"))
+    classes = NamedClasses(context.coverage.sexes or [None], context.ages, context.age_groups)
+    members = {column: _members(table, column, columns, classes) for column in columns}
+    for first, second in combinations(columns, 2):
+        if (members[first] & members[second]).any():
+            cause = f"'{first}' and '{second}' share some animals. Leave one out with 'ignore'."
+            raise table.error(cause, column=second)
+    counts = {column: table.counts(column) for column in columns}
+    _doubt_hundreds(table, pd.DataFrame(counts).dropna())
+    for column in columns:
+        table.read_as(column, f"the number classified as {classes.describe(members[column])}")
+    for column in table.unused():
+        if (said := meaning(column)) and said.unknown and not (said.sex or said.word):
+            table.read_as(column, "animals that were not classified, taken to be like the rest")
+            table.note(f"'{column}' is left out, so those animals are taken to be like the rest.")
+    table.note_unused()
+
+    # A survey before the hunt and one after it are no repeats.
+    named = keys | {"name": keys["timing"]} if "timing" in keys else keys
+    surveys, parts = combine(table, named, counts), []
+    for column in columns:
+        count = surveys[column]
+        part = {name: surveys[name] for name in keys} | {"estimate": count}
+        parts.append(rows_of(part | {"name": objects([column.lower()] * len(count))}, count >= 0))
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    count = joined.pop("estimate")
+    return in_order(joined, {"estimate": count, "small": np.ones(len(count), dtype=bool)})
+
+
+def _doubt_hundreds(table: Table, counts: pd.DataFrame) -> None:
+    """Rounded percentages, and ratios to 100 cows, are whole numbers too."""
+    percentages = counts.sum(axis=1).between(99, 101).all()
+    if len(counts) > 1 and (percentages or (counts == 100).all().any()):
+        kind = "percentages" if percentages else "ratios to 100 of one class"
+        cause = (
+            f"the classes look like {kind}, but were used as animals counted, which sets each "
+            "survey's weight. Give the counts, or ratios with their standard errors."
+        )
+        table.warn(table.error(cause))
+
+
+def _members(table: Table, column: str, columns: list[str], classes: NamedClasses) -> np.ndarray:
+    try:
+        if len(classes.sexes) == 1 and any(map(sex_in, columns)) and not sex_in(column):
+            raise InputError(f"'{column}' means both sexes, and the harvest has only one.")
+        return classes.named(column.lower())
+    except InputError as error:
+        hint = "A class that the harvest does not tell apart can be left out with 'ignore'."
+        raise table.error(f"{error.cause} {hint}", column=column) from None

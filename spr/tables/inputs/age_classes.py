@@ -1,18 +1,37 @@
-"""The age classes of a harvest table, and the ages and sex that each of its labels stands for."""
+"""The age classes of a harvest table, and the ages and sex that each of its labels stands for.
+
+A label may span several years of age, as '3-5' does, or a '2+' beside older ages.
+"""
 
 import math
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing, nearest
-from spr.tables.words.ages import check_ages, match_age, order_ages
-from spr.tables.words.spans import Years, grown, lower_end, years_of
-from spr.tables.words.vocabulary import UNKNOWN, Meaning, meaning, sex_in
+from spr.tables.words.vocabulary import (
+    ADULT,
+    SUBADULT,
+    UNKNOWN,
+    YEARLING,
+    YOUNG,
+    Meaning,
+    check_ages,
+    is_ahy,
+    match_age,
+    meaning,
+    order_ages,
+    sex_in,
+)
 
 # What a count is, besides a place among the `AgeClasses.ranges`.
 UNAGED, ROW_TOTAL = -1, -2
 _TOTALS = {"total", "totals", "sum", "grandtotal", "rowtotal", "all", "allages"}
 ALL_AGES = "all"  # the one class of a harvest that was not aged
+_BAND = re.compile(r"(?<![\d.])(\d{1,2}(?:\.\d)?) ?(?:-|\u2013|to) ?(\d{1,2}(?:\.\d)?)(?![\d./])")
+# Unless a label says otherwise, adults are those past their second birthday.
+_FIRST_ADULT = 2
 
 
 class AgeClasses(NamedTuple):
@@ -25,9 +44,16 @@ class AgeClasses(NamedTuple):
     implied_sex: str | None  # the one sex of a table of, say, jakes and toms
 
 
+class _Years(NamedTuple):
+    """The completed years of life that a label holds."""
+
+    first: int
+    last: float  # infinite where it is open
+
+
 def count_labels(labels: list[str], table: Table) -> list[str]:
     """Those of the labels that say what was counted."""
-    adults = grown(labels, table.options.ages)
+    adults = _grown(labels, table.options.ages)
     return [
         label
         for label in labels
@@ -61,11 +87,11 @@ def one_class(table: Table, labels: list[str]) -> AgeClasses:
 
 def classify(table: Table, labels: list[str]) -> AgeClasses:
     """The age classes are single years, even where no count tells some of them apart."""
-    adults = grown(labels, table.options.ages)
+    adults = _grown(labels, table.options.ages)
     spelled = {label: f"adult {label}" if label in adults else label for label in labels}
     spans = {
         label: years
-        for label, years in years_of(labels).items()
+        for label, years in _years_of(labels).items()
         if not _listed_as_one_year(label, years, tuple(table.options.ages))
     }
     single = {label: word for label, word in spelled.items() if label not in spans}
@@ -90,7 +116,7 @@ def describe_ages(ages: tuple[str, ...], first: int, last: int) -> str:
     return f"the ages from '{ages[first]}' to '{ages[last]}' together"
 
 
-def _listed_as_one_year(label: str, years: Years, listed: tuple[str, ...]) -> bool:
+def _listed_as_one_year(label: str, years: _Years, listed: tuple[str, ...]) -> bool:
     """Lists such as 0-1, 1-2, 2+ and 0+, 1+, 2+ name single years, and keep their names."""
     others = tuple(age for age in listed if column_key(age) != column_key(label))
     if len(others) == len(listed):
@@ -100,12 +126,12 @@ def _listed_as_one_year(label: str, years: Years, listed: tuple[str, ...]) -> bo
     return years.first == years.last
 
 
-def _age_classes(table: Table, single: list[str], spans: dict[str, Years]) -> tuple[str, ...]:
+def _age_classes(table: Table, single: list[str], spans: dict[str, _Years]) -> tuple[str, ...]:
     said = [meaning(label) or Meaning() for label in single]
     halves = any(own.number and own.number % 1 for own in said)
     named = {own.rank for own in said}
 
-    def unnamed(years: Years) -> list[str]:
+    def unnamed(years: _Years) -> list[str]:
         last = years.first if math.isinf(years.last) else int(years.last)
         fresh = [year for year in range(years.first, last + 1) if year not in named]
         named.update(fresh)
@@ -202,3 +228,65 @@ def _sexes(
             raise table.error("the 'ages' option lists the sexes as ages. Try it without.")
         table.note(f"read {listing(bare)} as animals of both sexes.")
     return sexes, None
+
+
+def lower_end(label: str) -> str:
+    """'3 male' for '3-5 male'. Any other label is unchanged."""
+    found = _BAND.search(label)
+    if found is None or float(found[1]) >= float(found[2]):
+        return label
+    shorter = _BAND.sub(r"\1", label, count=1)
+    return shorter if meaning(shorter) else label
+
+
+def _grown(labels: Sequence[str], listed: Sequence[str]) -> list[str]:
+    """Words such as cows and bulls, which mean adults where the only other ages are the young."""
+    said = {label: meaning(lower_end(label)) or Meaning() for label in labels}
+    ranks = {own.rank for own in said.values()} - {None}
+    if YOUNG not in ranks or ranks - {YOUNG, YEARLING}:
+        return []
+    return [
+        label
+        for label, own in said.items()
+        if own.sex and own.rank is None and not own.unknown and not match_age(label, listed)
+        if not re.search(r"male|\b[mf]\b", label, re.IGNORECASE)
+    ]
+
+
+def _years_of(labels: Sequence[str]) -> dict[str, _Years]:
+    """Those labels that are not simply one of the age classes, with the years that each holds."""
+    said = {label: meaning(lower_end(label)) or Meaning() for label in labels}
+    bands = {
+        label: _Years(int(float(found[1])), int(float(found[2])))
+        for label in labels
+        if lower_end(label) != label and (found := _BAND.search(label))
+    }
+    open_ended = {label: int(own.number or 0) for label, own in said.items() if own.plus}
+    if _end_at_birthdays(list(bands.values()), set(open_ended.values())):
+        bands = {label: _Years(first, last - 1) for label, (first, last) in bands.items()}
+    numbers = [int(own.number) for own in said.values() if own.number is not None]
+    oldest = max([0, *numbers, *(band.last for band in bands.values())])
+    top_is_open = oldest in open_ended.values()
+    adults = {label: own for label, own in said.items() if own.rank == ADULT}
+    has_yearlings = any(
+        own.rank is not None and YOUNG < own.rank < SUBADULT for own in said.values()
+    )
+
+    found_years = dict(bands)
+    for label, own in adults.items():
+        others = top_is_open or not all(map(is_ahy, adults.values()))
+        if is_ahy(own) and has_yearlings and others:
+            found_years[label] = _Years(1, math.inf)
+        elif oldest >= _FIRST_ADULT and (top_is_open or own.unknown):
+            found_years[label] = _Years(_FIRST_ADULT, math.inf)
+    for label, first in open_ended.items():
+        if first < oldest:
+            found_years[label] = _Years(first, math.inf)
+    return found_years
+
+
+def _end_at_birthdays(bands: list[_Years], open_ended: set[int]) -> bool:
+    """Whether each band ends where another begins, as in 0-1, 1-2, 2+, and so lacks its end."""
+    starts = {band.first for band in bands} | open_ended
+    narrow = all(band.last == band.first + 1 for band in bands)
+    return all(band.last in starts and (narrow or band.last + 1 not in starts) for band in bands)

@@ -23,8 +23,7 @@ from spr.tables.reading.questions import BLANK_IS_ZERO, offering
 from spr.tables.reading.reader import leave_out, read_table
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing
-from spr.tables.words.ages import match_age
-from spr.tables.words.vocabulary import POOLED, sex_in
+from spr.tables.words.vocabulary import POOLED, match_age, sex_in
 
 _HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")
 # Tables that may have none of those, nor a year, by which to find their header under a title.

@@ -8,7 +8,6 @@ import pandas as pd
 
 from spr.tables.inputs.age_classes import ROW_TOTAL, UNAGED
 from spr.tables.inputs.harvest_layouts import Counts, note_other_columns, read_counts
-from spr.tables.inputs.hunts import read_hunts
 from spr.tables.inputs.keys import (
     MAX_REGIONS,
     MAX_YEARS,
@@ -21,6 +20,7 @@ from spr.tables.inputs.keys import (
     group_rows,
     key_columns,
     objects,
+    read_hunts,
     read_sexes,
     row_keys,
 )

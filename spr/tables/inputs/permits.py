@@ -7,8 +7,15 @@ import numpy as np
 import pandas as pd
 
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.hunts import hunt_columns
-from spr.tables.inputs.keys import Columns, combine, drop_whole_area, objects, rows_of, year_column
+from spr.tables.inputs.keys import (
+    Columns,
+    combine,
+    drop_whole_area,
+    hunt_columns,
+    objects,
+    rows_of,
+    year_column,
+)
 from spr.tables.reading.reader import leave_out
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key, listing, show

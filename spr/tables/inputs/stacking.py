@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.inputs.hunts import hunt_columns
-from spr.tables.inputs.keys import objects
+from spr.tables.inputs.age_classes import lower_end
+from spr.tables.inputs.keys import hunt_columns, objects
 from spr.tables.reading.raw_table import ROW_FILTER
 from spr.tables.reading.reader import find_year
 from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, label_key
-from spr.tables.words.ages import match_age
-from spr.tables.words.spans import lower_end
-from spr.tables.words.vocabulary import Meaning, meaning
+from spr.tables.words.vocabulary import Meaning, match_age, meaning
 
 # These options act on the joined table, so its files cannot differ in them.
 _COMMON = (

@@ -15,9 +15,8 @@ from spr.tables.reading.dates import readings
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, counted, label_key, listing, natural_order, quoted
 from spr.tables.records import columns
-from spr.tables.words.ages import match_age
 from spr.tables.words.names import known_as
-from spr.tables.words.vocabulary import UNKNOWN, Meaning, is_unknown, meaning, sex_in
+from spr.tables.words.vocabulary import UNKNOWN, Meaning, is_unknown, match_age, meaning, sex_in
 
 WORD_SCOPES = ("age", "sex", "region", "season", "species")
 _OLDEST_AGE = 60  # beyond it, a number such as 99 is a code

@@ -26,7 +26,6 @@ from spr.tables.reading.text import (
 )
 from spr.tables.records.columns import NEEDED, is_wanted
 from spr.tables.records.counting import WORD_SCOPES, Records, RegionMap, Rules, parse_dates
-from spr.tables.words.ages import check_ages, order_ages
 from spr.tables.words.vocabulary import (
     ADULT,
     STANDARD_NAMES,
@@ -34,7 +33,9 @@ from spr.tables.words.vocabulary import (
     UNKNOWN,
     YOUNG,
     Meaning,
+    check_ages,
     meaning,
+    order_ages,
     sex_of,
 )
 
