@@ -4,11 +4,9 @@ After a refusal the study is read again: with its likeliest answer, or without t
 fault, or at last without the table. Nothing that is read in this way reaches a fit.
 """
 
-import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import pandas as pd
 
@@ -112,7 +110,7 @@ def _read_on(
     """Record a refusal, and find a way round it. False if there is none."""
     question = replace(Question.of(error, blocking=True), table=name)
     mended = found._faults.get(key := (name, error.file, error.row or 0), [])
-    # A cell that was blanked here may now be refused for being blank, which is no news.
+    # A cell that was blanked here may now be refused for being blank, which is the same fault.
     if not (None in mended or error.column in mended):
         if question in found.refusals:
             return False
@@ -133,7 +131,9 @@ def _read_on(
 def _model_questions(tables: dict[str, pd.DataFrame], model: Model) -> Iterator[Question]:
     """What a fit has to be told about a table that was read without fault."""
 
-    def ask(table: str, text: str, key: str, answers: dict[Any, str]) -> Question:
+    def ask(
+        table: str, text: str, key: str, answers: Mapping[str, str] | Mapping[int, str]
+    ) -> Question:
         choices = tuple(Choice(label, model={key: value}) for value, label in answers.items())
         return Question(text, f"the {table} table", choices=choices, table=table, blocking=True)
 
@@ -152,8 +152,3 @@ def _model_questions(tables: dict[str, pd.DataFrame], model: Model) -> Iterator[
             "recruits": "it follows their number, as broods per route do",
         }
         yield ask("broods", "what does the index measure?", "brood_measure", kinds)
-
-
-def file_name(table: Table) -> str:
-    """Without the user's folders."""
-    return os.path.basename(table.place)

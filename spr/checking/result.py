@@ -1,12 +1,13 @@
-"""`spr.check`, and what it returns."""
+"""`spr.check`, and what it returns: what each column and label was taken for, and the totals."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,26 +15,41 @@ from spr._core.errors import InputError
 from spr._core.jsonable import plain
 from spr._core.writing import sha256, write_text
 from spr.api import Job, resolve
-from spr.checking import accounts
 from spr.checking.probing import Probe, probe
 from spr.checking.spelling import spelled_out, study_text
+from spr.reconstruction.study.accounts import users_of
 from spr.reconstruction.study.reading import harvest_sources
 from spr.reconstruction.study.study_file import amended, read_study
 from spr.report.result import AnalysisResult
-from spr.tables import ReadOptions, Source, tally
+from spr.tables import ReadOptions, Source, Table, tally
+from spr.tables.inputs.whole_harvest import AS_RECORDED
 from spr.tables.reading.questions import Choice, Question
 from spr.tables.reading.table import is_warning
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from spr.tables.reading.units import is_error
 
 CHECK_FORMAT = 1
 STUDY_FILE = "study.toml"
+_COLUMNS = ["table", "file", "column", "state", "taken_for"]
+_LABELS = ["table", "column", "label", "taken_for"]
+_TOTALS = ["table", "quantity", "year", "value"]
+# More labels than this are the names of animals, which nobody checks one by one.
+_MOST_LABELS = 200
+_KEYS = ("year", "region", "sex", "age", "hunt", "name", "timing", "reward")
+_COUNTS = ("at_risk", "harvested", "died", "unknown", "censored", "surveyed", "reported", "banded")
+_IN_WORDS = {name: f"the number {name.replace('_', ' ')}" for name in _COUNTS} | {
+    "died": "the number that died",
+    "unknown": "the deaths of unknown cause",
+    "se": "the standard error",
+}
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(AnalysisResult):
     """How a study's files were read. `write(folder)` gives a page and a study file.
+
+    `summary()` has each table's columns, labels and totals, and then the questions. `plot()` shows
+    the raw data by year.
 
     Attributes:
         questions: Everything that is open, with those first that block a fit.
@@ -97,23 +113,9 @@ class Check(AnalysisResult):
     def _study(self, folder: Path) -> str:
         return study_text(self._spelled_out, self.questions, folder)
 
-    def summary(self) -> str:
-        """Each table's columns, labels and totals, and then the questions."""
-        from spr.checking.views import describe
-
-        return describe(self)
-
     def reading_html(self) -> str:
         """The report without its questions, as HTML for a page that asks them in its own way."""
-        from spr.checking.views import without_questions
-
-        return without_questions(self).fragment()
-
-    def plot(self) -> "Figure":
-        """The raw data by year."""
-        from spr.checking.views import plot
-
-        return plot(self)
+        return import_module(self._shown_by).without_questions(self).fragment()
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the tidy tables, ready for JSON."""
@@ -185,9 +187,9 @@ def check_job(job: Job) -> Check:
     return Check(
         title=job.title,
         questions=questions,
-        columns=accounts.columns_of(found),
-        labels=accounts.labels_of(found),
-        totals=accounts.totals_of(tables, ages),
+        columns=_columns_of(found),
+        labels=_labels_of(found),
+        totals=_totals_of(tables, ages),
         tables=tables,
         ages=ages,
         unfinished=tuple(found.unfinished),
@@ -207,7 +209,7 @@ def _tally(path: Path) -> tuple[Source, tuple[str, ...]]:
     return Source(counted.table), counted.notes
 
 
-def _pick(items: tuple[Any, ...], place: int, kind: str) -> Any:
+def _pick(items: Sequence[_Item], place: int, kind: str) -> _Item:
     if not (isinstance(place, int) and 0 <= place < len(items)):
         raise InputError(f"there is no {kind} {place!r}: there are {len(items)}, counted from 0.")
     return items[place]
@@ -221,3 +223,96 @@ def _answered(job: Job, table: str | None, choice: Choice) -> Job:
     if choice.adds:
         table, given = choice.adds, Source(harvest_sources(given)[0].path)
     return replace(job, tables=job.tables | {table: amended(given, choice.options)})
+
+
+def _columns_of(probe: Probe) -> pd.DataFrame:
+    """A row for every column of every file."""
+    rows = [
+        (name, os.path.basename(table.place), heading, *_fate(heading, name, table, probe))
+        for name, table in probe.files
+        for heading in table.ledger.columns
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _fate(heading: str, name: str, file: Table, probe: Probe) -> tuple[str, str]:
+    # Several harvest files are read as one table, whose ledger has the rest of the story.
+    tables = [file, probe.read.get(name, file)]
+    for table in tables:
+        if reason := table.ledger.set_aside.get(heading):
+            return "ignored", reason
+    for table in tables:
+        if meaning := table.ledger.meanings.get(heading):
+            return "used", meaning
+    others = [other for other in users_of(heading, file, probe.read) if other != name]
+    if any(heading in table.ledger.doubtful for table in tables):
+        elsewhere = (t for n, t in probe.files if n != name and t.sha256 == file.sha256)
+        if reason := next(filter(None, (t.ledger.set_aside.get(heading) for t in elsewhere)), ""):
+            return "ignored", reason
+        return ("used", f"part of the {others[0]} table") if others else ("open", "not used")
+    for table in tables:
+        if sought := table.ledger.sought.get(heading):
+            return "used", _IN_WORDS.get(sought, f"the {sought.replace('_', ' ')}")
+    if name in probe.unfinished:
+        return "open", "not reached"
+    if is_error(heading):
+        return "used", "the uncertainty of an estimate"
+    return "used", f"part of the {name} table"
+
+
+def _labels_of(probe: Probe) -> pd.DataFrame:
+    """A row for every label of the columns that were read as labels."""
+    found: dict[tuple[str, str, str], str] = {}
+    for name, table in [*probe.files, *probe.read.items()]:
+        for heading, labels in table.ledger.labels.items():
+            named = table.ledger.sought.get(heading) in ("id", "band")
+            for label, meaning in () if named or len(labels) > _MOST_LABELS else labels.items():
+                found[name, heading, label] = meaning
+    return pd.DataFrame([(*key, meaning) for key, meaning in found.items()], columns=_LABELS)
+
+
+def _totals_of(tables: Mapping[str, pd.DataFrame], ages: Sequence[str]) -> pd.DataFrame:
+    """Counts summed over regions, sexes and hunts; and of estimates, the mean of each series."""
+    rows = [
+        (name, quantity, int(year), value)
+        for name, table in tables.items()
+        if "year" in table and name != AS_RECORDED
+        for quantity, values in _by_year(name, table.dropna(subset="year"), ages)
+        for year, value in zip(values.index, values, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=_TOTALS)
+
+
+def _by_year(
+    name: str, table: pd.DataFrame, ages: Sequence[str]
+) -> Iterator[tuple[str, pd.Series]]:
+    def summed(values: pd.Series, rows: pd.DataFrame = table) -> pd.Series:
+        return values.groupby(rows["year"]).sum(min_count=1)
+
+    numbers = [str(c) for c in table.select_dtypes("number") if c not in _KEYS]
+    if name == "harvest":
+        yield from ((age, summed(table[age])) for age in ages)
+        yield "all ages", summed(table[list(ages)].sum(axis=1, min_count=1))
+        if "total_harvest" in table:
+            yield "total harvest", summed(table["total_harvest"])
+        if "effort" in table:
+            # The sexes of one hunt often repeat its effort, which must not be counted twice.
+            once = table.drop_duplicates([c for c in table if c in _KEYS[:2] + ("hunt", "effort")])
+            yield "effort", summed(once["effort"], once)
+    elif "estimate" in table:
+        parts = table[[key for key in ("name", "sex", "age", "timing") if key in table]].fillna("")
+        labels = [" ".join(filter(None, row)) or "estimate" for row in parts.to_numpy()]
+        for label, rows in table.groupby(pd.Series(labels, table.index), sort=False):
+            yield str(label), rows["estimate"].groupby(rows["year"]).mean()
+    elif "class" in table:
+        for label, rows in table.groupby("class", sort=False):
+            yield str(label), summed(rows["permits"], rows)
+    elif name == "covariates":
+        yield from ((column, table[column].groupby(table["year"]).mean()) for column in numbers)
+    elif name == "bands":
+        yield "banded", summed(table["banded"])
+        recovered = table[[column for column in numbers if column.isdecimal()]].sum(min_count=1)
+        yield "recovered", recovered.rename(int)
+    else:
+        for column in [column for column in numbers if column in _COUNTS] or numbers:
+            yield column.replace("_", " "), summed(table[column])

@@ -1,12 +1,13 @@
 """A check as text, as a page and as a figure."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from spr._core.errors import InputError
+from spr.checking.result import Check
 from spr.report.answers import Verdict, listed, plural
 from spr.report.charts import Chart, Series
 from spr.report.page import Page
@@ -16,8 +17,6 @@ from spr.tables.reading.questions import Question
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from spr.checking.result import Check
 
 TABLE_NAMES = ("columns", "labels", "totals_by_year")
 _MOST_LABELS, _MOST_CHOICES, _MOST_SERIES = 12, 5, 10
@@ -30,7 +29,7 @@ def _name(table: str) -> str:
     return table.replace("_", " ").capitalize()
 
 
-def verdict(check: "Check") -> Verdict:
+def _verdict(check: Check) -> Verdict:
     blocking = sum(question.blocking for question in check.questions)
     others = len(check.questions) - blocking
     if blocking:
@@ -45,7 +44,7 @@ def verdict(check: "Check") -> Verdict:
     return Verdict("good", "Ready to fit.", "Every column, label and sheet is accounted for.")
 
 
-def _sentences(check: "Check") -> list[str]:
+def _sentences(check: Check) -> list[str]:
     if (harvest := check.tables.get("harvest")) is None:
         return []
     parts = [f"{len(check.ages)} age classes" if len(check.ages) > 1 else "one age class"]
@@ -58,15 +57,15 @@ def _sentences(check: "Check") -> list[str]:
     return [f"The harvest covers {years}, with {listed(parts)}.{beside}"]
 
 
-def _tables(check: "Check") -> list[str]:
+def _tables(check: Check) -> list[str]:
     return list(dict.fromkeys([*check.columns["table"], *check.totals["table"]]))
 
 
-def _files(check: "Check", table: str) -> str:
+def _files(check: Check, table: str) -> str:
     return listed(dict.fromkeys(check.columns.loc[check.columns["table"] == table, "file"]))
 
 
-def _columns(check: "Check", table: str) -> pd.DataFrame:
+def _columns(check: Check, table: str) -> pd.DataFrame:
     """Columns that were taken alike, such as the years across the top, share a row."""
     own = check.columns[check.columns["table"] == table]
     words = {"used": "", "ignored": "ignored: ", "open": "OPEN: "}
@@ -78,7 +77,7 @@ def _columns(check: "Check", table: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Column", "Taken for"])
 
 
-def _labels(check: "Check", table: str) -> list[str]:
+def _labels(check: Check, table: str) -> list[str]:
     own = check.labels[check.labels["table"] == table]
     lines = []
     for column, rows in own.groupby("column", sort=False):
@@ -88,13 +87,13 @@ def _labels(check: "Check", table: str) -> list[str]:
     return lines
 
 
-def _by_year(check: "Check", table: str) -> pd.DataFrame:
+def _by_year(check: Check, table: str) -> pd.DataFrame:
     own = check.totals[check.totals["table"] == table]
     wide = own.pivot_table("value", "year", "quantity", dropna=False, sort=False).sort_index()
     return wide.rename_axis(columns=None).reset_index(allow_duplicates=True)
 
 
-def _numbers(frame: pd.DataFrame) -> dict:
+def _numbers(frame: pd.DataFrame) -> dict[str, Callable[[float], str]]:
     def shown(value: float) -> str:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
@@ -112,7 +111,7 @@ def _choices(question: Question) -> Iterator[str]:
         yield f"If {choice.label}, write under [{choice.section}]: {lines}"
 
 
-def describe(check: "Check") -> str:
+def summary(check: Check) -> str:
     parts = [check.title, *_sentences(check)]
     for table in _tables(check):
         title = f"{_name(table)}: {_files(check, table)}"
@@ -125,7 +124,7 @@ def describe(check: "Check") -> str:
     for number, question in enumerate(check.questions, start=1):
         text = _heading(number, question) + str(replace(question, choices=()))
         parts.append("\n".join([text, *(f"   {choice}" for choice in _choices(question))]))
-    parts.append(" ".join(verdict(check)[1:]))
+    parts.append(" ".join(_verdict(check)[1:]))
     return "\n\n".join(part.rstrip() for part in parts if part)
 
 
@@ -143,7 +142,7 @@ def _chart(title: str, wide: pd.DataFrame, *, joined: bool = True) -> Chart:
     return Chart(title, series)
 
 
-def charts(check: "Check", table: str) -> list[Chart]:
+def _charts(check: Check, table: str) -> list[Chart]:
     wide = _by_year(check, table).set_index("year").dropna(axis=1, how="all")
     if wide.empty:
         return []
@@ -157,7 +156,7 @@ def charts(check: "Check", table: str) -> list[Chart]:
     return [_chart(_name(table), wide.iloc[:, :_MOST_SERIES], joined=not estimated)]
 
 
-def _harvest_by(check: "Check") -> Iterator[Chart]:
+def _harvest_by(check: Check) -> Iterator[Chart]:
     harvest = check.tables["harvest"]
     aged = harvest[list(check.ages)].sum(axis=1, min_count=1)
     for key in ("sex", "hunt", "region"):
@@ -170,31 +169,31 @@ def _harvest_by(check: "Check") -> Iterator[Chart]:
                 yield from (_chart(f"Harvest in {name}", wide[[name]]) for name in shown)
 
 
-def plot(check: "Check") -> "Figure":
+def plot(check: Check) -> "Figure":
     from spr.report.drawing import chart_grid
 
-    drawn = [chart for table in _tables(check) for chart in charts(check, table)]
+    drawn = [chart for table in _tables(check) for chart in _charts(check, table)]
     if not drawn:
         raise InputError("the harvest could not be read, so there is nothing to plot.")
     return chart_grid(check.title, drawn[0], drawn[1 : 1 + _MOST_REGIONS])
 
 
-def figures(check: "Check") -> Iterator[tuple[str, "Figure"]]:
+def figures(check: Check) -> Iterator[tuple[str, "Figure"]]:
     if check.tables:
         yield "data", plot(check)
 
 
-def tables(check: "Check") -> dict[str, pd.DataFrame]:
+def tables(check: Check) -> dict[str, pd.DataFrame]:
     return dict(zip(TABLE_NAMES, (check.columns, check.labels, check.totals), strict=True))
 
 
-def _answer(check: "Check") -> Page:
+def _answer(check: Check) -> Page:
     page = Page(check.title or "Check of the data", subtitle="How the files were read")
-    page.answer(_sentences(check), verdict(check), next(iter(charts(check, "harvest")), None))
+    page.answer(_sentences(check), _verdict(check), next(iter(_charts(check, "harvest")), None))
     return page
 
 
-def opening(check: "Check") -> Page:
+def opening(check: Check) -> Page:
     page = _answer(check)
     if check.questions:
         page.section("Open questions")
@@ -205,22 +204,22 @@ def opening(check: "Check") -> Page:
     return page
 
 
-def page(check: "Check") -> Page:
+def page(check: Check) -> Page:
     page = _with_tables(opening(check), check)
     page.provenance(settings={}, sources=check.sources)
     return page
 
 
-def without_questions(check: "Check") -> Page:
+def without_questions(check: Check) -> Page:
     return _with_tables(_answer(check), check)
 
 
-def _with_tables(page: Page, check: "Check") -> Page:
+def _with_tables(page: Page, check: Check) -> Page:
     for table in _tables(check):
         page.section(_name(table))
         page.table(_columns(check, table), caption=f"The columns of {_files(check, table)}")
         page.bullets(_labels(check, table))
-        page.pictures(charts(check, table)[table == "harvest" :])
+        page.pictures(_charts(check, table)[table == "harvest" :])
         if len(totals := _by_year(check, table)):
             page.table(totals, caption="By year", formats=_numbers(totals), folded=True)
     if check.notes:

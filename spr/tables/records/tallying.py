@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,9 +39,6 @@ from spr.tables.words.vocabulary import (
     sex_of,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 TALLY_FORMAT = 1
 _UNKNOWN_AGE = "unknown_age"
 _SPECIES_WORDS = ("fawn", "calf", "cub", "kit", "pup", "lamb", "kid")
@@ -51,6 +48,8 @@ Row = tuple[str | None, str | None, int]  # region, sex, year
 @dataclass(frozen=True, eq=False)
 class Tally(AnalysisResult):
     """Harvest by age, and what became of every record.
+
+    `plot()` shows the harvest of each age class by year, over all regions and sexes.
 
     Attributes:
         table: `year`, `region` and `sex` where they apply, a column for each of `ages`, and
@@ -79,12 +78,6 @@ class Tally(AnalysisResult):
             "files": list(self.files),
             "notes": list(self.notes),
         }
-
-    def plot(self) -> "Figure":
-        """The harvest of each age class by year, over all regions and sexes."""
-        from spr.tables.records.views import plot
-
-        return plot(self)
 
     _command = "tally"
     _shown_by = "spr.tables.records.views"

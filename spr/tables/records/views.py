@@ -8,14 +8,13 @@ import pandas as pd
 from spr.report.charts import Chart, Series
 from spr.report.page import Page
 from spr.report.palette import COLORS, ramp
+from spr.tables.records.tallying import Tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from spr.tables.records.tallying import Tally
 
-
-def _chart(tally: "Tally") -> Chart:
+def _chart(tally: Tally) -> Chart:
     totals = tally.table.groupby("year")[list(tally.ages)].sum()
     colors = COLORS if len(tally.ages) <= len(COLORS) else ramp(len(tally.ages))
     lines = [
@@ -25,21 +24,21 @@ def _chart(tally: "Tally") -> Chart:
     return Chart("Harvest by age", lines)
 
 
-def plot(tally: "Tally") -> "Figure":
+def plot(tally: Tally) -> "Figure":
     from spr.report.drawing import chart_grid
 
     return chart_grid("", _chart(tally))
 
 
-def figures(tally: "Tally") -> Iterator[tuple[str, "Figure"]]:
+def figures(tally: Tally) -> Iterator[tuple[str, "Figure"]]:
     yield "harvest", plot(tally)
 
 
-def tables(tally: "Tally") -> dict[str, pd.DataFrame]:
+def tables(tally: Tally) -> dict[str, pd.DataFrame]:
     return {"harvest": tally.table}
 
 
-def opening(tally: "Tally") -> Page:
+def opening(tally: Tally) -> Page:
     page = Page("Harvest counted from records")
     *files, whole = tally.summary().splitlines()
     page.answer([whole], None, _chart(tally))
@@ -48,7 +47,7 @@ def opening(tally: "Tally") -> Page:
     return page
 
 
-def page(tally: "Tally") -> Page:
+def page(tally: Tally) -> Page:
     page = opening(tally)
     page.section("Harvest")
     page.table(tally.table)
