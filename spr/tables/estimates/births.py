@@ -6,7 +6,7 @@ import pandas as pd
 from spr.tables.estimates.readers import estimate_column, in_order
 from spr.tables.inputs.auxiliary import Context, drop_empty
 from spr.tables.inputs.keys import Columns, objects, refuse_repeats
-from spr.tables.inputs.uncertainty import doubt_size, find_errors, has_percent_sign, standard_errors
+from spr.tables.inputs.uncertainty import doubt_size, find_errors, refuse_unsigned, standard_errors
 from spr.tables.reading.questions import Choice, naming
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key
@@ -49,9 +49,7 @@ def _births(table: Table, column: str) -> Columns:
     if errors.se:
         stated = table.numbers(errors.se, minimum=0, percent=True)
         se = np.where(np.isnan(stated), se, stated)
-        unsigned = has_percent_sign(table, column) & ~has_percent_sign(table, errors.se)
-        cause = "{} needs a % sign, as the estimate has one."
-        table.refuse(unsigned & (stated > 0), cause, errors.se)
+        refuse_unsigned(table, column, errors.se, stated)
         doubt_size(table, errors.se, stated, estimate, rate=False)
     cause = "a standard error above 0 is needed, as 'se', 'cv', or 'lower' and 'upper'."
     table.refuse((estimate > 0) & ~(se > 0), cause, errors.se or errors.cv)

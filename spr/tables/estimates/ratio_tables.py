@@ -51,11 +51,7 @@ def read_ratios(table: Table, context: Context) -> Columns:
     if not (headed or table.find("ratio", "name", "type")) and len(_class_columns(table)) > 1:
         return _read_classified(table, context, _class_columns(table))
     series = list(_by_column(table, headed) if headed else _by_row(table))
-    refuse_year_after_last_hunt(table, context)
-    keys = context.coverage.read_keys(table) | read_timing(table)
-    context.coverage.refuse_other_years(table, keys)
-    if not pd.isna(keys.pop("sex", [None])).all():
-        raise table.error("a ratio names its own sexes, as in bull:cow.", column=table.find("sex"))
+    keys = _survey_keys(table, context, "a ratio names its own sexes, as in bull:cow.")
     table.note_unused()
     named = {} if headed else {"ratio": table.labels(str(series[0].naming))}
     refuse_repeats(table, keys | named)
@@ -76,9 +72,22 @@ def read_ratios(table: Table, context: Context) -> Columns:
         values = {name: column / per for name, column in one.values.items()}
         values = with_usual_errors(table, rows_of(values, one.rows), f"'{one.label}'")
         parts.append(rows_of(keys | names, one.rows) | values)
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    values = {name: joined.pop(name) for name in ("estimate", "se")}
-    return in_order(joined, values)
+    return _in_one_table(parts)
+
+
+def _survey_keys(table: Table, context: Context, why_no_sex: str) -> Columns:
+    refuse_year_after_last_hunt(table, context)
+    keys = context.coverage.read_keys(table) | read_timing(table)
+    context.coverage.refuse_other_years(table, keys)
+    if not pd.isna(keys.pop("sex", [None])).all():
+        raise table.error(why_no_sex, column=table.find("sex"))
+    return keys
+
+
+def _in_one_table(parts: list[Columns]) -> Columns:
+    rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    values: Columns = {name: rows.pop(name) for name in ("estimate", "se") if name in rows}
+    return in_order(rows, values)
 
 
 def _parse(label: str) -> _Ratio | None:
@@ -271,11 +280,7 @@ def _class_columns(table: Table) -> list[str]:
 def _read_classified(table: Table, context: Context, columns: list[str]) -> Columns:
     """A tidy row for each class of each survey, marked `small`, whose `name` is the class."""
     drop_empty(table, columns)
-    refuse_year_after_last_hunt(table, context)
-    keys = context.coverage.read_keys(table) | read_timing(table)
-    context.coverage.refuse_other_years(table, keys)
-    if not pd.isna(keys.pop("sex", [None])).all():
-        raise table.error("each column names its own sex, as in bulls.", column=table.find("sex"))
+    keys = _survey_keys(table, context, "each column names its own sex, as in bulls.")
     classes = NamedClasses(context.coverage.sexes or [None], context.ages, context.age_groups)
     members = {column: _members(table, column, columns, classes) for column in columns}
     for first, second in combinations(columns, 2):
@@ -299,9 +304,8 @@ def _read_classified(table: Table, context: Context, columns: list[str]) -> Colu
         count = surveys[column]
         part = {name: surveys[name] for name in keys} | {"estimate": count}
         parts.append(rows_of(part | {"name": objects([column.lower()] * len(count))}, count >= 0))
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    count = joined.pop("estimate")
-    return in_order(joined, {"estimate": count, "small": np.ones(len(count), dtype=bool)})
+    rows = _in_one_table(parts)
+    return rows | {"small": np.ones(len(rows["estimate"]), dtype=bool)}
 
 
 def _doubt_hundreds(table: Table, counts: pd.DataFrame) -> None:

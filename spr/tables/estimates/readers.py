@@ -8,8 +8,16 @@ import pandas as pd
 
 from spr.tables.estimates.timing import date_surveys, read_timing, refuse_year_after_last_hunt
 from spr.tables.inputs.auxiliary import Context, drop_empty
-from spr.tables.inputs.keys import Columns, combine, group_rows, objects, refuse_repeats
-from spr.tables.inputs.uncertainty import find_errors, has_percent_sign, standard_errors
+from spr.tables.inputs.keys import (
+    Columns,
+    combine,
+    group_by,
+    group_rows,
+    objects,
+    refuse_repeats,
+    rows_of,
+)
+from spr.tables.inputs.uncertainty import find_errors, refuse_unsigned, standard_errors
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key
 
@@ -52,7 +60,7 @@ def read_index(table: Table, context: Context) -> Columns:
     column = table.find(*_ESTIMATE, "index", "count") or estimate_column(table, *_SEEN)
     values = read_values(table, column, rate=False, needs_se=False, zeros=True)
     refuse_year_after_last_hunt(table, context)
-    keys = context.keys(table, dated=True, regional=True)
+    keys = context.keys(table)
     if named := table.find("name", "survey"):
         keys["name"] = table.labels(named, required=True)
     labels = [keys[name] for name in ("name", "sex", "age") if name in keys]
@@ -152,8 +160,7 @@ def read_values(
     se = standard_errors(table, errors, estimate, rate=rate, required=needs_se)
     for other in filter(None, (errors.se, errors.upper) if rate else ()):
         values = table.parse_numbers(other, percent=True)
-        unsigned = has_percent_sign(table, column) & ~has_percent_sign(table, other) & (values > 0)
-        table.refuse(unsigned, "{} needs a % sign, as the estimate has one.", other)
+        refuse_unsigned(table, column, other, values)
         table.refuse((values > 0) & (se > 1), f"{{}} is too large for a probability. {hint}", other)
     return {"estimate": estimate, "se": se} if any(errors) else {"estimate": estimate}
 
@@ -171,10 +178,8 @@ def with_usual_errors(table: Table, values: Columns, what: str) -> Columns:
 
 def in_order(keys: Columns, values: Columns, *more: str) -> Columns:
     """The rows sorted by their keys, and then by `more` of their columns."""
-    columns = keys | values
-    names = [name for name in ("region", "sex", "name", "age", "timing", "year") if name in keys]
-    order = group_rows([columns[name] for name in (*names, *more)])[1]
-    return {name: column[order] for name, column in columns.items()}
+    order = "region", "sex", "name", "age", "timing", "year", *more
+    return rows_of(keys | values, group_by(keys | values, *order)[1])
 
 
 def _tidy_counts(table: Table, keys: Columns, values: Columns) -> Columns:
@@ -200,7 +205,7 @@ def _read_partial_counts(table: Table, context: Context, column: str) -> Columns
     table.read_as(column, "animals counted, which are only a part of those alive")
     table.note(f"read '{column}' as counts that miss some of the animals.")
     refuse_year_after_last_hunt(table, context)
-    keys = context.keys(table, dated=True, regional=True)
+    keys = context.keys(table)
     everyone = np.ones(len(table), dtype=bool)
     values |= {"partial": everyone} | _as_counted(table, column, values, everyone)
     _doubt_zeros(table, column, values["estimate"], keys)

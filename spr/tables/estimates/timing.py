@@ -9,7 +9,7 @@ from spr.tables.inputs.keys import Columns, objects
 from spr.tables.reading import dates
 from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice
-from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.raw_table import find_year, keep_chosen_years, rename
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key
 from spr.tables.records.marked import set_years
@@ -58,8 +58,7 @@ def date_surveys(table: Table) -> None:
         return
     if column != table.find("date"):
         # Under this name, `year_start` and the reader of years find it.
-        table.headings = {**table.headings, "date": table.heading(column)}
-        table.cells = {"date" if c == column else c: own for c, own in table.cells.items()}
+        rename(table, column, "date")
         column = "date"
         table.dates(column)
     if find_year(table) == column and (year := table.find("year")):
@@ -93,7 +92,7 @@ def _days(table: Table, column: str) -> np.ndarray | None:
 def refuse_year_after_last_hunt(table: Table, context: Context) -> None:
     """Surveys that end a year after the harvest may all have calendar years. Leaving out the last
     would then hide that every other is filed under the wrong hunt."""
-    column, last = find_year(table), max(context.coverage.years[None, None])
+    column, last = find_year(table), context.coverage.span[1]
     if column is None or table.heading(column) in table.ledger.meanings or table.options.year_start:
         return
     years = table.years(column, required=False)
@@ -170,5 +169,4 @@ def _doubt_winter(table: Table, column: str, days: np.ndarray, timing: np.ndarra
 
 def _set_years(table: Table, column: str, years: np.ndarray) -> None:
     set_years(table, column, years)
-    if span := table.options.years:
-        leave_out(table, (years < span[0]) | (years > span[1]), f"outside {span[0]}-{span[1]}")
+    keep_chosen_years(table, years)

@@ -6,7 +6,7 @@ import numpy as np
 
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, drop_whole_area, objects, refuse_repeats
-from spr.tables.reading.questions import Choice, naming, offering
+from spr.tables.reading.questions import which_column
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import listing
 from spr.tables.reading.units import parts_of, scale_in, unit_of
@@ -56,7 +56,7 @@ def _area_column(table: Table) -> str:
     if len(named) != 1:
         found = f"It could be any of {listing(named)}: 'ignore' the others." if named else ""
         error = table.error(f"one column of areas is needed, such as 'area_km2'. {found}".strip())
-        raise offering(error, *(Choice(f"it is '{c}'", naming(c, "area").options) for c in named))
+        raise which_column(error, named, "area")
     return named[0]
 
 

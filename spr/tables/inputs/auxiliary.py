@@ -12,15 +12,17 @@ from spr.tables.inputs.keys import (
     Coverage,
     combine,
     describe_key,
-    group_rows,
+    group_by,
     objects,
     relabelling,
     row_keys,
+    rows_of,
     year_column,
 )
 from spr.tables.reading.options import ReadOptions, Source
 from spr.tables.reading.questions import BLANK_IS_ZERO, offering
-from spr.tables.reading.reader import leave_out, read_table
+from spr.tables.reading.raw_table import is_filled, leave_out
+from spr.tables.reading.reader import read_table
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing
 from spr.tables.words.vocabulary import POOLED, match_age, sex_in
@@ -101,10 +103,7 @@ def open_table(source: Source, options: ReadOptions | None, name: str) -> Table:
 
 def drop_empty(table: Table, columns: Sequence[str | None]) -> None:
     """A row with nothing but its year says that nothing was measured."""
-    empty = np.ones(len(table), dtype=bool)
-    for column in filter(None, columns):
-        codes, cells = table.distinct(column)
-        empty &= np.array([cell is None for cell in cells])[codes]
+    empty = ~np.any([is_filled(table, column) for column in filter(None, columns)], axis=0)
     if empty.all():
         raise table.error(f"there are no numbers under {listing(filter(None, columns))}.")
     leave_out(table, empty, "with no numbers")
@@ -153,8 +152,7 @@ def read_removals(table: Table, context: Context) -> Columns:
     more = dict(zip(("region", "sex", "year"), zip(*lacking, strict=True), strict=True))
     for name, known in result.items():
         result[name] = np.append(known, np.array(more.get(name, [0] * len(lacking)), known.dtype))
-    order = group_rows([result[name] for name in ("region", "sex", "year") if name in keys])[1]
-    return {name: column[order] for name, column in result.items()}
+    return rows_of(result, group_by(result, "region", "sex", "year")[1])
 
 
 def _removal_columns(table: Table, context: Context) -> dict[str, str]:
@@ -191,9 +189,9 @@ def _removal_columns(table: Table, context: Context) -> dict[str, str]:
 
 def read_covariates(table: Table, context: Context) -> Columns:
     """Numbers or categories by year. A longer series than the harvest's is cut to fit."""
-    span = context.coverage.years[None, None]
+    first, last = context.coverage.span
     years = table.years(year_column(table))
-    leave_out(table, (years < min(span)) | (years > max(span)), "outside the years of the harvest")
+    leave_out(table, (years < first) | (years > last), "outside the years of the harvest")
     if not len(table):
         raise table.error("has none of the years of the harvest.")
     keys = {"year": table.years(year_column(table))}

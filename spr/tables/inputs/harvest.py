@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.inputs.age_classes import ROW_TOTAL, UNAGED
-from spr.tables.inputs.harvest_layouts import Counts, note_other_columns, read_counts
+from spr.tables.inputs.harvest_layouts import Counts, read_counts
 from spr.tables.inputs.keys import (
     MAX_REGIONS,
     MAX_YEARS,
@@ -23,6 +24,7 @@ from spr.tables.inputs.keys import (
     read_hunts,
     read_sexes,
     row_keys,
+    rows_of,
 )
 from spr.tables.inputs.spanning import (
     Labelled,
@@ -33,9 +35,9 @@ from spr.tables.inputs.spanning import (
 )
 from spr.tables.inputs.stacking import SAY_WHAT_EACH_HOLDS
 from spr.tables.reading.questions import BLANK_IS_ZERO, ignoring, naming, offering
-from spr.tables.reading.reader import find_year
+from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing
+from spr.tables.reading.text import listing
 from spr.tables.words.vocabulary import UNKNOWN, is_unknown
 
 
@@ -90,7 +92,7 @@ class Harvest:
         self.keys, self.aged, self.labelled = keys, np.array([found[k] for k in keys]), labelled
         if blanks := int(np.isnan(self.aged).sum()):
             self.table.note(
-                f"read {counted(blanks, 'count')} that no label gives as missing. If the table "
+                f"read {plural(blanks, 'count')} that no label gives as missing. If the table "
                 "leaves zeros out, set 'blank_is_zero'."
             )
 
@@ -117,7 +119,6 @@ def read_harvests(
     row_regions = table.labels(column, required=True) if column else objects([None] * len(table))
     hunts, row_hunts = read_hunts(table)
     counts = read_counts(table)
-    note_other_columns(table, counts)
     has_totals |= "total_harvest" in counts.extras
     check_limits(table, counts.year, row_regions)
 
@@ -254,12 +255,12 @@ def _fill(
         if has_totals and empty.any():
             sampled = np.bincount(cell, ~empty, minlength=size)[cell] > 0
             value = np.where(empty & sampled, 0, value)
-            rows = counted(len(set(index[empty])), "row")
+            rows = plural(len(set(index[empty])), "row")
             table.note(f"{rows} with no counts at all added nothing to the aged sample.")
     matrix = np.bincount(cell, value, minlength=size).reshape(-1, width)
     absent = (given == 0).reshape(-1, width)[:, :-1]
     if absent.any():
-        number = counted(int(absent.sum()), "count")
+        number = plural(int(absent.sum()), "count")
         if table.options.blank_is_zero:
             table.note(f"read {number} that the table does not list as zero.")
         else:
@@ -391,5 +392,4 @@ def _series(
         differs[rows[given]] = values[given] != merged[groups[given]]
         table.refuse(differs, "{} differs from the value for another age in this year.", column)
     at = rows[first]
-    own = row_keys({key: cells[at] for key, cells in keys.items()}, len(at))
-    return YearlyTotals(table, column, own, merged, at)
+    return YearlyTotals(table, column, row_keys(rows_of(keys, at), len(at)), merged, at)

@@ -135,6 +135,7 @@ def read_counts(table: Table) -> Counts:
         table.note("there are no ages, so the animals are taken as one class.")
     else:
         table.ledger.decisions["ages"] = list(ages)
+    _note_other_columns(table, counts)
     return counts
 
 
@@ -156,8 +157,8 @@ def _taken_for(counts: Counts, kind: int, sex: str | None) -> str:
     return f"{ages}, sex {sex}" if sex else ages
 
 
-def note_other_columns(table: Table, counts: Counts) -> None:
-    """Call once every wanted column is read: the rest are ignored, unless one looks misspelt."""
+def _note_other_columns(table: Table, counts: Counts) -> None:
+    """The columns that are left are ignored, unless one looks misspelt or may be an age class."""
     present = {*counts.extras, *(["region"] if table.find("region") else [])}
     table.note_unused(near=[word for word in _MISSPELT if word not in present])
     places = [table.columns.index(heading) for heading in set(counts.heading[counts.kind >= 0])]

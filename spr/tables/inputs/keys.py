@@ -11,7 +11,7 @@ import pandas as pd
 
 from spr._core.errors import suggest
 from spr.tables.reading.questions import Choice, offering
-from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.raw_table import find_year, leave_out, rename
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key, column_key, label_key, listing, natural_order, nearest
 from spr.tables.reading.totals import ask_about_sum, check_totals, find_sums
@@ -75,7 +75,7 @@ def drop_whole_area(table: Table, regions: Iterable[str] = ()) -> None:
         _warn_of_summed_region(table, column)
     elif not whole.all():
         filtered = known_as(*table.options.keep, *table.options.drop)
-        if not filtered & {column_key(column), column_key(table.headings.get(column, column))}:
+        if not filtered & {column_key(column), column_key(table.heading(column))}:
             check_totals(table, whole)
         leave_out(table, whole, "for the whole state, which would count its regions twice")
 
@@ -115,6 +115,11 @@ def group_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return groups, first
 
 
+def group_by(columns: Columns, *names: str) -> tuple[np.ndarray, np.ndarray]:
+    """`group_rows`, by those of the named columns that there are."""
+    return group_rows([columns[name] for name in names if name in columns])
+
+
 def refuse_repeats(table: Table, keys: Columns, hint: str = "", *choices: Choice) -> None:
     """Refuse the first row whose keys an earlier row has."""
     groups, first = group_rows(list(keys.values()))
@@ -129,17 +134,15 @@ def combine(
     table: Table, keys: Columns, values: Columns, *, summable: bool = True, hint: str = ""
 ) -> Columns:
     """One row for each key, in order. Repeats are refused, or added up under `sum_rows`."""
-    order = [keys[name] for name in ("region", "sex", "name", "age", "year") if name in keys]
-    groups, first = group_rows(order)
-    result = {name: column[first] for name, column in keys.items()}
+    groups, first = group_by(keys, "region", "sex", "name", "age", "year")
     if len(first) == len(groups):
-        return result | {name: column[first] for name, column in values.items()}
+        return rows_of(keys | values, first)
     if not (summable and table.options.sum_rows):
         hint = "To add such rows up, set 'sum_rows'. " * summable + hint
         refuse_repeats(table, keys, hint, *[SUM_ROWS] * summable)
     table.note(f"added {len(groups):,} rows up into {len(first):,}; a sum with a blank is blank.")
     table.warn_of_duplicates()
-    return result | {name: add_up(name, groups, column) for name, column in values.items()}
+    return rows_of(keys, first) | {name: add_up(name, groups, own) for name, own in values.items()}
 
 
 def add_up(name: str, groups: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -177,6 +180,11 @@ class Coverage:
             for key in {(region, sex), (region, None), (None, sex), (None, None)}:
                 result.setdefault(key, set()).update(years)
         return result
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and last year."""
+        return min(self.years[None, None]), max(self.years[None, None])
 
     def read_keys(self, table: Table, *, dated: bool = True, regional: bool = True) -> Columns:
         """Another table's year, region and sex columns, in the harvest's spelling.
@@ -242,9 +250,9 @@ class Coverage:
                     f"the harvest has no row for {describe_key((region, sex, year))}. Correct it, "
                     "leave it out with the 'years' option, or give the harvest a row of blanks."
                 )
-                span = [min(self.years[None, None]), max(self.years[None, None])]
-                within = Choice("only the harvest's years are wanted", {"years": span})
-                choices = [within] * (year < span[0] or year > span[1])
+                first, last = self.span
+                within = Choice("only the harvest's years are wanted", {"years": [first, last]})
+                choices = [within] * (year < first or year > last)
                 raise offering(table.error(cause, index, find_year(table)), *choices)
 
 
@@ -290,9 +298,7 @@ def read_hunts(table: Table) -> tuple[tuple[str, ...], np.ndarray]:
         )
         table.read_as(column, "the hunt, over which rows were added up")
         return single
-    table.headings = table.headings | {"hunt": table.headings.get(column, column)}
-    table.cells = {"hunt" if name == column else name: own for name, own in table.cells.items()}
-    table.origins = {"hunt" if name == column else name: own for name, own in table.origins.items()}
+    rename(table, column, "hunt")
     names = listed or tuple(dict.fromkeys(table.labels("hunt", required=True)))
     if not 2 <= len(set(map(label_key, names))) == len(names) <= MAX_HUNTS:
         raise table.error(

@@ -16,7 +16,7 @@ from spr.tables.inputs.keys import (
     rows_of,
     year_column,
 )
-from spr.tables.reading.reader import leave_out
+from spr.tables.reading.raw_table import leave_out
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key, listing, show
 from spr.tables.words.names import known_as, words_of
@@ -29,8 +29,8 @@ _FILLER = re.compile(r"permits?|tags?|licen[cs]es?|issued|sold|only|deer|elk|moo
 def read_permits(table: Table, context: Context) -> Columns:
     coverage = context.coverage
     drop_whole_area(table, coverage.regions)
-    years, known = table.years(year_column(table)), coverage.years[None, None]
-    beyond = (years < min(known)) | (years > max(known))
+    years, (first, last) = table.years(year_column(table)), coverage.span
+    beyond = (years < first) | (years > last)
     if beyond.all():
         raise table.error("has none of the years of the harvest.")
     leave_out(table, beyond, "for years beyond those of the harvest")

@@ -12,12 +12,11 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.tables.inputs.age_classes import lower_end
 from spr.tables.inputs.keys import hunt_columns, objects
-from spr.tables.reading.raw_table import ROW_FILTER
-from spr.tables.reading.reader import find_year
+from spr.tables.reading.raw_table import ROW_FILTER, find_year
 from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, label_key
-from spr.tables.words.vocabulary import Meaning, match_age, meaning
+from spr.tables.words.vocabulary import SEX_ALONE, Meaning, match_age, meaning
 
 # These options act on the joined table, so its files cannot differ in them.
 _COMMON = (
@@ -29,7 +28,6 @@ SAY_WHAT_EACH_HOLDS = (
 )
 # For each column of the joined table: its heading in the file, and its cells.
 _Part = dict[str, tuple[str, np.ndarray]]
-_ANY_ANIMAL = re.compile(r"(fe)?males?|[mf]", re.IGNORECASE)
 
 
 @dataclass(eq=False)
@@ -104,7 +102,7 @@ def _columns(table: Table, stated: str | None, guessed: str) -> _Part:
     keys |= {"year": find_year(table), "hunt": next(iter(hunt_columns(table)), None)}
     names = {column: name for name, column in keys.items() if column}
     names |= {column: str(year) for column, year in years_across(table).items()}
-    part = {names.get(c, c): (table.headings.get(c, c), own) for c, own in table.cells.items()}
+    part = {names.get(c, c): (table.heading(c), own) for c, own in table.cells.items()}
     has_ages = "age" in part or sum(_gives_age(column, table) for column in part) > 1
     label = guessed if stated is None else stated
     for key, value in _meanings(table, label, has_ages, stated is not None).items():
@@ -132,7 +130,7 @@ def _meanings(table: Table, label: str, has_ages: bool, stated: bool) -> dict[st
         if rest != label:
             found["hunt"], label = hunt, rest
     said = meaning(lower_end(label)) or Meaning()
-    if said.sex and (has_ages or _ANY_ANIMAL.fullmatch(label)):
+    if said.sex and (has_ages or SEX_ALONE.fullmatch(label)):
         found["sex"] = said.sex
     elif _gives_age(label, table) or said.sex or said.unknown:
         found["age"] = label

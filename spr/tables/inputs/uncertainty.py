@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spr.tables.reading.questions import Choice
+from spr.tables.reading.raw_table import is_filled
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import bare_key, column_key, listing, show
 
@@ -42,7 +43,7 @@ class ErrorColumns(NamedTuple):
 def find_errors(table: Table, estimate: str, *, alone: bool = True) -> ErrorColumns:
     """Unless the `estimate` column is `alone`, their headings must include its own."""
     se = table.find("se", *_SE) if alone else None
-    if se and (_filled(table, se) >= _filled(table, estimate)).all():
+    if se and (is_filled(table, se) >= is_filled(table, estimate)).all():
         return ErrorColumns(se, None, None, None)
     found: dict[str, list[str]] = {kind: [] for kind in _HEADINGS}
     for column in table.columns:
@@ -70,7 +71,7 @@ def _split_interval(table: Table, estimate: str, alone: bool) -> dict[str, list[
         spans = [_RANGE.fullmatch(text) for text in texts]
         if not any(spans):
             continue
-        wrong = _filled(table, column) & np.array([span is None for span in spans])
+        wrong = is_filled(table, column) & np.array([span is None for span in spans])
         table.refuse(wrong, "{} is not an interval such as 30-40.", column)
         names = {side: f"{column} {side}" for side in ("lower", "upper")}
         for place, name in enumerate(names.values(), start=1):
@@ -85,11 +86,6 @@ def _split_interval(table: Table, estimate: str, alone: bool) -> dict[str, list[
 def _is_interval(key: str) -> bool:
     words = _NUMBER.sub("", _FILLER.sub("", key))
     return words in ("ci", "cl", "cri") or (not words and bool(re.search("interval|limits", key)))
-
-
-def _filled(table: Table, column: str) -> np.ndarray:
-    codes, cells = table.distinct(column)
-    return np.array([cell is not None for cell in cells])[codes]
 
 
 def _remainders(column: str, estimate: str, alone: bool) -> Iterator[str]:
@@ -179,13 +175,19 @@ def doubt_size(
         )
 
 
-def has_percent_sign(table: Table, column: str) -> np.ndarray:
+def _has_percent_sign(table: Table, column: str) -> np.ndarray:
     """For each row."""
     return np.array(["%" in show(cell) for cell in table.cells[column]])
 
 
+def refuse_unsigned(table: Table, estimate: str, error: str, values: np.ndarray) -> None:
+    """Beside an estimate of 40%, an error of 5 could mean either 5% or 500%."""
+    unsigned = _has_percent_sign(table, estimate) & ~_has_percent_sign(table, error) & (values > 0)
+    table.refuse(unsigned, "{} needs a % sign, as the estimate has one.", error)
+
+
 def _cv(table: Table, column: str) -> np.ndarray:
-    cv, signed = table.numbers(column, minimum=0, percent=True), has_percent_sign(table, column)
+    cv, signed = table.numbers(column, minimum=0, percent=True), _has_percent_sign(table, column)
     if re.search("%|percent|pct", column, re.IGNORECASE):
         table.note(f"took standard errors from '{column}', as CVs in percent.")
         return np.where(signed, cv, cv / 100)

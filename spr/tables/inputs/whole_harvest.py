@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.inputs.harvest import Harvest, YearlyTotals, check_limits, read_harvests
 from spr.tables.inputs.harvest_layouts import EXTRAS
 from spr.tables.inputs.keys import (
@@ -15,6 +16,7 @@ from spr.tables.inputs.keys import (
     combine,
     describe_key,
     drop_whole_area,
+    group_by,
     group_rows,
     key_columns,
     objects,
@@ -26,7 +28,7 @@ from spr.tables.inputs.uncertainty import find_errors, standard_errors
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing
+from spr.tables.reading.text import listing
 
 # The table of the counts under their own labels, which a study has if some of them span classes.
 AS_RECORDED = "recorded_harvest"
@@ -122,7 +124,7 @@ def _add_side_table(
         keys["region"] = objects(coverage.regions * len(table))
     merged = combine(table, keys, values)
     own = row_keys(merged, len(merged["year"]))
-    index = group_rows([keys[key] for key in ("region", "sex", "year") if key in keys])[1]
+    index = group_by(keys, "region", "sex", "year")[1]
     for key, column in columns.items():
         harvest.series[key] = YearlyTotals(table, column, own, merged[key], index)
 
@@ -288,7 +290,7 @@ def _stated_totals(harvest: Harvest, seen: np.ndarray) -> Columns:
         total[low] = sample[low] if action == "aged" else np.nan
         rows = np.unique(table.rows[series.index[source[low]]])
         table.note(
-            f"{counted(len(rows), 'total')} below the number aged (row {listing(rows, quote=False)}"
+            f"{plural(len(rows), 'total')} below the number aged (row {listing(rows, quote=False)}"
             f") became {'that number' if action == 'aged' else 'missing'}."
         )
     # Without ages there is no sample, so the rest of the total can only be of the other sex.

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
+from spr.report.answers import plural
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing, show
+from spr.tables.reading.text import listing, show
 
 # The file's units in an inch, its degrees in a Fahrenheit degree, and its zero in Fahrenheit.
 UNITS = {
@@ -122,7 +123,7 @@ def _mean_temperature(
         )
     if count := int((~uses_own & midpoint.isna() & given.notna()).sum()):
         table.note(
-            f"did not use {counted(count, 'TAVG value')} at stations whose other temperatures come "
+            f"did not use {plural(count, 'TAVG value')} at stations whose other temperatures come "
             "from TMAX and TMIN. To use only TAVG, 'ignore' those two."
         )
     values["TAVG"] = given.where(uses_own, midpoint)
@@ -155,10 +156,10 @@ def _element(table: Table, heading: str, monthly: bool) -> tuple[np.ndarray, np.
         flags = [parts[1:] if len(parts) > 2 else [] for parts in flags]
     bad = np.array([any(parts[1:2]) for parts in flags])[codes]
     if count := int((bad & ~np.isnan(values)).sum()):
-        table.note(f"left out {counted(count, heading + ' value')} that failed NOAA's checks.")
+        table.note(f"left out {plural(count, heading + ' value')} that failed NOAA's checks.")
     presumed = np.array([parts[:1] == ["P"] for parts in flags])[codes] & ~bad & (values == 0)
     if count := int(presumed.sum()):
-        table.note(f"kept {counted(count, 'day')} that NOAA presumed dry, for want of a report.")
+        table.note(f"kept {plural(count, 'day')} that NOAA presumed dry, for want of a report.")
     return np.where(bad, np.nan, values), days[codes]
 
 
@@ -262,7 +263,7 @@ def _add_multiday(
             added += 1
     station = totals["station"].iloc[0]
     if added:
-        table.note(f"added {counted(added, 'multi-day rain total')} (MDPR) at {station}.")
+        table.note(f"added {plural(added, 'multi-day rain total')} (MDPR) at {station}.")
     if unknown:
         shown = listing(dict.fromkeys(f"{month:%Y-%m}" for month in unknown), quote=False)
         table.note(

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr.tables.reading.text import Cell, to_number
 
@@ -42,9 +43,9 @@ def without_times(cells: list[str]) -> list[str]:
     return days if len(days) == len(cells) else cells
 
 
-def is_time_stamp(text: str) -> bool:
-    """Whether this is a date followed by a time of day."""
-    return ":" in text and any(readings(without_time(text.strip())))
+def is_date(cell: Cell) -> bool:
+    """Whether the cell can be read as a date, with or without a time of day."""
+    return cell is not None and any(readings(without_time(cell)))
 
 
 def serial_number(cell: Cell) -> float | None:
@@ -151,14 +152,16 @@ class Season:
         months = (years + (end < self.ends[0]) - 1970) * 12 + end[0] - 1
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + end[1] - 1
 
-    def _hunts(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first day and the length of each hunt, as (hunts, years)."""
+    def hunts(
+        self, years: np.ndarray
+    ) -> tuple[Int[np.ndarray, "hunt *year"], Int[np.ndarray, "hunt *year"]]:
+        """The first day and the length of each hunt."""
         days = np.array([self._day(end, years) for end in self.ends])
         return days[::2], days[1::2] + 1 - days[::2]
 
     def days(self, years: np.ndarray) -> np.ndarray:
         """How many days of hunting these years have."""
-        return self._hunts(years)[1].sum(axis=0)
+        return self.hunts(years)[1].sum(axis=0)
 
     def opening(self, years: np.ndarray) -> np.ndarray:
         return self._day(self.ends[0], years)
@@ -177,8 +180,13 @@ class Season:
 
     def passed(self, days: np.ndarray, years: np.ndarray) -> np.ndarray:
         """The share of these years' days of hunting that came before these days."""
-        first, length = self._hunts(years)
+        first, length = self.hunts(years)
         return np.clip(days - first, 0, length).sum(axis=0) / length.sum(axis=0)
+
+    def hunts_passed(self, days: np.ndarray, years: np.ndarray) -> Float[np.ndarray, "hunt *day"]:
+        """`passed`, for each hunt alone."""
+        first, length = self.hunts(years)
+        return np.clip((days - first) / length, 0, 1)
 
     def is_open(self, days: np.ndarray) -> np.ndarray:
         years = self.year_of(days)

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.tables.reading.dates import is_time_stamp, readings, without_time, without_times
-from spr.tables.reading.text import Cell, column_key, counted, is_number, listing, show, to_cell
+from spr.report.answers import plural
+from spr.tables.reading.dates import is_date, without_times
+from spr.tables.reading.text import Cell, column_key, is_number, listing, show, to_cell
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import TOTAL
 
@@ -96,7 +97,7 @@ def find_grid(
         for place, cells in columns.items():
             values = list(map(itemgetter(place), records))
             # Nothing needs the time of day, and it would make every cell a distinct one.
-            if delimited and values and is_time_stamp(values[0]):
+            if delimited and values and ":" in values[0] and is_date(values[0].strip()):
                 values = without_times(values)
             cells.extend(map(convert, values))
         for place, seen in list(few.items()):
@@ -131,10 +132,6 @@ def _numeric(row: list[Cell]) -> int:
     return sum(isinstance(c, float) or (c is not None and is_number(c)) for c in row)
 
 
-def _is_date(cell: Cell) -> bool:
-    return show(cell).isdigit() or any(readings(without_time(cell or "")))
-
-
 def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
     """The first row with most of the expected names, or else the first that is about full."""
     widest = max(map(_filled, top), default=0)
@@ -151,7 +148,8 @@ def _header_place(top: list[list[Cell]], expected: set[str], file: str) -> int:
     if not score(at)[0]:
         at = full[0]
         dated = sum(bool(re.search(r"\b(19|20)\d\d\b", show(cell))) for cell in top[at])
-        if _numeric(top[at]) == _filled(top[at]) or (dated == 1 and any(map(_is_date, top[at]))):
+        has_year = dated == 1 and any(show(cell).isdigit() or is_date(cell) for cell in top[at])
+        if has_year or _numeric(top[at]) == _filled(top[at]):
             raise InputError("the table needs a row of column names above this one.", file, at + 1)
     elif at + 1 < len(top) and _stacked(top[at], top[at + 1]):
         at += 1
@@ -188,7 +186,7 @@ def _names(top: list[list[Cell]], at: int, file: str, notes: list[str]) -> list[
         notes.append(f"joined the headings on rows {at} and {at + 1}.")
     _check_names(names, file, at + 1)
     if titles := sum(_filled(row) > 0 for row in top[:above]):
-        notes.append(f"ignored {counted(titles, 'row')} above the column names on row {at + 1}.")
+        notes.append(f"ignored {plural(titles, 'row')} above the column names on row {at + 1}.")
     return names
 
 
@@ -269,7 +267,7 @@ class _Body:
         if self.delimited and (too_long or too_short):
             hint = "A number or name with a comma needs quotes." if too_long else ""
             raise InputError(
-                f"this row has {counted(len(row), 'cell')}, but there are {self.needed} column "
+                f"this row has {plural(len(row), 'cell')}, but there are {self.needed} column "
                 f"names. {hint or 'A blank cell still needs its delimiter.'}",
                 self.file,
                 number,

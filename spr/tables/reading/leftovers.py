@@ -7,18 +7,18 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from spr.tables.reading import dates
+from spr.tables.reading.dates import is_date
 from spr.tables.reading.layout import FEW_LABELS
 from spr.tables.reading.questions import Choice, ignoring, naming
-from spr.tables.reading.raw_table import RawTable
+from spr.tables.reading.raw_table import RawTable, sought_as
 from spr.tables.reading.text import (
     MISSING_WORDS,
+    any_number,
     bare_key,
     column_key,
     label_key,
     listing,
     show,
-    to_number,
 )
 from spr.tables.reading.units import changes_size, is_error
 from spr.tables.words.names import is_key, known_as, mentions, words_of
@@ -108,8 +108,7 @@ def _numbers(texts: np.ndarray) -> np.ndarray | None:
     values = []
     for text in distinct:
         bare = text.removesuffix("%").strip()
-        value = to_number(bare, ".") if bare else np.nan
-        if value is None and (value := to_number(bare, ",")) is None:
+        if (value := any_number(bare) if bare else np.nan) is None:
             return None
         values.append(value)
     return np.array(values, dtype=float)[codes]
@@ -143,8 +142,8 @@ def _harmless(table: RawTable, heading: str, texts: np.ndarray) -> str | None:
         return _harmless_numbers(table, heading, values)
     if any(map(changes_size, distinct[:FEW_LABELS])):
         return None
-    if all(any(dates.readings(dates.without_time(text))) for text in distinct[:50]):
-        by_year = "year" in (table.ledger.sought.get(table.heading(c)) for c in table.used())
+    if all(map(is_date, distinct[:50])):
+        by_year = "year" in (sought_as(table, c) for c in table.used())
         return "dates, beside the year" if by_year else None
     if len(distinct) == 1 and len(filled) == len(texts):
         return None if _says_which_animals(distinct[0]) else _CONSTANT

@@ -21,8 +21,6 @@ _WordsByColumn = Annotated[
 ]
 _FromOne = Annotated[int, between(1)]
 _YEARS = "the first and last year, such as [2004, 2017]"
-_LISTS = ("missing", "ignore", "ages", "inp_groups", "hunts", "ignore_sheets", "ignore_words")
-_LISTS_BY_COLUMN = ("columns", "keep", "drop")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,6 +142,10 @@ class ReadOptions:
         except InputError as error:
             # Each of the constructor's messages opens with the quoted key.
             raise InputError(f"'{settings.prefix}{error.cause[1:]}", settings.file) from None
+
+
+_LISTS = [option.name for option in fields(ReadOptions) if option.type is _Words]
+_LISTS_BY_COLUMN = [option.name for option in fields(ReadOptions) if option.type is _WordsByColumn]
 
 
 def _as_words(value: Any) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from spr.tables.reading.questions import Choice
-from spr.tables.reading.raw_table import RawTable
+from spr.tables.reading.raw_table import RawTable, sought_as
 from spr.tables.reading.text import bare_key, label_key, quoted, show
 from spr.tables.reading.units import changes_size, without_brackets
 from spr.tables.words.names import known_as, words_of
@@ -114,7 +114,7 @@ def _around(table: RawTable) -> tuple[str | None, ...]:
 
 def _has(table: RawTable, *names: str) -> bool:
     """Whether a column was read as one of these."""
-    sought = (table.ledger.sought.get(table.heading(c), c) for c in table.used())
+    sought = (sought_as(table, c) or c for c in table.used())
     return any(bare_key(name) in known_as(*names) for name in sought)
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -120,6 +120,11 @@ def as_missing(cell: Cell) -> Choice:
 def naming(heading: str, name: str) -> Choice:
     """The answer that a column is the one that spr calls `name`."""
     return Choice(f"it is the {name.replace('_', ' ')}", {"columns": {name: heading}})
+
+
+def which_column(error: InputError, headings: Iterable[str], name: str) -> InputError:
+    """The error, offering each of these columns as the one that spr calls `name`."""
+    return offering(error, *(Choice(f"it is '{h}'", {"columns": {name: h}}) for h in headings))
 
 
 def toml_lines(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:

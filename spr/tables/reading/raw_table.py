@@ -10,20 +10,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from spr._core.errors import InputError
+from spr.report.answers import plural
 from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.questions import (
     MISSING_HINT,
     Choice,
     Question,
     as_missing,
-    naming,
     offering,
+    which_column,
 )
 from spr.tables.reading.text import (
     MISSING_WORDS,
     Cell,
+    any_number,
     bare_key,
     column_key,
     is_code,
@@ -32,7 +35,6 @@ from spr.tables.reading.text import (
     listing,
     quoted,
     show,
-    to_number,
 )
 from spr.tables.words.names import SYNONYMS, is_key
 
@@ -143,7 +145,7 @@ class RawTable:
         if index is not None and column in self.origins:
             return InputError(cause, self.place, *self.origins[column][index])
         row = None if index is None else int(self.rows[index])
-        return InputError(cause, self.place, row, column and self.headings.get(column, column))
+        return InputError(cause, self.place, row, column and self.heading(column))
 
     def refuse(
         self, bad: np.ndarray, cause: str, column: str | None = None, *choices: Choice
@@ -233,10 +235,8 @@ class RawTable:
         found = next(filter(None, [*filled, *matches]), [])
         if len(found) > 1:
             cause = f"the columns {listing(found)} could each be the {name}."
-            raise offering(
-                self.error(f"{cause} Choose one with the 'columns' option."),
-                *(Choice(f"it is '{c}'", naming(c, name).options) for c in found),
-            )
+            error = self.error(f"{cause} Choose one with the 'columns' option.")
+            raise which_column(error, found, name)
         if found:
             self.ledger.sought[heading := self.heading(found[0])] = name
             if bare_key(heading) not in {wanted, *others}:
@@ -259,9 +259,7 @@ class RawTable:
     def lacks(self, name: str, cause: str) -> InputError:
         """An error for a column that is needed, which offers those that have no meaning yet."""
         free = [c for c in self.unused() if self.heading(c) not in self.ledger.sought]
-        free = [c for c in free if not is_key(c)]
-        choices = (Choice(f"it is '{c}'", naming(c, name).options) for c in free[:20])
-        return offering(self.error(cause), *choices)
+        return which_column(self.error(cause), [c for c in free if not is_key(c)][:20], name)
 
     def used(self) -> list[str]:
         """The columns that a getter has read."""
@@ -315,8 +313,63 @@ class RawTable:
         return result
 
 
+def find_year(table: RawTable) -> str | None:
+    """The year column; failing that, seasons written as years; failing that, dates.
+
+    Dates come first if the user has said when the hunting year starts, or the years are empty.
+    """
+    if table.options.year_start and (column := table.find("date")) and not table.is_empty(column):
+        return column
+    column = table.find("year")
+    if column is None and (season := table.find("season", "hunting season")):
+        cells = [show(cell) for cell in pd.unique(table.cells[season])]
+        if 2 * sum(cell[:4].isdigit() for cell in cells) >= len(cells):
+            column = season
+    if column is None or (len(table) and table.is_empty(column)):
+        return table.find("date") or column
+    return column
+
+
+def sought_as(table: RawTable, column: str) -> str | None:
+    """The name that this column answered to, if a reader has looked for it."""
+    return table.ledger.sought.get(table.heading(column))
+
+
+def is_filled(table: RawTable, column: str) -> Bool[np.ndarray, "row"]:
+    """Whether each cell has something other than a word or code for missing."""
+    codes, cells = table.distinct(column)
+    return np.array([cell is not None for cell in cells])[codes]
+
+
+def rename(table: RawTable, column: str, name: str) -> None:
+    """Give a column the name by which readers find it. Messages keep the file's heading."""
+    table.headings = table.headings | {name: table.heading(column)}
+    table.cells = {name if c == column else c: own for c, own in table.cells.items()}
+    table.origins = {name if c == column else c: own for c, own in table.origins.items()}
+
+
+def drop_rows(table: RawTable, rows: Bool[np.ndarray, "row"], reason: str) -> int:
+    """Remove rows, and count them among those `left_out`. Returns how many there were."""
+    if count := int(rows.sum()):
+        table.select(~rows)
+        table.left_out[reason] = table.left_out.get(reason, 0) + count
+    return count
+
+
+def leave_out(table: RawTable, rows: Bool[np.ndarray, "row"], reason: str) -> None:
+    """`drop_rows`, with a note."""
+    if count := drop_rows(table, rows, reason):
+        table.note(f"left out {plural(count, 'row')} {reason}.")
+
+
+def keep_chosen_years(table: RawTable, years: Float[np.ndarray, "row"]) -> None:
+    """Apply the 'years' option."""
+    if table.options.years:
+        first, last = table.options.years
+        leave_out(table, (years < first) | (years > last), f"outside {first}-{last}")
+
+
 def _code_key(text: str) -> str | float:
     """The code -99 is also written -99.0 and -99,00."""
-    number = to_number(text, ".")
-    number = to_number(text, ",") if number is None else number
+    number = any_number(text)
     return label_key(text) if number is None else number

@@ -15,17 +15,9 @@ from spr.tables.reading import excel, files, leftovers
 from spr.tables.reading.dates import proven_orders
 from spr.tables.reading.layout import CellColumns, find_grid, frame_grid
 from spr.tables.reading.options import ReadOptions, Source, TableLike
-from spr.tables.reading.raw_table import ROW_FILTER, Ledger
+from spr.tables.reading.raw_table import ROW_FILTER, Ledger, find_year, keep_chosen_years, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import (
-    column_key,
-    counted,
-    label_key,
-    listing,
-    natural_order,
-    nearest,
-    show,
-)
+from spr.tables.reading.text import column_key, label_key, listing, natural_order, nearest, show
 from spr.tables.reading.totals import drop_summed_rows, drop_total_rows
 from spr.tables.reading.units import ask_about_titles
 from spr.tables.words.names import SYNONYMS, known_as
@@ -161,7 +153,7 @@ def apply_options(table: Table, optional: Collection[str]) -> None:
                 table.note(f"read '{found[0]}' as the {ours}, and not {listing(others)}.")
         elif theirs:
             locate(theirs[0])
-    _rename(table, chosen)
+    _apply_names(table, chosen)
     for name, mapping in options.values.items():
         if column := locate(name):
             _map_values(table, column, {label_key(old): new for old, new in mapping.items()})
@@ -172,9 +164,7 @@ def apply_options(table: Table, optional: Collection[str]) -> None:
             if column := locate(name):
                 _filter(table, column, values, keep)
     if options.years and len(table) and (column := find_year(table)):
-        first, last = options.years
-        years = table.years(column, required=False)
-        leave_out(table, (years < first) | (years > last), f"outside {first}-{last}")
+        keep_chosen_years(table, table.years(column, required=False))
     drop_summed_rows(table)
     for name in options.scale:
         locate(name)
@@ -185,32 +175,7 @@ def apply_options(table: Table, optional: Collection[str]) -> None:
             table.ledger.set_aside[table.heading(column)] = "the 'ignore' option lists it"
 
 
-def find_year(table: Table) -> str | None:
-    """The year column; failing that, seasons written as years; failing that, dates.
-
-    Dates come first if the user has said when the hunting year starts, or the years are empty.
-    """
-    if table.options.year_start and (column := table.find("date")) and not table.is_empty(column):
-        return column
-    column = table.find("year")
-    if column is None and (season := table.find("season", "hunting season")):
-        cells = [show(cell) for cell in pd.unique(table.cells[season])]
-        if 2 * sum(cell[:4].isdigit() for cell in cells) >= len(cells):
-            column = season
-    if column is None or (len(table) and table.is_empty(column)):
-        return table.find("date") or column
-    return column
-
-
-def leave_out(table: Table, rows: np.ndarray, reason: str) -> None:
-    """Remove rows, and account for them."""
-    if count := int(rows.sum()):
-        table.select(~rows)
-        table.left_out[reason] = table.left_out.get(reason, 0) + count
-        table.note(f"left out {counted(count, 'row')} {reason}.")
-
-
-def _rename(table: Table, chosen: dict[str, str]) -> None:
+def _apply_names(table: Table, chosen: dict[str, str]) -> None:
     """Give columns our names. One that already had such a name gives way."""
     if not chosen:
         return

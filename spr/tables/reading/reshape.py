@@ -7,7 +7,7 @@ import pandas as pd
 
 from spr.tables.reading import dates
 from spr.tables.reading.leftovers import account_for
-from spr.tables.reading.reader import find_year
+from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing, show
 from spr.tables.words.names import known_as

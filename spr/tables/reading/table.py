@@ -22,6 +22,8 @@ from spr.tables.reading.questions import (
 )
 from spr.tables.reading.raw_table import RawTable
 from spr.tables.reading.text import (
+    DASHES,
+    YES_OR_NO,
     Cell,
     column_key,
     is_number,
@@ -31,14 +33,9 @@ from spr.tables.reading.text import (
     show,
     to_number,
 )
-from spr.tables.words.names import SYNONYMS
+from spr.tables.words.names import known_as
 
-_FLAGS = {
-    **dict.fromkeys(["true", "t", "yes", "y", "1"], True),
-    **dict.fromkeys(["false", "f", "no", "n", "0"], False),
-}
 _LARGEST = 1e15
-_DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 _DATE_ORDERS = {"mdy": "month first", "dmy": "day first"}
 
 
@@ -96,7 +93,9 @@ class Table(RawTable):
     def flags(self, column: str) -> np.ndarray:
         """True or False, from yes/no, true/false or 1/0. A blank is refused."""
         codes, cells = self.distinct(column)
-        flags = np.array([_FLAGS.get(label_key(show(cell))) for cell in cells], dtype=object)[codes]
+        flags = np.array([YES_OR_NO.get(label_key(show(cell))) for cell in cells], dtype=object)[
+            codes
+        ]
         self.refuse(pd.isna(flags), "{} is neither yes nor no.", column)
         return flags.astype(bool)
 
@@ -207,11 +206,11 @@ def _from_text(table: Table, column: str, count: bool, whole: bool, percent: boo
             parsed[place] = np.nan if cell is None else cell
         elif (number := to_number(texts[cell], mark)) is not None:
             parsed[place] = number if texts[cell] == cell else number / 100
-        elif count and cell in _DASHES and table.options.blank_is_zero:
+        elif count and cell in DASHES and table.options.blank_is_zero:
             parsed[place] = 0
             table.note("read dashes as zero.")
         else:
-            zero = [BLANK_IS_ZERO] * (count and cell in _DASHES)
+            zero = [BLANK_IS_ZERO] * (count and cell in DASHES)
             missing = [as_missing(cell)] * (not is_number(cell))
             table.refuse(codes == place, _not_a_number(cell, mark), column, *zero, *missing)
     return parsed[codes] + 0.0
@@ -220,7 +219,7 @@ def _from_text(table: Table, column: str, count: bool, whole: bool, percent: boo
 def _not_a_number(text: str, mark: str) -> str:
     if is_number(text):
         return f"{{}} is not a number when the decimal mark is '{mark}'. See the 'decimal' option."
-    if text in _DASHES:
+    if text in DASHES:
         return "{} could mean none or missing. Set 'blank_is_zero', or list it under 'missing'."
     return "{} is not a number. If it means missing, list it under the 'missing' option."
 
@@ -265,7 +264,7 @@ def _decimal_mark(table: Table, column: str, texts: list[str], whole: bool) -> s
 
 def _marks_elsewhere(table: Table, column: str) -> set[str]:
     """The decimal marks proven by the other columns of numbers. Unit 1.2 is not a number."""
-    labels = {column_key(w) for key in ("region", "age") for w in (key, *SYNONYMS[key])}
+    labels = known_as("region", "age")
     proven: set[str] = set()
     for other, cells in table.cells.items():
         if other != column and column_key(other) not in labels and table.is_numeric(other):

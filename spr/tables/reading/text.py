@@ -17,6 +17,11 @@ from spr._core.writing import FORMULA_START
 Cell = float | str | None
 
 MISSING_WORDS = frozenset({"na", "n/a", "#n/a", "nan", "null", "<na>", "."})
+DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
+YES_OR_NO = {
+    **dict.fromkeys(["true", "t", "yes", "y", "1"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "0"], False),
+}
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f"
     r"\u202a-\u202e\u2066-\u2069\ufeff\ud800-\udfff]"
@@ -82,9 +87,14 @@ def to_number(text: str, mark: str) -> float | None:
     return float((text.replace(match[1], "") if match[1] else text).replace(mark, "."))
 
 
+def any_number(text: str) -> float | None:
+    """`to_number` with a decimal point, or else with a decimal comma."""
+    number = to_number(text, ".")
+    return to_number(text, ",") if number is None else number
+
+
 def is_number(text: str) -> bool:
-    """Whether `text` is a number with either decimal mark."""
-    return to_number(text, ".") is not None or to_number(text, ",") is not None
+    return any_number(text) is not None
 
 
 def marks_shown(texts: Iterable[str]) -> tuple[set[str], list[str]]:
@@ -143,11 +153,6 @@ def quoted(cell: Cell) -> str:
     """A cell in quotes, cut short if it is long."""
     text = show(cell)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
-
-
-def counted(number: int, noun: str) -> str:
-    """'1 row', '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
+from spr.report.answers import plural
 from spr.tables.reading.questions import Choice, ignoring
-from spr.tables.reading.raw_table import Ledger
+from spr.tables.reading.raw_table import Ledger, drop_rows
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, column_key, counted, label_key, listing, show
+from spr.tables.reading.text import bare_key, column_key, label_key, listing, show
 from spr.tables.words.names import HUNT_HEADINGS, is_key, known_as
 from spr.tables.words.vocabulary import POOLED, TOTAL, WHOLE_AREA
 
@@ -26,6 +27,7 @@ _WHO = known_as("region", "sex")
 _AGE = known_as("age")
 _LABELS = _WHEN | _WHO | _AGE | known_as(*HUNT_HEADINGS, "site", "station")
 _ROUNDING = 0.005  # of a total of numbers that are not whole
+_LEFT_OUT = "that total other rows"
 # In these tables a total that is read as one more row counts its animals twice.
 _COUNTS = (
     *("harvest", "effort", "totals", "removals", "permits"),
@@ -64,8 +66,7 @@ def drop_total_rows(table: Table, wanted_in: Collection[str] = ()) -> None:
         check_totals(table, totals)
         numbers = listing(table.rows[totals], quote=False)
         table.note(f"ignored row {numbers}: a total or mean of other rows.")
-        table.left_out["that total other rows"] = int(totals.sum())
-        table.select(~totals)
+        drop_rows(table, totals, _LEFT_OUT)
 
 
 def check_totals(table: Table, totals: np.ndarray) -> None:
@@ -273,14 +274,11 @@ def _leave_out(table: Table, column: str, found: Sum) -> bool:
         ask_about_sum(table, column, found, "so it was left out as their total")
     else:
         table.note(
-            f"left out {counted(int(found.rows.sum()), 'row')} whose '{table.heading(column)}' is "
+            f"left out {plural(int(found.rows.sum()), 'row')} whose '{table.heading(column)}' is "
             f"'{found.label}', as the sum of {listing(found.parts)}."
         )
     table.read_as(column, labels={found.label: "a total, left out"})
-    table.left_out["that total other rows"] = table.left_out.get("that total other rows", 0) + int(
-        found.rows.sum()
-    )
-    table.select(~found.rows)
+    drop_rows(table, found.rows, _LEFT_OUT)
     return True
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from spr.tables.reading.questions import Choice, naming, offering
-from spr.tables.reading.raw_table import ROW_FILTER, RawTable
+from spr.tables.reading.raw_table import ROW_FILTER, RawTable, sought_as
 from spr.tables.reading.text import column_key, quoted
 from spr.tables.words.names import is_key, words_of
 
@@ -90,19 +90,15 @@ def _stated_scale(table: RawTable, column: str) -> float | None:
     return next((s for name, s in table.options.scale.items() if column_key(name) in names), None)
 
 
-def _name_of(table: RawTable, column: str) -> str | None:
-    return table.ledger.sought.get(table.heading(column))
-
-
 def _is_relative(table: RawTable, column: str) -> bool:
-    return _name_of(table, column) == "effort" or table.ledger.name in _RELATIVE
+    return sought_as(table, column) == "effort" or table.ledger.name in _RELATIVE
 
 
 def in_plain_units(table: RawTable, column: str, values: np.ndarray) -> np.ndarray:
     """The column's numbers, times the scale that the user or the heading gives."""
     scale, heading = _stated_scale(table, column), table.heading(column)
     if scale is None:
-        if _name_of(table, column) is None and not is_error(column):
+        if sought_as(table, column) is None and not is_error(column):
             return values  # Covariates and the like are wanted in their own units.
         _refuse_other_scales(table, column, values)
         scale = 1.0 if _is_relative(table, column) else _scale_of(table, column)
@@ -122,7 +118,7 @@ def _scale_of(table: RawTable, column: str) -> float:
         return scale_in(own)[0]
     for other in table.used():
         scale = _stated_scale(table, other) or scale_in(unit_of(table, other))[0]
-        if scale > 1 and _name_of(table, other) in ("estimate", "total_harvest"):
+        if scale > 1 and sought_as(table, other) in ("estimate", "total_harvest"):
             heading = table.heading(column)
             cause = f"it was multiplied by {scale:,.0f}, as '{table.heading(other)}' was."
             table.warn(
@@ -136,7 +132,7 @@ def _scale_of(table: RawTable, column: str) -> float:
 
 def _refuse_other_scales(table: RawTable, column: str, values: np.ndarray) -> None:
     """Logs and percentages that would be read as animals."""
-    name, unit, heading = _name_of(table, column), unit_of(table, column), table.heading(column)
+    name, unit, heading = sought_as(table, column), unit_of(table, column), table.heading(column)
     logged = _LOG.intersection(words_of(unit))
     if name == "se" and _PERCENT.fullmatch(unit) and (values > 1).any():
         cause = (
@@ -177,7 +173,7 @@ def ask_about_titles(table: RawTable) -> None:
 def ask_about_words(table: RawTable) -> None:
     """Ask of every column that was read by its name alone, with words in brackets left over."""
     for column in table.used():
-        heading, name = table.heading(column), _name_of(table, column)
+        heading, name = table.heading(column), sought_as(table, column)
         stated = column in table.options.columns or _stated_scale(table, column) is not None
         stated |= name == ROW_FILTER
         if name is None or heading in table.ledger.meanings or stated:

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import Columns, group_rows, refuse_repeats
-from spr.tables.reading import dates
-from spr.tables.reading.dates import Season
+from spr.tables.inputs.keys import Columns, group_by, refuse_repeats, rows_of
+from spr.tables.reading.dates import Season, is_date
 from spr.tables.reading.questions import Choice, ignoring, naming, offering
-from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.raw_table import find_year, leave_out
 from spr.tables.reading.reshape import year_headings
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, counted, label_key, listing, show
+from spr.tables.reading.text import DASHES, YES_OR_NO, column_key, label_key, listing, show
 from spr.tables.records import fates, marked
 
 MONTHS = "months_before_hunt"  # negative for a release between two hunts of the year
@@ -35,12 +35,8 @@ _RECOVERY = (
     *("recovery", "recovery year", "year recovered", "recovery date", "date recovered"),
     *("harvest year", "kill year", "harvest date", "kill date", "date harvested"),
 )
-_PAYS = {
-    **dict.fromkeys(["reward", "yes", "y", "true", "t", "1"], True),
-    **dict.fromkeys(
-        ["standard", "control", "regular", "none", "no", "n", "false", "f", "0"], False
-    ),
-}
+_PAYS = YES_OR_NO | {"reward": True}
+_PAYS |= dict.fromkeys(["standard", "control", "regular", "none"], False)
 # The Bird Banding Laboratory's code for a reward band, alone and as the end of a bird's status.
 _BBL_REWARD = {"add info": "3", "extra info code": "3", "status": "303"}
 
@@ -74,7 +70,7 @@ def _matrix(table: Table, context: Context, years: dict[str, int]) -> Columns:
         raise table.error(f"two of the columns {listing(years)} are for the same year.")
     year = table.find("year", *_RELEASE_YEAR, "cohort") or find_year(table) or table.require("year")
     number = table.find("banded", *_NUMBER) or table.require("banded", "n")
-    first, last = marked.harvest_span(context)
+    first, last = context.coverage.span
     marked.set_years(table, year, table.years(year))
     released = table.cells["year"]
     leave_out(table, (released < first) | (released > last), "banded outside the harvest's years")
@@ -112,7 +108,7 @@ def _recoveries(table: Table, column: str, too_early: np.ndarray) -> np.ndarray:
     cells = table.cells[column]
     table.read_as(column, "a year of recovery")
     if cells.dtype == object:
-        dashes = pd.Series(cells).isin(["-", "--", "\u2013", "\u2014"]).to_numpy()
+        dashes = pd.Series(cells).isin(DASHES).to_numpy()
         table.cells[column] = cells = np.where(too_early & dashes, np.array(None), cells)
     counts = table.parse_counts(column)
     table.refuse(too_early & (counts > 0), "{} were recovered before they were banded.", column)
@@ -147,7 +143,7 @@ def _single_bands(table: Table, context: Context) -> Columns:
     early = (found.year < put_on.year) | (found.day < put_on.day)
     table.refuse(early, "this band was recovered before it was put on ({}).", release)
 
-    first, last = marked.harvest_span(context)
+    first, last = context.coverage.span
     last = min(last, int(np.nanmax(found.year)))
     marked.set_years(table, release, put_on.year)
     reasons = {
@@ -204,7 +200,7 @@ def _count_column(table: Table, *, has_ids: bool) -> str | None:
 
 
 def _has_dates(table: Table, column: str) -> bool:
-    return any(any(dates.readings(cell)) for cell in table.distinct_dates(column)[1] if cell)
+    return any(map(is_date, table.distinct_dates(column)[1]))
 
 
 def _recoveries_of_each(table: Table, column: str) -> _Found:
@@ -237,7 +233,7 @@ def _shot(table: Table, column: str, seen: np.ndarray) -> np.ndarray:
         cause = "no band has the fate 'harvest' or 'shot', and only hunters' kills are recoveries."
         raise table.error(cause, column=column)
     if others := int(np.sum(seen & ~shot)):
-        table.note(f"counted {counted(others, 'band')} that hunters did not take as not recovered.")
+        table.note(f"counted {plural(others, 'band')} that hunters did not take as not recovered.")
     if (unknown := seen & (fate == fates.UNKNOWN_DEATH)).sum() > shot.sum():
         doubt = (
             "more bands came from deaths of unknown cause than from hunters, and these count as "
@@ -254,7 +250,7 @@ def _releases(table: Table, column: str) -> _PutOn:
     season = marked.season_for(table, column)
     days = table.dates(column, required=True).astype(np.int64)
     years = season.year_of(days - 1)
-    passed = marked.hunts_passed(season, days, years)
+    passed = season.hunts_passed(days, years)
     years = years + (all_over := passed[-1] == 1)
     missed = np.where(all_over, 0, passed.sum(axis=0))
     harvest_years = years + season.offset(table.options.year_start)
@@ -269,10 +265,10 @@ def _recovered_by_hunt(
     # Only years in which a band met every hunt can tell.
     whole = (found.year >= put_on.year + (put_on.hunts_missed > 0)) & ~np.isnan(found.day)
     days = found.day[whole].astype(np.int64)
-    passed = marked.hunts_passed(season, days, season.year_of(days))
+    passed = season.hunts_passed(days, season.year_of(days))
     in_hunt = np.bincount((passed == 1).sum(axis=0), banded[whole], len(passed))
     # One more recovery, spread over the days of hunting, keeps every share above zero.
-    ends = marked.hunt_ends(season, np.array([2001]))[:, 0]
+    ends = np.cumsum(season.hunts(np.array([2001]))[1])
     through = np.cumsum(in_hunt) + ends / ends[-1]
     return np.append(0, through / through[-1])
 
@@ -290,9 +286,8 @@ def _by_release(table: Table, keys: Columns, counts: Columns, *, add: bool) -> C
     months = keys.pop(MONTHS, None)
     if not add:
         refuse_repeats(table, keys, "To add such rows up, set 'sum_rows'.")
-    order = ("region", "sex", "age", "reward", HUNTS_MISSED, "year")
-    groups, first = group_rows([keys[name] for name in order if name in keys])
-    rows = {name: column[first] for name, column in keys.items()}
+    groups, first = group_by(keys, "region", "sex", "age", "reward", HUNTS_MISSED, "year")
+    rows = rows_of(keys, first)
     sums = {name: np.bincount(groups, column) for name, column in counts.items()}
     if months is not None:
         rows[MONTHS] = np.bincount(groups, months * counts["banded"]) / sums["banded"].clip(1)

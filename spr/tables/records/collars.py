@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import Columns, group_rows, row_keys
+from spr.tables.inputs.keys import Columns, group_by, row_keys, rows_of
 from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice, offering
-from spr.tables.reading.reader import find_year, leave_out
+from spr.tables.reading.raw_table import find_year, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing
+from spr.tables.reading.text import listing
 from spr.tables.records import marked
 from spr.tables.records.fates import (
     ALIVE,
@@ -96,15 +97,15 @@ def read_collars(table: Table, context: Context) -> Columns:
     keys = context.keys(table, dated=False)
     _check_histories(table, start, end, fate, keys)
     _doubt_unwatched_months(table, start, end)
-    table.note_unused(near=[word for word in ("region",) if word not in keys])
+    table.note_unused(near=[] if "region" in keys else ["region"])
 
     offset = season.offset(table.options.year_start)
-    first, last = (year - offset for year in marked.harvest_span(context))
+    first, last = (year - offset for year in context.coverage.span)
     years = np.arange(first, last + 1)
     entered, ended = season.year_of(start), season.year_of(end)
     animal, place = np.nonzero((entered[:, None] <= years) & (years <= ended[:, None]))
     year = years[place]
-    stays = {name: column[animal] for name, column in keys.items()} | {"year": year + offset}
+    stays = rows_of(keys, animal) | {"year": year + offset}
     known = context.coverage.years
     used = np.array([key[2] in known[key[:2]] for key in row_keys(stays, len(year))], dtype=bool)
     in_years = np.isin(np.arange(len(table)), animal[used])
@@ -116,7 +117,7 @@ def read_collars(table: Table, context: Context) -> Columns:
         stays["age"], recruited = marked.grow(table, context, keys["age"], animal, older)
         used &= recruited
     animal, year = animal[used], year[used]
-    stays = {name: column[used] for name, column in stays.items()}
+    stays = rows_of(stays, used)
 
     opening = season.opening(year)
     length = season.opening(year + 1) - opening
@@ -131,7 +132,7 @@ def read_collars(table: Table, context: Context) -> Columns:
     entry, exit, until = map(moment, dates)
     columns = stay_columns(ending, entry, exit, until, season.days(year) / length)
     if len(season.ends) > 2:
-        entry, exit = (Moment(marked.hunts_passed(season, days, year), 0) for days in dates[:2])
+        entry, exit = (Moment(season.hunts_passed(days, year), 0) for days in dates[:2])
         ahead = np.zeros((len(exit.hunt), len(table)))
         for own in (region == one for one in np.unique(region)):
             ahead[:, own] = _hunts_ahead(season, start[own], end[own], np.isin(fate[own], DEATHS))
@@ -145,7 +146,7 @@ def read_collars(table: Table, context: Context) -> Columns:
     leave_out(table, ~in_years, "not followed in the harvest's years")
     leave_out(table, outcome[in_years] < 0, "not followed until their first hunt")
     marked.account(table, {name: int(np.sum(outcome == end)) for end, name in _ENDINGS.items()})
-    groups, firsts = group_rows([stays[n] for n in ("region", "sex", "age", "year") if n in stays])
+    groups, firsts = group_by(stays, "region", "sex", "age", "year")
     rows = {name: stays[name][firsts] for name in ("year", *keys)}
     rows |= {name: np.bincount(groups, values) for name, values in columns.items()}
     return rows | marked.openings(table, len(firsts)) if len(season.ends) > 2 else rows
@@ -170,7 +171,7 @@ def _read_records(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray, Sea
     is_open = season.is_open(end)
     marked.refuse_out_of_season(table, (fate == HARVEST) & ~is_open, last)
     if (no_harvest := (fate == UNKNOWN_DEATH) & ~is_open).any():
-        deaths = counted(int(no_harvest.sum()), "death")
+        deaths = plural(int(no_harvest.sum()), "death")
         table.note(f"{deaths} of unknown cause fell outside the season, and so count as natural.")
     return start, end, np.where(no_harvest, OTHER_DEATH, fate), season
 
@@ -258,7 +259,7 @@ def _hunts_ahead(
     days = deaths[:, None] + year
     watched = np.cumprod(stays_on[days[:, :-1] - first], axis=1)
     years = np.broadcast_to(season.year_of(deaths)[:, None], days.shape)
-    hunted = np.diff(marked.hunts_passed(season, days + 1, years), axis=-1)
+    hunted = np.diff(season.hunts_passed(days + 1, years), axis=-1)
     ahead = np.zeros((len(hunted), len(end)))
     ahead[:, dead] = (hunted * watched).sum(axis=-1)[:, place]
     return ahead

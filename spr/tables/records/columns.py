@@ -6,19 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.inputs.keys import group_rows
 from spr.tables.reading.leftovers import account_for_records
 from spr.tables.reading.table import Table, ignored_columns
-from spr.tables.reading.text import bare_key, column_key, counted, listing
+from spr.tables.reading.text import bare_key, column_key, listing
 from spr.tables.words.names import known_as, mentions
 
 SEX_AGE = ("age sex", "sex and age", "age and sex", "sex age class", "age sex class")
-SYNONYMS = {
+FILTER_HEADINGS = {
     "season": ("hunting season", "hunt season", "season type", "season name", "bg season"),
     "species": ("species name", "species code", "spp"),
 }
 NEEDED = known_as("year", "date", "region", "sex", "age", "sex_age", "season", "species")
-NEEDED |= known_as(*SEX_AGE, *SYNONYMS["season"], *SYNONYMS["species"])
+NEEDED |= known_as(*SEX_AGE, *FILTER_HEADINGS["season"], *FILTER_HEADINGS["species"])
 # A licence or a hunter may take several animals, so their numbers are not among these.
 _IDENTIFIER = re.compile(
     r"(record|harvest|kill|animal|bird|check|registration|confirmation|seal|tag)(id|no|num|number|#)"
@@ -70,7 +71,7 @@ def warn_of_repeated_records(table: Table, years: np.ndarray) -> None:
             groups, first = group_rows([years[rows], codes[rows]])
             cause = (
                 f"row {recurring.rows[first[groups[place]]]} has this number too. "
-                f"{counted(int(again.sum()), 'record')} with a repeated number, all counted."
+                f"{plural(int(again.sum()), 'record')} with a repeated number, all counted."
             )
             table.warn(recurring.error(cause, place, column))
 

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
+from spr.report.answers import plural
 from spr.tables.inputs.keys import group_rows, year_column
 from spr.tables.reading.dates import readings
+from spr.tables.reading.raw_table import drop_rows
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, counted, label_key, listing, natural_order, quoted
+from spr.tables.reading.text import column_key, label_key, listing, natural_order, quoted
 from spr.tables.records import columns
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import UNKNOWN, Meaning, is_unknown, match_age, meaning, sex_in
@@ -104,7 +106,7 @@ class Records:
             years = self._years(column)
             self._warn_of_new_year(column, years)
             dated = ~np.isnan(years)
-            self._leave_out(~dated, "no date")
+            drop_rows(table, ~dated, "no date")
             if len(table):
                 columns.warn_of_repeated_records(table, years[dated])
                 self._count(years[dated].astype(np.int64))
@@ -126,13 +128,8 @@ class Records:
             from_dates = blank.years(dated, required=False)
             years[np.isnan(years)] = from_dates
             if number := int(np.isfinite(from_dates).sum()):
-                table.note(f"'{dated}' gave the year of {counted(number, 'record')} that lack one.")
+                table.note(f"'{dated}' gave the year of {plural(number, 'record')} that lack one.")
         return years
-
-    def _leave_out(self, rows: np.ndarray, reason: str) -> None:
-        if rows.any():
-            self._account(reason, int(rows.sum()))
-            self.table.select(~rows)
 
     def _account(self, reason: str, number: int) -> None:
         self.table.left_out[reason] = self.table.left_out.get(reason, 0) + number
@@ -149,7 +146,7 @@ class Records:
         return codes % (len(labels) + 1), [*map(translated, labels), None]
 
     def _filter(self, name: str, wanted: Sequence[str], hint: str) -> None:
-        column = self.table.find(name, *columns.SYNONYMS[name])
+        column = self.table.find(name, *columns.FILTER_HEADINGS[name])
         if column is None:
             if wanted:
                 raise self.table.error(f"there is no {name} column to filter by. {hint}")
@@ -197,8 +194,8 @@ class Records:
         day = (100 * days.month + days.day).to_numpy()
         outside = (day < first) | (day > last) if first <= last else (day < first) & (day > last)
         undated = np.asarray(days.isna())
-        self._leave_out(undated, "no date")
-        self._leave_out(outside[~undated], "outside the dates")
+        drop_rows(self.table, undated, "no date")
+        drop_rows(self.table, outside[~undated], "outside the dates")
 
     def _warn_of_new_year(self, column: str, years: np.ndarray) -> None:
         table = self.table
@@ -386,5 +383,5 @@ def _listed_age(label: str, said: Meaning | None, listed: Sequence[str]) -> str 
 def _with_counts(places: list[int], codes: np.ndarray, labels: list[str | None]) -> str:
     uses = np.bincount(codes)
     commonest = sorted(places, key=lambda place: -uses[place])
-    named = (f"{quoted(labels[place])} ({counted(uses[place], 'row')})" for place in commonest)
+    named = (f"{quoted(labels[place])} ({plural(uses[place], 'row')})" for place in commonest)
     return listing(named, most=12, quote=False)

@@ -9,9 +9,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from spr.report.answers import plural
 from spr.tables.reading.questions import Choice, ignoring, offering
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, counted, label_key, listing, quoted, show
+from spr.tables.reading.text import YES_OR_NO, column_key, label_key, listing, quoted, show
 
 HARVEST, OTHER_DEATH, UNKNOWN_DEATH, LOST, ALIVE = range(5)
 FATES = ("harvest", "natural", "unknown", "lost", "alive")
@@ -96,7 +97,6 @@ _BBL_PHRASES = _by_key(
         LOST: ("banding mortality",),
     }
 )
-_YES, _NO = {"true", "t", "yes", "y", "1"}, {"false", "f", "no", "n", "0", "", "na"}
 
 
 def read_fates(table: Table, *, required: bool) -> np.ndarray | None:
@@ -116,7 +116,7 @@ def read_fates(table: Table, *, required: bool) -> np.ndarray | None:
         _doubt_unknown(table, column, fates)
     if (still := fates == _STILL).any():
         doubt = (
-            f"{counted(int(still.sum()), 'animal')} may have died or shed the tag, and counted as "
+            f"{plural(int(still.sum()), 'animal')} may have died or shed the tag, and counted as "
             "lost. Survival is too high if they died."
         )
         choices = _either(table, str(column), "dead/fall-off")
@@ -190,7 +190,7 @@ def _with_causes(table: Table, fates: np.ndarray, column: str, movebank: bool) -
     clash &= ~((fates == LOST) & (causes == ALIVE))
     table.refuse(clash, "{} contradicts this animal's fate.", column)
     if spared := int(np.sum(censors & np.isin(fates, DEATHS))):
-        table.note(f"counted {counted(spared, 'death')} as lost, going by '{column}'.")
+        table.note(f"counted {plural(spared, 'death')} as lost, going by '{column}'.")
     return np.where((stated & open_to_any) | censors | (fates == BLANK), causes, fates)
 
 
@@ -206,9 +206,10 @@ def _doubt_unknown(table: Table, column: str, fates: np.ndarray) -> None:
 def _with_censoring(table: Table, fates: np.ndarray) -> np.ndarray:
     """A flag that marks some of the deaths censors them, as it does those soon after capture."""
     column = table.find("censored", "censor")
-    if column is None or {label_key(show(c)) for c in pd.unique(table.cells[column])} - _YES - _NO:
+    flags = YES_OR_NO | {"": False, "na": False}
+    if column is None or {label_key(show(c)) for c in pd.unique(table.cells[column])} - set(flags):
         return fates
-    flagged = np.array([label_key(label or "") in _YES for label in table.labels(column)], bool)
+    flagged = np.array([flags[label_key(label or "")] for label in table.labels(column)], bool)
     kinds = {"harvest": [HARVEST], "death outside the harvest": [OTHER_DEATH, UNKNOWN_DEATH]}
     for kind, members in kinds.items():
         own = np.isin(fates, members)
@@ -222,6 +223,6 @@ def _with_censoring(table: Table, fates: np.ndarray) -> np.ndarray:
             )
             table.warn(table.error(doubt, rows.argmax(), column), ignoring(table.heading(column)))
         else:
-            table.note(f"counted {counted(int(rows.sum()), 'death')} as lost, going by '{column}'.")
+            table.note(f"counted {plural(int(rows.sum()), 'death')} as lost, going by '{column}'.")
             fates = np.where(rows, LOST, fates)
     return fates

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spr._core.errors import InputError
+from spr.report.answers import plural
 from spr.tables.reading import files
 from spr.tables.reading.options import ReadOptions, Source
 from spr.tables.reading.reader import apply_options
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing, quoted
+from spr.tables.reading.text import listing, quoted
 from spr.tables.words.vocabulary import POOLED, YOUNG, Meaning, meaning
 
 _MOST_OCCASIONS = 150
@@ -132,7 +133,7 @@ class MarkFile:
             yield History(line, live, dead, counts)
         if not uncounted:
             return
-        ignored = f"ignored the last {counted(columns - named, 'column')}, as covariates."
+        ignored = f"ignored the last {plural(columns - named, 'column')}, as covariates."
         # A covariate belongs to one animal.
         if all(word.isdecimal() for _, word in uncounted) and {n for n, _ in uncounted} != {1}:
             cause = "They look like counts. If they are a group, name it too in 'inp_groups'."

@@ -11,7 +11,7 @@ import numpy as np
 
 from spr._core.errors import InputError
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import Columns, group_rows
+from spr.tables.inputs.keys import Columns, group_by, rows_of
 from spr.tables.reading.options import ReadOptions, Source
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.table import Table
@@ -80,7 +80,7 @@ def yearly_counts(table: Table, context: Context) -> Columns:
     """From the table of `read_known_fates`. Animals move up a class each year."""
     if not len(table):
         raise table.error("no rows are left after the 'keep', 'drop' and 'years' options.")
-    first, last = marked.harvest_span(context)
+    first, last = context.coverage.span
     years = table.years("year")
     shorter = "Weekly or monthly intervals cannot be used: give a row for each collar instead."
     if years.min() < first or years.max() > last:
@@ -100,6 +100,5 @@ def yearly_counts(table: Table, context: Context) -> Columns:
         f"any cause: {counts['died'].sum():,.0f} in {counts['at_risk'].sum():,.0f} animal-years. "
     )
     table.warn(table.error(doubt + shorter, 0))
-    groups, firsts = group_rows([keys[name] for name in ("sex", "age", "year") if name in keys])
-    rows = {name: column[firsts] for name, column in keys.items()}
-    return rows | {name: np.bincount(groups, column) for name, column in counts.items()}
+    groups, firsts = group_by(keys, "sex", "age", "year")
+    return rows_of(keys, firsts) | {name: np.bincount(groups, own) for name, own in counts.items()}

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from spr.report.answers import plural
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import objects
 from spr.tables.reading.dates import Season
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import counted, listing
+from spr.tables.reading.text import listing
 from spr.tables.words.vocabulary import YOUNG, meaning
 
 ANIMAL_IDS = ("animal", "animal id", "individual", "individual local identifier", "bird", "bird id")
@@ -46,20 +47,6 @@ def openings(table: Table, rows: int) -> dict[str, np.ndarray]:
     return {OPENINGS: objects([",".join(f"{month:02}-{day:02}" for month, day in firsts)] * rows)}
 
 
-def hunt_ends(season: Season, years: np.ndarray) -> np.ndarray:
-    """(hunts, years): the days of hunting that have passed when each hunt closes."""
-    ends = range(2, len(season.ends) + 1, 2)
-    return np.array([Season(season.ends[:end]).days(years) for end in ends])
-
-
-def hunts_passed(season: Season, days: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """(hunts, days): the share of each hunt of these years that came before these days."""
-    ends = hunt_ends(season, years)
-    lengths = np.diff(ends, axis=0, prepend=0)
-    hunted = np.rint(season.passed(days, years) * ends[-1])
-    return np.clip((hunted - ends) / lengths + 1, 0, 1)
-
-
 def outgrown(table: Table, marked_on: np.ndarray, opening: np.ndarray) -> np.ndarray:
     """The young that were marked before those of their first hunt were born, so are older by then.
 
@@ -78,7 +65,7 @@ def outgrown(table: Table, marked_on: np.ndarray, opening: np.ndarray) -> np.nda
         late |= rows & certain
         done = "They were moved up a class" if certain else "They were kept in that class"
         doubt = (
-            f"{counted(int(rows.sum()), 'animal')} marked as '{label}' before April will be over "
+            f"{plural(int(rows.sum()), 'animal')} marked as '{label}' before April will be over "
             f"a year old at their first hunt. {done}, and other ages were taken as written. Give "
             "each animal's class at its first hunt, and not at capture."
         )
@@ -114,18 +101,13 @@ def set_years(table: Table, column: str, years: np.ndarray) -> None:
     table.cells["year"] = years.astype(float)
 
 
-def harvest_span(context: Context) -> tuple[int, int]:
-    years = context.coverage.years[None, None]
-    return min(years), max(years)
-
-
 def account(table: Table, used: Mapping[str, int]) -> None:
     """Say what became of every record, and refuse a table of which none could be used."""
     total = len(table) + sum(table.left_out.values())
     reasons = listing((f"{why}: {n:,}" for why, n in table.left_out.items()), quote=False, most=12)
     parts = [f"{count:,} {name}" for name, count in used.items()]
     parts.append(f"{total - len(table):,} left out" + (f" ({reasons})" if reasons else ""))
-    text = f"{counted(total, 'record')} = {' + '.join(parts)}."
+    text = f"{plural(total, 'record')} = {' + '.join(parts)}."
     if not len(table):
         raise table.error(f"no record can be used: {text}")
     table.note(text)

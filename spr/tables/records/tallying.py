@@ -11,19 +11,13 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
+from spr.report.answers import plural
 from spr.report.result import AnalysisResult
-from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS
+from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS, Key
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_beside, read_table, refuse_absent
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import (
-    column_key,
-    counted,
-    label_key,
-    listing,
-    natural_order,
-    nearest,
-)
+from spr.tables.reading.text import column_key, label_key, listing, natural_order, nearest
 from spr.tables.records.columns import NEEDED, is_wanted
 from spr.tables.records.counting import WORD_SCOPES, Records, RegionMap, Rules, parse_dates
 from spr.tables.words.vocabulary import (
@@ -42,7 +36,6 @@ from spr.tables.words.vocabulary import (
 TALLY_FORMAT = 1
 _UNKNOWN_AGE = "unknown_age"
 _SPECIES_WORDS = ("fawn", "calf", "cub", "kit", "pup", "lamb", "kid")
-Row = tuple[str | None, str | None, int]  # region, sex, year
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +84,7 @@ def _account(name: str, files: Sequence[dict[str, Any]]) -> str:
     filtered = sum((Counter[str](file["filtered"]) for file in files), Counter[str]())
     reasons = listing((f"{why}: {n:,}" for why, n in filtered.most_common()), quote=False, most=12)
     return (
-        f"{name}: {counted(rows, 'record')} = {aged:,} counted + {unaged:,} of unknown age + "
+        f"{name}: {plural(rows, 'record')} = {aged:,} counted + {unaged:,} of unknown age + "
         f"{filtered.total():,} filtered out" + (f" ({reasons})" if reasons else "")
     )
 
@@ -292,14 +285,14 @@ def _cross_tabulate(
     for (_, region, _, _), number in animals:
         uses[region or ""] += number
     spelling = {label_key(name): name for name in sorted(uses, key=lambda n: (uses[n], n))}
-    counts: dict[Row, Counter[str]] = {}
+    counts: dict[Key, Counter[str]] = {}
     for (year, region, sex, age), number in animals:
         place = spelling[label_key(region)] if region and "region" not in rules.pool else None
         row = (place, (sex or UNKNOWN) if by_sex else None, year)
         counts.setdefault(row, Counter())[column_of.get(age, _UNKNOWN_AGE)] += number
     _fill_zeros(counts, notes)
 
-    def order(row: Row) -> Any:
+    def order(row: Key) -> Any:
         return row[0] == UNKNOWN, natural_order(row[0] or ""), row[1] or "", row[2]
 
     rows = sorted(counts, key=order)
@@ -308,13 +301,13 @@ def _cross_tabulate(
         if rows[0][part] is not None:
             columns[name] = [row[part] for row in rows]
             if lost := sum(counts[row].total() for row in rows if row[part] == UNKNOWN):
-                notes.append(f"The {name} is '{UNKNOWN}' for {counted(lost, 'record')}.")
+                notes.append(f"The {name} is '{UNKNOWN}' for {plural(lost, 'record')}.")
     unaged = [_UNKNOWN_AGE] if any(_UNKNOWN_AGE in count for count in counts.values()) else []
     columns |= {age: [counts[row][age] for row in rows] for age in (*ages, *unaged)}
     return ages, pd.DataFrame(columns)
 
 
-def _fill_zeros(counts: dict[Row, Counter[str]], notes: list[str]) -> None:
+def _fill_zeros(counts: dict[Key, Counter[str]], notes: list[str]) -> None:
     """A region and sex with no records in a year that has some took nothing in that year."""
     years = sorted({row[2] for row in counts})
     regions, sexes = ({row[part] for row in counts} - {UNKNOWN} for part in (0, 1))

@@ -8,14 +8,14 @@ import pandas as pd
 
 from spr.tables.inputs.auxiliary import Context, drop_empty
 from spr.tables.inputs.keys import Columns, combine
-from spr.tables.reading.reader import leave_out
+from spr.tables.reading.raw_table import leave_out
 from spr.tables.reading.reshape import year_headings
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, listing
 from spr.tables.records.collars import read_collars
 from spr.tables.records.fates import FATE_HEADINGS
 from spr.tables.records.known_fate import YEARS_MARKED, yearly_counts
-from spr.tables.words.vocabulary import YOUNG, match_age, meaning, sex_in
+from spr.tables.words.vocabulary import SEX_ALONE, YOUNG, match_age, meaning, sex_in
 
 _AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")
 _HARVESTED = ("hunted", "shot", "harvest", "harvests", "n harvested")
@@ -35,7 +35,6 @@ _BY_CLASS = {
 }
 _REPORTING = ("reporting", "report rate", "tag reporting rate", "band reporting rate", "lambda")
 _REPORTING_SE = ("reporting rate se", "se reporting", "se reporting rate", "se")
-_ANY_AGE = re.compile(r"(fe)?males?|[mf]", re.IGNORECASE)
 _BETWEEN_WORDS = re.compile(r"[\s_:()]+|(?<=[a-z\d+])(?=[A-Z])|(?<!\d)[.-]|[.-](?!\d)")
 
 
@@ -249,7 +248,7 @@ def _class_of(
     if not said or said.rank is not None:
         return match_age(label, context.ages) or label, sex
     youngest = meaning(context.ages[0])
-    if _ANY_AGE.fullmatch(label) or (youngest and youngest.rank not in (None, YOUNG)):
+    if SEX_ALONE.fullmatch(label) or (youngest and youngest.rank not in (None, YOUNG)):
         return None, sex
     older = list(context.ages[1:])
     for group, members in context.age_groups.items():

@@ -31,6 +31,8 @@ _SEX_WORDS = {
     **dict.fromkeys(["female", "f", "doe", "cow", "sow", "ewe", "hen"], "female"),
     **dict.fromkeys(["jenny", "jennie"], "female"),
 }
+# Unlike cow and bull, these words take in the young.
+SEX_ALONE = re.compile(r"(fe)?males?|[mf]", re.IGNORECASE)
 _UNKNOWN_WORDS = frozenset({"unknown", "unk", "unkn", "u", "undetermined", "unclassified", "?"})
 _FILLERS = frozenset(
     {"age", "aged", "class", "sex", "year", "yr", "old", "bearded", "harvest", "harvested"}
