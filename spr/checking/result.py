@@ -18,7 +18,7 @@ from spr.api import Job, resolve
 from spr.checking.probing import Probe, probe
 from spr.checking.spelling import spelled_out, study_text
 from spr.reconstruction.study.accounts import users_of
-from spr.reconstruction.study.reading import harvest_sources
+from spr.reconstruction.study.reading import HarvestLike, harvest_sources
 from spr.reconstruction.study.study_file import amended, read_study
 from spr.report.result import AnalysisResult
 from spr.tables import ReadOptions, Source, Table, tally
@@ -149,7 +149,7 @@ class Check(AnalysisResult):
         return f"Check(ready={self.ready}, {len(self.questions)} open questions)"
 
 
-def check(study: Any, **inputs: Any) -> Check:
+def check(study: HarvestLike, **inputs: Any) -> Check:
     """Read a study without fitting it, and show what was made of every column and label.
 
     A table that would be refused raises no error: that becomes one of the `questions`.

@@ -1,7 +1,7 @@
 """A study file that says outright what reading worked out, so that the next run guesses nothing."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -134,7 +134,7 @@ def _comment(text: str) -> str:
     return "# " + "".join(c if c.isprintable() else " " for c in text)
 
 
-def _relative(path: Any, folder: Path) -> str:
+def _relative(path: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any], folder: Path) -> str:
     if not isinstance(path, str | os.PathLike):
         kind = "a DataFrame" if isinstance(path, pd.DataFrame) else "a map given in Python"
         raise InputError(f"a study file cannot name {kind}. Save it as a file first.")

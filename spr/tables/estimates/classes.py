@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.tables.reading.text import column_key, listing
@@ -15,8 +16,8 @@ class NamedClasses(NamedTuple):
     ages: Sequence[str]
     age_groups: Mapping[str, Sequence[str]]
 
-    def named(self, words: str) -> np.ndarray:
-        """(G, A). A word for a sex alone, such as cow, leaves out the young of the year."""
+    def named(self, words: str) -> Bool[np.ndarray, "sex age"]:
+        """A word for a sex alone, such as cow, leaves out the young of the year."""
         sex = sex_in(words)
         if sex and sex not in self.sexes:
             lacks = "has none" if any(self.sexes) else "is not split by sex"
@@ -45,7 +46,7 @@ class NamedClasses(NamedTuple):
             "of the model's age_groups."
         )
 
-    def describe(self, members: np.ndarray) -> str:
+    def describe(self, members: Bool[np.ndarray, "sex age"]) -> str:
         """As 'females of the ages yearling to adult'."""
         sexes = [sex for sex, own in zip(self.sexes, members, strict=True) if own.any()]
         places = np.flatnonzero(members.any(axis=0))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.tables.estimates.classes import NamedClasses
@@ -191,7 +192,7 @@ def _error(table: Table, series: _RatioSeries, cause: str) -> InputError:
 
 def _checked(
     table: Table, series: _RatioSeries, classes: NamedClasses
-) -> tuple[_Ratio, np.ndarray]:
+) -> tuple[_Ratio, Bool[np.ndarray, "side sex age"]]:
     """The ratio that a series is of, and the classes of its two sides."""
     ratio = _parse(series.label)
     if ratio is None:
@@ -217,7 +218,12 @@ def _checked(
     return ratio, members
 
 
-def _largest(word: str, top: np.ndarray, bottom: np.ndarray, classes: NamedClasses) -> float:
+def _largest(
+    word: str,
+    top: Bool[np.ndarray, "sex age"],
+    bottom: Bool[np.ndarray, "sex age"],
+    classes: NamedClasses,
+) -> float:
     """The most animals of the classes `top`, called `word`, for each of `bottom`."""
     female = np.array([sex == "female" for sex in classes.sexes])
     per_male = top[female].any() and not bottom[female].any()
@@ -229,7 +235,11 @@ def _largest(word: str, top: np.ndarray, bottom: np.ndarray, classes: NamedClass
 
 
 def _check_size(
-    table: Table, series: _RatioSeries, ratio: _Ratio, members: np.ndarray, classes: NamedClasses
+    table: Table,
+    series: _RatioSeries,
+    ratio: _Ratio,
+    members: Bool[np.ndarray, "side sex age"],
+    classes: NamedClasses,
 ) -> None:
     """Refuse a size that no herd has, and offer only such other names as would make it one."""
     top, bottom = ratio.top, ratio.bottom
@@ -320,7 +330,9 @@ def _doubt_hundreds(table: Table, counts: pd.DataFrame) -> None:
         table.warn(table.error(cause))
 
 
-def _members(table: Table, column: str, columns: list[str], classes: NamedClasses) -> np.ndarray:
+def _members(
+    table: Table, column: str, columns: list[str], classes: NamedClasses
+) -> Bool[np.ndarray, "sex age"]:
     try:
         if len(classes.sexes) == 1 and any(map(sex_in, columns)) and not sex_in(column):
             raise InputError(f"'{column}' means both sexes, and the harvest has only one.")

@@ -5,14 +5,13 @@ import pandas as pd
 
 from spr._core.errors import InputError
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import Columns, objects
+from spr.tables.inputs.keys import Columns, objects, set_years
 from spr.tables.reading import dates
 from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice
 from spr.tables.reading.raw_table import find_year, keep_chosen_years, rename
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key
-from spr.tables.records.marked import set_years
 
 _TIMINGS = {
     word + event: timing

@@ -1,1 +1,1 @@
-"""The harvest table, and the checks that other tables must pass against it."""
+"""The harvest table, the tables that complete it, and the keys that all others must agree with."""

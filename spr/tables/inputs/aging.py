@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, objects
@@ -75,7 +76,7 @@ def read_aging(table: Table, context: Context) -> Columns:
     return {"true_age": labels[rows], "read_age": labels[columns], name: matrix[rows, columns]}
 
 
-def _doubt_pooling(table: Table, chances: np.ndarray, oldest: str) -> None:
+def _doubt_pooling(table: Table, chances: Float[np.ndarray, "row read_age"], oldest: str) -> None:
     """Chances do not say how many animals have each of the ages that share the oldest class."""
     if len(chances) > 1 and np.ptp(chances, axis=0).max() > _ROUNDING:
         doubt = (
@@ -85,7 +86,9 @@ def _doubt_pooling(table: Table, chances: np.ndarray, oldest: str) -> None:
         table.warn(table.error(doubt))
 
 
-def _check_diagonal(table: Table, matrix: np.ndarray, ages: Sequence[str]) -> None:
+def _check_diagonal(
+    table: Table, matrix: Float[np.ndarray, "true_age read_age"], ages: Sequence[str]
+) -> None:
     sampled = matrix.any(axis=1)
     if not sampled.all():
         lacking = listing(objects(ages)[~sampled])

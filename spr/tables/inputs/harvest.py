@@ -1,10 +1,10 @@
 """The harvest table: one row for each region, sex and year, and a column for each age."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float, Int, Shaped
 
 from spr.report.answers import plural
 from spr.tables.inputs.age_classes import ROW_TOTAL, UNAGED
@@ -48,8 +48,8 @@ class YearlyTotals:
     table: Table
     column: str | None
     keys: list[Key]
-    values: np.ndarray
-    index: np.ndarray  # the position in the table of each key's row
+    values: Float[np.ndarray, "key"]
+    index: Int[np.ndarray, "key"]  # the position in the table of each key's row
 
 
 @dataclass
@@ -57,8 +57,7 @@ class Harvest:
     """The harvest, before effort and totals are merged into it.
 
     Attributes:
-        aged: A row for each key and a column for each age.
-        unaged: For each key; None if the table has no animals of unknown age.
+        unaged: None if the table has no animals of unknown age.
         unsexed: Animals of unknown sex, by (region, None, year).
         series: Effort and totals, by the name of their column in the tidy table.
         labelled: The counts as they were given, if `aged` had to share some of them out.
@@ -67,8 +66,8 @@ class Harvest:
     table: Table
     ages: tuple[str, ...]
     keys: list[Key]
-    aged: np.ndarray
-    unaged: np.ndarray | None
+    aged: Float[np.ndarray, "key age"]
+    unaged: Float[np.ndarray, "key"] | None
     implied_sex: str | None
     unsexed: dict[Key, float] = field(default_factory=dict)
     series: dict[str, YearlyTotals] = field(default_factory=dict)
@@ -97,14 +96,6 @@ class Harvest:
             )
 
 
-class _Owners(NamedTuple):
-    """Whose each count is."""
-
-    region: np.ndarray
-    sex: np.ndarray
-    sex_of_row: np.ndarray
-
-
 def read_harvests(
     table: Table, *, has_totals: bool, by_label: bool = False
 ) -> tuple[tuple[str, ...], list[Harvest]]:
@@ -122,24 +113,28 @@ def read_harvests(
     has_totals |= "total_harvest" in counts.extras
     check_limits(table, counts.year, row_regions)
 
-    sex = _count_sexes(table, counts, row_sexes[counts.index])
-    owners = _Owners(row_regions[counts.index], sex, row_sexes[counts.index])
-    placed = _placed(table, counts, owners.region)
+    region, sex_of_row = row_regions[counts.index], row_sexes[counts.index]
+    sex = _count_sexes(table, counts, sex_of_row)
+    placed = _placed(table, counts, region)
     counts = with_open_classes(table, counts, sex)
     by_label |= has_spans(counts, sex)
     chosen = [placed & (row_hunts[counts.index] == hunt) for hunt in range(len(hunts) or 1)]
-    return hunts, [_one_hunt(table, counts, owners, own, has_totals, by_label) for own in chosen]
+    return hunts, [
+        _one_hunt(table, counts, region, sex, sex_of_row, own, has_totals, by_label)
+        for own in chosen
+    ]
 
 
 def _one_hunt(
     table: Table,
     counts: Counts,
-    owners: _Owners,
-    chosen: np.ndarray,
+    region: Shaped[np.ndarray, "count"],
+    sex: Shaped[np.ndarray, "count"],
+    sex_of_row: Shaped[np.ndarray, "count"],
+    chosen: Bool[np.ndarray, "count"],
     has_totals: bool,
     by_label: bool,
 ) -> Harvest:
-    region, sex, sex_of_row = owners
     is_total = (counts.kind == ROW_TOTAL) & chosen
     parts = chosen & ~is_total
     if not (parts & (sex != UNKNOWN)).any():
@@ -241,7 +236,7 @@ def _fill(
     keys: list[Key],
     has_totals: bool,
     by_label: bool,
-) -> np.ndarray:
+) -> Float[np.ndarray, "key range+1"]:
     """A row for each key; a column for each range of ages, then one for unknown ages."""
     width = len(counts.ranges) + 1
     kind, value, index = counts.kind[main], counts.value[main], counts.index[main]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float, Int, Shaped
 
 from spr.tables.inputs.age_classes import (
     ALL_AGES,
@@ -22,6 +23,7 @@ from spr.tables.reading.text import listing
 from spr.tables.reading.totals import ask_about_summed_columns
 from spr.tables.words.vocabulary import AGE_WORDS, sex_in
 
+# The columns that may stand beside the counts, each with its other names.
 EXTRAS = {
     "effort": (
         *("hunter effort", "hunting effort", "hunter days", "hunt days", "days hunted"),
@@ -48,12 +50,12 @@ class Counts:
         implied_sex: The one sex of a table of, say, jakes and toms.
     """
 
-    index: np.ndarray
-    year: np.ndarray
-    heading: np.ndarray
-    kind: np.ndarray
-    sex: np.ndarray
-    value: np.ndarray
+    index: Int[np.ndarray, "count"]
+    year: Int[np.ndarray, "count"]
+    heading: Shaped[np.ndarray, "count"]
+    kind: Int[np.ndarray, "count"]
+    sex: Shaped[np.ndarray, "count"]
+    value: Float[np.ndarray, "count"]
     extras: Columns
     extra_columns: dict[str, str]
     ages: tuple[str, ...]

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ Columns = dict[str, np.ndarray]
 Key = tuple[str | None, str | None, int]  # region, sex, year
 
 
-def objects(values: Iterable[Any]) -> np.ndarray:
+def objects(values: Iterable[str | int | None]) -> np.ndarray:
     """Labels as an array that can also hold None."""
     return np.array(list(values), dtype=object)
 
@@ -38,6 +37,15 @@ def rows_of(columns: Columns, rows: np.ndarray) -> Columns:
 def year_column(table: Table) -> str:
     """The column that gives the year, which must be there."""
     return find_year(table) or table.require("year")
+
+
+def set_years(table: Table, column: str, years: np.ndarray) -> None:
+    """Put these years where every table has its years, in place of this column."""
+    table.read_as(column, "the year")
+    table.headings = {**table.headings, "year": table.heading(column)}
+    for name in (column, table.find("date")):
+        table.cells.pop(name or "", None)
+    table.cells["year"] = years.astype(float)
 
 
 def relabelling(table: Table, column: str, label: str, known: Iterable[str]) -> list[Choice]:
@@ -86,12 +94,11 @@ def _warn_of_summed_region(table: Table, column: str) -> None:
         ask_about_sum(table, column, found, "but was read as one more region")
 
 
-def describe(columns: Mapping[str, Any], index: int | None = None) -> str:
+def describe(keys: Mapping[str, str | float | None]) -> str:
     """'year 2019, region North', for a message."""
-    values = {name: v if index is None else v[index] for name, v in columns.items()}
     return ", ".join(
         f"{name} '{value}'" if isinstance(value, str) else f"{name} {value:g}"
-        for name, value in values.items()
+        for name, value in keys.items()
         if not pd.isna(value)
     )
 
@@ -126,7 +133,8 @@ def refuse_repeats(table: Table, keys: Columns, hint: str = "", *choices: Choice
     if len(first) < len(groups):
         index = int((first[groups] != np.arange(len(groups))).argmax())
         earlier = table.rows[first[groups[index]]]
-        cause = f"{describe(keys, index)} is repeated: row {earlier} has it too. {hint}"
+        which = describe({name: column[index] for name, column in keys.items()})
+        cause = f"{which} is repeated: row {earlier} has it too. {hint}"
         raise offering(table.error(cause.strip(), index, find_year(table)), *choices)
 
 

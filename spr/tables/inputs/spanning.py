@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr._core.errors import InputError
 from spr.tables.inputs.age_classes import describe_ages
@@ -23,7 +24,15 @@ from spr.tables.inputs.keys import (
     refuse_repeats,
     row_keys,
 )
-from spr.tables.inputs.nesting import ANTLERLESS, Span, members_of, nest, relations, share_out
+from spr.tables.inputs.nesting import (
+    ANTLERLESS,
+    Members,
+    Span,
+    members_of,
+    nest,
+    relations,
+    share_out,
+)
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
 from spr.tables.words.vocabulary import UNKNOWN, YOUNG, Meaning, meaning
@@ -35,22 +44,20 @@ Place = tuple[str | None, int]  # region, year
 
 
 class Labelled(NamedTuple):
-    """Counts under L labels, in a row for each region and year."""
+    """Counts under their labels, in a row for each region and year."""
 
     places: list[Place]
     labels: list[Span]
-    counts: np.ndarray  # (rows, L)
+    counts: Float[np.ndarray, "place label"]
     sexes: tuple[str | None, ...]
     ages: tuple[str, ...]
     error: Callable[[str, int, int], InputError]  # from a cause, a row and a label
 
     @property
-    def members(self) -> np.ndarray:
-        """(L, G * A)"""
+    def members(self) -> Members:
         return members_of(self.labels, self.sexes, len(self.ages))
 
-    def shared_out(self) -> np.ndarray:
-        """(rows, G, A)"""
+    def shared_out(self) -> Float[np.ndarray, "place sex age"]:
         shared = share_out(self.counts, self.members, len(self.ages))
         return shared.reshape(len(shared), len(self.sexes), -1)
 
@@ -97,8 +104,8 @@ def by_labels(
     counts: Counts,
     sexes: tuple[str | None, ...],
     keys: list[Key],
-    matrix: np.ndarray,
-    cells: np.ndarray,
+    matrix: Float[np.ndarray, "key range"],
+    cells: Int[np.ndarray, "key range+1"],
 ) -> Labelled:
     """`matrix` is by key and range of ages, and `cells` are its places in `counts`."""
     places = {place: row for row, place in enumerate(dict.fromkeys((r, y) for r, _, y in keys))}

@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.tables.inputs.age_classes import lower_end
@@ -36,14 +36,16 @@ class Stacked(Table):
 
     files: np.ndarray = field(default_factory=lambda: objects([]))
 
-    def error(self, cause: str, index: Any = None, column: str | None = None) -> InputError:
+    def error(
+        self, cause: str, index: int | np.integer | None = None, column: str | None = None
+    ) -> InputError:
         """An error to raise, for the row at position `index`."""
         found = super().error(cause, index, column)
         if index is None:
             return found
         return InputError(cause, self.files[index], found.row, found.column)
 
-    def select(self, keep: np.ndarray) -> None:
+    def select(self, keep: Bool[np.ndarray, "row"]) -> None:
         """Keep only the rows where `keep` holds."""
         super().select(keep)
         self.files = self.files[keep]
@@ -83,7 +85,7 @@ def _from_names(tables: Sequence[Table]) -> list[str]:
     common = set.intersection(*({word.lower() for word in own} for own in words))
     hunts = set(map(label_key, tables[0].options.hunts))
 
-    def tells(word: str) -> bool:
+    def is_class_or_hunt(word: str) -> bool:
         known = meaning(lower_end(word)) or match_age(word, tables[0].options.ages)
         return bool(known) or word.lower() in ("plus", *hunts)
 
@@ -92,7 +94,9 @@ def _from_names(tables: Sequence[Table]) -> list[str]:
         # A bare number, as in export_2.csv, need not be an age.
         numbered = re.search(r"age|year|yr", stem, re.IGNORECASE)
         own = [w for w in own if w.lower() not in common and (numbered or not w[0].isdigit())]
-        found.append(" ".join(word for word in own if tells(word) and word.lower() != "a"))
+        found.append(
+            " ".join(word for word in own if is_class_or_hunt(word) and word.lower() != "a")
+        )
     return found
 
 

@@ -25,7 +25,7 @@ _HEADINGS = {
 }
 # Alone, these could as well be the day's temperatures.
 _TOO_SHORT = {"low", "lo", "l", "up", "high", "hi", "u"}
-_USUAL_LEVEL = 95.0
+_USUAL_CONFIDENCE = 95.0
 _RANGE = re.compile(r"[(\[]?([\d.,]+%?) ?(?:[-\u2013\u2014;]|to|, ) ?([\d.,]+%?)[)\]]?")
 # No survey of animals is less precise than the first, or more precise than the second.
 LARGEST_CV, _SMALLEST_CV = 2.0, 0.005
@@ -215,42 +215,44 @@ def _from_limits(
     )
     table.refuse(reach == 0, "the limits must lie on both sides of the estimate.", high)
     quantile = np.vectorize(NormalDist().inv_cdf)
-    return reach / quantile(0.5 + _level(table, low, high, ~np.isnan(reach)) / 200)
+    return reach / quantile(0.5 + _confidence(table, low, high, ~np.isnan(reach)) / 200)
 
 
-def _level(table: Table, low: str, high: str, needed: np.ndarray) -> np.ndarray | float:
+def _confidence(table: Table, low: str, high: str, needed: np.ndarray) -> np.ndarray | float:
     """The limits' confidence in percent, from a column or from their headings."""
     if column := table.find("confidence", "level", "confidence level", "conf level", "ci level"):
-        levels = np.where(needed, _in_percent(table.numbers(column, percent=True)), _USUAL_LEVEL)
+        percent = np.where(
+            needed, _in_percent(table.numbers(column, percent=True)), _USUAL_CONFIDENCE
+        )
         cause = "a confidence level, such as 90 or 95, is needed here."
-        table.refuse(~((levels >= 50) & (levels < 100)), cause, column)
-        return levels
+        table.refuse(~((percent >= 50) & (percent < 100)), cause, column)
+        return percent
     first, second = (_stated_percent(column) for column in (low, high))
     if first is None and second is None:
         cause = (
-            f"read '{low}' and '{high}' as {_USUAL_LEVEL:g}% limits. If they are not, put the "
+            f"read '{low}' and '{high}' as {_USUAL_CONFIDENCE:g}% limits. If they are not, put the "
             "level in their headings, as 'lower90', or in a 'confidence' column."
         )
         table.warn(table.error(cause, column=low))
-        return _USUAL_LEVEL
+        return _USUAL_CONFIDENCE
     first, second = first or second or 0, second or first or 0
     percentiles = first < second and np.isclose(first + second, 100)
-    level = second - first if percentiles else first
-    if not ((percentiles or first == second) and 50 <= level < 100):
+    stated = second - first if percentiles else first
+    if not ((percentiles or first == second) and 50 <= stated < 100):
         raise table.error(f"this and '{high}' do not name one confidence level.", column=low)
-    table.note(f"took standard errors from '{low}' and '{high}', as {level:g}% limits.")
-    return level
+    table.note(f"took standard errors from '{low}' and '{high}', as {stated:g}% limits.")
+    return stated
 
 
 def _stated_percent(heading: str) -> float | None:
     if percentile := _percentile(column_key(heading)):
         return percentile
-    # In 'calves per 100 cows', the number is no level.
+    # In 'calves per 100 cows', the number is no confidence level.
     numbers = [float(n) for n in _NUMBER.findall(column_key(heading)) if float(n) < 100]
     if not numbers:
         return None
     return numbers[-1] if "%" in heading else float(_in_percent(numbers[-1]))
 
 
-def _in_percent(level: np.ndarray | float) -> np.ndarray:
-    return np.where(level < 1, 100 * level, level)
+def _in_percent(share: np.ndarray | float) -> np.ndarray:
+    return np.where(share < 1, 100 * share, share)

@@ -225,9 +225,9 @@ def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
     together = group_rows([region, year])[0]
     incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
     weights = np.where(incomplete, 0, seen)
-    for level in (group_rows([region, sex])[0], group_rows([sex])[0]):
+    for pool in (group_rows([region, sex])[0], group_rows([sex])[0]):
         unsampled = np.bincount(together, weights)[together] == 0
-        weights[unsampled] = np.bincount(level, seen)[level][unsampled]
+        weights[unsampled] = np.bincount(pool, seen)[pool][unsampled]
     with np.errstate(invalid="ignore"):
         return weights / np.bincount(together, weights)[together]
 

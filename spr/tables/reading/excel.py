@@ -5,8 +5,9 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import Any
 from xml.etree import ElementTree
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from spr._core.errors import InputError, suggest
 from spr._core.writing import PathLike
@@ -14,7 +15,7 @@ from spr.tables.reading.files import read_bytes
 from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.raw_table import Ledger
-from spr.tables.reading.text import column_key, label_key, listing
+from spr.tables.reading.text import Stored, column_key, label_key, listing
 from spr.tables.words.names import known_as
 from spr.tables.words.sheets import is_about, table_named
 
@@ -42,15 +43,13 @@ def is_workbook(data: bytes) -> bool:
 
 def sheet_rows(
     data: bytes, file: str, options: ReadOptions, ledger: Ledger, notes: list[str]
-) -> list[list[Any]]:
+) -> list[list[Stored]]:
     """Rows from the sheet's first, so that their numbers are Excel's."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
     try:
         markup = _sheet_markup(data, file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
-        def load(name: str) -> Any:
+        def load(name: str) -> CalamineSheet:
             _check_extent(markup.get(name, b""), file, name)
             return book.get_sheet_by_name(name)
 
@@ -74,13 +73,13 @@ def sheet_rows(
     return rows
 
 
-def _visible(book: Any) -> list[str]:
-    from python_calamine import SheetVisibleEnum
-
+def _visible(book: CalamineWorkbook) -> list[str]:
     return [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
 
 
-def _sheet_for(table: str, shown: list[str], load: Callable[[str], Any], file: str) -> str:
+def _sheet_for(
+    table: str, shown: list[str], load: Callable[[str], CalamineSheet], file: str
+) -> str:
     """The sheet that is named for the table, or else the only one that could hold it."""
     names = [name for name in shown if column_key(name) == column_key(table)]
     if not names and len(names := shown) > 1:
@@ -104,8 +103,6 @@ def _sheet_for(table: str, shown: list[str], load: Callable[[str], Any], file: s
 
 def sheets_with_tables(path: PathLike) -> list[str]:
     """The sheets that hold more than headings or prose; none, unless this is a workbook."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
     try:
         with open(path, "rb") as file:
             if not is_workbook(file.read(4)):
@@ -119,7 +116,7 @@ def sheets_with_tables(path: PathLike) -> list[str]:
         return []  # Whoever reads the file will say what is wrong with it.
 
 
-def _holds_table(book: Any, markup: bytes, name: str) -> bool:
+def _holds_table(book: CalamineWorkbook, markup: bytes, name: str) -> bool:
     try:
         _check_extent(markup, "", name)
     except InputError:
@@ -129,7 +126,7 @@ def _holds_table(book: Any, markup: bytes, name: str) -> bool:
     return _may_be_table(top) or (bool(table_named(name)) and len(top) > 1)
 
 
-def _may_be_table(top: list[list[Any]]) -> bool:
+def _may_be_table(top: list[list[Stored]]) -> bool:
     """A read-me sheet has hardly any rows of two cells or more."""
     return sum(len(row) - row.count("") > 1 for row in top) > 1
 
@@ -192,7 +189,9 @@ def _check_extent(markup: bytes, file: str, name: str) -> None:
         )
 
 
-def _fill_merged_labels(rows: list[list[Any]], merged: list[Any]) -> None:
+def _fill_merged_labels(
+    rows: list[list[Stored]], merged: list[tuple[tuple[int, int], tuple[int, int]]]
+) -> None:
     """A year, region or sex merged down several rows belongs to each. A merged count does not."""
     labels = {
         place
@@ -206,7 +205,7 @@ def _fill_merged_labels(rows: list[list[Any]], merged: list[Any]) -> None:
                 row[left] = rows[top][left]
 
 
-def _restore_errors(rows: list[list[Any]], markup: bytes) -> None:
+def _restore_errors(rows: list[list[Stored]], markup: bytes) -> None:
     if b't="e"' not in markup and b"<f" not in markup:
         return
     for cell in _UNUSABLE_CELL.finditer(markup):

@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 from spr._core.errors import InputError
 from spr._core.writing import PathLike
@@ -89,7 +88,7 @@ def _western(text: str, file: str) -> str:
 
 def text_rows(
     data: bytes, file: str, options: ReadOptions, notes: list[str]
-) -> tuple[Iterator[list[Any]], str]:
+) -> tuple[Iterator[list[str]], str]:
     """The rows of a delimited text file, blank ones included, and its delimiter."""
     data = to_utf8(data, file, options.encoding, notes)
     start = data[:200_000].decode("utf-8", "ignore")
@@ -98,7 +97,7 @@ def text_rows(
     declared = re.match(r'"?sep=([^"\r\n])"?[\r\n]', start, re.IGNORECASE)
     delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(start))
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Iterator[list[str]]:
         lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
         # Strict, or a stray quote mark would swallow the rows after it.
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)

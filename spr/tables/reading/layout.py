@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.report.answers import plural
 from spr.tables.reading.dates import is_date, without_times
-from spr.tables.reading.text import Cell, column_key, is_number, listing, show, to_cell
+from spr.tables.reading.text import Cell, Stored, column_key, is_number, listing, show, to_cell
 from spr.tables.words.names import known_as
 from spr.tables.words.vocabulary import TOTAL
 
@@ -28,6 +27,7 @@ _LABELS = known_as("year", "date", "region")
 FEW_LABELS = 8
 _HEADER_SEARCH = 60
 _CHUNK = 250  # small, so that rows die young and the garbage collector has little to do
+_Row = Sequence[Stored]
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,16 @@ class CellColumns:
     few: dict[str, list[str]] = field(default_factory=dict)  # the labels of such unread columns
 
 
-class _Tidied(dict[Any, Cell]):
+class _Tidied(dict[Stored, Cell]):
     """Tidies each distinct value once, and lets equal cells share one object."""
 
-    def __missing__(self, value: Any) -> Cell:
+    def __missing__(self, value: Stored) -> Cell:
         cell = self[value] = to_cell(value)
         return cell
 
 
 def find_grid(
-    rows: Iterator[list[Any]],
+    rows: Iterator[_Row],
     file: str,
     notes: list[str],
     *,
@@ -82,7 +82,7 @@ def find_grid(
     body = _Body(start[at], named[-1] + 1, delimited, file, last=first)
     rows = chain(start[first:], rows)
     columns: dict[int, list[Cell]] = {place: [] for place in (*kept, *unnamed)}
-    few: dict[int, set[Any]] = {place: set() for place in named if place not in kept}
+    few: dict[int, set[Stored]] = {place: set() for place in named if place not in kept}
     tidied = _Tidied()
     numbers, hashes = array("q"), array("q")
     while chunk := list(islice(rows, _CHUNK)):
@@ -218,7 +218,7 @@ def _is_remark(text: str, *, after_gap: bool) -> bool:
     return bool(marked or (after_gap and " " in text and re.search(r"[^\W\d]{2}", text)))
 
 
-def _is_blank(value: Any) -> bool:
+def _is_blank(value: Stored) -> bool:
     return isinstance(value, str) and not value.strip()
 
 
@@ -226,7 +226,7 @@ def _is_blank(value: Any) -> bool:
 class _Body:
     """Sorts the rows under the header. One of another width may have slipped a column."""
 
-    header: list[Any]
+    header: _Row
     needed: int  # cells up to the last heading
     delimited: bool
     file: str
@@ -235,7 +235,7 @@ class _Body:
     repeats: list[int] = field(default_factory=list)
     footnotes: list[str] = field(default_factory=list)
 
-    def data(self, rows: list[list[Any]], first: int) -> tuple[Sequence[int], list[list[Any]]]:
+    def data(self, rows: list[_Row], first: int) -> tuple[Sequence[int], list[_Row]]:
         """Of these rows, those that hold data: their numbers, and their cells at full width."""
         numbers = range(first, first + len(rows))
         if (
@@ -248,9 +248,9 @@ class _Body:
             return numbers, rows
         kept = [(n, row) for n, row in zip(numbers, rows, strict=True) if self._is_data(n, row)]
         padding = [""] * len(self.header)
-        return [n for n, _ in kept], [row + padding[len(row) :] for _, row in kept]
+        return [n for n, _ in kept], [[*row, *padding[len(row) :]] for _, row in kept]
 
-    def _is_data(self, number: int, row: list[Any]) -> bool:
+    def _is_data(self, number: int, row: _Row) -> bool:
         if row == self.header:
             self.repeats.append(number)
             return False

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int, Shaped
 
 from spr._core.errors import InputError
 from spr.report.answers import plural
@@ -140,7 +140,9 @@ class RawTable:
         """What the file calls a column, which may have been renamed."""
         return self.headings.get(column, column)
 
-    def error(self, cause: str, index: Any = None, column: str | None = None) -> InputError:
+    def error(
+        self, cause: str, index: int | np.integer | None = None, column: str | None = None
+    ) -> InputError:
         """An error to raise, for the row at position `index`."""
         if index is not None and column in self.origins:
             return InputError(cause, self.place, *self.origins[column][index])
@@ -148,7 +150,7 @@ class RawTable:
         return InputError(cause, self.place, row, column and self.heading(column))
 
     def refuse(
-        self, bad: np.ndarray, cause: str, column: str | None = None, *choices: Choice
+        self, bad: Bool[np.ndarray, "row"], cause: str, column: str | None = None, *choices: Choice
     ) -> None:
         """Raise for the first row where `bad` holds; '{}' in `cause` stands for its cell.
 
@@ -202,7 +204,7 @@ class RawTable:
             self.ledger.meanings[self.heading(column)] = meaning
         self.ledger.labels.setdefault(self.heading(column), {}).update(labels)
 
-    def select(self, keep: np.ndarray) -> None:
+    def select(self, keep: Bool[np.ndarray, "row"]) -> None:
         """Keep only the rows where `keep` holds."""
         self.cells = {name: cells[keep] for name, cells in self.cells.items()}
         self.rows = self.rows[keep]
@@ -269,7 +271,7 @@ class RawTable:
         """The columns that no getter has read."""
         return [column for column in self.cells if column not in self._used]
 
-    def distinct(self, column: str) -> tuple[np.ndarray, list[Cell]]:
+    def distinct(self, column: str) -> tuple[Int[np.ndarray, "row"], list[Cell]]:
         """Each row's place in a list of the distinct cells. The last is None, for missing."""
         self._used.add(column)
         codes, values = pd.factorize(self.cells[column])
@@ -290,7 +292,7 @@ class RawTable:
         cells = [c for c in cells if c == c and show(c).lower() not in missing]
         return 2 * sum(not isinstance(c, str) or is_number(c) for c in cells) >= len(cells)
 
-    def labels(self, column: str, *, required: bool = False) -> np.ndarray:
+    def labels(self, column: str, *, required: bool = False) -> Shaped[np.ndarray, "row"]:
         """Text, or None where missing. Spellings that differ only in case become the commonest."""
         codes, cells = self.distinct(column)
         uses = np.bincount(codes + 1, minlength=len(cells))[1:]

@@ -2,10 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,15 @@ from spr.tables.reading.layout import CellColumns, find_grid, frame_grid
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.raw_table import ROW_FILTER, Ledger, find_year, keep_chosen_years, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, label_key, listing, natural_order, nearest, show
+from spr.tables.reading.text import (
+    Stored,
+    column_key,
+    label_key,
+    listing,
+    natural_order,
+    nearest,
+    show,
+)
 from spr.tables.reading.totals import drop_summed_rows, drop_total_rows
 from spr.tables.reading.units import ask_about_titles
 from spr.tables.words.names import SYNONYMS, known_as
@@ -60,6 +67,7 @@ def read_table(
         file = os.fspath(source.path)
         data = files.read_bytes(file)
         checksum = hashlib.sha256(data).hexdigest()
+        rows: Iterator[Sequence[Stored]]
         if excel.is_workbook(data):
             rows = iter(excel.sheet_rows(data, file, options, ledger, notes))
         else:
@@ -94,7 +102,9 @@ def read_table(
     return table
 
 
-def read_beside(source: TableLike, options: ReadOptions | None, **how: Any) -> Table:
+def read_beside(
+    source: TableLike, options: ReadOptions | None, *, name: str, expect: Iterable[str] = ()
+) -> Table:
     """`read_table` for a table that shares the main one's options, but is seldom laid out like it.
 
     It is given the shared sheet, header row and delimiter only if it cannot be read without them.
@@ -104,10 +114,10 @@ def read_beside(source: TableLike, options: ReadOptions | None, **how: Any) -> T
     plain = replace(shared, sheet=None, header_row=None, delimiter=None)
     if plain != shared:
         with suppress(InputError):
-            table = read_table(source, options=plain, lenient=True, **how)
+            table = read_table(source, options=plain, name=name, expect=expect, lenient=True)
             if len(table.cells) > 1:
                 return table
-    return read_table(source, options=shared, lenient=True, **how)
+    return read_table(source, options=shared, name=name, expect=expect, lenient=True)
 
 
 def refuse_absent(tables: Sequence[Table], among: Collection[str] | None = None) -> None:

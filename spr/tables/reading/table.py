@@ -8,6 +8,7 @@ from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float, Int, Shaped
 
 from spr._core.errors import suggest
 from spr.tables.reading import dates, leftovers, screening, units
@@ -90,7 +91,7 @@ class Table(RawTable):
         leftovers.account_for(self, {column: self.cells[column] for column in self.unused()})
         ask_about_qualifiers(self)
 
-    def flags(self, column: str) -> np.ndarray:
+    def flags(self, column: str) -> Bool[np.ndarray, "row"]:
         """True or False, from yes/no, true/false or 1/0. A blank is refused."""
         codes, cells = self.distinct(column)
         flags = np.array([YES_OR_NO.get(label_key(show(cell))) for cell in cells], dtype=object)[
@@ -107,7 +108,7 @@ class Table(RawTable):
         maximum: float | None = None,
         required: bool = False,
         percent: bool = False,
-    ) -> np.ndarray:
+    ) -> Float[np.ndarray, "row"]:
         """Finite floats within inclusive bounds, NaN where missing. `percent` allows '12%'.
 
         Like `counts`, it looks for codes that mean missing, gross outliers and wrong totals.
@@ -123,7 +124,9 @@ class Table(RawTable):
         self.screen([column], values)
         return values
 
-    def counts(self, column: str, *, required: bool = False, whole: bool = True) -> np.ndarray:
+    def counts(
+        self, column: str, *, required: bool = False, whole: bool = True
+    ) -> Float[np.ndarray, "row"]:
         """Numbers of animals, as floats. A blank is NaN, or 0 under `blank_is_zero`."""
         values = self.parse_counts(column, required=required, whole=whole)
         self.screen([column], values, count=True)
@@ -135,7 +138,7 @@ class Table(RawTable):
 
     def parse_counts(
         self, column: str, *, required: bool = False, whole: bool = True
-    ) -> np.ndarray:
+    ) -> Float[np.ndarray, "row"]:
         """`counts`, without the `screen`."""
         values = self.parse_numbers(column, count=True, whole=whole)
         if self.options.blank_is_zero and (blank := pd.isna(self.cells[column])).any():
@@ -157,7 +160,7 @@ class Table(RawTable):
 
     def parse_numbers(
         self, column: str, *, count: bool = False, whole: bool = False, percent: bool = False
-    ) -> np.ndarray:
+    ) -> Float[np.ndarray, "row"]:
         """The column's numbers, whatever their size."""
         self._used.add(column)
         if self.cells[column].dtype != object and not self.options.missing:
@@ -168,7 +171,7 @@ class Table(RawTable):
         self.refuse(np.abs(values) > _LARGEST, "{} is too large to be right.", column)
         return values
 
-    def dates(self, column: str, *, required: bool = False) -> np.ndarray:
+    def dates(self, column: str, *, required: bool = False) -> Shaped[np.ndarray, "row"]:
         """datetime64[D], NaT where missing."""
         codes, cells = self.distinct_dates(column)
         days = np.array(_days(self, column, codes, cells), dtype="datetime64[D]")[codes]
@@ -176,13 +179,13 @@ class Table(RawTable):
             self.refuse(np.isnat(days), "a date is needed here.", column)
         return days
 
-    def distinct_dates(self, column: str) -> tuple[np.ndarray, list[Cell]]:
+    def distinct_dates(self, column: str) -> tuple[Int[np.ndarray, "row"], list[Cell]]:
         """`distinct`, with times of day taken off."""
         codes, cells = self.distinct(column)
         merged, days = pd.factorize(np.array([dates.without_time(c) for c in cells], dtype=object))
         return merged[codes], [*days, None]
 
-    def years(self, column: str, *, required: bool = True) -> np.ndarray:
+    def years(self, column: str, *, required: bool = True) -> Shaped[np.ndarray, "row"]:
         """Years from years, seasons or dates: int64 if `required`, else floats with NaN."""
         result = _years(self, column)
         if not required:
@@ -191,7 +194,9 @@ class Table(RawTable):
         return result.astype(np.int64)
 
 
-def _from_text(table: Table, column: str, count: bool, whole: bool, percent: bool) -> np.ndarray:
+def _from_text(
+    table: Table, column: str, count: bool, whole: bool, percent: bool
+) -> Float[np.ndarray, "row"]:
     """Each row's number, or NaN. A `count` may be a dash, and `percent` allows '12%'."""
     codes, cells = table.distinct(column)
     texts = {
@@ -331,7 +336,7 @@ def _order_of_file(table: Table, column: str, misfits: list[list[int]]) -> str |
     return proven.pop() if len(proven) == 1 else None
 
 
-def _years(table: Table, column: str) -> np.ndarray:
+def _years(table: Table, column: str) -> Float[np.ndarray, "row"]:
     """Each row's hunting year, from years, seasons or dates; NaN where missing."""
     codes, cells = table.distinct_dates(column)
     years = np.full(len(cells), np.nan)

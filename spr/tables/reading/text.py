@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
@@ -13,6 +13,8 @@ import pandas as pd
 
 from spr._core.writing import FORMULA_START
 
+# A value as a text file or a workbook gives it.
+Stored = int | float | str | bool | time | date | datetime | timedelta
 # A number that the source stored as one, tidied text, or None for a blank.
 Cell = float | str | None
 
@@ -136,13 +138,13 @@ def label_key(label: str) -> str:
     return whole[1] if whole else key.rstrip(".") or key
 
 
-def natural_order(label: str) -> tuple[list[Any], str]:
+def natural_order(label: str) -> tuple[list[int | str], str]:
     """A sort key that puts 'Unit 2' before 'Unit 10'."""
     parts = re.split(r"([0-9]{1,30})", label.casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], label
 
 
-def listing(items: Iterable[Any], *, most: int = 8, quote: bool = True) -> str:
+def listing(items: Iterable[str | int | None], *, most: int = 8, quote: bool = True) -> str:
     """The first few items, for a message."""
     every = [str(item) for item in items]
     shown = ", ".join(quoted(item) if quote else item for item in every[:most])

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from spr._core.errors import InputError
 from spr.report.answers import plural
@@ -135,14 +136,18 @@ def _parts(
     yield from (rows, rows & (block == block[place] - 1), rows & (block == block[place]))
 
 
-def _adds_up(stated: np.ndarray, part: np.ndarray) -> np.ndarray:
+def _adds_up(
+    stated: Float[np.ndarray, "column"], part: Float[np.ndarray, "row column"]
+) -> Bool[np.ndarray, "column"]:
     total = np.nansum(part, axis=0)
     slack = np.where((part % 1 > 0).any(axis=0), _ROUNDING * np.abs(total), 0)
     hides_blank = np.isnan(part).any(axis=0) & (stated > total)
     return (np.abs(stated - total) <= slack) | hides_blank
 
 
-def _is_between(stated: np.ndarray, part: np.ndarray) -> np.ndarray:
+def _is_between(
+    stated: Float[np.ndarray, "column"], part: Float[np.ndarray, "row column"]
+) -> Bool[np.ndarray, "column"]:
     """Whether it could be a mean, a rate or the standard error of a sum, which do not add up."""
     low, high = np.fmin.reduce(part), np.fmax.reduce(part)
     in_quadrature = np.isclose(stated, np.sqrt(np.nansum(part**2, axis=0)), rtol=0.02)
@@ -207,9 +212,11 @@ def _groups(codes: np.ndarray, labels: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def _sums(
-    values: np.ndarray, present: np.ndarray, says_all: list[bool]
+    values: Float[np.ndarray, "label group column"],
+    present: Bool[np.ndarray, "label group"],
+    says_all: list[bool],
 ) -> Iterator[tuple[int, list[int], np.ndarray]]:
-    """From (label, group, column): each label that is a sum, its parts, and the groups of both."""
+    """Each label that is a sum, its parts, and the groups of both."""
     count, everything, anyone = len(values), values.sum(axis=0), present.sum(axis=0)
     slack = np.where((values % 1 > 0).any(axis=(0, 1)), _ROUNDING, 0)
     for place, own in enumerate(values):

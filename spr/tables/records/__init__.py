@@ -1,1 +1,1 @@
-"""Records of single animals, counted into a harvest table."""
+"""Records of single animals: harvest records, which `tally` counts, and collars and bands."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spr.report.answers import plural
 from spr.tables.inputs.auxiliary import Context
-from spr.tables.inputs.keys import Columns, group_by, refuse_repeats, rows_of
+from spr.tables.inputs.keys import Columns, group_by, refuse_repeats, rows_of, set_years
 from spr.tables.reading.dates import Season, is_date
 from spr.tables.reading.questions import Choice, ignoring, naming, offering
 from spr.tables.reading.raw_table import find_year, leave_out
@@ -71,7 +71,7 @@ def _matrix(table: Table, context: Context, years: dict[str, int]) -> Columns:
     year = table.find("year", *_RELEASE_YEAR, "cohort") or find_year(table) or table.require("year")
     number = table.find("banded", *_NUMBER) or table.require("banded", "n")
     first, last = context.coverage.span
-    marked.set_years(table, year, table.years(year))
+    set_years(table, year, table.years(year))
     released = table.cells["year"]
     leave_out(table, (released < first) | (released > last), "banded outside the harvest's years")
     if not len(table):
@@ -145,7 +145,7 @@ def _single_bands(table: Table, context: Context) -> Columns:
 
     first, last = context.coverage.span
     last = min(last, int(np.nanmax(found.year)))
-    marked.set_years(table, release, put_on.year)
+    set_years(table, release, put_on.year)
     reasons = {
         "banded during the hunt": in_season,
         "banded before the harvest's years": put_on.year < first,

@@ -4,10 +4,11 @@ A year runs from the opening of one hunt to that of the next. A stay is one anim
 """
 
 import calendar
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr.report.answers import plural
 from spr.tables.inputs.auxiliary import Context
@@ -58,12 +59,16 @@ _ENDINGS = {
 class Moment(NamedTuple):
     """How much of a year's hunt, and of the whole year, has passed."""
 
-    hunt: Any
-    year: Any
+    hunt: Float[np.ndarray, "*hunt stay"] | float
+    year: Float[np.ndarray, "stay"] | float
 
 
 def stay_columns(
-    fate: np.ndarray, entry: Moment, exit: Moment, limit: Moment, season: Any
+    fate: Int[np.ndarray, "stay"],
+    entry: Moment,
+    exit: Moment,
+    limit: Moment,
+    season: Float[np.ndarray, "stay"] | float,
 ) -> dict[str, np.ndarray]:
     """What each stay adds to its year's row. `season` is the share of the year that is hunted.
 
@@ -133,7 +138,7 @@ def read_collars(table: Table, context: Context) -> Columns:
     columns = stay_columns(ending, entry, exit, until, season.days(year) / length)
     if len(season.ends) > 2:
         entry, exit = (Moment(season.hunts_passed(days, year), 0) for days in dates[:2])
-        ahead = np.zeros((len(exit.hunt), len(table)))
+        ahead = np.zeros((len(season.ends) // 2, len(table)))
         for own in (region == one for one in np.unique(region)):
             ahead[:, own] = _hunts_ahead(season, start[own], end[own], np.isin(fate[own], DEATHS))
         until = Moment(exit.hunt + ahead[:, animal], 0)
@@ -241,8 +246,8 @@ def _study_ends(group: np.ndarray, end: np.ndarray, fate: np.ndarray) -> np.ndar
 
 def _hunts_ahead(
     season: Season, start: np.ndarray, end: np.ndarray, dead: np.ndarray
-) -> np.ndarray:
-    """(hunts, animals): for how much more of each hunt that year the dead would have been followed.
+) -> Float[np.ndarray, "hunt animal"]:
+    """For how much more of each hunt that year the dead would have been followed.
 
     Collars may be meant to come off between two hunts. So the chance that a collar stays on is
     that of the other animals', by Kaplan and Meier's estimator.

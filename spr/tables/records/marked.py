@@ -92,15 +92,6 @@ def grow(
     return labels, ~grows | (now >= 0)
 
 
-def set_years(table: Table, column: str, years: np.ndarray) -> None:
-    """Put these years where every table has its years, in place of this column."""
-    table.read_as(column, "the year")
-    table.headings = {**table.headings, "year": table.heading(column)}
-    for name in (column, table.find("date")):
-        table.cells.pop(name or "", None)
-    table.cells["year"] = years.astype(float)
-
-
 def account(table: Table, used: Mapping[str, int]) -> None:
     """Say what became of every record, and refuse a table of which none could be used."""
     total = len(table) + sum(table.left_out.values())

@@ -19,7 +19,7 @@ from spr.tables.reading.reader import read_beside, read_table, refuse_absent
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import column_key, label_key, listing, natural_order, nearest
 from spr.tables.records.columns import NEEDED, is_wanted
-from spr.tables.records.counting import WORD_SCOPES, Records, RegionMap, Rules, parse_dates
+from spr.tables.records.counting import WORD_SCOPES, Animal, Records, RegionMap, Rules, parse_dates
 from spr.tables.words.vocabulary import (
     ADULT,
     STANDARD_NAMES,
@@ -75,7 +75,7 @@ class Tally(AnalysisResult):
     _command = "tally"
     _shown_by = "spr.tables.records.views"
 
-    def _sources(self) -> Iterable[Any]:
+    def _sources(self) -> Iterable[dict[str, Any]]:
         return self.files
 
 
@@ -114,8 +114,11 @@ def tally(
         pool: "region", "sex" or both, to add up over them.
         options: How to read the records, including `columns`, `year_start` and `ages`.
     """
-    single = isinstance(records, str | os.PathLike | pd.DataFrame | Source)
-    sources: list[Any] = [records] if single else list(records)  # type: ignore[arg-type]
+    sources = (
+        [records]
+        if isinstance(records, str | os.PathLike | pd.DataFrame | Source)
+        else list(records)
+    )
     if not sources:
         raise InputError("there are no files of records to count.")
     places = None if regions is None else _read_regions(regions, options)
@@ -194,7 +197,7 @@ def _file_account(file: Records) -> dict[str, Any]:
 
 def _compare_files(files: list[Records], rules: Rules) -> list[str]:
     """Refuse files that cannot be added together, and note what may be wrong with the rest."""
-    first_with: dict[Any, Records] = {}
+    first_with: dict[tuple[str, frozenset[tuple[Animal, int]]], Records] = {}
     for file in files:
         content = (file.table.sha256, frozenset(file.animals.items()))
         if (twin := first_with.setdefault(content, file)) is not file:
@@ -230,7 +233,9 @@ def _compare_files(files: list[Records], rules: Rules) -> list[str]:
     return notes
 
 
-def _age_classes(files: list[Records], notes: list[str]) -> tuple[tuple[str, ...], dict[Any, str]]:
+def _age_classes(
+    files: list[Records], notes: list[str]
+) -> tuple[tuple[str, ...], dict[str | Meaning | None, str]]:
     """The age columns, and the column for each age that the records give."""
     lists = {tuple(file.table.options.ages) for file in files}
     if len(lists) > 1:
@@ -292,11 +297,10 @@ def _cross_tabulate(
         counts.setdefault(row, Counter())[column_of.get(age, _UNKNOWN_AGE)] += number
     _fill_zeros(counts, notes)
 
-    def order(row: Key) -> Any:
-        return row[0] == UNKNOWN, natural_order(row[0] or ""), row[1] or "", row[2]
-
-    rows = sorted(counts, key=order)
-    columns: dict[str, list[Any]] = {"year": [row[2] for row in rows]}
+    rows = sorted(
+        counts, key=lambda r: (r[0] == UNKNOWN, natural_order(r[0] or ""), r[1] or "", r[2])
+    )
+    columns: dict[str, list[str | int | None]] = {"year": [row[2] for row in rows]}
     for part, name in enumerate(("region", "sex")):
         if rows[0][part] is not None:
             columns[name] = [row[part] for row in rows]
@@ -310,7 +314,8 @@ def _cross_tabulate(
 def _fill_zeros(counts: dict[Key, Counter[str]], notes: list[str]) -> None:
     """A region and sex with no records in a year that has some took nothing in that year."""
     years = sorted({row[2] for row in counts})
-    regions, sexes = ({row[part] for row in counts} - {UNKNOWN} for part in (0, 1))
+    regions = {region for region, _, _ in counts} - {UNKNOWN}
+    sexes = {sex for _, sex, _ in counts} - {UNKNOWN}
     if years[-1] - years[0] >= MAX_YEARS:
         raise InputError(
             f"the records run from {years[0]} to {years[-1]}, more than the limit of {MAX_YEARS} "
@@ -328,7 +333,7 @@ def _fill_zeros(counts: dict[Key, Counter[str]], notes: list[str]) -> None:
         if (region, year) not in busy
     )
     for row in product(regions, sexes, years):
-        counts.setdefault(row, Counter())  # type: ignore[arg-type]
+        counts.setdefault(row, Counter())
     if idle:
         where = listing((f"'{region}' in {year}" for region, year in idle), quote=False)
         notes.append(
