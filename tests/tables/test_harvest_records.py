@@ -105,6 +105,16 @@ def test_sharing_out_keeps_every_animal():
     np.testing.assert_allclose(share_out(counts, members, 3).sum(axis=1), counts.sum(axis=1))
 
 
+def test_sharing_out_follows_the_finer_counts_however_uneven():
+    # Females of three ages and then males, of which none is old.
+    truth = np.array([40, 8, 72, 100, 20, 0])
+    single = [Span(sex, age, age) for sex in "fm" for age in range(3)]
+    members = members_of([*single, Span("f", 1, 2), Span(None, 0, 2)], ("f", "m"), 3)
+    # A quarter were neither sexed nor aged, and half of the other grown females were not aged.
+    counts = np.array([30, 3, 27, 75, 15, 0, 30, 60], dtype=float)
+    np.testing.assert_allclose(share_out(counts, members, 3), truth)
+
+
 HUNTS = "year,season,juvenile,adult 2019,gun,9,8 2019,bow,2,1 2020,gun,7,6"
 
 

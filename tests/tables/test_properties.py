@@ -7,15 +7,12 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from spr import InputError
 from spr.tables import ReadOptions, csv_text, read_inputs, read_table, safe_names, tally
-
-
-def seeded(examples):
-    return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
+from tests.tables.fuzzing import seeded
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,10 @@ def test_the_season_agrees_with_the_calendar(text, is_open):
     np.testing.assert_array_equal(season.is_open(days), hunting)
     passed = season.passed(days + 1, np.full(len(days), 2019))
     np.testing.assert_allclose(passed, hunting.cumsum() / hunting.sum())
+    hunt_of_day = np.cumsum(np.diff(hunting, prepend=0) == 1) * hunting
+    by_hunt = [hunt_of_day == hunt for hunt in range(1, hunt_of_day.max() + 1)]
+    passed = season.hunts_passed(days + 1, np.full(len(days), 2019))
+    np.testing.assert_allclose(passed, [own.cumsum() / own.sum() for own in by_hunt])
 
 
 @pytest.mark.parametrize(

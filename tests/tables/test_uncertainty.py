@@ -58,6 +58,21 @@ def test_rates_take_limits_even_where_one_was_cut_at_1(tmp_path, table):
     np.testing.assert_allclose(read(tmp_path, text, table)[0]["se"] * Z95, [0.1, 0.15], rtol=1e-6)
 
 
+@pytest.mark.parametrize("cv", [0.1, 0.3, 0.5])
+def test_skewed_limits_give_an_error_that_is_a_little_too_large(tmp_path, cv):
+    # Distance sampling reports log-normal limits, which reach further up than down.
+    factor = np.exp(Z95 * np.sqrt(np.log1p(cv**2)))
+    text = f"year,estimate,lower95,upper95\n2015,80,{80 / factor},{80 * factor}\n"
+    assert 1 <= read(tmp_path, text)[0]["se"][0] / (80 * cv) < 1.1
+
+
+def test_a_survey_without_an_error_gets_the_median_cv_of_the_others(tmp_path):
+    text = "year,estimate,se\n2014,1,0.1\n2015,4,0.8\n2016,2,1.8\n2017,3,\n"
+    table, notes = read(tmp_path, text, "broods")
+    np.testing.assert_allclose(table["se"], [0.1, 0.8, 1.8, 0.6])
+    assert "median CV of its other rows (20%)" in notes
+
+
 def test_surveyed_harvest_totals_take_limits(tmp_path):
     text = "year,total,lower95,upper95\n2015,400,300,500\n2016,420,,\n2017,450,400,500\n"
     (tmp_path / "totals.csv").write_text(text)
