@@ -37,7 +37,7 @@ class Estimation(NamedTuple):
 
 
 @dataclass
-class Progress:
+class LongFitLog:
     """Says how a long fit is going, on standard error."""
 
     _spoke: float = field(default_factory=time.monotonic)
@@ -46,10 +46,10 @@ class Progress:
         if time.monotonic() - self._spoke < _QUIET_SECONDS or not state.evaluations.any():
             return
         self._spoke, count = time.monotonic(), len(state.evaluations)
-        news = f"{count - unfinished} of {count} data sets are fitted"
+        line = f"{count - unfinished} of {count} data sets are fitted"
         if count == 1:
-            news = f"objective {state.best.value[0]:.4f} after {state.evaluations[0]} evaluations"
-        print(f"spr.laplace: {news}", file=sys.stderr, flush=True)
+            line = f"objective {state.best.value[0]:.4f} after {state.evaluations[0]} evaluations"
+        print(f"spr.laplace: {line}", file=sys.stderr, flush=True)
 
 
 def estimate(

@@ -10,26 +10,20 @@ import pandas as pd
 from spr._core.errors import InputError, suggest
 from spr._core.progress import shown_if, task
 from spr._core.runtime import float64
-from spr.laplace.arguments import (
-    Names,
-    Values,
-    build_setup,
-    data_sets,
-    is_numbers,
-    leaders_of,
-    shared_by_ties,
-    start_values,
-)
 from spr.laplace.batch.packing import take
 from spr.laplace.checks.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
 from spr.laplace.checks.tracing import check_indices, first_missing, trace
-from spr.laplace.estimation import Estimation, Progress, estimate
-from spr.laplace.named import Flattened
+from spr.laplace.estimation import Estimation, LongFitLog, estimate
+from spr.laplace.named import Flattened, Layout
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.optimize.optimizer import Limits
+from spr.laplace.problem import Setup
 from spr.laplace.result import FittedProblem, Result
 from spr.laplace.solution import OPTIMIZERS
 from spr.laplace.status import Findings, describe, names_of, zero_scales
+
+Values = Mapping[str, Any]
+Names = Iterable[str] | Values
 
 # A flat log standard deviation below this has run off to minus infinity, and not to plus.
 _VANISHED = -4
@@ -78,7 +72,7 @@ def fit(
         tied: Groups of parameters or elements that share one value, as `[["a", "b[0]"]]`.
         progress: Whether a long fit says on standard error how it is going.
     """
-    batch = jax.tree.map(lambda leaf: np.asarray(leaf)[None], data, is_leaf=is_numbers)
+    batch = jax.tree.map(lambda leaf: np.asarray(leaf)[None], data, is_leaf=_is_numbers)
     return fit_many(
         nll,
         fixed,
@@ -123,14 +117,14 @@ def fit_many(
         raise InputError(f"there is no optimizer '{optimizer}'. {suggest(optimizer, OPTIMIZERS)}")
     if max_iterations < 1 or (bandwidth is not None and bandwidth < 0):
         raise InputError("max_iterations must be positive, and bandwidth cannot be negative.")
-    data, count = data_sets(data)
-    layout, starts = start_values(fixed, count, "fixed")
-    random_layout, random_starts = start_values(random or {}, count, "random")
+    data, count = _data_sets(data)
+    layout, starts = _start_values(fixed, count, "fixed")
+    random_layout, random_starts = _start_values(random or {}, count, "random")
     if not starts.size:
         raise InputError("fixed is empty. To evaluate a model, name its parameters in held.")
-    leaders = leaders_of(layout, tied)
-    is_scale, is_log_scale = (shared_by_ties(layout.mask(x), leaders) for x in (scales, log_scales))
-    setup = build_setup(
+    leaders = _leaders_of(layout, tied)
+    is_scale, is_log_scale = (_of_leaders(layout.mask(x), leaders) for x in (scales, log_scales))
+    setup = _build_setup(
         layout,
         starts,
         random_starts,
@@ -156,7 +150,7 @@ def fit_many(
             bandwidth=bandwidth,
             largest_array=traced.largest,
             optimizer=optimizer,
-            limits=Limits(iterations=max_iterations, watch=Progress() if progress else None),
+            limits=Limits(iterations=max_iterations, watch=LongFitLog() if progress else None),
         )
         shifts = _certain_shifts(found, data)
     outside = "an array that nll reads" if traced.missing else None
@@ -230,3 +224,94 @@ def _result(context: FittedProblem, findings: Findings, mode_variance: np.ndarra
         flat=findings.flat,
         _context=context,
     )
+
+
+def _is_numbers(node: Any) -> bool:
+    return isinstance(node, list) and all(map(np.isscalar, node))
+
+
+def _data_sets(data: Any) -> tuple[Any, int]:
+    """The data as NumPy arrays, and the number of data sets."""
+    data = jax.tree.map(np.asarray, data, is_leaf=_is_numbers)
+    leaves = jax.tree.leaves(data)
+    if any(leaf.dtype.kind not in "biuf" for leaf in leaves):
+        raise InputError("data must be numbers: an array, or a dict or tuple of arrays.")
+    lengths = {leaf.shape[:1] for leaf in leaves} or {(1,)}
+    if len(lengths) > 1 or lengths & {(), (0,)}:
+        raise InputError("every array in data needs the same leading axis, over the data sets.")
+    return data, lengths.pop()[0]
+
+
+def _start_values(
+    values: Values | list[Values], count: int, role: str
+) -> tuple[Layout, np.ndarray]:
+    each = [values] if isinstance(values, Mapping) else values
+    if not isinstance(each, list) or len(each) not in (1, count):
+        raise InputError(f"{role} must be a dict of start values, or one for each data set.")
+    layout = Layout.of(each[0])
+    starts = np.array([layout.flatten(one) for one in each])
+    if not np.isfinite(starts).all():
+        bad = names_of(layout.labels, ~np.isfinite(starts).all(axis=0))
+        raise InputError(f"the start value of {bad[0]} is not a finite number.")
+    return layout, np.repeat(starts, count // len(each), axis=0)
+
+
+def _leaders_of(layout: Layout, tied: Iterable[Iterable[str] | str]) -> tuple[int, ...]:
+    """For each element, the one whose value it takes: the first of its group, or itself."""
+    labels, leaders = layout.labels, list(range(len(layout.labels)))
+    seen: set[int] = set()
+    for group in tied:
+        members = []
+        for name in [group] if isinstance(group, str) else group:
+            if name not in (*layout.names, *labels):
+                raise InputError(f"tied names no parameter '{name}'. {suggest(name, labels)}")
+            whole = name in layout.names
+            members += (
+                np.flatnonzero(layout.mask([name])).tolist() if whole else [labels.index(name)]
+            )
+        if len(set(members)) < 2:
+            raise InputError("each group in tied needs two or more elements, as [['a', 'b']] has.")
+        if twice := seen.intersection(members):
+            raise InputError(f"{labels[min(twice)]} is in two groups of tied; join them into one.")
+        seen.update(members)
+        for member in members:
+            leaders[member] = members[0]
+    return tuple(leaders)
+
+
+def _of_leaders(marks: np.ndarray, leaders: tuple[int, ...]) -> np.ndarray:
+    """Mark the leader of each group in which any element is marked."""
+    return np.bincount(leaders, marks, len(marks)) > 0
+
+
+def _build_setup(
+    layout: Layout,
+    fixed: np.ndarray,
+    random: np.ndarray,
+    *,
+    leaders: tuple[int, ...],
+    held: Names,
+    bounds: Mapping[str, tuple[Any, Any]],
+    typical: Values,
+    is_scale: np.ndarray,
+) -> Setup:
+    """Only the leader of a tied group is free. It is held or bounded if any of the group is."""
+    lower, upper = (
+        layout.flatten({n: far if b[side] is None else b[side] for n, b in bounds.items()}, far)
+        for side, far in enumerate((-np.inf, np.inf))
+    )
+    leading = np.array(leaders)
+    if unequal := names_of(layout.labels, (fixed != fixed[:, leading]).any(axis=0)):
+        raise InputError(f"{unequal[0]} must start at the same value as those tied to it.")
+    if outside := names_of(layout.labels, ((fixed < lower) | (fixed > upper)).any(axis=0)):
+        raise InputError(f"the start value of {outside[0]} lies outside its bounds.")
+    np.maximum.at(lower, leading, lower.copy())
+    np.minimum.at(upper, leading, upper.copy())
+    usual = np.where(is_scale & (fixed != 0), np.abs(fixed), np.maximum(np.abs(fixed), 1.0))
+    stated = layout.flatten(typical)
+    if np.any(stated <= 0):
+        raise InputError("typical sizes must be positive.")
+    free = (leading == np.arange(len(leading))) & ~_of_leaders(layout.mask(held), leaders)
+    columns = (free & (lower < upper), lower, upper)
+    free, lower, upper = (np.broadcast_to(column, fixed.shape) for column in columns)
+    return Setup(fixed, random, free, lower, upper, np.where(np.isnan(stated), usual, stated))

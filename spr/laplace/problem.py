@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from spr.laplace.hessian.choosing import structure_for
 from spr.laplace.hessian.structure import Structure
 
 __all__ = ["Function", "Problem", "Setup", "Stages", "Structure", "structure_for"]
 
-Function = Callable[[jax.Array, jax.Array, Any], Any]
+# Takes (fixed, random, data). The data are a tree of arrays that only the model looks into.
+Function = Callable[[Float[Array, "fixed"], Float[Array, "random"], Any], Any]
 _LIGHT = 5000  # elements times seeds: about a millisecond for one evaluation
 
 
@@ -55,6 +56,17 @@ class Problem:
     largest_array: int = 0
     stages: Stages | None = None
 
+    # An inner decrement d leaves an error of √d in a gradient, which a finite difference divides by
+    # its step. These two balance that against the error of the step itself.
+    @property
+    def inner_tolerance(self) -> float:
+        return 1e-16 if self.central else 5e-13
+
+    @property
+    def probe_step(self) -> float:
+        """In standard errors."""
+        return 1e-4 if self.central else 5e-4
+
     def is_light(self, batch_size: int) -> bool:
         """Whether optimizing the compiled code would take longer than running it."""
         elements = max(self.structure.size, self.largest_array)
@@ -64,14 +76,16 @@ class Problem:
 class Setup(NamedTuple):
     """Start values and constraints, with a row for each data set."""
 
-    fixed: np.ndarray
-    random: np.ndarray
-    free: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    typical: np.ndarray  # the size of a large but not absurd change in each parameter
-    positive: Any = None  # marks penalized standard deviations, which are then moved in logs
-    curvature: Any = None  # a guess at the log determinant's Hessian, with those in logs
+    fixed: Float[np.ndarray, "row fixed"]
+    random: Float[np.ndarray, "row random"]
+    free: Bool[np.ndarray, "row fixed"]
+    lower: Float[np.ndarray, "row fixed"]
+    upper: Float[np.ndarray, "row fixed"]
+    typical: Float[np.ndarray, "row fixed"]  # the size of a large but not absurd change
+    # Marks penalized standard deviations, which are then moved in logs.
+    positive: Any = None
+    # A guess at the log determinant's Hessian, with those in logs.
+    curvature: Float[np.ndarray, "row fixed fixed"] | None = None
 
     def size_at(self, fixed: np.ndarray) -> np.ndarray:
         """The typical change, or the parameter's own size where it has outgrown that."""

@@ -13,7 +13,7 @@ _REACHED = 1e-4  # a decrement that leaves the profile right to 0.00005
 _OFF_ZERO = 0.01  # of a typical change
 _MOST_STEPS = 30  # doubling, they go a billion times as far as the first
 _PRECISION = 1e-5  # of a limit, as a share of the step that passed it
-_LEVEL = 1e-3  # a rise below this, over the outer half of the way, is none
+_NO_RISE = 1e-3  # a rise below this, over the outer half of the way, is none
 
 
 def profiler(
@@ -74,8 +74,8 @@ def profile_limit(
         else:
             inside, step = outside, step * (1 if broken else 2)
     # Far out on a plateau the model overflows, as exp(log_sd) does; that is still no rise.
-    level = (
+    flat = (
         abs(inside - estimate) > first
-        and abs(rise(inside) - rise((inside + estimate) / 2)) < _LEVEL
+        and abs(rise(inside) - rise((inside + estimate) / 2)) < _NO_RISE
     )
-    return bound if level or not broken else np.nan
+    return bound if flat or not broken else np.nan

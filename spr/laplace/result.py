@@ -43,7 +43,7 @@ class LaplaceCheck:
         objective_se: Its Monte Carlo error.
         params: For each element, the `shift` towards the exact optimum (one Newton step), the same
             `in_se` of the estimate, and the Monte Carlo error of the latter, `in_se_error`.
-        effective_draws: Below about 30, a few draws carry the weight and these figures are rough.
+        effective_draws: Below about 30, a few draws carry the weight, so all this is imprecise.
     """
 
     objective: float

@@ -1,5 +1,6 @@
 """Fits a batch and checks each optimum; an optimizer's own word is never taken for it."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ _NEAR = 1e-5  # squared standard errors from the optimum
 _DRIFT = 1e-3  # the fall over a typical change, for a parameter that has no usable curvature
 # Probes cannot tell an eigenvalue between these from 0, in a Hessian scaled to a unit diagonal.
 _SINGULAR, _NEGATIVE = 1e-8, -1e-4
+_NONE = np.array(False)  # a mask that marks no parameter
 
 
 class Solution(NamedTuple):
@@ -45,7 +47,7 @@ class Solution(NamedTuple):
 class Curvature(NamedTuple):
     """A Hessian's principal directions, after scaling it to a unit diagonal."""
 
-    level: np.ndarray  # parameters that have run off to a plateau, and are left out
+    plateau: np.ndarray  # parameters that have run off to a plateau, and are left out
     directions: np.ndarray  # as columns
     shares: np.ndarray  # of each parameter in each direction
     values: np.ndarray
@@ -68,10 +70,8 @@ def solve(
 ) -> Solution:
     """Minimize the marginal for each row. Newton steps finish and check what jaxopt finds."""
     if optimizer == "jaxopt":
-        from spr.laplace.optimize.second_opinion import descend
-
         moved = [
-            descend(problem, take(setup, [row]), take(data, [row]), limits.iterations)
+            _descend_with_jaxopt(problem, take(setup, [row]), take(data, [row]), limits.iterations)
             for row in range(len(setup.fixed))
         ]
         setup = jax.tree.map(lambda *rows: np.concatenate(rows), *moved)
@@ -92,22 +92,25 @@ def ask_jaxopt(
 
 
 def curvature_of(
-    hessian: np.ndarray, interior: np.ndarray, size: np.ndarray, determined: Any = np.False_
+    hessian: np.ndarray,
+    interior: np.ndarray,
+    size: np.ndarray,
+    determined: np.ndarray = _NONE,
 ) -> Curvature:
     """Of the `interior` parameters. Those marked `determined` count as curved, however weakly."""
     diagonal = np.abs(np.einsum("rii->ri", hessian))
-    level = interior & ~determined & (diagonal * (VAST * size) ** 2 < 1)
-    kept = interior & ~level
+    plateau = interior & ~determined & (diagonal * (VAST * size) ** 2 < 1)
+    kept = interior & ~plateau
     unit = np.where(kept, 1 / np.sqrt(np.where(kept, diagonal, 1.0)), 0.0)
     values, vectors = spectrum(hessian, unit)
     directions, shares = vectors * unit[..., None], vectors**2 * kept[..., None]
     reach = np.max(np.abs(directions) / size[..., None], axis=1, initial=0.0)
     weak = (values < _SINGULAR) | (values * VAST**2 < reach**2)
     doubted = np.any((shares > INVOLVED) & ~determined[..., None], axis=1) | (values <= 0)
-    return Curvature(level, directions, shares, values, weak & doubted)
+    return Curvature(plateau, directions, shares, values, weak & doubted)
 
 
-def examine(solution: Solution, setup: Setup, determined: Any = np.False_) -> Solution:
+def examine(solution: Solution, setup: Setup, determined: np.ndarray = _NONE) -> Solution:
     """Fill in the covariance, and the verdicts on the point and on each parameter."""
     best = solution.best
     low, high = best.fixed <= setup.lower, best.fixed >= setup.upper
@@ -116,19 +119,67 @@ def examine(solution: Solution, setup: Setup, determined: Any = np.False_) -> So
     usable = solution.started & np.isfinite(solution.hessian).all(axis=(1, 2))
     hessian = np.where(usable[:, None, None], solution.hessian, 0.0)
     interior = setup.free & ~at_bound
-    level, directions, shares, values, null = curvature_of(
+    plateau, directions, shares, values, null = curvature_of(
         hessian, interior, setup.size_at(best.fixed), determined
     )
     inverse = np.where(null, 0.0, 1 / np.where(null, 1.0, values))
     covariance = (directions * inverse[:, None]) @ directions.mT
-    flat = level | (np.sum(shares * null[:, None], axis=2) > INVOLVED)
+    flat = plateau | (np.sum(shares * null[:, None], axis=2) > INVOLVED)
 
-    slope = np.einsum("ri,rij->rj", np.where(interior & ~level, best.gradient, 0.0), directions)
+    slope = np.einsum("ri,rij->rj", np.where(interior & ~plateau, best.gradient, 0.0), directions)
     decrement = np.sum(slope**2 * np.where(null, 1.0, inverse), axis=1)
-    drift = np.where(level | falls_inward, np.abs(best.gradient) * setup.typical, 0.0)
+    drift = np.where(plateau | falls_inward, np.abs(best.gradient) * setup.typical, 0.0)
     saddle = (values < _NEGATIVE).any(axis=1)
     stationary = usable & (decrement < _NEAR) & (drift < _DRIFT).all(axis=1) & ~saddle
     covariance[~stationary] = np.nan
     return solution._replace(
         covariance=covariance, stationary=stationary, at_bound=at_bound, flat=flat
     )
+
+
+# The first step has length 1, and should not leave the region where the model is defined.
+_FIRST_STEP = 0.2  # of a typical change
+_WALL = 100  # the line search needs a finite rise to back away from
+# It stops near rounding error, and remembers enough steps to learn 30 parameters' curvature.
+_OPTIONS = {"ftol": 1e-14, "gtol": 1e-7, "maxcor": 30}
+
+
+def _descend_with_jaxopt(problem: Problem, setup: Setup, data: Any, iterations: int) -> Setup:
+    """Move the start values of one data set to where L-BFGS-B stops.
+
+    It is given our gradient: jaxopt's implicit differentiation is not exact enough.
+    """
+    # jaxopt is unmaintained and warns on import.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        from jaxopt import ScipyBoundedMinimize
+
+    free, start = setup.free[0], setup.fixed[0]
+    unit = _FIRST_STEP * setup.typical[0, free]
+    best, lowest = setup, np.inf
+
+    def objective(move: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best, lowest
+        fixed = start.copy()
+        fixed[free] += unit * np.asarray(move)
+        trial = best._replace(fixed=np.clip(fixed, setup.lower, setup.upper))
+        point = minimize(problem, trial, data, Limits(iterations=0)).best
+        value = float(point.value[0])
+        if not np.isfinite(value):
+            return (lowest + _WALL if np.isfinite(lowest) else 0.0), np.zeros(len(unit))
+        if value < lowest:
+            best, lowest = trial._replace(random=point.mode), value
+        return value, point.gradient[0, free] * unit
+
+    if free.any():
+        solver = ScipyBoundedMinimize(
+            fun=objective,
+            value_and_grad=True,
+            jit=False,
+            method="L-BFGS-B",
+            maxiter=iterations,
+            options=_OPTIONS | {"maxfun": iterations},
+        )
+        bounds = tuple((limit[0] - start)[free] / unit for limit in (setup.lower, setup.upper))
+        solver.run(np.zeros(len(unit)), bounds=bounds)
+    return best

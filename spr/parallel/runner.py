@@ -4,18 +4,19 @@ import functools
 import numbers
 import pickle
 import sys
-from collections.abc import Callable, Generator, Mapping, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from spr._core.errors import InputError
-from spr._core.progress import shown_if
+from spr._core.progress import on_terminal, shown_if
+from spr._core.progress import task as progress_task
 from spr._core.runtime import enable_cache
 from spr._version import __version__
 from spr.parallel.checkpoint import Checkpoint
 from spr.parallel.cluster import dask_pool
-from spr.parallel.progress import progress_bar
 from spr.parallel.workers import Pool, WorkerError, local_pool
 
 T = TypeVar("T")
@@ -24,6 +25,7 @@ Arrays = dict[str, Any]
 # How many chunks each worker may run ahead of the oldest unfinished one.
 _LOOKAHEAD = 8
 _POLL_SECONDS = 2.0
+_LOG_SECONDS = 30.0
 
 
 def split(count: int, size: int) -> list[range]:
@@ -87,7 +89,7 @@ def _results(
             if here
             else _open_pool(task, chunks, workers, scheduler)
         )
-        advance = stack.enter_context(progress_bar(progress, sum(sizes)))
+        advance = stack.enter_context(_progress(progress, sum(sizes)))
         for wanted in range(len(chunks)):
             while wanted not in finished:
                 horizon = min(len(chunks), wanted + max(1, _LOOKAHEAD * pool.size()))
@@ -152,3 +154,22 @@ def _serve(version: str, task: Callable[[T], Mapping[str, Any]], chunk: T) -> Ar
 
 
 _enable_cache_once = functools.cache(enable_cache)
+
+
+@contextmanager
+def _progress(label: str | None, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts finished units, in a bar or now and then in a log.
+
+    With no label, only a listener is told.
+    """
+    logged, last_line = label is not None and not on_terminal(), time.monotonic()
+    with shown_if(label is not None), progress_task(label or "Computing", total) as run:
+
+        def advance(count: int) -> None:
+            nonlocal last_line
+            run.update(run.done + count)
+            if logged and (run.done == total or time.monotonic() - last_line > _LOG_SECONDS):
+                last_line = time.monotonic()
+                print(f"{label} {run.done}/{total}", file=sys.stderr, flush=True)
+
+        yield advance

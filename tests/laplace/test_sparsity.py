@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 from spr import laplace
 from spr.laplace.hessian.choosing import structure_of
-from spr.laplace.hessian.pattern import BINS, find_pattern
+from spr.laplace.sparsity import BINS, find_pattern
 
 
 def joining(size, one, other):

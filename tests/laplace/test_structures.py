@@ -12,12 +12,10 @@ from scipy import integrate, sparse, stats
 
 from spr import InputError, laplace
 from spr.laplace.batch.programs import quick_jit
-from spr.laplace.hessian.banded import Banded
+from spr.laplace.hessian.banded import Banded, BlockTridiagonal, Reordered
 from spr.laplace.hessian.bordered import Bordered
 from spr.laplace.hessian.dense import Dense
-from spr.laplace.hessian.reordered import Reordered
 from spr.laplace.hessian.sparse import Sparse
-from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 
 PLACE = np.arange(23)
 APART, ORDER = np.abs(PLACE - PLACE[:, None]), np.random.default_rng(0).permutation(23)

@@ -20,7 +20,7 @@ from spr._core.fingerprint import source_digest
 from spr._core.progress import task
 from spr._core.runtime import xla_options
 from spr._core.writing import write_bytes
-from spr.laplace.graphs.storing import KEEP_BARRIERS
+from spr.laplace.graphs.flattening import KEEP_BARRIERS
 
 
 def compile_program(
@@ -76,7 +76,6 @@ def quick_jit(function: Callable, *, light: bool = True) -> Callable:
         xla_cpu_use_fusion_emitters=False,
         # Higher levels take twice as long to compile, and run no faster.
         xla_backend_optimization_level=0 if light else 1,
-        xla_cpu_prefer_vector_width=512,
         # Compiling in pieces uses more cores, but each piece costs time.
         xla_cpu_parallel_codegen_split_count=1 if light else 4,
         **KEEP_BARRIERS,

@@ -12,7 +12,7 @@ import numpy as np
 
 from spr.laplace.batch.packing import Packing, pack_rows
 from spr.laplace.batch.programs import compile_program
-from spr.laplace.graphs.storing import without_repeated_work
+from spr.laplace.graphs.flattening import without_repeated_work
 from spr.laplace.problem import Problem
 
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from spr.laplace.batch.packing import take
 from spr.laplace.optimize.marginal import Marginal
-from spr.laplace.optimize.probes import precision_for
 from spr.laplace.problem import Setup
 from spr.laplace.solution import INVOLVED, Solution, curvature_of
 
 NOTICEABLE = 1e-3  # a change in the objective; it is 0.045 standard errors from an optimum
 # The search goes from a millionth of a parameter's size to 1e12 times it, and then halves the last
-# stretch until it has found the edge of the level ground to a thousandth.
+# stretch until it has found the edge of the flat ground to a thousandth.
 _DISTANCES, _HALVINGS = 10.0 ** np.arange(-6, 13), 10
 # A tenth of a standard error either way, the objective must rise as the Hessian says, within 25%.
 _TRIAL, _AGREEMENT = 0.1, 0.25
@@ -37,7 +36,7 @@ class FlatDirections:
         self._best = solution.best
         size, hessian = self._setup.size_at(self._best.fixed), solution.hessian
         found = take(curvature_of(hessian, self._setup.free & ~solution.at_bound, size), 0)
-        axes = np.eye(size.size)[found.level]
+        axes = np.eye(size.size)[found.plateau]
         moves = np.concatenate([axes, found.directions.T[found.null]])
         moves /= np.max(np.abs(moves) / size, axis=1, keepdims=True)
         involved = np.concatenate([axes, found.shares.T[found.null]]) > INVOLVED
@@ -52,27 +51,26 @@ class FlatDirections:
     def _rise(self, move: np.ndarray) -> float:
         """Infinite where the objective cannot be evaluated."""
         marginal, fixed = self._marginal, self._moved(move)
-        tolerance = precision_for(marginal.problem).inner_tolerance
-        mode, found, converged = marginal.find_modes(self._rows, fixed, self._best.mode, tolerance)
+        mode, found, converged = marginal.find_modes(self._rows, fixed, self._best.mode)
         value = marginal.point(self._rows, fixed, mode, found).value - self._best.value
         return float(value[0]) if converged[0] and np.isfinite(value[0]) else np.inf
 
     def _fall_along(self, move: np.ndarray) -> float | None:
         """A distance at which the objective is lower, before it first rises."""
-        level = 0.0
+        flat = 0.0
         for risen in _DISTANCES:
             if (rise := self._rise(risen * move)) < -NOTICEABLE:
                 return risen
             if rise > NOTICEABLE:
                 break
-            level = risen
+            flat = risen
         else:
             return None
         for _ in range(_HALVINGS):
-            middle = (level + risen) / 2
+            middle = (flat + risen) / 2
             if (rise := self._rise(middle * move)) < -NOTICEABLE:
                 return middle
-            level, risen = (level, middle) if rise > NOTICEABLE else (middle, risen)
+            flat, risen = (flat, middle) if rise > NOTICEABLE else (middle, risen)
         return None
 
     @np.errstate(all="ignore")

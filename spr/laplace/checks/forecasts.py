@@ -16,7 +16,6 @@ from spr.laplace.batch.packing import take
 from spr.laplace.batch.running import map_rows
 from spr.laplace.optimize.derivatives import inner_hessian
 from spr.laplace.optimize.marginal import Marginal
-from spr.laplace.optimize.probes import precision_for
 from spr.laplace.problem import Problem
 
 
@@ -55,7 +54,6 @@ def one_step_residuals(
     """
     fixed, start, whole = take(fit, np.zeros_like(steps))
     marginal = Marginal(problem, earlier, len(steps), batch_size=1)
-    tolerance = precision_for(problem).inner_tolerance
-    mode, _, converged = marginal.find_modes(np.arange(len(steps)), fixed, start, tolerance)
+    mode, _, converged = marginal.find_modes(np.arange(len(steps)), fixed, start)
     found = map_rows(_Residuals(problem, errors), problem, (fixed, mode, earlier, whole, steps), 1)
     return np.where(converged[:, None], found["residual"], np.nan)

@@ -14,7 +14,6 @@ import numpy as np
 
 from spr.laplace.batch.packing import take
 from spr.laplace.optimize.marginal import Marginal
-from spr.laplace.optimize.probes import precision_for
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.solution import Solution
 
@@ -50,7 +49,13 @@ class _Rise:
     groups: int
 
     def __call__(
-        self, data: Any, fixed: Any, mode: Any, normals: Any, group: Any, *factor: Any
+        self,
+        data: Any,
+        fixed: jax.Array,
+        mode: jax.Array,
+        normals: jax.Array,
+        group: jax.Array,
+        *factor: jax.Array,
     ) -> jax.Array:
         def whiten(columns: jax.Array) -> jax.Array:
             return self.problem.structure.whiten(factor, columns[None])[0][0]
@@ -63,7 +68,7 @@ class _Rise:
             return (jax.vmap(nll)(mode + moves) - nll(mode))[:, None]
 
         # The objective is one number, but its gradient tells the groups apart.
-        def add_node(total: jax.Array, node: Any) -> tuple[jax.Array, None]:
+        def add_node(total: jax.Array, node: jax.Array | np.ndarray) -> tuple[jax.Array, None]:
             slopes = jax.vmap(jax.grad(nll))(mode + (node[0] + 1) / 2 * moves)
             return total + node[1] / 2 * slopes * moves, None
 
@@ -100,8 +105,7 @@ class ImportanceSampler:
         self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The error's jackknife pseudo-values (folds, rows), and the effective number of draws."""
-        tolerance = precision_for(self.marginal.problem).inner_tolerance
-        mode, found, converged = self.marginal.find_modes(rows, fixed, start, tolerance)
+        mode, found, converged = self.marginal.find_modes(rows, fixed, start)
         rng = np.random.default_rng(self.seed)
         exact, normal = np.zeros((2, _FOLDS, len(rows), len(self.sizes)))
         squares = np.zeros_like(exact[0])

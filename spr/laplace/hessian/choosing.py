@@ -4,11 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spr.laplace.hessian.banded import WIDEST, Banded
+from spr.laplace.hessian.banded import WIDEST, Banded, BlockTridiagonal, Reordered
 from spr.laplace.hessian.dense import Dense
-from spr.laplace.hessian.reordered import Reordered
 from spr.laplace.hessian.structure import Block, Structure
-from spr.laplace.hessian.tridiagonal import BlockTridiagonal
 
 if TYPE_CHECKING:
     from scipy import sparse

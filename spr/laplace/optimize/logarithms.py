@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spr.laplace.optimize.inner import Newton
-from spr.laplace.optimize.marginal import Marginal, Point
+from spr.laplace.optimize.marginal import Marginal, Newton, Point
 from spr.laplace.optimize.trust_region import diagonal_matrices
 from spr.laplace.problem import Problem, Setup
 

@@ -1,5 +1,8 @@
 """The Laplace approximation for rows of a batch, with its exact gradient.
 
+The mode of the random effects is found by damped Newton steps with a line search. Each row's search
+takes one step at a time, so a hard data set does not hold up the others.
+
 The joint term's Hessian along the mode is a Schur complement, known exactly; the optimizer has to
 learn only the log determinant's curvature.
 """
@@ -8,23 +11,84 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from spr.laplace.batch.packing import put, take
 from spr.laplace.batch.running import Runner
-from spr.laplace.optimize.inner import Newton, Search, advance
 from spr.laplace.optimize.stagewise import pieces_for
 from spr.laplace.problem import Problem
 
+# Armijo's condition: a step must bring this share of the fall that its slope promises.
+_SUFFICIENT_FALL = 1e-4
+_BACKTRACK = 0.3  # what is left of a step that fails it
+# Below this decrement a fall may be lost in rounding, so any step that rises by less is taken.
+_CLOSE, _HARMLESS_RISE = 1e-5, 1e-4
+# Newton's method squares a small decrement. One that falls less than tenfold is rounding error.
+ROUNDING_DECREMENT, _SLOW = 1e-10, 0.1
+# A search that needs more steps, or a shorter one, has no mode to find.
+_MOST_STEPS, _SHORTEST = 100, 1e-10
+
+
+class Newton(NamedTuple):
+    """What was found at one point."""
+
+    value: np.ndarray  # of the joint objective
+    step: np.ndarray
+    decrement: np.ndarray  # twice the fall that the step promises
+    damped: np.ndarray  # the Hessian there is not positive definite
+    factor: tuple[np.ndarray, ...]
+
+
+class Search(NamedTuple):
+    point: np.ndarray  # the best point so far
+    value: np.ndarray
+    step: np.ndarray  # the Newton step from it
+    decrement: np.ndarray
+    length: np.ndarray  # the share of the step to try next
+    steps: np.ndarray
+
+    @classmethod
+    def starting_at(cls, point: np.ndarray) -> "Search":
+        zero = np.zeros(len(point))
+        return cls(point.copy(), zero + np.inf, np.zeros_like(point), zero + np.inf, zero, zero + 0)
+
+    @property
+    def next_point(self) -> np.ndarray:
+        return self.point + self.length[:, None] * self.step
+
+    @property
+    def failed(self) -> np.ndarray:
+        return (self.length < _SHORTEST) | (self.steps >= _MOST_STEPS)
+
+
+def advance(old: Search, found: Newton, tolerance: float | np.ndarray) -> tuple[Search, np.ndarray]:
+    """Move to `old.next_point` or else shorten the step, and say which rows have converged."""
+    value, step, decrement, damped, _ = found
+    falls = value <= old.value - _SUFFICIENT_FALL * old.length * old.decrement
+    close = (old.decrement < _CLOSE) & (value < old.value + _HARMLESS_RISE)
+    accept = np.isfinite(value + decrement) & ((old.steps == 0) | falls | close)
+    stalled = (decrement < ROUNDING_DECREMENT) & (decrement > _SLOW * old.decrement)
+    new = Search(
+        np.where(accept[:, None], old.next_point, old.point),
+        np.where(accept, value, old.value),
+        np.where(accept[:, None], step, old.step),
+        np.where(accept, decrement, old.decrement),
+        np.where(accept, 1.0, _BACKTRACK * old.length),
+        old.steps + 1,
+    )
+    return new, accept & ~damped & ((decrement <= tolerance) | stalled)
+
 
 class Point(NamedTuple):
-    fixed: np.ndarray
-    value: np.ndarray
-    inner_decrement: np.ndarray  # what the search for the mode left; it bounds the error in `value`
-    gradient: np.ndarray
-    determinant_gradient: np.ndarray  # the log determinant's share of the gradient
-    joint_hessian: np.ndarray  # the Hessian without the log determinant's share
-    mode: np.ndarray
-    mode_slope: np.ndarray  # dû/dθ, a row for each fixed parameter
+    fixed: Float[np.ndarray, "row fixed"]
+    value: Float[np.ndarray, "row"]
+    # What the search for the mode left. It bounds the error in `value`.
+    inner_decrement: Float[np.ndarray, "row"]
+    gradient: Float[np.ndarray, "row fixed"]
+    determinant_gradient: Float[np.ndarray, "row fixed"]  # the log determinant's share of it
+    joint_hessian: Float[np.ndarray, "row fixed fixed"]  # without the log determinant's share
+    mode: Float[np.ndarray, "row random"]
+    mode_slope: Float[np.ndarray, "row fixed random"]  # dû/dθ
 
     def predicted_mode(self, fixed: np.ndarray) -> np.ndarray:
         return self.mode + ((fixed - self.fixed)[:, None] @ self.mode_slope)[:, 0]
@@ -58,10 +122,10 @@ class Marginal:
         )
 
     def find_modes(
-        self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray, tolerance: float
+        self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray
     ) -> tuple[np.ndarray, Newton, np.ndarray]:
         """Where each search ends, what was found there, and whether that is a mode."""
-        last = self.newton(rows, fixed, start)
+        last, tolerance = self.newton(rows, fixed, start), self.problem.inner_tolerance
         search, converged = advance(Search.starting_at(start), last, tolerance)
         while len(active := np.flatnonzero(~converged & ~search.failed)):
             old = take(search, active)
@@ -70,10 +134,10 @@ class Marginal:
         return search.point, last, converged
 
     def determinant_gradient(
-        self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray, tolerance: float
+        self, rows: np.ndarray, fixed: np.ndarray, start: np.ndarray
     ) -> np.ndarray:
         """The log determinant's share of the gradient; NaN where no mode is found from `start`."""
-        mode, found, converged = self.find_modes(rows, fixed, start, tolerance)
+        mode, found, converged = self.find_modes(rows, fixed, start)
         return np.where(converged[:, None], self.determinant(rows, fixed, mode, found), np.nan)
 
     def determinant(

@@ -11,11 +11,9 @@ import numpy as np
 
 from spr._core.progress import task
 from spr.laplace.batch.packing import put, take
-from spr.laplace.optimize.inner import ROUNDING_DECREMENT, Search, advance
-from spr.laplace.optimize.learning import learn
+from spr.laplace.optimize.curvature import learn, measure_curvature
 from spr.laplace.optimize.logarithms import MarginalInLogs, from_logs, point_in_logs, setup_in_logs
-from spr.laplace.optimize.marginal import Marginal, Point
-from spr.laplace.optimize.probes import measure_curvature, precision_for
+from spr.laplace.optimize.marginal import ROUNDING_DECREMENT, Marginal, Point, Search, advance
 from spr.laplace.optimize.trust_region import propose
 from spr.laplace.problem import Problem, Setup
 
@@ -30,8 +28,8 @@ _LEAST_RADIUS = 1e-9
 # Differences in the objective below these, absolute and relative, are rounding error.
 _NOISE, _RELATIVE_NOISE = 1e-6, 1e-11
 # The mode is sought to a hundredth of the promised fall, and more closely as that vanishes, which
-# keeps convergence superlinear. Beyond the roughest, a first-order correction no longer holds.
-_INNER_SHARE, _INNER_POWER, _ROUGHEST = 1e-2, 1.3, 0.02
+# keeps convergence superlinear. Beyond the loosest, a first-order correction no longer holds.
+_INNER_SHARE, _INNER_POWER, _LOOSEST = 1e-2, 1.3, 0.02
 # A decrement this small that no longer falls is rounding error.
 _STALLED, _NO_FALL = 1e-9, 0.9
 # The measured Hessian differs a little from the learnt one, which is no reason to go on.
@@ -105,7 +103,7 @@ def minimize(
 def _initial_state(setup: Setup) -> Iterate:
     count, size = setup.fixed.shape
 
-    def filled(value: Any, *shape: int) -> np.ndarray:
+    def filled(value: float, *shape: int) -> np.ndarray:
         return np.full((count, *shape), value)
 
     best = Point(
@@ -133,13 +131,13 @@ def _initial_state(setup: Setup) -> Iterate:
     )
 
 
-def _inner_tolerance(problem: Problem, promised: np.ndarray, limits: Limits) -> Any:
-    """Far from the optimum a rough mode will do; a step that may be the last needs a close one."""
-    tight = precision_for(problem).inner_tolerance
+def _inner_tolerance(problem: Problem, promised: np.ndarray, limits: Limits) -> float | np.ndarray:
+    """Far from the optimum a loose mode will do; a step that may be the last needs a close one."""
+    tight = problem.inner_tolerance
     if not limits.iterations:
         return tight
-    rough = _INNER_SHARE * np.minimum(promised, np.abs(promised) ** _INNER_POWER)
-    return np.where(promised**2 < limits.tolerance, tight, np.clip(rough, tight, _ROUGHEST))
+    loose = _INNER_SHARE * np.minimum(promised, np.abs(promised) ** _INNER_POWER)
+    return np.where(promised**2 < limits.tolerance, tight, np.clip(loose, tight, _LOOSEST))
 
 
 def _descend(
@@ -208,7 +206,7 @@ def _plan(problem: Problem, state: Iterate, setup: Setup, limits: Limits) -> Ite
     hessian = best.joint_hessian + state.correction
     proposal = propose(best.fixed, best.gradient, hessian, state.radius, setup, measured)
 
-    decrement, tight = proposal.decrement, precision_for(problem).inner_tolerance
+    decrement, tight = proposal.decrement, problem.inner_tolerance
     stalled = (decrement < _STALLED) & (decrement > _NO_FALL * state.decrement)
     tolerance = np.where(state.measured, _MEASURED_ALLOWANCE, 1) * limits.tolerance
     at_mode = (best.inner_decrement <= tight) | (state.promised**2 < limits.tolerance)

@@ -14,9 +14,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.graphs.flattening import traced_once
+from spr.laplace.graphs.flattening import fused_scan, traced_once
 from spr.laplace.hessian.banded import Banded
-from spr.laplace.hessian.kernels import fused_scan
 from spr.laplace.hessian.structure import Arrays
 from spr.laplace.optimize import derivatives
 from spr.laplace.problem import Problem, Stages
@@ -84,7 +83,7 @@ class _Lagrangian(_Piece):
         return nll + jnp.sum(gaps * (multipliers + gaps / 2))
 
 
-class NewtonStep(_Piece):
+class _StagewiseNewtonStep(_Piece):
     """Its factor also holds z and the step in z, for the other two pieces."""
 
     def __call__(self, data: Any, fixed: jax.Array, random: jax.Array) -> tuple:
@@ -102,12 +101,12 @@ class NewtonStep(_Piece):
         return value, self.effects(step), *found, (z, step, *factor)
 
 
-class Determinant(_Piece):
+class _StagewiseDeterminant(_Piece):
     def __call__(self, data: Any, fixed: jax.Array, _: Any, __: Any, *factor: jax.Array) -> tuple:
         return derivatives.Determinant(self.lagrangian)(data, fixed, *factor)
 
 
-class Joint(_Piece):
+class _StagewiseJoint(_Piece):
     def __call__(self, data: Any, fixed: jax.Array, _: Any, __: Any, *factor: jax.Array) -> tuple:
         *found, mode_slope = derivatives.Joint(self.lagrangian)(data, fixed, *factor)
         return *found, self.effects(mode_slope)
@@ -118,7 +117,7 @@ def pieces_for(problem: Problem) -> list[Callable]:
     if problem.stages:
         return [
             piece(problem.stages, problem.structure.size)
-            for piece in (NewtonStep, Determinant, Joint)
+            for piece in (_StagewiseNewtonStep, _StagewiseDeterminant, _StagewiseJoint)
         ]
     return [
         derivatives.NewtonStep(problem),

@@ -1,10 +1,15 @@
-"""Learns the log determinant's Hessian from the change in its gradient over a step."""
+"""The log determinant's Hessian, from differences of its exact gradient.
+
+While the optimizer descends, it is learnt from the steps. At an optimum, probes measure it.
+"""
 
 import numpy as np
 
-from spr.laplace.optimize.marginal import Point
-from spr.laplace.optimize.trust_region import diagonal_matrices
-from spr.laplace.problem import Setup
+from spr._core.progress import counted
+from spr.laplace.batch.packing import take
+from spr.laplace.optimize.marginal import Marginal, Point
+from spr.laplace.optimize.trust_region import diagonal_matrices, spectrum
+from spr.laplace.problem import Problem, Setup
 
 # A rank-one update divides by a cosine, and is skipped if that is small (Nocedal and Wright 2006,
 # equation 6.26).
@@ -85,3 +90,50 @@ def _diagonal_first(curvature: np.ndarray, old: Point, new: Point, setup: Setup)
     miss -= along * np.sum(miss * move, axis=1, keepdims=True) / 2
     rest = miss[:, None] * along[..., None]
     return curvature + diagonal_matrices(own) + rest + rest.mT
+
+
+def _moves(problem: Problem, best: Point, setup: Setup) -> np.ndarray:
+    """For each parameter, a row that moves it by a small share of a standard error.
+
+    Central differences also follow the correlations between parameters that are clear of their
+    bounds. Along the axes, a weakly determined combination would be lost in the others' errors.
+    """
+    step, size = problem.probe_step, setup.size_at(best.fixed)
+    bend = np.sqrt(np.abs(np.einsum("rii->ri", best.joint_hessian)))
+    unit = np.minimum(size if problem.central else setup.typical, 1 / bend)
+    axes = diagonal_matrices(np.ones_like(unit))
+    if problem.central:
+        room = np.minimum(best.fixed - setup.lower, setup.upper - best.fixed)
+        clear = setup.free & (room > step * size * np.sqrt(unit.shape[1]))
+        values, vectors = spectrum(best.joint_hessian, np.where(clear, unit, 0.0))
+        longest = 1 / np.max(np.abs(vectors) * (unit / size)[..., None], axis=1)
+        length = np.minimum(np.abs(values) ** -0.5, longest)
+        inverse_root = (vectors * length[:, None]) @ vectors.mT
+        axes = np.where(clear[:, None] & clear[..., None], inverse_root, axes)
+    return step * axes * unit[:, None]
+
+
+def measure_curvature(
+    marginal: Marginal, rows: np.ndarray, best: Point, setup: Setup
+) -> np.ndarray:
+    """The log determinant's Hessian in the free parameters; NaN if a probe finds no mode."""
+    problem = marginal.problem
+    moves = _moves(problem, best, setup)
+    sides = (1.0, -1.0) if problem.central else (1.0,)
+    changes = np.zeros_like(moves)
+    probes = np.argwhere(setup.free)
+    # Each probe holds a factored Hessian, so memory limits how many can be under way.
+    at_once = marginal.batch_size**2
+    for start in counted("Measuring its curvature", range(0, len(probes), at_once)):
+        row, column = probes[start : start + at_once].T
+        base, move = take(best, row), moves[row, column]
+        for side in sides:
+            target = base.fixed + side * move
+            outside = ((target < setup.lower[row]) | (target > setup.upper[row])).any(axis=1)
+            sign = np.where(outside, -side, side)[:, None]
+            fixed = base.fixed + sign * move
+            mode = base.predicted_mode(fixed)
+            gradient = marginal.determinant_gradient(rows[row], fixed, mode)
+            changes[row, column] += sign * (gradient - base.determinant_gradient) / len(sides)
+    curvature = np.linalg.solve(moves, changes * setup.free[:, None])
+    return 0.5 * (curvature + curvature.mT)
