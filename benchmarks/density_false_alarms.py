@@ -7,8 +7,13 @@ import sys
 
 import numpy as np
 
-from spr.production._density.evidence import compare_growth, density_independence_p
-from spr.production._density.ricker import Growth, PooledRicker, simulate_index
+from spr.production._density.ricker import (
+    Growth,
+    PooledRicker,
+    compare_growth,
+    density_independence_p,
+    simulate_index,
+)
 
 BOUNDS = (0.0, 0.5158)
 CASES = {

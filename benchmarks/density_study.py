@@ -30,7 +30,7 @@ def least_squares(series, bounds):
 
 def state_space(series, bounds):
     model = StateSpaceRicker(series, bounds)
-    return state_space_row(model, model.fit())
+    return vars(state_space_row(model, model.fit()))
 
 
 def summarize(rows):

@@ -1,7 +1,7 @@
 """What drives production: weather models ranked by AICc, and density dependence."""
 
 from spr.production._density.analysis import density
-from spr.production._density.combine import CombinedTheta, combine_theta
+from spr.production._density.estimates import CombinedTheta, combine_theta
 from spr.production._density.result import DensityResult
 from spr.production._weather.analysis import weather
 from spr.production._weather.assemble import weather_table

@@ -2,14 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.production import yearly
-from spr.production.reading import InputReader, by_row, column_named, is_fit
+from spr.production.reading import (
+    FitLike,
+    InputReader,
+    by_row,
+    column_named,
+    in_order,
+    is_fit,
+    key_columns,
+    name_list,
+)
 from spr.tables.reading.options import ReadOptions, TableLike
 
 FEW_HENS = 30
@@ -59,7 +66,7 @@ def age_ratio(
     return _with_notes(read_age_ratio(reading, samples, young, hens), reading)
 
 
-def recruitment_index(reconstruction: Any) -> ProductionIndex:
+def recruitment_index(reconstruction: FitLike) -> ProductionIndex:
     """The abundance of the youngest class, both sexes together.
 
     Args:
@@ -108,7 +115,7 @@ def read_broods(reading: InputReader, sightings: TableLike, screen: bool) -> Pro
 def read_age_ratio(
     reading: InputReader, samples: TableLike, young: str | Sequence[str], hens: str | Sequence[str]
 ) -> ProductionIndex:
-    young, hens = yearly.names(young), yearly.names(hens)
+    young, hens = name_list(young), name_list(hens)
     if not young or not hens:
         raise InputError("name the columns of young and of adult hens.")
     table = reading.main(samples, "index", [*young, *hens])
@@ -130,7 +137,7 @@ def _ratio(
             notes.append(f"Left out {count:,} of {len(data):,} rows {reason}.")
         kept &= ~applies
     young, hens = young.where(kept, 0), hens.where(kept, 0)
-    groups = [data[key] for key in yearly.keys(data)]
+    groups = [data[key] for key in key_columns(data)]
     ratio = young.groupby(groups).transform("sum") / hens.groupby(groups).transform("sum")
     parts = {"young": young, "hens": hens, "rows": young + hens > 0}
     sums = pd.DataFrame(parts | {"spread": (young - ratio * hens) ** 2}).groupby(groups).sum()
@@ -144,10 +151,10 @@ def _ratio(
             f"{count} of {len(sums)} yearly values rest on fewer than {FEW_HENS} hens. "
             "The weather models can weight years by their 'hens' or 'se'."
         )
-    return ProductionIndex(yearly.in_order(sums.reset_index()), name, tuple(notes))
+    return ProductionIndex(in_order(sums.reset_index()), name, tuple(notes))
 
 
-def read_recruitment(reading: InputReader, reconstruction: Any) -> ProductionIndex:
+def read_recruitment(reading: InputReader, reconstruction: FitLike) -> ProductionIndex:
     note = (
         "Recruitment is an estimated number of animals. It follows the size of the breeding "
         "population as well as the weather, and its own uncertainty is not carried forward."

@@ -7,9 +7,15 @@ from scipy import linalg, optimize, stats
 
 from spr._core.errors import InputError
 from spr.production import combine_theta, density
-from spr.production._density.combine import estimate_correlation
-from spr.production._density.evidence import density_independence_p, partial_autocorrelations
-from spr.production._density.ricker import Growth, PooledRicker, peak_yield, simulate_index
+from spr.production._density.estimates import estimate_correlation
+from spr.production._density.ricker import (
+    Growth,
+    PooledRicker,
+    density_independence_p,
+    partial_autocorrelations,
+    peak_yield,
+    simulate_index,
+)
 
 RATE, THETA = 0.5158, 0.63
 PUBLISHED = pd.read_csv(Path(__file__).parent / "data/mcghee2006_table2_3.csv")

@@ -11,8 +11,7 @@ from spr._core.akaike import aicc, akaike_weights
 from spr._core.errors import InputError
 from spr.production import weather
 from spr.production._weather.candidates import PUBLISHED, WEATHER
-from spr.production._weather.chance import serial_correlation
-from spr.production._weather.weights import Weighting
+from spr.production._weather.regression import Weighting, serial_correlation
 
 APPENDIX = pd.read_csv(Path(__file__).parent / "data/mcghee2006_aicc.csv")
 

@@ -3,23 +3,51 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 from scipy import stats
 
 from spr._core.errors import InputError
-from spr.production import yearly
-from spr.production._density import evidence
-from spr.production._density.combine import CombinedTheta, combine_theta, estimate_correlation
-from spr.production._density.estimates import LEVEL, least_squares_row, state_space_row
+from spr.production._density.estimates import (
+    CONFIDENCE,
+    CombinedTheta,
+    ThetaEstimate,
+    combine_theta,
+    estimate_correlation,
+    least_squares_row,
+    state_space_row,
+)
 from spr.production._density.result import COLUMNS, DensityResult
-from spr.production._density.ricker import Growth, PooledRicker, RickerFit, surplus
-from spr.production._density.series import read_series
-from spr.production.reading import InputReader
-from spr.production.yearly import Rows
+from spr.production._density.ricker import (
+    Growth,
+    LogIndex,
+    PooledRicker,
+    RickerFit,
+    compare_growth,
+    density_independence_p,
+    partial_autocorrelations,
+    surplus,
+)
+from spr.production.reading import (
+    KEYS,
+    FitLike,
+    InputReader,
+    Rows,
+    as_table,
+    by_region,
+    by_year,
+    column_named,
+    is_fit,
+    name_list,
+    number_columns,
+)
 from spr.tables.reading.options import ReadOptions, TableLike
+from spr.tables.reading.reader import find_year
+from spr.tables.reading.table import Table
+from spr.tables.reading.text import listing
 
 if TYPE_CHECKING:
     from spr.production._density.state_space import StateSpaceFit
@@ -27,16 +55,17 @@ if TYPE_CHECKING:
 
 TURKEY_RATE = 0.5158  # the fastest growth of wild turkeys that McGhee (2006) found reported
 FEWEST_RATES = 3
+_ABUNDANCE = "abundance"
 
 
 @dataclass(frozen=True)
-class _LogIndex:
-    """One index on the log scale, as regions by years, with NaN for gaps."""
+class _IndexSeries:
+    """One index on the log scale."""
 
     name: str
     regions: list[str | None]
-    years: np.ndarray
-    values: np.ndarray
+    years: Int[np.ndarray, "year"]
+    values: LogIndex
 
 
 def density(
@@ -66,8 +95,8 @@ def density(
     if seed < 0:
         raise InputError("the seed cannot be negative.")
     reading = InputReader(options)
-    data = read_series(reading, series, yearly.names(index))
-    names = [name for name in data if name not in yearly.KEYS]
+    data = _read_series(reading, series, name_list(index))
+    names = [name for name in data if name not in KEYS]
     notes = list(reading.notes())
     if max_rate is None and rate is None:
         notes.append(f"r is bounded by {TURKEY_RATE}, a wild turkey's. Set it for other species.")
@@ -80,7 +109,7 @@ def density(
             rows[name] += [{"index": one.name, **row} for row in found]
     influence = pd.DataFrame(rows["fitted"])
     frames = {
-        name: yearly.frame(rows[name], ["index", *columns], regions="region" in data)
+        name: as_table(rows[name], ["index", *columns], regions="region" in data)
         for name, columns in COLUMNS.items()
     }
     combined = _combine(frames["estimates"], influence, notes) if len(names) > 1 else None
@@ -103,12 +132,55 @@ def _rate_bounds(max_rate: float | None, rate: float | None) -> tuple[float, flo
     return 0.0 if rate is None else float(value), float(value)
 
 
+def _read_series(
+    reading: InputReader, source: "TableLike | FitLike", names: list[str]
+) -> pd.DataFrame:
+    """`region` if there is one, `year`, and a column above zero for each index."""
+    if is_fit(source):
+        return _reconstructed(reading, source, names)
+    table = reading.main(source, "series", names)
+    values = {}
+    for name in names or [_only_index(table)]:
+        column = column_named(table, name)
+        if column in (find_year(table), table.find("region")):
+            raise table.error("the year or the region cannot be an index.")
+        values[name] = table.numbers(column)
+        cause = "{} has no logarithm, and growth rates need an index above zero."
+        table.refuse(values[name] <= 0, f"{cause} Leave the cell blank to skip the year.", column)
+    return by_year(table, values, summable=True)
+
+
+def _only_index(table: Table) -> str:
+    """The index column, where that takes no guess."""
+    others = number_columns(table)
+    named = [name for name in others if name.lower() == "index"] or others
+    if len(named) != 1:
+        among = f" among {listing(others)}" if others else "; there is no column for one"
+        hint = " If these are regions, name their column with 'columns'." * bool(table.origins)
+        raise table.error(f"name the index (--index){among}.{hint}")
+    return named[0]
+
+
+def _reconstructed(reading: InputReader, source: FitLike, names: list[str]) -> pd.DataFrame:
+    if set(names) - {_ABUNDANCE}:
+        raise InputError(f"the index of a fit is its {_ABUNDANCE}. Leave out --index.")
+    data = reading.estimates(source, _ABUNDANCE).drop(columns="se")
+    if (data[_ABUNDANCE] <= 0).any():
+        data[_ABUNDANCE] = data[_ABUNDANCE].where(data[_ABUNDANCE] > 0)
+        reading.remarks.append("Left out the years in which the abundance is estimated as zero.")
+    reading.remarks.append(
+        f"{_ABUNDANCE}: check the result against an independent index. A fit's errors carry over "
+        "from year to year, which these models do not allow for."
+    )
+    return data
+
+
 def _series(
     data: pd.DataFrame, name: str, bounds: tuple[float, float], notes: list[str]
-) -> _LogIndex:
+) -> _IndexSeries:
     years = np.arange(data["year"].min(), data["year"].max() + 1)
     kept = {}
-    for region, part in yearly.by_region(data):
+    for region, part in by_region(data):
         where = "" if region is None else f" in {region}"
         values = np.log(part.set_index("year")[name].reindex(years).to_numpy())
         rates = np.diff(values)
@@ -116,8 +188,9 @@ def _series(
         if len(rates) >= FEWEST_RATES and rates.any():
             kept[region] = values
         elif np.isfinite(values).any():
-            why = f"fewer than {FEWEST_RATES} pairs of consecutive years"
-            notes.append(f"Left out {name}{where}: {why if len(rates) < 3 else 'no change'}.")
+            short = f"fewer than {FEWEST_RATES} pairs of consecutive years"
+            why = short if len(rates) < FEWEST_RATES else "no change"
+            notes.append(f"Left out {name}{where}: {why}.")
     values = np.array(list(kept.values())).reshape(len(kept), len(years))
     n, k = np.isfinite(np.diff(values, axis=1)).sum(), len(kept) + 2 + (bounds[0] < bounds[1])
     if n <= k + 1:
@@ -126,11 +199,11 @@ def _series(
             f"region needs {FEWEST_RATES} pairs of consecutive years and an index that changes.",
             column=name,
         )
-    return _LogIndex(name, list(kept), years, values)
+    return _IndexSeries(name, list(kept), years, values)
 
 
 def _analyse(
-    series: _LogIndex, bounds: tuple[float, float], state_space: bool, rng: np.random.Generator
+    series: _IndexSeries, bounds: tuple[float, float], state_space: bool, rng: np.random.Generator
 ) -> dict[str, Rows]:
     growth = Growth.of(series.values)
     model = PooledRicker(growth, bounds)
@@ -138,52 +211,58 @@ def _analyse(
     if min(fit.sse / len(growth.rate), growth.rate.var()) < 1e-12:
         cause = "it follows a growth curve exactly, which leaves AICc undefined."
         raise InputError(cause, column=series.name)
-    estimates, hidden = [least_squares_row(model, fit)], None
+    estimates, latent = [least_squares_row(model, fit)], None
     if state_space:
         from spr.production._density.state_space import StateSpaceRicker  # JAX is slow to import
 
-        latent = StateSpaceRicker(series.values, bounds)
-        found = latent.fit()
-        estimates.append(state_space_row(latent, found))
-        hidden = found if estimates[-1]["status"] == "converged" else None
+        with_error = StateSpaceRicker(series.values, bounds)
+        found = with_error.fit()
+        estimates.append(state_space_row(with_error, found))
+        latent = found if estimates[-1].status == "converged" else None
 
-    models = evidence.compare_growth(growth, fit)
-    fitted = _fitted(series, growth, fit, hidden)
-    capacities = _capacities(series, fitted, fit, estimates[0]["status"], hidden)
-    overview = {
-        "regions": len(series.regions),
-        "n": len(growth.rate),
-        "best": models[0]["model"],
-        "density_independence_p": evidence.density_independence_p(series.values, bounds, rng),
-    }
+    models = compare_growth(growth, fit)
+    fitted = _fitted(series, growth, fit, latent)
+    capacities = _capacities(series, fitted, fit, estimates[0].status, latent)
+    best, p = str(models[0]["model"]), density_independence_p(series.values, bounds, rng)
     return {
-        "indices": [overview | {"verdict": _verdict(overview, estimates, capacities)}],
+        "indices": [
+            {
+                "regions": len(series.regions),
+                "n": len(growth.rate),
+                "best": best,
+                "density_independence_p": p,
+                "verdict": _verdict(best, p, estimates[-1], capacities),
+            }
+        ],
         "models": models,
-        "estimates": estimates,
-        "capacities": capacities,
+        "estimates": [vars(estimate) for estimate in estimates],
+        "capacities": capacities.to_dict("records"),
         "fitted": fitted.to_dict("records"),
         "pacf": [
             {"region": region, **row}
             for region, values in zip(series.regions, series.values, strict=True)
-            for row in evidence.partial_autocorrelations(values)
+            for row in partial_autocorrelations(values)
         ],
         "yield_curve": [
-            {"method": e["method"], "abundance": x, "surplus": surplus(x, e["rate"], e["theta"])}
+            {"method": e.method, "abundance": x, "surplus": surplus(x, e.rate, e.theta)}
             for e in estimates
-            if e["status"] == "converged"
+            if e.status == "converged"
             for x in np.arange(101) / 100
         ],
     }
 
 
-def _limits(log_value: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    reach = stats.norm.ppf((1 + LEVEL) / 2) * se
+def _limits(
+    log_value: Float[np.ndarray, "*rest"], se: Float[np.ndarray, "*rest"]
+) -> tuple[Float[np.ndarray, "*rest"], ...]:
+    """The estimate and its interval, back on the scale of the index."""
+    reach = stats.norm.ppf((1 + CONFIDENCE) / 2) * se
     with np.errstate(over="ignore"):
         return np.exp(log_value), np.exp(log_value - reach), np.exp(log_value + reach)
 
 
 def _fitted(
-    series: _LogIndex, growth: Growth, fit: RickerFit, hidden: "StateSpaceFit | None"
+    series: _IndexSeries, growth: Growth, fit: RickerFit, latent: "StateSpaceFit | None"
 ) -> pd.DataFrame:
     scale = np.sqrt(fit.sse / (len(growth.rate) - fit.parameters))
     columns = {"observed": np.exp(series.values)}
@@ -196,10 +275,10 @@ def _fitted(
         columns[name] = np.full(series.values.shape, np.nan)
         columns[name][growth.region, growth.step] = values
     shown = np.isfinite(series.values)
-    if hidden is not None:
-        limits = _limits(hidden.abundance, hidden.abundance_se)
+    if latent is not None:
+        limits = _limits(latent.abundance, latent.abundance_se)
         columns |= zip(("abundance", "lower", "upper"), limits, strict=True)
-        shown = np.isfinite(hidden.abundance)
+        shown = np.isfinite(latent.abundance)
     region, year = np.nonzero(shown)
     return pd.DataFrame(
         {"position": region, "region": [series.regions[i] for i in region]}
@@ -209,12 +288,12 @@ def _fitted(
 
 
 def _capacities(
-    series: _LogIndex,
+    series: _IndexSeries,
     fitted: pd.DataFrame,
     fit: RickerFit,
     status: str,
-    hidden: "StateSpaceFit | None",
-) -> Rows:
+    latent: "StateSpaceFit | None",
+) -> pd.DataFrame:
     rows = []
     for position, part in fitted.dropna(subset="growth").groupby("position"):
         row = {
@@ -224,15 +303,15 @@ def _capacities(
             "residual_sd": (part["growth"] - part["expected_growth"]).std(),
             "shapiro_p": stats.shapiro(part["studentized"]).pvalue,
         }
-        if hidden is not None:
-            limits = _limits(hidden.capacity[position], hidden.capacity_se[position])
+        if latent is not None:
+            limits = _limits(latent.capacity[position], latent.capacity_se[position])
             row |= zip(COLUMNS["capacities"][-3:], limits, strict=True)
         rows.append(row)
-    return rows
+    return pd.DataFrame(rows)
 
 
-def _verdict(overview: dict[str, Any], estimates: Rows, capacities: Rows) -> str:
-    p, best = overview["density_independence_p"], overview["best"].replace("_r", "-R")
+def _verdict(best: str, p: float, last: ThetaEstimate, capacities: pd.DataFrame) -> str:
+    best = best.replace("_r", "-R")
     said = [f"AICc ranks the {best.replace('_', ' ')} model first."]
     if p <= 0.05:
         said.append(f"Growth slows with abundance more than chance explains (P = {p:.3f}).")
@@ -241,12 +320,12 @@ def _verdict(overview: dict[str, Any], estimates: Rows, capacities: Rows) -> str
             f"Density dependence is not shown: random walks measured with error suit the "
             f"theta-Ricker as well (P = {p:.2f}). The estimates assume it."
         )
-    if estimates[-1]["method"] == "state_space" and estimates[-1]["status"] == "converged":
+    if last.method == "state_space" and last.status == "converged":
         said.append("Prefer the state-space theta, since least squares overstates it.")
     else:
         said.append("Least squares overstates theta and the yield, most of all in a noisy index.")
-    spreads = [row["residual_sd"] for row in capacities if row["n"] >= 10]
-    if spreads and max(spreads) > 3 * min(spreads):
+    spreads = capacities.loc[capacities["n"] >= 10, "residual_sd"]
+    if spreads.max() > 3 * spreads.min():
         said.append("Some regions are far noisier than others, so the intervals are too narrow.")
     return " ".join(said)
 

@@ -1,15 +1,14 @@
 """What `density` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spr._core.jsonable import plain
 from spr._version import __version__
-from spr.production._density.combine import CombinedTheta
-from spr.production.yearly import as_text
+from spr.production._density.estimates import CombinedTheta, ThetaEstimate
 from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
@@ -21,11 +20,7 @@ METHODS = {"least_squares": "least squares", "state_space": "state-space"}
 COLUMNS = {
     "indices": ("regions", "n", "best", "density_independence_p", "verdict"),
     "models": ("model", "n", "k", "sse", "r2", "aicc", "delta", "weight"),
-    "estimates": (
-        *("method", "status", "theta", "theta_se", "theta_lower", "theta_upper", "rate", "rate_se"),
-        *("process_sd", "measurement_sd", "peak_abundance", "peak_yield"),
-        *("peak_yield_lower", "peak_yield_upper", "note"),
-    ),
+    "estimates": tuple(item.name for item in fields(ThetaEstimate)),
     "capacities": (
         *("region", "n", "capacity", "residual_sd", "shapiro_p"),
         *("state_space_capacity", "state_space_lower", "state_space_upper"),
@@ -80,8 +75,7 @@ class DensityResult(AnalysisResult):
         indices = plain(self.indices)
         for entry in indices:
             for name in list(COLUMNS)[1:]:
-                table = getattr(self, name)
-                rows = table[table["index"] == entry["index"]].drop(columns="index")
+                rows = of_index(getattr(self, name), entry["index"])
                 entry[name] = plain(rows.reindex(columns=COLUMNS[name]))
         return {
             "format": FORMAT,
@@ -94,29 +88,19 @@ class DensityResult(AnalysisResult):
             "sources": plain(self.sources),
         }
 
-    def summary(self) -> str:
-        """Each index's verdict, growth models and estimates."""
-        lines = []
-        shown = ["method", "status", "theta", "theta_lower", "theta_upper", "rate", "peak_yield"]
-        for name, verdict in zip(self.indices["index"], self.indices["verdict"], strict=True):
-            models, estimates = (t[t["index"] == name] for t in (self.models, self.estimates))
-            lines += [f"{name}: {verdict}", as_text(models.drop(columns="index")), ""]
-            lines += [as_text(estimates[shown]), *fit_warnings(estimates), ""]
-        if self.combined:
-            lines.append(describe_combined(self.combined))
-        return "\n".join([*lines, *self.notes]).rstrip()
-
     def plot(self, index: str | None = None) -> "Figure":
         """Growth against abundance, theta, partial autocorrelations and the yield curve."""
-        from spr.production._density.views.plots import density_figure
-
-        return density_figure(self, index)
+        return self._views().plot(self, index)
 
     _command = "density"
     _shown_by = "spr.production._density.views.page"
 
     def __repr__(self) -> str:
         return f"DensityResult(indices={self.indices['index'].tolist()!r})"
+
+
+def of_index(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table[table["index"] == name].drop(columns="index")
 
 
 def fit_warnings(estimates: pd.DataFrame) -> list[str]:

@@ -2,30 +2,38 @@
 
 ln(I[t+1] / I[t]) = r (1 - (I[t] / K)^theta) + error, with r and theta shared and one K a
 region. Given theta the model is linear in r and in each region's crowding r K^-theta, so
-the search is over theta alone and needs no start values.
+the search is over theta alone and needs no start values. That makes it quick enough to test by
+simulation whether there is density dependence at all.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy import optimize, stats
+from statsmodels.tsa.stattools import pacf
+
+from spr._core.akaike import aicc, akaike_weights
+from spr.production.reading import Rows
 
 THETA_RANGE = (0.01, 20.0)
 GRID = np.geomspace(*THETA_RANGE, 40)
+_LAGS = 6
+
+LogIndex = Float[np.ndarray, "region year"]  # NaN for a missing year
 
 
 @dataclass(frozen=True)
 class Growth:
     """Yearly growth rates, from every pair of consecutive years, sorted by region."""
 
-    region: np.ndarray  # 0, 1, ...; each has at least one pair
-    step: np.ndarray  # the pair's first year, as a column of the series
-    start: np.ndarray  # log index in that year
-    rate: np.ndarray
+    region: Int[np.ndarray, "pair"]  # 0, 1, ...; each has at least one pair
+    step: Int[np.ndarray, "pair"]  # the pair's first year, as a column of the series
+    start: Float[np.ndarray, "pair"]  # log index in that year
+    rate: Float[np.ndarray, "pair"]
 
     @classmethod
-    def of(cls, log_index: np.ndarray) -> "Growth":
-        """From a regions-by-years array with NaN for missing years."""
+    def of(cls, log_index: LogIndex) -> "Growth":
         rates = np.diff(log_index, axis=1)
         region, step = np.nonzero(np.isfinite(rates))
         return cls(region, step, log_index[region, step], rates[region, step])
@@ -35,14 +43,16 @@ class Growth:
 class RickerFit:
     theta: float
     rate: float
-    capacity: np.ndarray  # NaN where a region's growth never slows
+    capacity: Float[np.ndarray, "region"]  # NaN where a region's growth never slows
     sse: float
-    residuals: np.ndarray
+    residuals: Float[np.ndarray, "pair"]
     parameters: int  # without the variance
     theta_se: float
     rate_se: float
-    influence: np.ndarray  # the change in theta for a unit change in each growth rate
-    leverage: np.ndarray
+    influence: Float[
+        np.ndarray, "pair"
+    ]  # the change in theta for a unit change in each growth rate
+    leverage: Float[np.ndarray, "pair"]
 
 
 class PooledRicker:
@@ -55,10 +65,18 @@ class PooledRicker:
         self._peak = np.maximum.reduceat(growth.start, self._first)
         self._depth = growth.start - self._peak[growth.region]
 
-    def _by_region(self, values: np.ndarray) -> np.ndarray:
+    def _by_region(
+        self, values: Float[np.ndarray, "*rest pair"]
+    ) -> Float[np.ndarray, "*rest region"]:
         return np.add.reduceat(values, self._first, axis=-1)
 
-    def solve(self, theta: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def solve(
+        self, theta: Float[np.ndarray, "*theta"] | float
+    ) -> tuple[
+        Float[np.ndarray, "*theta"],
+        Float[np.ndarray, "*theta region"],
+        Float[np.ndarray, "*theta pair"],
+    ]:
         """The best r, crowding and residuals at each theta."""
         observed = self.growth.rate
         power = np.exp(np.multiply.outer(theta, self._depth))
@@ -79,7 +97,7 @@ class PooledRicker:
         expected = rate[..., None] - crowding[..., self.growth.region] * power
         return rate, crowding, observed - expected
 
-    def sse(self, theta: np.ndarray | float) -> np.ndarray:
+    def sse(self, theta: Float[np.ndarray, "*theta"] | float) -> Float[np.ndarray, "*theta"]:
         return (self.solve(theta)[2] ** 2).sum(axis=-1)
 
     def best_theta(self) -> float:
@@ -128,10 +146,10 @@ class PooledRicker:
             leverage=power**2 / square[region] + (influence * gradient).sum(axis=0),
         )
 
-    def interval(self, fit: RickerFit, level: float) -> tuple[float, float]:
+    def interval(self, fit: RickerFit, confidence: float) -> tuple[float, float]:
         """The profile interval for theta. NaN for an end that the data do not bound."""
         spare = len(fit.residuals) - fit.parameters
-        limit = fit.sse * (1 + stats.f.ppf(level, 1, spare) / spare)
+        limit = fit.sse * (1 + stats.f.ppf(confidence, 1, spare) / spare)
         grid = np.union1d(GRID, [fit.theta])
         inside = np.flatnonzero(self.sse(grid) <= limit)
 
@@ -143,7 +161,7 @@ class PooledRicker:
         return crossing(inside[0] - 1), crossing(inside[-1])
 
 
-def surplus(abundance: np.ndarray | float, rate: float, theta: float) -> np.ndarray:
+def surplus(abundance: float, rate: float, theta: float) -> float:
     """The yield curve: a year's growth at this abundance, both as shares of K."""
     return abundance * np.expm1(rate * (1 - np.power(abundance, theta)))
 
@@ -158,17 +176,98 @@ def peak_yield(rate: float, theta: float) -> tuple[float, float]:
     return float(found.x), float(-found.fun)
 
 
+def compare_growth(growth: Growth, fit: RickerFit) -> Rows:
+    """Random walk, exponential and theta-Ricker growth by AICc, best first."""
+    n, total = len(growth.rate), ((growth.rate - growth.rate.mean()) ** 2).sum()
+    models = {
+        "random_walk": (growth.rate @ growth.rate, 1),
+        "exponential": (total, 2),
+        "theta_ricker": (fit.sse, fit.parameters + 1),
+    }
+    scores = np.array([aicc(sse, n, k) for sse, k in models.values()])
+    rows: Rows = [
+        {"model": name, "n": n, "k": k, "sse": sse, "r2": 1 - sse / models["random_walk"][0]}
+        | {"aicc": score, "delta": score - scores.min(), "weight": weight}
+        for (name, (sse, k)), score, weight in zip(
+            models.items(), scores, akaike_weights(scores), strict=True
+        )
+    ]
+    return [rows[place] for place in np.argsort(scores, kind="stable")]
+
+
+def density_independence_p(
+    log_index: LogIndex,
+    rate_bounds: tuple[float, float],
+    rng: np.random.Generator,
+    replicates: int = 499,
+) -> float:
+    """How often random walks, measured with error, suit the theta-Ricker as well as the data do.
+
+    AICc cannot say: any wandering series seems to return to its own mean, and measurement error
+    adds to that. This is Dennis and Taper's (1994) bootstrap, with both allowed for. Each
+    simulated region keeps its own years, variance and net growth.
+    """
+    drift = np.nanmean(np.diff(log_index, axis=1), axis=1, keepdims=True)
+    spread = np.nanstd(_departures(log_index), axis=1, ddof=1, keepdims=True)
+    steps, gaps = np.arange(log_index.shape[1]), log_index * 0
+
+    def walk(share: float) -> LogIndex:
+        shocks, errors = rng.standard_normal((2, *log_index.shape)) * spread
+        series = np.sqrt(1 - share) * shocks.cumsum(axis=1) + np.sqrt(share / 2) * errors + gaps
+        return series + (drift - np.nanmean(np.diff(series), axis=1, keepdims=True)) * steps
+
+    def gain(series: LogIndex) -> float:
+        ricker = PooledRicker(Growth.of(series), rate_bounds).sse(GRID).min()
+        return np.nansum(_departures(series) ** 2) / ricker
+
+    # The share is estimated with a bias in short series, which simulation measures and removes.
+    observed, share = _measurement_share(log_index), 0.5
+    for _ in range(2):
+        expected = np.mean([_measurement_share(walk(share)) for _ in range(50)])
+        share = float(np.clip(share + observed - expected, 0, 1))
+    threshold = gain(log_index)
+    as_large = sum(gain(walk(share)) >= threshold for _ in range(replicates))
+    return float(as_large + 1) / (replicates + 1)
+
+
+def _departures(log_index: LogIndex) -> Float[np.ndarray, "region step"]:
+    rates = np.diff(log_index, axis=1)
+    return rates - np.nanmean(rates, axis=1, keepdims=True)
+
+
+def _measurement_share(log_index: LogIndex) -> float:
+    """Of the variance in a random walk's growth rates: minus twice their lag-1 correlation."""
+    rates = _departures(log_index)
+    scaled = rates / np.maximum(np.nanstd(rates, axis=1, keepdims=True), 1e-12)
+    products = scaled[:, 1:] * scaled[:, :-1]
+    return -2 * np.nanmean(products) if np.isfinite(products).any() else 0.0
+
+
+def partial_autocorrelations(series: Float[np.ndarray, "year"]) -> Rows:
+    """Of the longest unbroken run of one log index, to lag 6 or under half its length."""
+    known = np.flatnonzero(np.isfinite(series))
+    run = series[max(np.split(known, np.flatnonzero(np.diff(known) > 1) + 1), key=len)]
+    lags = min(_LAGS, (len(run) - 1) // 2)
+    if lags < 1 or not np.ptp(run):
+        return []
+    values = pacf(run, nlags=lags, method="ldb")
+    return [
+        {"lag": lag, "n": len(run), "pacf": values[lag], "limit": 2 / np.sqrt(len(run))}
+        for lag in range(1, lags + 1)
+    ]
+
+
 def simulate_index(
     rng: np.random.Generator,
     *,
-    start: np.ndarray,
+    start: Float[np.ndarray, "region"],
     years: int,
     rate: float,
     theta: float,
     process_sd: float,
     measurement_sd: float,
-) -> np.ndarray:
-    """Log indices, regions by years, of populations that begin at `start` times K = 1."""
+) -> LogIndex:
+    """Log indices of populations that begin at `start` times K = 1."""
     state = np.empty((len(start), years))
     state[:, 0] = np.log(start)
     for year in range(1, years):

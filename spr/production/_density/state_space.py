@@ -10,16 +10,15 @@ biases theta upward even without measurement error, and more regions do not cure
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import norm
+from jaxtyping import Array, Float, Shaped
 from scipy import stats
 
 from spr import laplace
-from spr.production._density.ricker import THETA_RANGE
+from spr.production._density.ricker import THETA_RANGE, LogIndex
 
 # Added in quadrature to each standard deviation, so that zero is an ordinary value.
 FLOOR = 0.005
@@ -34,7 +33,11 @@ SCALES = ("process_sd", "measurement_sd", "start_sd")
 _STARTS = ((1.0, 0.3), (0.3, 0.9))
 
 
-def joint_nll(fixed: dict[str, Any], random: dict[str, Any], data: dict[str, Any]) -> jax.Array:
+def joint_nll(
+    fixed: dict[str, Float[Array, ""]],
+    random: dict[str, Float[Array, "region_year 2"]],
+    data: dict[str, Shaped[Array, "region_year"]],
+) -> Float[Array, ""]:
     """The regions' series lie end to end; `first` marks where each begins."""
     abundance, capacity = random["state"].T
     depletion = abundance - capacity
@@ -55,24 +58,24 @@ def joint_nll(fixed: dict[str, Any], random: dict[str, Any], data: dict[str, Any
 
 @dataclass(frozen=True)
 class StateSpaceFit:
-    """Arrays are on the log scale, and by region and year or by region."""
+    """Arrays are on the log scale."""
 
     result: laplace.Result
     no_better_than: str  # a model without theta that fits as well, if there is one
     theta_range: tuple[float, float]
     other_optima: list[laplace.Result]
-    abundance: np.ndarray
-    abundance_se: np.ndarray
-    capacity: np.ndarray
-    capacity_se: np.ndarray
+    abundance: Float[np.ndarray, "region year"]
+    abundance_se: Float[np.ndarray, "region year"]
+    capacity: Float[np.ndarray, "region"]
+    capacity_se: Float[np.ndarray, "region"]
 
-    def interval(self, level: float) -> tuple[float, float]:
+    def interval(self, confidence: float) -> tuple[float, float]:
         """The profile interval for theta, over every optimum found. NaN for an open end."""
-        if self.no_better_than or not settled(self.result):
+        if self.no_better_than or not _at_optimum(self.result):
             return np.nan, np.nan
         ends = []
         for optimum in (self.result, *self.other_optima):
-            room = stats.chi2.ppf(level, 1) - 2 * (optimum.objective - self.result.objective)
+            room = stats.chi2.ppf(confidence, 1) - 2 * (optimum.objective - self.result.objective)
             if room > 0:
                 ends.append(optimum.profile_interval("theta", stats.chi2.cdf(room, 1)))
         lower, upper = np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]
@@ -83,21 +86,21 @@ class StateSpaceFit:
 
 
 class StateSpaceRicker:
-    """The model for log indices, regions by years. Equal `rate_bounds` hold r."""
+    """The model for log indices. Equal `rate_bounds` hold r."""
 
-    def __init__(self, log_index: np.ndarray, rate_bounds: tuple[float, float]) -> None:
+    def __init__(self, log_index: LogIndex, rate_bounds: tuple[float, float]) -> None:
         self.rate_bounds, self._log_index = rate_bounds, log_index
-        # Nor is it to be trusted where r theta > 2 and populations cycle.
+        # The Laplace approximation is also poor where r theta > 2 and populations cycle.
         self.theta_range = THETA_RANGE[0], min(LARGEST_THETA, 2 / max(rate_bounds[0], 0.01))
         known = np.isfinite(log_index)
         # From each region's first index to its last.
         self._span = (known.cumsum(axis=1) > 0) & (known[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
         self._region, year = np.nonzero(self._span)
-        self._level = np.nanmean(log_index, axis=1)
+        self._mean = np.nanmean(log_index, axis=1)
         self._noise = max(float(np.nanstd(np.diff(log_index, axis=1))), 0.05)
 
         states = []
-        for region, series in enumerate(log_index - self._level[:, None]):
+        for region, series in enumerate(log_index - self._mean[:, None]):
             # Gaps are interpolated only to give their states a start.
             seen = np.flatnonzero(known[region])
             filled = np.interp(year[self._region == region], seen, series[seen])
@@ -144,14 +147,14 @@ class StateSpaceRicker:
             typical=dict.fromkeys(SCALES, self._noise / 2),
             bandwidth=2,
         )
-        return sorted(results, key=lambda result: (not settled(result), result.objective))
+        return sorted(results, key=lambda result: (not _at_optimum(result), result.objective))
 
     def rate_at(self, theta: float) -> float:
         """The best r with theta held; NaN if it cannot be found."""
         if self.rate_bounds[0] == self.rate_bounds[1]:
             return self.rate_bounds[0]
         best = self.optima(theta=theta)[0]
-        return float(best.params["rate"]) if settled(best) else np.nan
+        return float(best.params["rate"]) if _at_optimum(best) else np.nan
 
     def _rival(self, best: laplace.Result) -> str:
         """A model without theta that the fit fails to beat. Theta's profile then means nothing."""
@@ -169,31 +172,31 @@ class StateSpaceRicker:
         size, first = len(self._region), self._data["first"]
         mode, error = best.random["state"], best.random_bse["state"]
         abundance, abundance_se = np.full((2, *self._span.shape), np.nan)
-        abundance[self._span] = mode[:size, 0] + self._level[self._region]
+        abundance[self._span] = mode[:size, 0] + self._mean[self._region]
         abundance_se[self._span] = error[:size, 0]
         distinct = [
             other
             for other in others
-            if settled(other) and abs(other.params["theta"] - best.params["theta"]) > 0.01
+            if _at_optimum(other) and abs(other.params["theta"] - best.params["theta"]) > 0.01
         ]
         return StateSpaceFit(
             result=best,
-            no_better_than=self._rival(best) if settled(best) else "",
+            no_better_than=self._rival(best) if _at_optimum(best) else "",
             theta_range=self.theta_range,
             other_optima=distinct,
             abundance=abundance,
             abundance_se=abundance_se,
-            capacity=mode[first, 1] + self._level,
+            capacity=mode[first, 1] + self._mean,
             capacity_se=error[first, 1],
         )
 
 
-def settled(result: laplace.Result) -> bool:
+def _at_optimum(result: laplace.Result) -> bool:
     """Whether the optimizer reached an optimum, be it on a bound or a ridge."""
     return result.status not in ("failed", "not_converged")
 
 
-def walk_objective(log_index: np.ndarray, *, share: float, drift: bool = True) -> float:
+def walk_objective(log_index: LogIndex, *, share: float, drift: bool = True) -> float:
     """The exact negative log-likelihood of random walks, on the scale of the fit's objective.
 
     `share` of the variance in growth rates is measurement error. The rest is at its best value.

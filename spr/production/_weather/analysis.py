@@ -7,29 +7,43 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
 from scipy import stats
 
 from spr._core.errors import InputError
-from spr._core.settings import Settings
-from spr.production import yearly
+from spr._core.settings import Settings, amended
 from spr.production._weather.assemble import Assembly
-from spr.production._weather.candidates import MAST, WEATHER, Candidate, choose_candidates, names_in
+from spr.production._weather.candidates import (
+    MAST,
+    WEATHER,
+    Candidate,
+    Columns,
+    choose_candidates,
+    names_in,
+    variables_of,
+)
+from spr.production._weather.regression import Weighting
 from spr.production._weather.result import COLUMNS, IndexComparison, WeatherResult
 from spr.production._weather.selection import CandidateFits, Method
 from spr.production._weather.variables import NORMAL, Stations
-from spr.production._weather.weights import Weighting
 from spr.production.indices import RECRUITS, ProductionIndex
-from spr.production.reading import InputReader, several
-from spr.production.yearly import Rows
+from spr.production.reading import (
+    KEYS,
+    InputReader,
+    Rows,
+    as_table,
+    by_region,
+    key_columns,
+    name_list,
+    several,
+)
 from spr.tables.reading.options import ReadOptions, TableLike
 
 if TYPE_CHECKING:
     from spr.reconstruction import Reconstruction
 
-TRENDS = ("detrend", "term", "none")
 # A variable that lacks more of the years than this would cost the other candidates too many.
 SHORT = 0.25
-MOST_LAG = 10
 
 
 def weather(
@@ -86,12 +100,16 @@ def weather(
         hens: Its columns of adult hens.
         options: How to read the tables. Each applies wherever a table has the column it names.
     """
-    method = _method(trend, lag, sample_size, se, seed)
-    variables, formulas = yearly.names(variables), yearly.names(formulas)
-    if {response, compare, sample_size, se} & set(yearly.KEYS) or compare and compare == response:
+    if sample_size and se:
+        raise InputError("weight the years by their sample size or by their se, not both.")
+    weighting = Weighting(column, is_se=bool(se)) if (column := sample_size or se) else None
+    given = Settings({"trend": trend, "lag": 0 if lag is None else lag, "seed": seed})
+    method = amended(Method(weighting=weighting), given)
+    variables, formulas = name_list(variables), name_list(formulas)
+    if {response, compare, sample_size, se} & set(KEYS) or compare and compare == response:
         raise InputError("the response must be an index, and `compare` another one.")
     published = not variables and (not formulas or subsets is not None)
-    wanted = yearly.names([*variables, *names_in(formulas), *((*WEATHER, MAST) * published)])
+    wanted = name_list([*variables, *names_in(formulas), *((*WEATHER, MAST) * published)])
     if compare in wanted:
         raise InputError(f"'{compare}' cannot be both an index and a variable.")
     reading = InputReader(options)
@@ -120,8 +138,8 @@ def weather(
         subsets=subsets,
         year_term=trend == "term",
     )
-    needed = [name for name in _variables(candidates) if name != "year"]
-    data = data[yearly.names([*yearly.keys(data), response, *needed, *others])]
+    needed = [name for name in variables_of(candidates) if name != "year"]
+    data = data[name_list([*key_columns(data), response, *needed, *others])]
     notes = list(reading.notes())
     _check(data, response, needed, method)
     result = _analyse(data, response, candidates, method)
@@ -143,25 +161,6 @@ def weather(
         result = replace(result, comparison=_compare(result, other))
     notes += _method_notes(result, method, lag_given=lag is not None)
     return replace(result, notes=tuple(notes), sources=tuple(reading.sources), _built=reading.built)
-
-
-def _method(
-    trend: str, lag: int | None, sample_size: str | None, se: str | None, seed: int
-) -> Method:
-    given = Settings({"trend": trend, "lag": 0 if lag is None else lag, "seed": seed})
-    if sample_size and se:
-        raise InputError("weight the years by their sample size or by their se, not both.")
-    column = sample_size or se
-    return Method(
-        trend=given.text("trend", choices=TRENDS),
-        weighting=Weighting(column, is_se=bool(se)) if column else None,
-        lag=given.integer("lag", minimum=0, maximum=MOST_LAG),
-        seed=given.integer("seed", minimum=0),
-    )
-
-
-def _variables(candidates: list[Candidate]) -> list[str]:
-    return list(dict.fromkeys(name for candidate in candidates for name in candidate.variables))
 
 
 def _check(data: pd.DataFrame, response: str, needed: list[str], method: Method) -> None:
@@ -205,7 +204,7 @@ def _analyse(
     data: pd.DataFrame, response: str, candidates: list[Candidate], method: Method
 ) -> WeatherResult:
     rows: dict[str, Rows] = defaultdict(list)
-    for region, part in yearly.by_region(data):
+    for region, part in by_region(data):
         # A year without a row is a dropped year too.
         span = pd.RangeIndex(part["year"].min(), part["year"].max() + 1, name="year")
         part = part.set_index("year").reindex(span).reset_index()
@@ -214,7 +213,7 @@ def _analyse(
             for name, found in tables.items():
                 rows[name] += [{"region": region, "overlap": overlap, **row} for row in found]
     frames = {
-        name: yearly.frame(rows[name], ["region", "overlap", *columns], regions="region" in data)
+        name: as_table(rows[name], ["region", "overlap", *columns], regions="region" in data)
         for name, columns in COLUMNS.items()
     }
     weights = method.weighting.describe() if method.weighting else None
@@ -223,7 +222,9 @@ def _analyse(
     )
 
 
-def _short_series(has: dict[str, np.ndarray], indexed: np.ndarray) -> set[str]:
+def _short_series(
+    has: dict[str, Bool[np.ndarray, "year"]], indexed: Bool[np.ndarray, "year"]
+) -> set[str]:
     """The variables that get their own comparison. Mast does whenever it would cost a year."""
     counts = {name: (known & indexed).sum() for name, known in has.items() if name != "year"}
     longest = max(counts.values(), default=0)
@@ -235,18 +236,18 @@ def _short_series(has: dict[str, np.ndarray], indexed: np.ndarray) -> set[str]:
 
 
 def _comparisons(
-    columns: dict[str, np.ndarray], response: str, candidates: list[Candidate], method: Method
+    columns: Columns, response: str, candidates: list[Candidate], method: Method
 ) -> Iterator[tuple[str, dict[str, Rows]]]:
     """A region's main comparison, then one on the years of each short series."""
     year, indexed = columns["year"], np.isfinite(columns[response])
     future = year > year[indexed].max(initial=-1)
     precision = [method.weighting.column] if method.weighting else []
     indexed = np.all([indexed, *(np.isfinite(columns[name]) for name in precision)], axis=0)
-    has = {name: np.isfinite(columns[name]) for name in _variables(candidates)}
+    has = {name: np.isfinite(columns[name]) for name in variables_of(candidates)}
     short = _short_series(has, indexed)
     needs = [tuple(sorted(short.intersection(each.variables))) for each in candidates]
 
-    def years_with(group: Sequence[str]) -> np.ndarray:
+    def years_with(group: Sequence[str]) -> Bool[np.ndarray, "year"]:
         return np.all([indexed, *(has[name] for name in group)], axis=0)
 
     # Short series that cover the same years share one comparison.
@@ -258,11 +259,11 @@ def _comparisons(
     for overlap in dict.fromkeys([(), *overlaps]):
         fits = [set(need) <= set(overlap) for need in needs]
         chosen = [each for each, wanted in zip(candidates, fits, strict=True) if wanted]
-        used = years_with(_variables(chosen))
+        used = years_with(variables_of(chosen))
         selection = CandidateFits(
             columns, response, chosen, np.flatnonzero(used), np.flatnonzero(future), method
         )
-        tables = {"regions": [selection.overview()], "excluded": selection.excluded}
+        tables = {"regions": selection.overview(), "excluded": selection.excluded}
         if selection.models:
             tables |= {
                 "models": selection.ranking(),
@@ -279,10 +280,10 @@ def _comparisons(
                 for each, need in zip(candidates, needs, strict=True)
                 if need
             ]
-        forecast = [row["year"] for row in tables.get("forecasts", [])]
+        forecast = np.array([row["year"] for row in tables.get("forecasts", [])])
         tables["dropped"] = []
         for row in np.flatnonzero(~used & ~np.isin(year, forecast)).tolist():
-            lacking = [name for name in _variables(chosen) if np.isnan(columns[name][row])]
+            lacking = [name for name in variables_of(chosen) if np.isnan(columns[name][row])]
             if future[row]:
                 causes = selection.obstacles(row) + [f"there is no {name}" for name in lacking]
                 why = "; ".join(causes) or "no weather model could be fitted"

@@ -2,16 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from spr._core.errors import InputError
-from spr.production import indices, yearly
+from spr.production import indices
 from spr.production._weather.candidates import MAST, WEATHER
 from spr.production._weather.variables import VARIABLE, Stations, read_members, regional_variables
-from spr.production.reading import InputReader, by_year, column_named, is_fit, number_columns
+from spr.production.reading import (
+    KEYS,
+    FitLike,
+    InputReader,
+    by_region,
+    by_year,
+    column_named,
+    is_fit,
+    key_columns,
+    name_list,
+    number_columns,
+)
 from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.reshape import stack_years
@@ -43,7 +54,7 @@ class Assembly:
 
     def index(
         self,
-        source: Any,
+        source: "TableLike | indices.ProductionIndex | FitLike",
         response: str | None,
         others: Sequence[str],
         *,
@@ -58,7 +69,7 @@ class Assembly:
             raise InputError("choose one of a saved fit, --broods, and --young with --hens.")
         if screen and not broods:
             raise InputError("--screen goes with --broods.")
-        if ready:
+        if isinstance(source, indices.ProductionIndex):
             built = source
         elif is_fit(source):
             built = indices.read_recruitment(reading, source)
@@ -71,16 +82,16 @@ class Assembly:
         if response not in (None, built.name):
             raise InputError(f"this index is called {built.name}. Leave out --response.")
         if lacking := [name for name in others if name not in built.table]:
-            own = listing(name for name in built.table if name not in yearly.KEYS)
+            own = listing(name for name in built.table if name not in KEYS)
             raise InputError(f"this index has no column '{lacking[0]}', only {own}.")
         reading.remarks += built.notes
         reading.built["index"] = built.table
-        return built.table.filter([*yearly.KEYS, built.name, *others]), built.name
+        return built.table.filter([*KEYS, built.name, *others]), built.name
 
     def _own_index(
         self, source: TableLike, response: str | None, others: Sequence[str]
     ) -> pd.DataFrame:
-        table = self.reading.main(source, "index", [*yearly.names(response), *others])
+        table = self.reading.main(source, "index", [*name_list(response), *others])
         if response is None:
             raise table.error(
                 f"name the index with --response, from {listing(number_columns(table))}; or build "
@@ -93,9 +104,11 @@ class Assembly:
         _check_sign(table, response, columns[response], values[response])
         return by_year(table, values | self._values(table, taken=columns[response]))
 
-    def _values(self, table: Table, taken: str | None = None) -> dict[str, np.ndarray]:
+    def _values(
+        self, table: Table, taken: str | None = None
+    ) -> dict[str, Float[np.ndarray, "row"]]:
         self.offered += number_columns(table)
-        found = {name: table.find(name) for name in self.wanted if name not in yearly.KEYS}
+        found = {name: table.find(name) for name in self.wanted if name not in KEYS}
         columns = {name: column for name, column in found.items() if column and column != taken}
         for name, column in columns.items():
             if not any(letter.isdigit() for cell in table.cells[column] for letter in show(cell)):
@@ -175,12 +188,12 @@ class Assembly:
         """Each year's index beside the variables of `lag` years before. `keep` go with it."""
         if not lag and not self.variables:
             return index
-        own = [name for name in index if name in self.wanted and name not in (*yearly.KEYS, *keep)]
-        tables = [index[[*yearly.keys(index), *own]], *self.variables]
+        own = [name for name in index if name in self.wanted and name not in (*KEYS, *keep)]
+        tables = [index[[*key_columns(index), *own]], *self.variables]
         return _join(index.drop(columns=own), tables, lag, self.reading.remarks)
 
 
-def _variable(table: Table, column: str) -> np.ndarray:
+def _variable(table: Table, column: str) -> Float[np.ndarray, "row"]:
     """A variable's numbers. A blank here costs one year and no more, so a plain -99 becomes one."""
     values = table.parse_numbers(column)
     coded = values == _USUAL_CODE
@@ -192,7 +205,7 @@ def _variable(table: Table, column: str) -> np.ndarray:
     return table.numbers(column)
 
 
-def _check_sign(table: Table, name: str, column: str, values: np.ndarray) -> None:
+def _check_sign(table: Table, name: str, column: str, values: Float[np.ndarray, "row"]) -> None:
     """An index of young is not negative, unless it is a model's estimate that strays below zero."""
     words = set("".join(c if c.isalpha() else " " for c in name.lower()).split())
     negative, others = values < 0, values[values >= 0]
@@ -217,16 +230,16 @@ def _whose_weather(monthly: pd.DataFrame, index: pd.DataFrame) -> str:
     """With no table of stations: say which serve the index, unless that would be a guess."""
     names = monthly.drop_duplicates("station")
     shown = listing(names["station"] + " (" + names["name"] + ")", quote=False)
-    several = monthly.groupby("element")["station"].nunique().max() > 1
+    averaged = monthly.groupby("element")["station"].nunique().max() > 1
     divisions = names["station"][names["station"].str.fullmatch(r"\d{3}[1-9]")]
     regions = index["region"].nunique() if "region" in index else 1
-    if several and (regions > 1 or divisions.str[:2].nunique() > 1):
+    if averaged and (regions > 1 or divisions.str[:2].nunique() > 1):
         raise InputError(
             "say which stations or divisions belong to each region, with --stations and a "
             f"table of region and station. The weather files have {shown}."
         )
     whose = "Every region is given the weather of" if regions > 1 else "The weather is that of"
-    return f"{whose} {shown}{', averaged' * bool(several)}."
+    return f"{whose} {shown}{', averaged' * bool(averaged)}."
 
 
 def weather_table(
@@ -269,19 +282,19 @@ def _join(
     # Years that the index skips get a row too, so that they are listed as dropped.
     table = pd.DataFrame(
         {"region": region, "year": year}
-        for region, part in yearly.by_region(index)
+        for region, part in by_region(index)
         for year in range(part["year"].min(), last + lag + 2)
-    )[yearly.keys(index)].merge(index, how="left")
+    )[key_columns(index)].merge(index, how="left")
     added: list[str] = []
     for other in variables:
-        new = [name for name in other if name not in yearly.KEYS]
+        new = [name for name in other if name not in KEYS]
         if repeated := [name for name in new if name in table]:
             raise InputError("two of the tables have it.", column=repeated[0])
         if new and "region" in other:
             other = other.assign(region=_regions(other["region"], table, new[0], notes))
         if new:
             other = other.assign(year=other["year"] + lag)
-            table = table.merge(other, how="left", on=yearly.keys(other))
+            table = table.merge(other, how="left", on=key_columns(other))
             added += new
     return table[(table["year"] <= last) | table[added].notna().any(axis=1)].reset_index(drop=True)
 

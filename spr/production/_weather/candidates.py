@@ -3,12 +3,13 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import patsy
+from jaxtyping import Float, Int
 
 from spr._core.design import evaluate, evaluate_row, parse
 from spr._core.errors import InputError, suggest
@@ -30,6 +31,9 @@ PUBLISHED = (
 )
 MOST_CANDIDATES = 2000
 
+# One region's year, index and variables, by name.
+Columns = dict[str, Float[np.ndarray, "year"]]
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -40,8 +44,8 @@ class Candidate:
     formula: str | None = None
 
     def design(
-        self, columns: dict[str, np.ndarray], used: np.ndarray, future: np.ndarray
-    ) -> tuple[list[str], np.ndarray]:
+        self, columns: Columns, used: Int[np.ndarray, "used"], future: Int[np.ndarray, "future"]
+    ) -> tuple[list[str], Float[np.ndarray, "year term"]]:
         """Column names and matrix, intercept first. A row is NaN if it cannot be made.
 
         Only the `used` rows decide which categories there are.
@@ -61,6 +65,10 @@ class Candidate:
 
 def label(terms: Sequence[str]) -> str:
     return " + ".join(terms) or "intercept only"
+
+
+def variables_of(candidates: Iterable[Candidate]) -> list[str]:
+    return list(dict.fromkeys(name for candidate in candidates for name in candidate.variables))
 
 
 def _parse(text: str, response: str, columns: Sequence[str]) -> Candidate:

@@ -8,8 +8,6 @@ import pandas as pd
 
 from spr._core.jsonable import plain
 from spr._version import __version__
-from spr.production._weather.candidates import label
-from spr.production.yearly import as_text
 from spr.report.result import AnalysisResult
 
 if TYPE_CHECKING:
@@ -28,14 +26,7 @@ COLUMNS = {
     "importance": ("variable", "importance", "models"),
     "averaged": ("term", "estimate", "se", "estimate_if_present", "se_if_present"),
     "forecasts": (
-        "year",
-        "weather_year",
-        "estimate",
-        "se",
-        "lower",
-        "upper",
-        "trend",
-        "skill",
+        *("year", "weather_year", "estimate", "se", "lower", "upper", "trend", "skill"),
         "note",
     ),
     "fitted": (
@@ -150,30 +141,9 @@ class WeatherResult(AnalysisResult):
             "sources": plain(self.sources),
         }
 
-    def summary(self) -> str:
-        """Each comparison's verdict and five best models, then the forecasts."""
-        from spr.production._weather.views.page import findings
-
-        lines = [findings(self), ""]
-        for row in self.regions.to_dict("records"):
-            models = self.models[self.models["overlap"] == row["overlap"]]
-            if "region" in row:
-                models = models[models["region"] == row["region"]]
-            lines += [f"{heading(row, self.response)}: {row['verdict']}"]
-            if len(models):
-                best = readable(models.head(5))
-                lines += [as_text(best[["terms", "k", "r2", "aicc", "delta", "weight"]]), ""]
-        if len(self.forecasts):
-            lines += ["Forecasts, with 95% prediction intervals", as_text(self.forecasts), ""]
-        if self.comparison:
-            lines.append(self.comparison.verdict)
-        return "\n".join([*lines, *self.notes]).rstrip()
-
     def plot(self, region: str | None = None) -> "Figure":
         """One region's fit, weights and skill; with several and none named, an overview."""
-        from spr.production._weather.views.plots import weather_figure
-
-        return weather_figure(self, region)
+        return self._views().plot(self, region)
 
     _command = "weather"
     _shown_by = "spr.production._weather.views.page"
@@ -181,19 +151,3 @@ class WeatherResult(AnalysisResult):
     def __repr__(self) -> str:
         count = int((self.regions["overlap"] == "").sum())
         return f"WeatherResult(response={self.response!r}, regions={count})"
-
-
-def heading(row: Mapping[str, Any], response: str) -> str:
-    """What to call one comparison."""
-    overlap = f", years with {row['overlap']}" if row["overlap"] else ""
-    return f"{row.get('region') or response}{overlap} (n = {row['n']})"
-
-
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with its tuples of terms written out."""
-    written = {
-        name: table[name].map(label, na_action="ignore")
-        for name in ("terms", "best")
-        if name in table
-    }
-    return table.assign(**written)

@@ -1,46 +1,57 @@
 """One comparison: candidates fitted to the same years of one region and ranked by AICc."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 from scipy import stats
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
 from spr._core.akaike import aicc, akaike_weights, model_average
 from spr._core.design import orthogonalize
-from spr.production._weather import chance
-from spr.production._weather.candidates import Candidate, label
-from spr.production._weather.forecast import Predictions, leave_one_out, predict
-from spr.production._weather.verdict import verdict
-from spr.production._weather.weights import Weighting
-from spr.production.yearly import Rows
+from spr._core.settings import between
+from spr.production._weather.candidates import Candidate, Columns, label, variables_of
+from spr.production._weather.regression import (
+    ByYear,
+    Design,
+    Predictions,
+    Weighting,
+    leave_one_out,
+    predict,
+    randomization_p,
+    serial_correlation,
+)
+from spr.production.reading import Rows
 
 COMPETITIVE = 2.0  # AICc units from the best model
-LEVEL = 0.95
+SIGNIFICANT = 0.05
+_CONFIDENCE = 0.95
+_MOST_INFLATION = 10  # of a slope's variance, by the other terms
+_OWN_TREND = 0.5  # a variable's correlation with the year
 
 
 @dataclass(frozen=True)
 class Method:
     """How every comparison of an analysis is made."""
 
-    trend: str
-    weighting: Weighting | None
-    lag: int
-    seed: int
+    trend: Literal["detrend", "term", "none"] = "detrend"
+    lag: Annotated[int, between(0, 10)] = 0
+    seed: Annotated[int, between(0)] = 0
+    weighting: Weighting | None = None
 
 
 @dataclass(frozen=True)
-class _Model:
+class _CandidateFit:
     """`design` has a row for every year. `scaled` is it weighted and well scaled, as in `fit`."""
 
     candidate: Candidate
     names: list[str]
-    design: np.ndarray
-    scaled: np.ndarray
-    fit: Any  # statsmodels' results
-    estimates: np.ndarray  # in the variables' own units
-    errors: np.ndarray
+    design: Design
+    scaled: Design
+    fit: RegressionResultsWrapper
+    estimates: Float[np.ndarray, "term"]  # in the variables' own units
+    errors: Float[np.ndarray, "term"]
 
 
 class CandidateFits:
@@ -52,17 +63,17 @@ class CandidateFits:
 
     def __init__(
         self,
-        columns: dict[str, np.ndarray],
+        columns: Columns,
         response: str,
         candidates: list[Candidate],
-        used: np.ndarray,
-        future: np.ndarray,
+        used: Int[np.ndarray, "used"],
+        future: Int[np.ndarray, "future"],
         method: Method,
     ) -> None:
         self.year, self.index, self.used = columns["year"], columns[response], used
         self.columns, self.n, self.future, self.method = columns, len(used), future, method
         self.root = np.ones(len(self.year))
-        self.line: np.ndarray | None = None
+        self.line: Design | None = None
         self.trend = None
         if self.n > 2:
             line = np.column_stack([np.ones(len(self.year)), self.year - self.year[used].mean()])
@@ -77,7 +88,7 @@ class CandidateFits:
         if self.line is not None:
             self.trend = OLS(self.response, self.line[used]).fit()
             self.response = self.trend.resid
-        self.models: list[_Model] = []
+        self.models: list[_CandidateFit] = []
         self.excluded: Rows = []
         for candidate in candidates:
             outcome = self._fit(candidate)
@@ -91,10 +102,11 @@ class CandidateFits:
             self.weights = akaike_weights(self.scores)
             self.order = np.argsort(self.scores, kind="stable")
             self.best = self.models[self.order[0]]
+            self.variables = variables_of(model.candidate for model in self.models)
             self._scaled = [model.scaled for model in self.models]
             self._folds = leave_one_out(self._scaled, self.weighted, self.line, used)
 
-    def _fit(self, candidate: Candidate) -> _Model | str:
+    def _fit(self, candidate: Candidate) -> _CandidateFit | str:
         """The fitted model, or the reason that there is none."""
         k, used = len(candidate.terms) + 2, self.used
         if self.n > k + 1:
@@ -119,7 +131,7 @@ class CandidateFits:
         if fit.ssr <= 1e-20 * (self.weighted[used] ** 2).sum():
             return "it fits the index exactly, which leaves AICc undefined"
         errors = np.sqrt(np.diag(transform @ fit.cov_params() @ transform.T))
-        return _Model(candidate, names, design, scaled, fit, transform @ fit.params, errors)
+        return _CandidateFit(candidate, names, design, scaled, fit, transform @ fit.params, errors)
 
     def ranking(self) -> Rows:
         root = self.root[self.used]
@@ -149,17 +161,17 @@ class CandidateFits:
         ]
 
     def importance(self) -> Rows:
-        rows = []
         uses = [model.candidate.variables for model in self.models]
-        for name in dict.fromkeys(name for variables in uses for name in variables):
-            has = np.array([name in variables for variables in uses])
-            weight = self.weights[has].sum()
-            rows.append({"variable": name, "importance": weight, "models": int(has.sum())})
-        return sorted(rows, key=lambda row: -row["importance"])
+        has = {name: np.array([name in own for own in uses]) for name in self.variables}
+        weight = {name: self.weights[has[name]].sum() for name in has}
+        return [
+            {"variable": name, "importance": weight[name], "models": int(has[name].sum())}
+            for name in sorted(has, key=lambda name: -weight[name])
+        ]
 
     def averaged(self) -> Rows:
         """Slopes over all models, as zero where absent, and over those that have the term."""
-        rows = []
+        rows: Rows = []
         for term in dict.fromkeys(name for model in self.models for name in model.names[1:]):
             estimates, errors = np.zeros((2, len(self.models)))
             has = np.array([term in model.names for model in self.models])
@@ -179,14 +191,14 @@ class CandidateFits:
             )
         return rows
 
-    def _left_out(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _left_out(self, usable: Bool[np.ndarray, "candidate"]) -> tuple[ByYear, ByYear]:
         """Each year's forecast from the other years: by the `usable` models, by the trend."""
         folds = self._folds.among(usable)
         if not (np.isfinite(folds.score[0]).all() and np.isfinite(folds.score[1:]).any()):
             return np.full(self.n, np.nan), np.full(self.n, np.nan)
         return folds.averaged(), folds.mean[0]
 
-    def _skill(self, usable: np.ndarray) -> dict[str, float]:
+    def _skill(self, usable: Bool[np.ndarray, "candidate"]) -> dict[str, float]:
         rmse, trend_rmse = (
             float(np.sqrt(np.mean((self.weighted[self.used] - forecast) ** 2)))
             for forecast in self._left_out(usable)
@@ -208,7 +220,7 @@ class CandidateFits:
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    def forecasts(self, targets: np.ndarray) -> Rows:
+    def forecasts(self, targets: Int[np.ndarray, "target"]) -> Rows:
         """Forecasts for those `targets` that have weather, from the models it allows."""
         if not len(targets):
             return []
@@ -232,17 +244,17 @@ class CandidateFits:
                 found.append(f"{label(model.candidate.terms)} {why} when {where}")
         return found
 
-    def _forecast(self, ahead: Predictions, place: int, row: int) -> dict[str, Any]:
+    def _forecast(self, ahead: Predictions, place: int, row: int) -> dict[str, float | str]:
         usable = np.isfinite(ahead.score[:, place])
         estimate, skill = ahead.averaged()[place], self._skill(usable)
-        lower, upper = ahead.interval(place, LEVEL)
+        lower, upper = ahead.interval(place, _CONFIDENCE)
         # Models chosen on these years fit them too well, so their own interval is too narrow.
         # The left-out errors include the cost of choosing.
-        margin = stats.t.ppf((1 + LEVEL) / 2, ahead.df[0, place]) * skill["rmse"]
+        margin = stats.t.ppf((1 + _CONFIDENCE) / 2, ahead.df[0, place]) * skill["rmse"]
         lower, upper = np.fmin(lower, estimate - margin), np.fmax(upper, estimate + margin)
 
         warnings = []
-        for name in dict.fromkeys(v for model in self.models for v in model.candidate.variables):
+        for name in self.variables:
             value, past = self.columns[name][row], self.columns[name][self.used]
             if np.isnan(value):
                 warnings.append(f"made without {name}")
@@ -258,7 +270,7 @@ class CandidateFits:
             "year": int(self.year[row]),
             "weather_year": int(self.year[row]) - self.method.lag,
             "estimate": estimate,
-            "se": (upper - lower) / (2 * stats.norm.ppf((1 + LEVEL) / 2)),
+            "se": (upper - lower) / (2 * stats.norm.ppf((1 + _CONFIDENCE) / 2)),
             "lower": lower,
             "upper": upper,
             "trend": ahead.mean[0, place],
@@ -266,15 +278,13 @@ class CandidateFits:
             "note": "; ".join(warnings),
         }
 
-    def overview(self) -> dict[str, Any]:
-        row: dict[str, Any] = {"n": self.n, "status": "fitted"}
+    def overview(self) -> Rows:
+        """The one row that sums up the comparison, with its verdict."""
         if not self.models:
-            reason = self.excluded[0]["reason"]
-            return row | {"status": "no_model", "verdict": f"No model can be fitted ({reason})."}
-        delta, residuals = self.scores[0] - self.scores.min(), self.best.fit.resid
-        shapiro = stats.shapiro(residuals)
-        row |= {
-            "best": self.best.candidate.terms,
+            verdict = f"No model can be fitted ({self.excluded[0]['reason']})."
+            return [{"n": self.n, "status": "no_model", "verdict": verdict}]
+        delta, shapiro = self.scores[0] - self.scores.min(), stats.shapiro(self.best.fit.resid)
+        checks = {
             "weight": self.weights.max(),
             "intercept_only_delta": delta,
             "intercept_only_competitive": bool(delta <= COMPETITIVE),
@@ -285,7 +295,9 @@ class CandidateFits:
             **self._chance(),
             **self._skill(np.ones(len(self.models), dtype=bool)),
         }
-        return row | {"verdict": verdict(self, row)}
+        verdict = " ".join([*_findings(self, checks), *_warnings(self, checks)])
+        best = self.best.candidate.terms
+        return [{"n": self.n, "status": "fitted", "best": best, **checks, "verdict": verdict}]
 
     def _chance(self) -> dict[str, float]:
         years, line = self.year[self.used], None if self.line is None else self.line[self.used]
@@ -294,9 +306,76 @@ class CandidateFits:
         # The removed trend counts among the fitted columns, unless the model has the year already.
         if line is not None and "year" not in self.best.names:
             best = np.column_stack([best, line[:, 1]])
-        correlation, _, p = chance.serial_correlation(self.best.fit.resid, years, best)
+        correlation, _, p = serial_correlation(self.best.fit.resid, years, best)
         found = {"autocorrelation": correlation, "autocorrelation_p": p, "randomization_p": np.nan}
         if len(designs) > 1:
             index, seed = self.weighted[self.used], self.method.seed
-            found["randomization_p"] = chance.randomization_p(index, years, designs, line, seed)
+            found["randomization_p"] = randomization_p(index, years, designs, line, seed)
         return found
+
+
+def _findings(selection: CandidateFits, checks: dict[str, float]) -> list[str]:
+    """Whether weather matters and helps to forecast, in plain sentences."""
+    best, delta = label(selection.best.candidate.terms), checks["intercept_only_delta"]
+    p, skill = checks["randomization_p"], checks["skill"]
+    if len(selection.models) == 1:
+        return ["Only the intercept-only model can be fitted, so weather is untested."]
+    if selection.best is selection.models[0]:
+        said = "The intercept-only model ranks first: these data show no weather effect."
+    elif checks["intercept_only_competitive"]:
+        said = (
+            f"The intercept-only model is competitive ({delta:.1f} AICc behind {best}): "
+            "these data do not show a weather effect."
+        )
+    else:
+        said = f"The best model is {best}, {delta:.1f} AICc ahead of the intercept-only model. "
+        if p <= SIGNIFICANT:
+            said += f"Chance seldom gives such a lead (randomization P = {p:.3f})."
+        else:
+            said += (
+                f"But chance often gives some candidate such a lead (randomization P = {p:.2f}), "
+                "so a weather effect is not shown."
+            )
+    has_trend = selection.line is not None or selection.models[0].candidate.terms
+    baseline = "trend" if has_trend else "mean"
+    if np.isnan(skill):
+        return [said, "There are too few years to test forecasts."]
+    if skill <= 0:
+        return [said, f"In left-out years weather forecasts no better than the {baseline}."]
+    return [said, f"In left-out years weather cuts the {baseline}'s squared error {skill:.0%}."]
+
+
+def _warnings(selection: CandidateFits, checks: dict[str, float]) -> list[str]:
+    """What to beware of in the best model."""
+    best, used = selection.best, selection.used
+    found = []
+    weak = [
+        name
+        for name, t in zip(best.names[1:], (best.estimates / best.errors)[1:], strict=True)
+        if abs(t) < 1 and name != "year"
+    ]
+    if weak:
+        found.append(f"In the best model, {' and '.join(weak)} could as well be left out.")
+    if checks["shapiro_p"] < SIGNIFICANT:
+        found.append("The best model's residuals are not normal, so intervals are approximate.")
+    if checks["autocorrelation_p"] < SIGNIFICANT:
+        found.append(
+            "The residuals are serially correlated "
+            f"(autocorrelation {checks['autocorrelation']:.2f} from one year to the next), so AICc "
+            "and skill overstate the evidence for weather. The randomization test allows for it."
+        )
+    slopes = best.design[used, 1:]
+    if (
+        slopes.shape[1] > 1
+        and np.diag(np.linalg.pinv(np.corrcoef(slopes.T))).max() > _MOST_INFLATION
+    ):
+        found.append("Its terms are nearly collinear, so their separate slopes are unsure.")
+    for name in best.candidate.variables if selection.line is not None else ():
+        values = selection.columns[name][used]
+        varies = name != "year" and values.std() > 0
+        if varies and abs(np.corrcoef(selection.year[used], values)[0, 1]) > _OWN_TREND:
+            found.append(
+                f"{name} has a trend of its own, so detrending shrinks its slope; "
+                "keep year as a term instead."
+            )
+    return found

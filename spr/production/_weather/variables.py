@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError
-from spr.production import yearly
 from spr.production._weather.candidates import WEATHER
-from spr.production.reading import InputReader, several
-from spr.production.yearly import Rows
+from spr.production.reading import (
+    InputReader,
+    Rows,
+    as_table,
+    in_order,
+    name_list,
+    several,
+)
 from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.text import listing, show, to_cell
@@ -84,7 +89,7 @@ def weather_variables(
         parts.append(found)
     if not parts:
         raise InputError("there are no weather files.")
-    members, names = read_members(reading, stations), yearly.names(variables)
+    members, names = read_members(reading, stations), name_list(variables)
     built = regional_variables(pd.concat(parts), members, names or WEATHER, normal, not names)
     return replace(built, notes=(*reading.notes(), *built.notes))
 
@@ -156,7 +161,7 @@ def regional_variables(
         incomplete += short.assign(used=short["value"].notna()).to_dict("records")
 
     table = pd.concat(tables)[["region"] * (stations is not None) + ["year", *by_station]]
-    table = yearly.in_order(table.astype({"year": int}).rename_axis(columns=None))
+    table = in_order(table.astype({"year": int}).rename_axis(columns=None))
     if table[list(by_station)].isna().all(axis=None):
         raise InputError(
             f"the weather files have no value of {', '.join(by_station)}: in each such month too "
@@ -172,7 +177,7 @@ def regional_variables(
     flagged = ["station", "year", "variable", "days_missing", "used"]
     return WeatherVariables(
         table=table,
-        normals=yearly.frame(
+        normals=as_table(
             normals,
             ["region", "station", "variable", "normal", "years", "used"],
             regions=stations is not None,
@@ -196,7 +201,7 @@ def _members(
             raise InputError(f"no weather file has station '{station}'. They have {shown}.")
         return code
 
-    return {region: yearly.names(map(known, group)) for region, group in stations.items()}
+    return {region: name_list(map(known, group)) for region, group in stations.items()}
 
 
 def _select(monthly: pd.DataFrame, variable: str) -> pd.DataFrame:

@@ -1,7 +1,7 @@
-"""Density dependence as tables and a page."""
+"""Density dependence as text, tables, figures and a page."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,21 @@ from spr.production._density.result import (
     DensityResult,
     describe_combined,
     fit_warnings,
+    of_index,
 )
-from spr.production._weather.views.page import FORMATS, headed
-from spr.production._weather.views.words import index_name
+from spr.production._weather.findings import headed, index_name
+from spr.production._weather.selection import SIGNIFICANT
+from spr.production._weather.views.page import FORMATS, as_text
 from spr.report.answers import Verdict, with_care
 from spr.report.charts import Chart, Series
 from spr.report.formats import MISSING
 from spr.report.page import Page
 from spr.report.palette import COLORS, INK
+from spr.report.result import choose
 from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = ["FORMATS", "estimates", "figures", "growth_models", "opening", "page", "tables"]
 
 _MODELS = {"random_walk": "random walk", "theta_ricker": "theta-Ricker"}
 _CAPACITY = {
@@ -34,7 +35,6 @@ _CAPACITY = {
     **{"shapiro_p": "Shapiro-Wilk P", "state_space_capacity": "K, state-space"},
     **{"state_space_lower": "Lower", "state_space_upper": "Upper"},
 }
-_SIGNIFICANT = 0.05
 _READING = (
     "K is the carrying capacity: what the habitat can hold, in the index's units. Each region has "
     "its own. r is the yearly growth rate of a small population.",
@@ -49,10 +49,6 @@ _READING = (
 )
 
 
-def of_index(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    return table[table["index"] == name].drop(columns="index")
-
-
 def growth_models(result: DensityResult, name: str) -> pd.DataFrame:
     return headed(of_index(result.models, name).replace({"model": _MODELS}))
 
@@ -60,7 +56,7 @@ def growth_models(result: DensityResult, name: str) -> pd.DataFrame:
 def estimates(result: DensityResult, name: str) -> pd.DataFrame:
     """A column for each estimator. One that is not to be trusted shows only its status."""
     columns = {}
-    for row in of_index(result.estimates, name).to_dict("records"):
+    for _, row in of_index(result.estimates, name).iterrows():
         cells = _cells(row)
         if row["status"] != "converged":
             cells = dict.fromkeys(cells, MISSING)
@@ -68,7 +64,7 @@ def estimates(result: DensityResult, name: str) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("").reset_index()
 
 
-def _cells(row: dict[str, Any]) -> dict[str, str]:
+def _cells(row: pd.Series) -> dict[str, str]:
     def show(key: str, form: str, blank: str = MISSING) -> str:
         return format(row[key], form) if np.isfinite(row[key]) else blank
 
@@ -92,6 +88,27 @@ def _combined(result: DensityResult) -> pd.DataFrame:
     return pooled[["index", "theta", "theta_se"]].assign(weight=weights)
 
 
+def summary(result: DensityResult) -> str:
+    """Each index's verdict, growth models and estimates."""
+    lines = []
+    shown = ["method", "status", "theta", "theta_lower", "theta_upper", "rate", "peak_yield"]
+    for name, verdict in zip(result.indices["index"], result.indices["verdict"], strict=True):
+        own = of_index(result.estimates, name)
+        lines += [f"{name}: {verdict}", as_text(of_index(result.models, name)), ""]
+        lines += [as_text(own[shown]), *fit_warnings(own), ""]
+    if result.combined:
+        lines.append(describe_combined(result.combined))
+    return "\n".join([*lines, *result.notes]).rstrip()
+
+
+def plot(result: DensityResult, index: str | None) -> "Figure":
+    from spr.production._density.plots import panels
+    from spr.report.style import together
+
+    name = choose("index", index, result.indices["index"])
+    return together(list(panels(result, name).values()), name)
+
+
 def tables(result: DensityResult) -> dict[str, pd.DataFrame]:
     """The tables that `--out` writes."""
     found = {name: getattr(result, name) for name in COLUMNS}
@@ -103,18 +120,14 @@ def figures(result: DensityResult) -> "Iterator[tuple[str, Figure]]":
         yield f"density-{stem}", result.plot(name)
 
 
-def _preferred(result: DensityResult, name: str) -> dict[str, Any] | None:
+def _preferred(result: DensityResult, name: str) -> pd.Series | None:
     """The state-space estimate if it can be trusted, or else that by least squares."""
     own = of_index(result.estimates, name)
-    valid = own[own["status"] == "converged"].to_dict("records")
-    return max(valid, key=lambda row: row["method"] == "state_space", default=None)
+    valid = own[own["status"] == "converged"]
+    return valid.iloc[-1] if len(valid) else None
 
 
-def _is_shown(row: Mapping[str, Any]) -> bool:
-    return row["density_independence_p"] <= _SIGNIFICANT
-
-
-def _surplus(row: Mapping[str, Any]) -> str:
+def _surplus(row: pd.Series) -> str:
     lower, upper = row["peak_yield_lower"], row["peak_yield_upper"]
     sure = f"{lower:.1%} to {upper:.1%}" if np.isfinite(lower + upper) else "open at one end"
     return (
@@ -134,7 +147,7 @@ def _warnings(result: DensityResult) -> list[str]:
     return [*filter(is_warning, result.notes), *found]
 
 
-def _verdict(result: DensityResult, best: Mapping[str, Any] | None, shown: bool) -> Verdict:
+def _verdict(result: DensityResult, best: pd.Series | None, shown: bool) -> Verdict:
     if best is None:
         return Verdict("bad", "No estimate can be trusted.", "The warnings below say why.")
     if not shown:
@@ -145,32 +158,35 @@ def _verdict(result: DensityResult, best: Mapping[str, Any] | None, shown: bool)
         return Verdict("doubtful", "The surplus is probably too high.", reason)
     if warnings := _warnings(result):
         return with_care(len(warnings))
-    return Verdict("good", "The fit passed its checks,", "and allows for error in the index.")
+    reason = "It allows for error in the index, and suits the series better than a random walk."
+    return Verdict("good", "The fit converged, and theta has both limits.", reason)
 
 
 def opening(result: DensityResult) -> Page:
     """The answer from the first index; each of the others has its own section."""
-    from spr.production._density.views.plots import panels
+    from spr.production._density.plots import panels
     from spr.report.style import together
 
     page = Page("Density dependence")
-    first, *others = rows = result.indices.to_dict("records")
-    name, best = first["index"], _preferred(result, first["index"])
-    said = "Growth slows" if _is_shown(first) else "These data do not show that growth slows"
+    name = result.indices["index"].iloc[0]
+    best, shown = _preferred(result, name), result.indices["density_independence_p"] <= SIGNIFICANT
+    said = "Growth slows" if shown.iloc[0] else "These data do not show that growth slows"
     said += " as the population fills its habitat."
-    more = _surplus(best) if best else ""
-    if others:
-        shown = f"{sum(map(_is_shown, rows))} of {len(rows)} indices show the slowing."
-        more += f" This is from the index '{index_name(name)}'; {shown}"
-    picture = together([panels(result, name)["yield" if best else "growth"]])
-    page.answer([said, more], _verdict(result, best, _is_shown(first)), picture)
+    more = "" if best is None else _surplus(best)
+    if len(shown) > 1:
+        more += (
+            f" This is from the index '{index_name(name)}'; "
+            f"{shown.sum()} of {len(shown)} indices show the slowing."
+        )
+    picture = together([panels(result, name)["growth" if best is None else "yield"]])
+    page.answer([said, more], _verdict(result, best, shown.iloc[0]), picture)
     for text in _warnings(result):
         page.warning(text)
     return page
 
 
 def page(result: DensityResult) -> Page:
-    from spr.production._density.views.plots import panels
+    from spr.production._density.plots import panels
     from spr.report.style import apart
 
     page = opening(result)
@@ -195,7 +211,7 @@ def page(result: DensityResult) -> Page:
 
     if result.combined:
         page.section("All indices")
-        (page.warning if result.combined.p < 0.05 else page.paragraph)(
+        (page.warning if result.combined.p < SIGNIFICANT else page.paragraph)(
             describe_combined(result.combined)
         )
         page.table(headed(_combined(result)).rename(columns={"Theta se": "SE"}), formats=FORMATS)

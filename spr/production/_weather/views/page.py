@@ -1,45 +1,47 @@
-"""Weather models as tables, charts and a page."""
+"""Weather models as text, tables, figures and a page."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spr._core.writing import safe_names
-from spr.production._weather.candidates import label
-from spr.production._weather.result import COLUMNS, WeatherResult, heading, readable
-from spr.production._weather.verdict import SIGNIFICANT
-from spr.production._weather.views import answer
-from spr.production._weather.views.words import in_words, index_name, variable_key
-from spr.report.charts import Chart, Series
-from spr.report.formats import number, year_ranges
+from spr.production._weather.findings import (
+    MOST_MODELS,
+    Comparison,
+    comparisons,
+    effects,
+    fitted_regions,
+    headed,
+    in_words,
+    index_name,
+    readable,
+    regions_table,
+    sentences,
+    strongest,
+    variable_key,
+    verdict,
+)
+from spr.production._weather.result import COLUMNS, WeatherResult
+from spr.production._weather.selection import COMPETITIVE, SIGNIFICANT
+from spr.report.formats import number
 from spr.report.page import Page
-from spr.report.palette import COLORS, INK, MUTED
 from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-HEADINGS = {
-    **{"terms": "Model", "best": "Best model", "k": "K", "sse": "SSE", "r2": "r\u00b2"},
-    **{"adjusted_r2": "Adj. r\u00b2", "aicc": "AICc", "delta": "\u0394AICc", "se": "SE", "n": "n"},
-    **{"intercept_only_delta": "Intercept-only \u0394", "trend": "Trend alone"},
-    **{"estimate_if_present": "Where present", "se_if_present": "Its SE", "overlap": "Years with"},
-    **{"randomization_p": "Randomization P", "weather_year": "Weather of"},
-}
 FORMATS = {
     "Weather of": ".0f",
     **dict.fromkeys(("r\u00b2", "Adj. r\u00b2", "AICc", "\u0394AICc", "Importance"), "z.2f"),
     **{"Weight": ".3f", "Intercept-only \u0394": ".1f", "Skill": "z.0%", "Randomization P": ".3f"},
 }
-TRENDS = {
+_TRENDS = {
     "detrend": "A straight line in year was removed first",
     "term": "Year is a term in every model",
     "none": "None",
 }
-MOST_MODELS = 30
 _MOST_OPEN = 6
 _READING = (
     "Each model predicts the index from some weather variables; the intercept-only model has none. "
@@ -56,88 +58,9 @@ _READING = (
 )
 
 
-def headed(table: pd.DataFrame) -> pd.DataFrame:
-    """With headings for people, and without columns that are blank throughout."""
-    blank = [name for name in ("overlap", "note") if name in table and not table[name].any()]
-    table = readable(table.drop(columns=blank))
-    return table.rename(
-        columns=lambda name: HEADINGS.get(name, name.replace("_", " ").capitalize())
-    )
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One comparison's share of each table."""
-
-    title: str
-    row: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-
-    def shown(self, name: str) -> pd.DataFrame:
-        return headed(self.tables[name].head(MOST_MODELS))
-
-    def effects(self) -> pd.DataFrame:
-        """Averaged slopes, beside the importance of those that are plain variables."""
-        importance = self.tables["importance"].rename(columns={"variable": "term"})
-        merged = self.tables["averaged"].merge(importance, how="outer", on="term")
-        return headed(merged.sort_values("importance", ascending=False, kind="stable"))
-
-    def omissions(self) -> list[str]:
-        lines = [
-            f"Dropped {year_ranges(part['year'])}: {reason}."
-            for reason, part in self.tables["dropped"].groupby("reason", sort=False)
-        ]
-        for reason, part in self.tables["excluded"].groupby("reason", sort=False):
-            which = f"{len(part)} models" if len(part) > 3 else "; ".join(map(label, part["terms"]))
-            lines.append(f"Excluded {which}: {reason}.")
-        if len(self.tables["models"]) > MOST_MODELS:
-            lines.append(
-                f"The best {MOST_MODELS} of {len(self.tables['models'])} models are shown."
-            )
-        return lines
-
-    def chart(self, title: str) -> Chart:
-        def series(table: str, column: str, color: str, name: str, **more: Any) -> Series:
-            values = self.tables[table][["year", column]].to_numpy(float)
-            return Series(values[:, 0], values[:, 1], color, name, **more)
-
-        lines = [
-            series("fitted", "trend", MUTED, "Without weather"),
-            series("fitted", "fitted", COLORS[0], "Best model"),
-            series("fitted", "observed", INK, "Observed", joined=False),
-        ]
-        if len(ahead := self.tables["forecasts"]):
-            limits = {end: ahead[end].to_numpy(float) for end in ("lower", "upper")}
-            lines.append(series("forecasts", "estimate", COLORS[1], "Forecast, 95%", **limits))
-        return Chart(title, lines)
-
-
-def comparisons(result: WeatherResult) -> Iterator[Comparison]:
-    keys = [name for name in ("region", "overlap") if name in result.regions]
-    whole = {name: getattr(result, name) for name in COLUMNS if name != "regions"}
-    bare = {name: table.drop(columns=keys) for name, table in whole.items()}
-    rows: dict[str, dict[tuple, list[int]]] = {name: {} for name in whole}
-    for name, table in whole.items():
-        for place, key in enumerate(table[keys].itertuples(index=False, name=None)):
-            rows[name].setdefault(key, []).append(place)
-    for row in result.regions.to_dict("records"):
-        key = tuple(row[name] for name in keys)
-        own = {name: table.iloc[rows[name].get(key, [])] for name, table in bare.items()}
-        yield Comparison(heading(row, result.response), row, own)
-
-
-def fitted_regions(result: WeatherResult) -> list[Comparison]:
-    """Each region's first comparison that has models."""
-    first: dict[str | None, Comparison] = {}
-    for part in comparisons(result):
-        if part.row["status"] == "fitted":
-            first.setdefault(part.row.get("region"), part)
-    return list(first.values())
-
-
 def findings(result: WeatherResult) -> str:
     """The report's answer, as text."""
-    return " ".join(filter(None, answer.sentences(result, fitted_regions(result))))
+    return " ".join(filter(None, sentences(result, fitted_regions(result))))
 
 
 def overview(result: WeatherResult) -> pd.DataFrame:
@@ -163,6 +86,30 @@ def overall(result: WeatherResult) -> str:
     if unranked := len(main) - len(ranked):
         text += f" No model can be fitted in {unranked} more."
     return text
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
+
+
+def summary(result: WeatherResult) -> str:
+    """Each comparison's verdict and five best models, then the forecasts."""
+    lines = [findings(result), ""]
+    for part in comparisons(result):
+        lines.append(f"{part.title}: {part.row['verdict']}")
+        if len(best := readable(part.tables["models"].head(5))):
+            lines += [as_text(best[["terms", "k", "r2", "aicc", "delta", "weight"]]), ""]
+    if len(result.forecasts):
+        lines += ["Forecasts, with 95% prediction intervals", as_text(result.forecasts), ""]
+    if result.comparison:
+        lines.append(result.comparison.verdict)
+    return "\n".join([*lines, *result.notes]).rstrip()
+
+
+def plot(result: WeatherResult, region: str | None) -> "Figure":
+    from spr.production._weather.plots import weather_figure
+
+    return weather_figure(result, region)
 
 
 def tables(result: WeatherResult) -> dict[str, pd.DataFrame]:
@@ -193,19 +140,19 @@ def opening(result: WeatherResult) -> Page:
     page, parts = Page("Weather and production"), fitted_regions(result)
     chart = None
     if parts:
-        lead = answer.strongest(parts)
+        lead = strongest(parts)
         names = [lead.row.get("region"), index_name(result.response).capitalize()]
         chart = lead.chart(": ".join(filter(None, names)))
-    page.answer(answer.sentences(result, parts), answer.verdict(result, parts), chart)
+    page.answer(sentences(result, parts), verdict(result, parts), chart)
     for text in filter(is_warning, result.notes):
         page.warning(text)
     if len(parts) > 1:
-        page.table(answer.regions_table(parts, result.response))
+        page.table(regions_table(parts, result.response))
     return page
 
 
 def page(result: WeatherResult) -> Page:
-    from spr.production._weather.views.plots import comparison_panels, regions_panels
+    from spr.production._weather.plots import comparison_panels, regions_panels
     from spr.report.style import apart
 
     page, parts = opening(result), fitted_regions(result)
@@ -242,7 +189,7 @@ def page(result: WeatherResult) -> Page:
                 page.table(table, caption=name.replace("_", " ").capitalize(), folded=True)
     page.section("How to read this report")
     page.bullets(_READING)
-    settings = {"Index": result.response, "Trend": TRENDS[result.trend]}
+    settings = {"Index": result.response, "Trend": _TRENDS[result.trend]}
     settings |= {"Lag": str(result.lag), "Years weighted": result.weights or "alike"}
     page.provenance(settings=settings, sources=result.sources)
     return page
@@ -255,7 +202,7 @@ def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) ->
         page.bullets(map(in_words, part.omissions()))
         return
     page.paragraph(in_words(row["verdict"]))
-    page.bullets(answer.effects(part, response) if answer.is_clear(part) else ())
+    page.bullets(effects(part, response) if part.is_clear else ())
     page.bullets(map(in_words, part.omissions()))
     page.pictures([part.chart(index_name(response).capitalize())])
     normal = f"W = {row['shapiro_w']:.3f}, P = {row['shapiro_p']:.3f}"
@@ -271,7 +218,7 @@ def _comparison(page: Page, part: Comparison, response: str, *, folded: bool) ->
         caption = "Model-averaged slopes with unconditional errors, and importance"
         page.table(_worded(part.effects()), caption=caption, formats=FORMATS, folded=folded)
     models, coefficients = part.tables["models"].head(MOST_MODELS), part.tables["coefficients"]
-    close = set(models.loc[models["delta"] <= 2, "terms"])
+    close = set(models.loc[models["delta"] <= COMPETITIVE, "terms"])
     page.table(
         _worded(headed(coefficients[[terms in close for terms in coefficients["terms"]]])),
         caption="Coefficients of the competitive models",

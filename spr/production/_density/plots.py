@@ -5,25 +5,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from spr.production._density.result import METHODS, DensityResult
-from spr.production._density.views.page import of_index
+from spr.production._density.result import METHODS, DensityResult, of_index
 from spr.report.palette import COLORS, INK, MUTED
-from spr.report.result import choose
-from spr.report.style import Panel, legend_below, look, say_instead, together
+from spr.report.style import Panel, legend_below, look, say_instead
 
 _METHOD_COLORS = {"least_squares": COLORS[1], "state_space": COLORS[0]}
 
 
-def density_figure(result: DensityResult, index: str | None) -> Figure:
-    """Four panels for one index; by default the first."""
-    name = choose("index", index, result.indices["index"])
-    return together(list(panels(result, name).values()), name)
-
-
 def panels(result: DensityResult, name: str) -> dict[str, Panel]:
+    """Four panels for one index."""
     fitted, capacity, pacf, curve, estimates = (
         of_index(getattr(result, table), name)
         for table in ("fitted", "capacities", "pacf", "yield_curve", "estimates")

@@ -9,20 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from spr.production._weather.candidates import label
+from spr.production._weather.findings import Comparison, fitted_regions, in_words
 from spr.production._weather.result import WeatherResult
-from spr.production._weather.views.page import Comparison, fitted_regions
-from spr.production._weather.views.words import in_words
 from spr.report.charts import shorten
 from spr.report.drawing import draw
 from spr.report.palette import COLORS, MUTED
 from spr.report.result import choose
-from spr.report.style import (
-    Panel,
-    legend_below,
-    message_figure,
-    say_instead,
-    together,
-)
+from spr.report.style import Panel, legend_below, message_figure, say_instead, together
 
 _MOST_BARS = 10
 
