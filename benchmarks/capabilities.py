@@ -72,9 +72,7 @@ def main():
                     study, cells=(replace(cell, replicates=options.replicates or cell.replicates),)
                 ),
                 workers=options.workers,
-                scheduler=None,
                 checkpoint=checkpoint(cell.scenario),
-                progress=True,
             )
             print(cell.scenario, result.failures[["status", "count"]].to_numpy().tolist())
             keep(RESULTS, "scenario", result.cells)

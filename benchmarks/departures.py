@@ -54,9 +54,7 @@ def main():
             result = run_study(
                 replace(study, cells=tuple(cell for cell in study.cells if cell.scenario == name)),
                 workers=options.workers,
-                scheduler=None,
                 checkpoint=checkpoint(name),
-                progress=True,
             )
             keep(RESULTS, "scenario", result.cells)
     kept = pd.read_csv(RESULTS)

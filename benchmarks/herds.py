@@ -38,13 +38,7 @@ def main():
     study = plan_study("herds", {})
     # Recorded permits imply the managed class, so there the two models are the same.
     cells = tuple(c for c in study.cells if c.model.managed or not c.monitoring.permits_recorded)
-    result = run_study(
-        replace(study, cells=cells),
-        workers=workers,
-        scheduler=None,
-        checkpoint=checkpoint("herds"),
-        progress=True,
-    )
+    result = run_study(replace(study, cells=cells), workers=workers, checkpoint=checkpoint("herds"))
     keep(DOCS / "validation/herds.csv", "scenario", result.cells)
     fill(DOCS / "validation/state-space.md", herds=table(result.cells))
 

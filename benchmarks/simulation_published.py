@@ -16,10 +16,10 @@ from pages import DOCS, checkpoint, fill, keep
 
 from spr._core.runtime import enable_cache
 from spr.report.style import png
+from spr.simulation.plots import plot_methods
 from spr.simulation.published import STABLE
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
-from spr.simulation.views.plots import plot_methods
 from spr.simulation.views.tables import overview
 from spr.tables import write_bytes
 
@@ -117,11 +117,7 @@ def main():
             parser.error(f"choose from: {', '.join(methods)}")
         part = replace(study, cells=tuple(cell for cell in study.cells if cell.method == method))
         result = run_study(
-            part,
-            workers=options.workers,
-            scheduler=None,
-            checkpoint=checkpoint(f"{method} {options.contrast}"),
-            progress=True,
+            part, workers=options.workers, checkpoint=checkpoint(f"{method} {options.contrast}")
         )
         keep(RESULTS[options.contrast], "method", result.cells)
 

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from spr.reconstruction.model import STATE_SPACE, DowningClasses, Model
 from spr.simulation.monitoring import Monitoring
@@ -40,7 +41,7 @@ class Cell:
             return 100
         return 500 if needs_dense_hessian(self.model) else 1000
 
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> dict[str, float | str | None]:
         """The leading columns of the result's tables."""
         truth, model = self.population, self.model
         pools = len(self.monitoring.marked_pools(truth.sexes, truth.ages))
@@ -70,7 +71,7 @@ class SimulationStudy:
     title: str = ""
     target_cv: float | None = None
     notes: tuple[str, ...] = ()
-    sources: tuple[dict[str, Any], ...] = ()
+    sources: tuple[dict[str, str], ...] = ()
 
     def settings(self) -> dict[str, Any]:
         """What the simulated numbers depend on, as plain values."""
@@ -78,7 +79,7 @@ class SimulationStudy:
 
 
 def needs_dense_hessian(model: Model) -> bool:
-    """Carrying adults forward ties each year's random effects to all those before."""
+    """Carrying adults forward makes each year's random effects depend on all those before."""
     return model.random and (model.absolute or model.catch_effort)
 
 
@@ -121,7 +122,7 @@ def matching_settings(population: Population, name: str, knows_ages: bool = True
     return settings
 
 
-def _factors(rate: np.ndarray) -> str:
+def _factors(rate: Float[np.ndarray, "sex age"]) -> str:
     axes = (("age", 1), ("sex", 0))
     return " * ".join(name for name, axis in axes if np.ptp(rate, axis=axis).any())
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
+from msgspec import inspect
 
 from spr._core.errors import InputError, suggest
+from spr._core.settings import rules_of
 from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.results.outlook import Draws, Processes
 from spr.reconstruction.results.result import Fit, Reconstruction
@@ -18,6 +21,7 @@ from spr.simulation.population import ByClass, Population
 
 # Without ages or marked animals only growth is known, and any survival will do that leaves it so.
 _UNMEASURED_SURVIVAL = 0.7
+_Part = TypeVar("_Part", Population, Monitoring)
 
 
 @dataclass(frozen=True)
@@ -88,26 +92,29 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> FittedDefa
         effort_recorded=recorded,
         missing_effort_years=_positions(np.isnan(effort) & recorded),
         **_sampling(reconstruction, fit, harvest),
-        sd_age_ratio=_sd_age_ratio(fit, len(best.ages)),
     )
-    if len(best.ages) == 1:
-        monitoring = replace(monitoring, **_surveys(reconstruction, fit))
+    # The spread of the log ratio of two ages, in a Dirichlet with equal shares.
+    sd_age_ratio = fit.params.get("sd_shares", 0.0) * np.sqrt(2 * len(best.ages))
+    monitoring = _capped(monitoring, sd_age_ratio=sd_age_ratio)
     kept = ["name", "variance", "catch_effort", "random_vulnerability", "random_survival"]
     note = (
         f"The populations take the estimates of {fit.region or 'a fit'} as the truth: about "
-        f"{population.abundance:,.0f} animals over {len(years)} years, with "
-        f"{'wandering recruitment and vulnerability' if best.processes else 'steady recruitment'}. "
-        "Known removals count as natural deaths. Its covariates, telemetry and other auxiliary "
-        "data are not carried over."
+        f"{population.abundance:,.0f} animals "
     )
     if len(best.ages) == 1:
-        note = (
-            f"The populations take the estimates of {fit.region or 'a fit'} as the truth: about "
-            f"{population.abundance:,.0f} animals without ages over {len(years)} years, whose "
-            "growth makes up for the mean harvest rate. Counts and an index keep their usual "
-            "errors, and counts their years. Covariates and other data are not carried over."
-        )
+        monitoring = replace(monitoring, **_surveys(reconstruction, fit))
         kept += ["managed"] * bool(model.managed)
+        note += (
+            f"without ages over {len(years)} years, whose growth makes up for the mean harvest "
+            "rate. Counts and an index keep their usual errors, and counts their years. "
+            "Covariates and other data are not carried over."
+        )
+    else:
+        how = "wandering recruitment and vulnerability" if best.processes else "steady recruitment"
+        note += (
+            f"over {len(years)} years, with {how}. Known removals count as natural deaths. Its "
+            "covariates, telemetry and other auxiliary data are not carried over."
+        )
     if best.hunts:
         note += " Its hunts are simulated as one."
     if groups:
@@ -117,22 +124,19 @@ def start_from(reconstruction: Reconstruction, region: str | None) -> FittedDefa
     )
 
 
-def _with_processes(population: Population, fitted: Processes, survival: np.ndarray) -> Population:
+def _with_processes(
+    population: Population, fitted: Processes, survival: Float[np.ndarray, "sex age"]
+) -> Population:
     """A state-space fit's own variation. The simulator's nearest settings stand for some of it."""
-
-    def value(draws: np.ndarray, most: float = 0.5) -> float:
-        return round(min(float(draws[0]), most), 6)
-
     # A change of x in the log of the survivors is one of x / (1 - s) in the logit of survival.
     sd_survival = np.hypot(population.by_class("sd_survival"), fitted.sd_process / (1 - survival))
-    return replace(
-        population,
-        sd_recruitment=value(fitted.sd_recruits, 1.5),
-        sd_recruitment_drift=value(fitted.sd_level),
-        sd_drift=value(fitted.sd_drift),
-        sd_class_vulnerability=value(fitted.sd_c_sex / np.sqrt(2), 1.5),
-        effort_power=value(fitted.effort_power, 2),
-        sd_survival=_by_class(np.minimum(sd_survival, 1.5)),
+    return _capped(
+        replace(population, sd_survival=_by_class(np.minimum(sd_survival, 1.5))),
+        sd_recruitment=fitted.sd_recruits[0],
+        sd_recruitment_drift=fitted.sd_level[0],
+        sd_drift=fitted.sd_drift[0],
+        sd_class_vulnerability=fitted.sd_c_sex[0] / np.sqrt(2),
+        effort_power=fitted.effort_power[0],
     )
 
 
@@ -144,19 +148,19 @@ def _without_ages(population: Population, fit: Fit, best: Draws) -> Population:
     rate = hunted.mean().reindex(rates["sex"].unique()).fillna(0).clip(0.001, 0.99).to_numpy()
     survival = best.survival()[0] if len(fit.survival) else np.full((1, 1), _UNMEASURED_SURVIVAL)
     young = float(1 - survival[0, 0] * (1 - rate[0]))  # their share of next year's animals
-    noise, drift, slowing = (
-        float(x[0]) / young for x in (fitted.sd_recruits, fitted.sd_level, 1 - fitted.breeder_power)
-    )
-    return replace(
+    population = replace(
         population,
         harvest_rate=_by_class(rate[:, None]),
         survival=_by_class(survival),
         sd_survival=0.0,
         recruitment="breeders",
-        sd_recruitment=round(min(noise, 1.5), 6),
-        sd_recruitment_drift=round(min(drift, 0.5), 6),
-        crowding=round(min(slowing, 5), 6),
-        sd_drift=round(min(float(fitted.sd_drift[0]), 0.5), 6),
+    )
+    return _capped(
+        population,
+        sd_recruitment=fitted.sd_recruits[0] / young,
+        sd_recruitment_drift=fitted.sd_level[0] / young,
+        crowding=(1 - fitted.breeder_power[0]) / young,
+        sd_drift=fitted.sd_drift[0],
     )
 
 
@@ -174,9 +178,14 @@ def _surveys(reconstruction: Reconstruction, fit: Fit) -> dict[str, Any]:
     return found
 
 
-def _sd_age_ratio(fit: Fit, ages: int) -> float:
-    """Of the log ratio of two ages, in a Dirichlet with equal shares and the fitted spread."""
-    return round(min(float(fit.params.get("sd_shares", 0.0) * np.sqrt(2 * ages)), 2), 6)
+def _capped(part: _Part, **values: float) -> _Part:
+    """`part` with these settings, each rounded and no larger than its annotation allows."""
+    for key, value in values.items():
+        rule = inspect.type_info(rules_of(type(part))[key])
+        number = rule.types[0] if isinstance(rule, inspect.UnionType) else rule
+        assert isinstance(number, inspect.FloatType) and number.le is not None
+        part = replace(part, **{key: round(min(float(value), number.le), 6)})
+    return part
 
 
 def _pick(reconstruction: Reconstruction, region: str | None) -> Fit:
@@ -211,11 +220,11 @@ def _share_not_removed(fit: Fit, ages: tuple[str, ...], pooled_oldest: bool) -> 
     return min(1.0, both[0] / both[1]) if both.all() else 1.0
 
 
-def _by_class(values: np.ndarray) -> ByClass[float]:
+def _by_class(values: Float[np.ndarray, "sex age"]) -> ByClass[float]:
     return tuple(map(tuple, values.round(6).tolist()))
 
 
-def _positions(mask: np.ndarray) -> tuple[int, ...]:
+def _positions(mask: Bool[np.ndarray, "year"]) -> tuple[int, ...]:
     return tuple((np.flatnonzero(mask) + 1).tolist())
 
 

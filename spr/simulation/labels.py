@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from jaxtyping import Float
 
 from spr._core.settings import Settings, between, described
 from spr.reconstruction.data.spans import Spans
@@ -48,8 +49,12 @@ def check_labels(design: LabelDesign, population: Population, table: Settings) -
         raise table.error("monitoring.unsexed_young", "overlaps part of the 'age_band'.")
 
 
-def planned_spans(design: LabelDesign, population: Population, aged: np.ndarray) -> Spans | None:
-    """A pattern for `Spans.drawn`, with the gaps of `aged`, (R, H * G, A, Y)."""
+def planned_spans(
+    design: LabelDesign,
+    population: Population,
+    aged: Float[np.ndarray, "region hunt_and_sex age year"],
+) -> Spans | None:
+    """A pattern for `Spans.drawn`, with the gaps of `aged`."""
     sexes = SEXES if population.sexes == 2 else (None,)
     early = in_years(design.early_years, population.years)
     by_year = [_labels(design, sexes, population.ages, is_early) for is_early in early]

@@ -2,13 +2,13 @@
 
 A year runs from just before the hunt: binomial harvest, binomial survival, Poisson recruits,
 by the step in `reconstruction/dynamics/yearly_step.py`.
-Axes are replicate (B), region (R), sex (G), age (A) and year (Y).
 """
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, TypeVar, Union
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from spr._core.settings import between
 from spr.reconstruction.data.years import MOST_YEARS, YearList, in_years
@@ -31,6 +31,11 @@ Sharing = Literal["shared", "age", "sex", "age:sex"]
 _Value = TypeVar("_Value")
 # One value for all, one for each age, or a row (of either kind) for each sex.
 ByClass = Union[_Value, tuple[Union[_Value, tuple[_Value, ...]], ...]]  # noqa: UP007
+
+_Alive = Int[np.ndarray, "replicate region sex age"]
+_PerClass = Float[np.ndarray, "replicate region sex age"]
+_Yearly = Float[np.ndarray, "year replicate region"]
+_YearlyByClass = Float[np.ndarray, "year replicate region #sex #age"]
 
 
 @dataclass(frozen=True)
@@ -97,8 +102,8 @@ class Population:
     def age_names(self) -> tuple[str, ...]:
         return tuple(str(age) for age in range(1, self.ages + 1))
 
-    def by_class(self, name: str) -> np.ndarray:
-        """A rate or a standard deviation as a (G, A) array; an unset one is `variation`."""
+    def by_class(self, name: str) -> Float[np.ndarray, "sex age"]:
+        """A rate or a standard deviation of each class; an unset one is `variation`."""
         value = getattr(self, name)
         return np.broadcast_to(self.variation if value is None else value, (self.sexes, self.ages))
 
@@ -107,20 +112,23 @@ class Population:
 class Histories:
     """What happened in each population."""
 
-    abundance: np.ndarray  # (B, R, G, A, Y) before the hunt
-    harvest: np.ndarray  # (B, R, G, A, Y)
-    harvest_rate: np.ndarray  # (B, R, G, A, Y)
-    survival: np.ndarray  # (B, R, G, A, Y) from the end of one hunt to the next
-    effort: np.ndarray  # (B, R, Y)
-    covariates: dict[str, np.ndarray]  # each (B, R, Y)
-    hunt_effort: np.ndarray | None = None  # (B, R, H, Y)
-    hunt_harvest_rate: np.ndarray | None = None  # (B, R, H, G, A, Y)
-    permits: np.ndarray | None = None  # (B, R, Y) for the first sex, as a multiple of the usual
+    abundance: Int[np.ndarray, "replicate region sex age year"]  # before the hunt
+    harvest: Int[np.ndarray, "replicate region sex age year"]
+    harvest_rate: Float[np.ndarray, "replicate region sex age year"]
+    survival: Float[np.ndarray, "replicate region sex age year"]  # from after a hunt to the next
+    effort: Float[np.ndarray, "replicate region year"]
+    covariates: dict[str, Float[np.ndarray, "replicate region year"]]
+    hunt_effort: Float[np.ndarray, "replicate region hunt year"] | None = None
+    hunt_harvest_rate: Float[np.ndarray, "replicate region hunt sex age year"] | None = None
+    # For the first sex, as a multiple of the usual number.
+    permits: Float[np.ndarray, "replicate region year"] | None = None
 
     def without_ages(self) -> "Histories":
         """The same animals as one class, whose rates are the means over its ages."""
 
-        def mean(rate: np.ndarray, animals: np.ndarray) -> np.ndarray:
+        def mean(
+            rate: Float[np.ndarray, "... age year"], animals: Int[np.ndarray, "... age year"]
+        ) -> Float[np.ndarray, "... 1 year"]:
             weights = np.broadcast_to(animals + 1e-9, rate.shape)
             return np.average(rate, axis=-2, weights=weights, keepdims=True)
 
@@ -160,7 +168,7 @@ class Life:
         self.year = BURN_IN
         self._first_females = self.alive[..., 0, :].sum(-1)
 
-    def hazard(self) -> np.ndarray:
+    def hazard(self) -> _PerClass:
         """Of the coming hunt. Where success holds up, a permit takes more of a thinner herd."""
         hazard = self.rates.hazard[self.year].copy()
         if self.population.steady_success:
@@ -168,14 +176,19 @@ class Life:
             hazard[..., 0, :] *= left[..., None] ** -self.population.steady_success
         return hazard
 
-    def hunt(self, harvest_rate: np.ndarray) -> np.ndarray:
+    def hunt(self, harvest_rate: _PerClass) -> _Alive:
         """Take a harvest, which is returned, and live on to the next hunt."""
         harvest, rates = self.rng.binomial(self.alive, harvest_rate), self.rates
         self._live(self.alive - harvest, rates.survival[self.year], rates.recruitment[self.year])
         self.year += 1
         return harvest
 
-    def _live(self, escaped: np.ndarray, survival: np.ndarray, recruitment: np.ndarray) -> None:
+    def _live(
+        self,
+        escaped: _Alive,
+        survival: _PerClass,
+        recruitment: Float[np.ndarray, "replicate region"],
+    ) -> None:
         population = self.population
         steady = population.recruitment == "steady"
         usual = self._stable[..., 0, 0] if steady else self._fecundity / population.sexes
@@ -211,7 +224,9 @@ def history(life: Life, years: int) -> Histories:
         abundance[year], harvest_rate[year] = life.alive, harvest_rate_from(life.hazard())
         harvest[year] = life.hunt(harvest_rate[year])
 
-    def study_years(array: np.ndarray) -> np.ndarray:
+    def study_years(
+        array: Float[np.ndarray, "year *rest"],
+    ) -> Float[np.ndarray, "*rest study_year"]:
         return np.moveaxis(array[BURN_IN:][:years], 0, -1)
 
     return Histories(
@@ -226,7 +241,9 @@ def history(life: Life, years: int) -> Histories:
     )
 
 
-def _balance(population: Population, persistence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _balance(
+    population: Population, persistence: _PerClass
+) -> tuple[_PerClass, Float[np.ndarray, "replicate region"]]:
     """The stable numbers by class, and the fecundity that holds them there, at the usual rates."""
     per_recruit = np.ones_like(persistence)
     per_recruit[..., 1:] = np.cumprod(persistence[..., :-1], axis=-1)
@@ -246,7 +263,7 @@ class _Rates:
     def __init__(self, population: Population, count: int, rng: np.random.Generator) -> None:
         self._population, self._rng = population, rng
         self._shape = (BURN_IN + population.years, count, population.regions)
-        self.covariates: dict[str, np.ndarray] = {}
+        self.covariates: dict[str, _Yearly] = {}
         self.effort = self._effort()
 
         hazard = -np.log1p(-population.by_class("harvest_rate"))
@@ -272,12 +289,12 @@ class _Rates:
         if population.sd_recruitment_drift:
             walk = self._independent()[BURN_IN:].cumsum(axis=0)
             self.recruitment[BURN_IN:] *= np.exp(population.sd_recruitment_drift * walk)
-        self.by_hunt: dict[str, np.ndarray] = {}
+        self.by_hunt: dict[str, Float[np.ndarray, "year replicate region hunt ..."]] = {}
         self.permits = self._permits()
         hunting[..., 0, :] *= self.permits[..., None]
         self.hazard = self._hunts(hunting) if population.hunt_shares else hunting
 
-    def _permits(self) -> np.ndarray:
+    def _permits(self) -> _Yearly:
         population, permits = self._population, np.ones(self._shape)
         years = np.arange(population.years)[:, None, None]
         rising = np.maximum(years + 2 - population.permit_trend_start, 0)
@@ -288,7 +305,7 @@ class _Rates:
             permits[BURN_IN:] *= np.exp(population.permit_swing * swing)
         return permits
 
-    def _hunts(self, hazard: np.ndarray) -> np.ndarray:
+    def _hunts(self, hazard: _YearlyByClass) -> _YearlyByClass:
         """The hazard of all the hunts, each of which also varies in its own effort and success."""
         population, shares = self._population, np.array(self._population.hunt_shares)
         trends = np.array(population.hunt_effort_trends or 0.0) * self._time()[..., None]
@@ -303,13 +320,13 @@ class _Rates:
         }
         return hazards.sum(axis=3)
 
-    def _time(self, ahead: int = 0) -> np.ndarray:
+    def _time(self, ahead: int = 0) -> Float[np.ndarray, "year 1 1"]:
         """Years from the middle of the study. Trends begin when the burn-in ends."""
         years = self._population.years
         time = np.maximum(np.arange(-BURN_IN, years) + ahead, 0) - (years - 1) / 2
         return time[:, None, None]
 
-    def _changes_in_vulnerability(self) -> np.ndarray:
+    def _changes_in_vulnerability(self) -> _YearlyByClass:
         """These draw their random numbers last, so they leave the other yearly effects alone."""
         population = self._population
         change = np.broadcast_to(population.vulnerability_trend * self._time(), self._shape).copy()
@@ -326,7 +343,7 @@ class _Rates:
             change = change + sd * self._normal(population.sexes, ages) if sd else change
         return change
 
-    def _effort(self) -> np.ndarray:
+    def _effort(self) -> _Yearly:
         population, sd = self._population, self._population.sd_effort
         effort = np.exp(sd * self._rng.standard_normal(self._shape) - sd**2 / 2)
         effort *= np.exp(population.effort_trend * self._time())
@@ -336,7 +353,7 @@ class _Rates:
         effort[BURN_IN:][in_years(population.closed_years, population.years)] = 0
         return effort
 
-    def _normal(self, *classes: int) -> np.ndarray:
+    def _normal(self, *classes: int) -> Float[np.ndarray, "year replicate region *classes"]:
         """Standard normal year effects, each correlated with the year before's."""
         effects, correlation = self._independent(*classes), self._population.autocorrelation
         for year in range(1, len(effects) if correlation else 0):
@@ -344,7 +361,7 @@ class _Rates:
             effects[year] = correlation * effects[year - 1] + fresh
         return effects
 
-    def _independent(self, *classes: int) -> np.ndarray:
+    def _independent(self, *classes: int) -> Float[np.ndarray, "year replicate region *classes"]:
         """Standard normal draws for each year, of which regions share a part."""
         own = self._rng.standard_normal((*self._shape, *classes))
         if self._population.regions == 1:
@@ -353,7 +370,7 @@ class _Rates:
         correlation = self._population.region_correlation
         return np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
 
-    def _effects(self, rate: str, covariate: str, slope: float) -> np.ndarray:
+    def _effects(self, rate: str, covariate: str, slope: float) -> _YearlyByClass:
         """Yearly departures of vulnerability or survival on its link scale."""
         population = self._population
         grouping = getattr(population, f"random_{rate}").split(":")

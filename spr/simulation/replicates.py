@@ -4,6 +4,7 @@ import functools
 import zlib
 
 import numpy as np
+from jaxtyping import Int
 
 from spr.reconstruction.data.observations import Observations, joined
 from spr.reconstruction.sources.simulating import Streams
@@ -18,8 +19,8 @@ _NUMBERED = ("population", "harvest", "telemetry", "harvest_rate", "survival", "
 
 def draw_replicates(
     population: Population, monitoring: Monitoring, seed: int, wanted: range
-) -> tuple[Observations, np.ndarray]:
-    """The records of consecutive replicates, and their true abundance as (replicate, region, year).
+) -> tuple[Observations, Int[np.ndarray, "replicate region year"]]:
+    """The records of consecutive replicates, and their true abundance.
 
     The records have a row for each region of each replicate.
     """

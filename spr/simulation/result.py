@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.report.result import AnalysisResult
 
@@ -26,9 +26,9 @@ class Simulation(AnalysisResult):
         cells: A row for each setting and method: `replicates`, the number `failed`, and over the
             fits that converged, `median_relative_bias`, `coverage`, `wald_coverage`,
             `interval_width`, `wald_width`, `relative_rmse`, `cv`, `last_year_bias`,
-            `last_year_coverage`, `trend_coverage`, `called_decline` and `called_increase`, each
-            with its Monte Carlo standard error (`_mcse`). A joint fit has a row for each `scope`:
-            total and regions.
+            `last_year_coverage`, `trend_bias`, `trend_rmse`, `trend_coverage`, `called_decline`
+            and `called_increase`, each with its Monte Carlo standard error (`_mcse`). A joint fit
+            has a row for each `scope`: total and regions.
         by_year: Bias and coverage in each year of each cell.
         failures: The `count` of failed fits in each cell by `status`.
         least_telemetry: The smallest design that reaches `target_cv`; None without a target.
@@ -50,32 +50,23 @@ class Simulation(AnalysisResult):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `spr simulate --json` prints; a missing figure is None."""
-        least = self.least_telemetry
         return {
             "format": FORMAT,
             "version": self.version,
             "title": self.title,
             "seed": self.settings["seed"],
-            "cells": _records(self.cells),
-            "failures": _records(self.failures),
+            "cells": plain(self.cells),
+            "failures": plain(self.failures),
             "target_cv": self.target_cv,
-            "least_telemetry": None if least is None else _records(least),
+            "least_telemetry": plain(self.least_telemetry),
             "notes": list(self.notes),
             "sources": list(self.sources),
             "settings": json.loads(json.dumps(self.settings["cells"])),
         }
 
-    def summary(self) -> str:
-        """The main figures as text."""
-        from spr.simulation.views.tables import describe
-
-        return "\n\n".join([describe(self), *self.notes])
-
     def plot(self, name: str | None = None) -> "Figure":
         """One of the figures that `write` saves, by its name; by default the first."""
-        from spr.simulation.views.page import plot
-
-        return plot(self, name)
+        return self._views().plot(self, name)
 
     _command = "simulate"
     _shown_by = "spr.simulation.views.page"
@@ -84,8 +75,3 @@ class Simulation(AnalysisResult):
         fits = sum(cell["replicates"] for cell in self.settings["cells"])
         failed = self.failures["count"].sum()
         return f"Simulation({len(self.settings['cells'])} cells, {fits:,} fits, {failed:,} failed)"
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    known = table.notna() & ~table.isin([np.inf, -np.inf])
-    return table.astype(object).where(known, None).to_dict("records")

@@ -14,7 +14,7 @@ from spr.reconstruction.model import Model
 from spr.simulation.design import Cell, SimulationStudy
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
-from spr.simulation.scoring import Chunk, run_chunk
+from spr.simulation.scoring import Chunk, Scores, run_chunk
 
 # How many stored replicates of each cell are fitted again.
 _RECOMPUTED = 32
@@ -70,12 +70,12 @@ def _running_order(cells: Sequence[Mapping[str, Any]]) -> list[int]:
 
 def _deciding(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that decide the numbers. One that an earlier release lacked is its default."""
-    parts: dict[str, Any] = {
-        "population": Population(),
-        "monitoring": Monitoring(),
-        "model": Model(),
+    parts = {
+        "population": asdict(Population()),
+        "monitoring": asdict(Monitoring()),
+        "model": asdict(Model()),
     }
-    defaults = json.loads(json.dumps({name: asdict(part) for name, part in parts.items()}))
+    defaults = json.loads(json.dumps(parts))
     cells = []
     for place in _running_order(settings["cells"]):
         cell = {key: value for key, value in settings["cells"][place].items() if key not in _LABELS}
@@ -141,9 +141,7 @@ def _check_stored(
     return Work(spans, checkpoint, finished, arrays, tuple(notes))
 
 
-def _recomputed(
-    cell: Cell, seed: int, span: range, kept: Mapping[str, np.ndarray]
-) -> set[str] | None:
+def _recomputed(cell: Cell, seed: int, span: range, kept: Scores) -> set[str] | None:
     """The names of today's arrays, or None if today's values are not those of a stored chunk."""
     # A correction may change only the fits that failed, so one of those is among the sample.
     failed = np.flatnonzero(kept["status"] != "converged")
@@ -161,7 +159,7 @@ def _recomputed(
     return set(today)
 
 
-def _agree(kept: Mapping[str, np.ndarray], today: Mapping[str, np.ndarray]) -> bool:
+def _agree(kept: Scores, today: Scores) -> bool:
     if not np.array_equal(kept["status"], today["status"]):
         return False
     converged = kept["status"] == "converged"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
+from jaxtyping import Bool, Float, Shaped
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.harvest import sort_harvest
@@ -17,7 +18,9 @@ from spr.reconstruction.results.downing import downing_counts
 from spr.simulation.design import Cell, Downing
 from spr.simulation.replicates import draw_replicates
 
-POPULATION = "population"
+# Arrays by name, as a chunk is stored.
+Scores = dict[str, Shaped[np.ndarray, "replicate ..."]]
+_Abundance = Shaped[np.ndarray, "replicate region year"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ def scopes(cell: Cell) -> dict[str, slice | None]:
     """What is scored in a cell, with the regions that it pools; None is their sum."""
     regions = cell.population.regions
     if regions == 1:
-        return {POPULATION: slice(1)}
+        return {"population": slice(1)}
     marked = cell.monitoring.telemetry_regions or regions
     if marked == regions:
         return {"total": None, "regions": slice(regions)}
@@ -42,7 +45,7 @@ def scopes(cell: Cell) -> dict[str, slice | None]:
     }
 
 
-def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
+def run_chunk(chunk: Chunk) -> Scores:
     """Each replicate's `status`, and for each scope the arrays of `score` under "scope:name"."""
     cell, regions = chunk.cell, chunk.cell.population.regions
     records, truth = draw_replicates(cell.population, cell.monitoring, chunk.seed, chunk.replicates)
@@ -75,9 +78,7 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _score_downing(
-    cell: Cell, records: Observations, truth: np.ndarray, classes: int
-) -> dict[str, np.ndarray]:
+def _score_downing(cell: Cell, records: Observations, truth: _Abundance, classes: int) -> Scores:
     """Only the errors: with no interval, there is nothing to cover the truth or call a trend."""
     years = len(records.years)
     classes = min(classes, records.ages_told_apart())
@@ -95,13 +96,15 @@ def _score_downing(
     return arrays
 
 
-def _relative_error(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def _relative_error(
+    estimate: _Abundance, truth: _Abundance
+) -> Float[np.ndarray, "replicate region year"]:
     with np.errstate(all="ignore"):
         error = (estimate - truth) / truth
         return np.where(np.isfinite(estimate) & (truth > 0), error, np.nan).astype(np.float32)
 
 
-def _growth(animals: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+def _growth(animals: _Abundance, estimate: _Abundance) -> Float[np.ndarray, "replicate region"]:
     """The yearly growth factor over the years with an estimate; NaN if the animals died out."""
     known = estimate > 0
     logs = np.log(np.where(known, np.where(animals > 0, animals, np.nan), 1))
@@ -120,13 +123,13 @@ def _fit(records: Observations, model: Model) -> Iterator[BatchFit]:
                 yield from _fit(records.take(half), model)
 
 
-def _limits(interval: Interval | None) -> np.ndarray:
+def _limits(interval: Interval | None) -> Float[np.ndarray, "part ..."]:
     assert interval is not None, "a joint fit has a total"
     return np.stack([getattr(interval, item.name) for item in fields(Interval)])
 
 
-def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
-    """Hold estimates against the truth, both as (replicate, region, year).
+def score(fitted: Interval, truth: _Abundance) -> Scores:
+    """Hold estimates against the truth.
 
     `error` is relative, and NaN where a year has no estimate or the population has died out.
     `cv` and `width` are means for each replicate, the width as a share of the truth.
@@ -134,7 +137,10 @@ def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
     scored = np.isfinite(fitted.estimate) & (truth > 0)
     with np.errstate(all="ignore"):  # failed fits hold anything; the summary sets them aside
 
-        def mean(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+        def mean(
+            values: Float[np.ndarray, "replicate region year"],
+            where: Bool[np.ndarray, "replicate region year"],
+        ) -> Float[np.ndarray, "replicate"]:
             return np.where(where, values, 0).sum((1, 2)) / where.sum((1, 2))
 
         miss = fitted.estimate - truth
@@ -148,7 +154,7 @@ def score(fitted: Interval, truth: np.ndarray) -> dict[str, np.ndarray]:
         }
 
 
-def score_trend(growth: Interval, estimate: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
+def score_trend(growth: Interval, estimate: _Abundance, truth: _Abundance) -> Scores:
     """For each replicate, counts of its regions' trends over the whole series, and their errors.
 
     The true trend is the slope of true log abundance over the years that have an estimate.

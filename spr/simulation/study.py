@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spr.parallel import Pool, default_workers, run_chunks
@@ -16,16 +15,13 @@ from spr.reconstruction.results.result import Reconstruction
 from spr.simulation.design import Cell, Downing, SimulationStudy
 from spr.simulation.result import Simulation
 from spr.simulation.resume import plan_work
-from spr.simulation.scoring import Chunk, run_chunk, scopes
+from spr.simulation.scoring import Chunk, Scores, run_chunk, scopes
 from spr.simulation.study_file import plan_study
-from spr.simulation.summary import ScoreCollector
-from spr.simulation.telemetry import MOST_FAILED, least_telemetry
+from spr.simulation.summary import MOST_FAILED, ScoreCollector, least_telemetry, often_fail
 
 PathLike = str | os.PathLike[str]
-Method = str | Model | Mapping[str, Any]
-Rows = list[dict[str, Any]]
-
-# Each worker takes up to 2 GB, so a large machine is filled only on request.
+ModelLike = str | Model | Mapping[str, Any]
+_Rows = list[dict[str, float | str | None]]
 
 
 def simulate(
@@ -38,7 +34,7 @@ def simulate(
     variation: float | Sequence[float] | None = None,
     telemetry_years: int | Sequence[int] | None = None,
     radios: int | Sequence[int] | None = None,
-    model: Method | Sequence[Method] | None = None,
+    model: ModelLike | Sequence[ModelLike] | None = None,
     variance: str | None = None,
     catch_effort: bool | None = None,
     target_cv: float | None = None,
@@ -77,37 +73,18 @@ def simulate(
         checkpoint: A folder for finished chunks, from which the same call resumes.
         progress: Show a progress bar on standard error.
     """
-    options = {
-        "fit": fit,
-        "region": region,
-        "population": population,
-        "monitoring": monitoring,
-        "variation": variation,
-        "telemetry_years": telemetry_years,
-        "radios": radios,
-        "model": model,
-        "variance": variance,
-        "catch_effort": catch_effort,
-        "target_cv": target_cv,
-        "replicates": replicates,
-        "seed": seed,
-    }
-    return run_study(
-        plan_study(study, options),
-        workers=workers,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    )
+    options = dict(locals())
+    running = {key: options.pop(key) for key in ("workers", "scheduler", "checkpoint", "progress")}
+    return run_study(plan_study(options.pop("study"), options), **running)
 
 
 def run_study(
     study: SimulationStudy,
     *,
-    workers: int | Pool | None,
-    scheduler: str | None,
-    checkpoint: PathLike | None,
-    progress: bool,
+    workers: int | Pool | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
 ) -> Simulation:
     """Run every cell, or take it from the checkpoint."""
     work = plan_work(study, checkpoint)
@@ -150,20 +127,22 @@ def run_study(
     )
 
 
-def _summarize(cell: Cell, chunks: Iterable[Mapping[str, np.ndarray]]) -> tuple[Rows, Rows, Rows]:
+def _summarize(cell: Cell, chunks: Iterable[Scores]) -> tuple[_Rows, _Rows, _Rows]:
     """A cell's rows in the tables of cells, of years and of failures."""
     failed: Counter[str] = Counter()
     labels, rows, years = cell.labels(), [], []
     with ExitStack() as stack:
-        tallies = {scope: stack.enter_context(closing(ScoreCollector())) for scope in scopes(cell)}
+        collectors = {
+            scope: stack.enter_context(closing(ScoreCollector())) for scope in scopes(cell)
+        }
         for chunk in chunks:
             converged = chunk["status"] == "converged"
             failed.update(chunk["status"][~converged].tolist())
-            for scope, tally in tallies.items():
+            for scope, collector in collectors.items():
                 keys = [key for key in chunk if key.startswith(f"{scope}:")]
-                tally.add({key.partition(":")[2]: chunk[key][converged] for key in keys})
-        for scope, tally in tallies.items():
-            figures, by_year = tally.summarize()
+                collector.add({key.partition(":")[2]: chunk[key][converged] for key in keys})
+        for scope, collector in collectors.items():
+            figures, by_year = collector.summarize()
             counts = {"replicates": cell.replicates, "failed": failed.total()}
             rows.append({**labels, "scope": scope, **counts, **figures})
             years += [{**labels, "scope": scope, **year} for year in by_year]
@@ -173,7 +152,7 @@ def _summarize(cell: Cell, chunks: Iterable[Mapping[str, np.ndarray]]) -> tuple[
 
 def _warnings(cells: pd.DataFrame) -> list[str]:
     warnings = []
-    if (cells["failed"] > MOST_FAILED * cells["replicates"]).any():
+    if often_fail(cells).any():
         warnings.append(
             f"In some cells over {MOST_FAILED:.0%} of the fits failed. Their figures describe only "
             "the fits that converged, which are not a random sample."

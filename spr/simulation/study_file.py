@@ -114,7 +114,7 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else as_toml(value)
 
 
-def _open(source: Any) -> tuple[Settings, tuple[dict[str, Any], ...]]:
+def _open(source: str | os.PathLike[str] | None) -> tuple[Settings, tuple[dict[str, str], ...]]:
     if source is None:
         return Settings({}), ()
     if not isinstance(source, str | os.PathLike):
@@ -144,7 +144,7 @@ def _settings(start: FittedDefaults, layers: list[Settings]) -> list[tuple[Popul
         # A fit sets each standard deviation apart, which would leave `variation` nothing to do.
         unset = dict.fromkeys(("sd_vulnerability", "sd_survival", "sd_recruitment"))
         parts["population"] = replace(parts["population"], **unset)
-    grid: dict[str, list[Any]] = {}
+    grid: dict[str, list[float]] = {}
     for layer in layers:
         for name in parts:
             parts[name] = read_part(layer.table(name), parts[name])

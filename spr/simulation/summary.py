@@ -1,4 +1,4 @@
-"""Bias, coverage and precision of one cell, each with its Monte Carlo error.
+"""Bias, coverage and precision of each cell, and the least telemetry that is precise enough.
 
 The years of a replicate err together, so every Monte Carlo error is clustered by replicate: it is
 the spread of each replicate's influence on the figure.
@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Float, Shaped
 
 MEASURES = (
     "median_relative_bias",
@@ -33,14 +35,16 @@ _OF_TRENDS = {
 }
 _TREND_COUNTS = ("trend_scored", *_OF_TRENDS.values())
 _PER_REPLICATE = {"interval_width": "width", "wald_width": "wald_width", "cv": "cv"}
+# A small CV means nothing from intervals that miss, or from fits that often fail.
+LEAST_COVERAGE, MOST_FAILED = 0.90, 0.05
 
 
-class Figure(NamedTuple):
+class _Measured(NamedTuple):
     value: float
-    mcse: float
+    mcse: float  # its Monte Carlo standard error
 
 
-_UNKNOWN = Figure(np.nan, np.nan)
+_UNKNOWN = _Measured(np.nan, np.nan)
 
 
 class ScoreCollector:
@@ -59,7 +63,7 @@ class ScoreCollector:
     def close(self) -> None:
         self._file.close()
 
-    def add(self, scores: Mapping[str, np.ndarray]) -> None:
+    def add(self, scores: Mapping[str, Shaped[np.ndarray, "replicate ..."]]) -> None:
         """Take the arrays of `scoring.score`."""
         error = scores["error"].astype(float)
         # A figure stays blank without its arrays: Downing's count has no intervals, and
@@ -90,7 +94,7 @@ class ScoreCollector:
         influence, by_year = np.zeros(self._count), []
         for year in range(self._years):
             error = self._recall(year)
-            middle, shift = _median(error)
+            middle, shift = _median_and_influence(error)
             influence += 0 if np.isnan(middle) else shift
             scored = np.count_nonzero(~np.isnan(error))
             coverage = self._covered_by_year[year] / scored if scored else np.nan
@@ -101,7 +105,7 @@ class ScoreCollector:
         figures = dict.fromkeys(MEASURES, _UNKNOWN)
         scored_years = self._recall("scored")
         if medians:
-            bias = Figure(float(np.mean(medians)), _spread(influence) / len(medians))
+            bias = _Measured(float(np.mean(medians)), _spread(influence) / len(medians))
             figures |= {
                 "median_relative_bias": bias,
                 "coverage": _ratio(self._recall("covered"), scored_years),
@@ -109,8 +113,7 @@ class ScoreCollector:
                 "relative_rmse": _root(_ratio(self._recall("squares"), scored_years)),
             }
             for measure, name in _PER_REPLICATE.items():
-                middle, shift = _median(self._recall(name)[:, None])
-                figures[measure] = Figure(middle, _spread(shift))
+                figures[measure] = _median(self._recall(name)[:, None])
             figures |= self._last_year() | self._trends()
         row: dict[str, float] = {}
         for name, figure in figures.items():
@@ -118,34 +121,32 @@ class ScoreCollector:
         row["unscored_years"] = 1 - scored_years.sum() / self._possible if self._count else np.nan
         return row, by_year
 
-    def _last_year(self) -> dict[str, Figure]:
+    def _last_year(self) -> dict[str, _Measured]:
         """The year that sets the next season, and that the data know least about."""
         error = self._recall(self._years - 1)
         scored = np.count_nonzero(~np.isnan(error), axis=1)
         if not scored.any():
             return {}
-        middle, shift = _median(error)
         return {
-            "last_year_bias": Figure(middle, _spread(shift)),
+            "last_year_bias": _median(error),
             "last_year_coverage": _ratio(self._recall("last_covered"), scored),
         }
 
-    def _trends(self) -> dict[str, Figure]:
-        figures: dict[str, Figure] = {}
+    def _trends(self) -> dict[str, _Measured]:
+        figures: dict[str, _Measured] = {}
         if (scored := self._recall("trend_scored")).sum() > 0:
             figures |= {key: _ratio(self._recall(name), scored) for key, name in _OF_TRENDS.items()}
         error = self._recall("trend_error")
         if (scored := np.count_nonzero(~np.isnan(error), axis=1)).any():
-            middle, shift = _median(error)
-            figures["trend_bias"] = Figure(middle, _spread(shift))
+            figures["trend_bias"] = _median(error)
             figures["trend_rmse"] = _root(_ratio(np.nansum(error**2, axis=1), scored))
         return figures
 
-    def _keep(self, name: str | int, values: np.ndarray) -> None:
+    def _keep(self, name: str | int, values: Shaped[np.ndarray, "replicate ..."]) -> None:
         self._places.setdefault(name, []).append((self._file.tell(), values.shape))
         self._file.write(values.astype(np.float64).tobytes())
 
-    def _recall(self, name: str | int) -> np.ndarray:
+    def _recall(self, name: str | int) -> Float[np.ndarray, "replicate ..."]:
         parts = []
         for offset, shape in self._places[name]:
             self._file.seek(offset)
@@ -153,8 +154,15 @@ class ScoreCollector:
         return np.concatenate(parts)
 
 
-def _median(values: np.ndarray) -> tuple[float, np.ndarray]:
-    """The median of a (replicate, member) array, and how far each replicate moves it."""
+def _median(values: Float[np.ndarray, "replicate region"]) -> _Measured:
+    middle, influence = _median_and_influence(values)
+    return _Measured(middle, _spread(influence))
+
+
+def _median_and_influence(
+    values: Float[np.ndarray, "replicate region"],
+) -> tuple[float, Float[np.ndarray, "replicate"]]:
+    """The median, and how far each replicate moves it."""
     present = ~np.isnan(values)
     if not present.any():
         return np.nan, np.full(len(values), np.nan)
@@ -166,18 +174,55 @@ def _median(values: np.ndarray) -> tuple[float, np.ndarray]:
         return float(middle), (high - low) / (2 * reach) * above / (2 * present.sum())
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> Figure:
+def _ratio(
+    top: Float[np.ndarray, "replicate"], bottom: Shaped[np.ndarray, "replicate"]
+) -> _Measured:
     value = top.sum() / bottom.sum()
     with np.errstate(invalid="ignore"):  # an infinite error
-        return Figure(value, _spread((top - value * bottom) / bottom.sum()))
+        return _Measured(value, _spread((top - value * bottom) / bottom.sum()))
 
 
-def _root(square: Figure) -> Figure:
+def _root(square: _Measured) -> _Measured:
     root = np.sqrt(square.value)
-    return Figure(root, square.mcse / (2 * root) if root else 0.0)
+    return _Measured(root, square.mcse / (2 * root) if root else 0.0)
 
 
-def _spread(influence: np.ndarray) -> float:
+def _spread(influence: Float[np.ndarray, "replicate"]) -> float:
     count = len(influence)
     with np.errstate(invalid="ignore", over="ignore"):
         return float(np.sqrt(count * influence.var(ddof=1))) if count > 1 else np.nan
+
+
+def often_fail(cells: pd.DataFrame | pd.Series) -> pd.Series:
+    """Whether so many of each cell's fits failed that the rest may mislead."""
+    return cells["failed"] > MOST_FAILED * cells["replicates"]
+
+
+def least_telemetry(cells: pd.DataFrame, target_cv: float) -> pd.DataFrame:
+    """For each setting and method, the valid design with the fewest radio-years, or why none is."""
+    keys = ["scenario", "variation", "method", "scope"]
+    counts, radios = ["radios", "telemetry_years", "radio_years"], ["radio_groups", "radios_in_all"]
+    design = [*counts, "cv", "cv_mcse", "coverage"]
+    cells = cells.assign(radio_years=cells["radios"] * cells["telemetry_years"])
+    rows = []
+    for setting, grid in cells.groupby(keys, sort=False, dropna=False):
+        precise = grid[grid["cv"] <= target_cv]
+        valid = precise[(precise["coverage"] >= LEAST_COVERAGE) & ~often_fail(precise)]
+        row = dict(zip(keys, setting, strict=True))
+        if len(valid):
+            best = valid.sort_values(["radio_years", "cv"]).iloc[0]
+            close = best["cv"] + 2 * best["cv_mcse"] > target_cv
+            row |= best.filter([*design, *radios]).to_dict()
+            row["note"] = "Within Monte Carlo error of the target." if close else ""
+        elif len(precise):
+            row["note"] = (
+                f"None. Those that report this CV cover under {LEAST_COVERAGE:.0%} of the time, "
+                f"or over {MOST_FAILED:.0%} of their fits fail."
+            )
+        elif grid["cv"].notna().any():
+            row["note"] = f"None. The smallest CV in the grid is {grid['cv'].min():.3f}."
+        else:
+            row["note"] = "None. No fit converged."
+        rows.append(row)
+    table = pd.DataFrame(rows, columns=[*keys, *design, "note", *radios])
+    return table.astype(dict.fromkeys([*counts, "radios_in_all"], "Int64"))

@@ -7,8 +7,7 @@ import pytest
 
 from spr.reconstruction.fitting.intervals import Interval
 from spr.simulation.scoring import score, score_trend
-from spr.simulation.summary import MEASURES, ScoreCollector
-from spr.simulation.telemetry import least_telemetry
+from spr.simulation.summary import MEASURES, ScoreCollector, least_telemetry
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,10 +24,10 @@ def scores(rng, count, years=6):
 
 
 def summarize(*chunks):
-    with closing(ScoreCollector()) as tally:
+    with closing(ScoreCollector()) as collector:
         for chunk in chunks:
-            tally.add(chunk)
-        return tally.summarize()
+            collector.add(chunk)
+        return collector.summarize()
 
 
 def test_a_small_case_worked_by_hand():

@@ -12,16 +12,15 @@ from spr.report.page import Page
 from spr.report.palette import COLORS
 from spr.report.result import choose
 from spr.report.style import apart, together
-from spr.simulation.result import TABLES, Simulation
-from spr.simulation.views import answer
-from spr.simulation.views import tables as text
-from spr.simulation.views.plots import (
+from spr.simulation.plots import (
     SETTING,
     methods_apart,
     overview_panel,
     plot_methods,
     telemetry_panels,
 )
+from spr.simulation.result import TABLES, Simulation
+from spr.simulation.views import tables as findings
 
 _MOST_FIGURES, _MOST_PANEL_ROWS, _MOST_DESIGNS_A_PANEL = 12, 6, 3
 _BARS = "Bars are 95% Monte Carlo intervals."
@@ -32,7 +31,7 @@ _METHODS = (
 )
 
 
-class Plot(NamedTuple):
+class _Plot(NamedTuple):
     """How to draw one plot as a figure, and as panels for a page."""
 
     whole: Callable[[], Figure]
@@ -40,7 +39,7 @@ class Plot(NamedTuple):
     caption: str
 
 
-def _plots(result: Simulation) -> dict[str, Plot]:
+def _plots(result: Simulation) -> dict[str, _Plot]:
     """The plots that suit a study, by file name. The tables hold whatever these leave out."""
     cells = result.cells
     plots = {}
@@ -48,22 +47,26 @@ def _plots(result: Simulation) -> dict[str, Plot]:
     if designs > _MOST_DESIGNS_A_PANEL or (designs > 1 and result.target_cv):
         grids = cells.groupby([*SETTING, "method"], sort=False, dropna=False)
         for number, ((*setting, method), grid) in enumerate(list(grids)[:_MOST_FIGURES], start=1):
-            caption = f"{text.setting_title(*setting)}: {method}. {_BARS}"
+            caption = f"{findings.setting_title(*setting)}: {method}. {_BARS}"
             panels = telemetry_panels(grid, result.target_cv)
-            plots[f"telemetry-{number}"] = Plot(
+            plots[f"telemetry-{number}"] = _Plot(
                 partial(together, panels), partial(apart, panels), caption
             )
         return plots
 
-    # As in the paper: one figure across levels of variation, and one across scenarios.
+    # As in the paper: one figure across amounts of variation, and one across scenarios.
     graded = cells.groupby("scenario")["variation"].transform("nunique") > 1
     for name, part in (("bias-coverage", cells[graded]), ("scenarios", cells[~graded])):
         name = name if graded.any() else "bias-coverage"
         row = part.groupby(SETTING, sort=False, dropna=False).ngroup()
         for page, shown in list(part.groupby(row // _MOST_PANEL_ROWS))[:_MOST_FIGURES]:
-            plot = Plot(partial(plot_methods, shown), partial(methods_apart, shown), _MARKS)
+            plot = _Plot(partial(plot_methods, shown), partial(methods_apart, shown), _MARKS)
             plots[f"{name}-{page + 1}" if page else name] = plot
     return plots
+
+
+def summary(result: Simulation) -> str:
+    return "\n\n".join([findings.describe(result), *result.notes])
 
 
 def plot(result: Simulation, name: str | None) -> Figure:
@@ -96,18 +99,18 @@ def _picture(result: Simulation) -> Chart | Figure:
 
 def opening(result: Simulation) -> Page:
     page = Page(result.title or "Simulation study")
-    page.answer(answer.sentences(result), answer.verdict(result), _picture(result))
-    if advice := text.recommendation(result):
+    page.answer(findings.sentences(result), findings.verdict(result), _picture(result))
+    if advice := findings.recommendation(result):
         page.table(advice[1], caption=advice[0])
     page.section("Bias, coverage and precision")
-    page.table(text.overview(result.cells), caption=text.heading(result))
-    page.table(text.recent(result.cells), caption=text.RECENT_TITLE)
+    page.table(findings.overview(result.cells), caption=findings.heading(result))
+    page.table(findings.recent(result.cells), caption=findings.RECENT_TITLE)
     return page
 
 
 def page(result: Simulation) -> Page:
     page = opening(result)
-    page.paragraph(f"{text.LEGEND} {_METHODS}")
+    page.paragraph(f"{findings.LEGEND} {_METHODS}")
     for plot in _plots(result).values():
         page.pictures(plot.panels(), caption=plot.caption)
     if result.notes:
@@ -116,7 +119,7 @@ def page(result: Simulation) -> Page:
     page.section("Failed fits")
     if len(result.failures):
         page.paragraph("These fits are counted here, and are in none of the figures above.")
-        page.table(text.failures(result), caption="By status", folded=len(result.failures) > 15)
+        page.table(findings.failures(result), caption="By status", folded=len(result.failures) > 15)
     else:
         page.paragraph("Every fit converged.")
     page.provenance(

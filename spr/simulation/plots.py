@@ -15,7 +15,7 @@ from spr.report.answers import plural
 from spr.report.formats import printable
 from spr.report.palette import COLORS, GRID, INK, MUTED
 from spr.report.style import PANEL_WIDTH, Panel, legend_below, look, new_figure, styled
-from spr.simulation.telemetry import MOST_FAILED
+from spr.simulation.summary import often_fail
 from spr.simulation.views.tables import radios_words, setting_title
 
 # A method that is far off would flatten all the others, so it is marked at the edge instead.
@@ -29,19 +29,19 @@ _AXES = {
 }
 
 
-class _Comparison:
+class _MethodPanels:
     """Methods down the side, and a colour and marker for each telemetry design."""
 
     def __init__(self, cells: pd.DataFrame) -> None:
         self.settings = list(cells.groupby(SETTING, sort=False, dropna=False))
-        self.designs = list(dict.fromkeys(map(_design, cells.to_dict("records"))))
+        self.designs = list(dict.fromkeys(_design(cell) for _, cell in cells.iterrows()))
         self.methods = list(dict.fromkeys(cells["method"]))
         reach = (cells[_BIAS].abs() + 2 * cells[f"{_BIAS}_mcse"]).max()
         self.edge = min(_MOST_BIAS, max(0.02, 1.1 * np.nan_to_num(reach, nan=_MOST_BIAS)))
         self.lowest = np.nan_to_num(cells[["coverage", "wald_coverage"]].min().min())
 
     def draw(self, axes: Axes, table: pd.DataFrame, key: str) -> None:
-        for cell in table.to_dict("records"):
+        for _, cell in table.iterrows():
             design = self.designs.index(_design(cell))
             offset = (design - (len(self.designs) - 1) / 2) * 0.7 / len(self.designs)
             self._mark(axes, cell, key, self.methods.index(cell["method"]) + offset, _look(design))
@@ -57,9 +57,9 @@ class _Comparison:
         limits = (-reach, reach) if key == _BIAS else (min(0.85, self.lowest - 0.04), 1.02)
         axes.set(ylim=(len(self.methods) - 0.5, -0.5), xlim=limits, xlabel=_AXES[key])
 
-    def _mark(self, axes: Axes, cell: dict, key: str, height: float, style: dict) -> None:
+    def _mark(self, axes: Axes, cell: pd.Series, key: str, height: float, style: dict) -> None:
         value, text = cell[key], {"color": style["color"], "size": 8, "va": "center"}
-        if cell["failed"] > MOST_FAILED * cell["replicates"]:
+        if often_fail(cell):
             style["markerfacecolor"] = "white"
         if np.isnan(value):
             if key == _BIAS:
@@ -81,7 +81,7 @@ class _Comparison:
 @styled
 def plot_methods(cells: pd.DataFrame) -> Figure:
     """Bias and coverage, with a row of panels for each population."""
-    plot = _Comparison(cells)
+    plot = _MethodPanels(cells)
     figure = new_figure(8.5, 1.0 + len(plot.settings) * (0.45 + 0.23 * len(plot.methods)))
     panels = figure.subplots(len(plot.settings), 3, sharex="col", sharey=True, squeeze=False)
     for row, (setting, table) in zip(panels, plot.settings, strict=True):
@@ -103,7 +103,7 @@ def plot_methods(cells: pd.DataFrame) -> Figure:
 @styled
 def methods_apart(cells: pd.DataFrame) -> list[Figure]:
     """The same for a page: each population's bias, and its coverage, as a figure of its own."""
-    plot, figures = _Comparison(cells), []
+    plot, figures = _MethodPanels(cells), []
     for (setting, table), key in itertools.product(plot.settings, (_BIAS, "coverage")):
         figure = new_figure(PANEL_WIDTH, 1 + 0.3 * len(plot.methods) + 0.2 * len(plot.designs))
         figure.suptitle(printable(setting_title(*setting))[:48], weight="bold", size=10)
@@ -117,7 +117,7 @@ def _percent(share: float, _: float) -> str:
     return f"{round(100 * share, 6) + 0.0:g}%"
 
 
-def _design(cell: dict) -> str:
+def _design(cell: pd.Series) -> str:
     return f"{radios_words(cell, ' radios')}, {plural(cell['telemetry_years'], 'year')}"
 
 
@@ -156,7 +156,7 @@ def _by_design(cells: pd.DataFrame, key: str, target: float | None, axes: Axes) 
     by_radios = cells["radios"].nunique() > 1
     across, lines = ("radios", "telemetry_years")[:: 1 if by_radios else -1]
     for place, (value, line) in enumerate(cells.sort_values(across).groupby(lines)):
-        first = line.to_dict("records")[0]
+        first = line.iloc[0]
         label = plural(value, "year") if by_radios else radios_words(first, " radios")
         style = look(COLORS[place % len(COLORS)], markers=True)
         error = 1.96 * line[f"{key}_mcse"].fillna(0)
