@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,6 @@ KEYS = ("region", "year")
 FitLike: TypeAlias = "Reconstruction | str | os.PathLike[str]"
 # The rows of a result's table. A model is named by the tuple of its terms.
 Rows = list[Mapping[str, float | str | tuple[str, ...] | None]]
-_Item = TypeVar("_Item")
 
 
 @dataclass
@@ -38,7 +37,7 @@ class InputReader:
 
     options: ReadOptions | None = None
     tables: list[Table] = field(default_factory=list)
-    sources: list[dict[str, str | int | None]] = field(default_factory=list)
+    sources: list[dict[str, Any]] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     built: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -99,8 +98,8 @@ def is_fit(source: "TableLike | FitLike") -> TypeGuard[FitLike]:
     return not isinstance(source, pd.DataFrame) and hasattr(source, "fits")
 
 
-def several(given: _Item | Iterable[_Item]) -> list[_Item]:
-    """One table, station or unit, or several, as a list."""
+def several(given: TableLike | Iterable[TableLike]) -> list[TableLike]:
+    """One table or several, as a list."""
     single = isinstance(given, str | os.PathLike | pd.DataFrame | Source)
     return [given] if single or not isinstance(given, Iterable) else list(given)
 

@@ -180,12 +180,14 @@ def _surveys(reconstruction: Reconstruction, fit: Fit) -> dict[str, Any]:
 
 def _capped(part: _Part, **values: float) -> _Part:
     """`part` with these settings, each rounded and no larger than its annotation allows."""
+    kind: type = type(part)
+    capped: dict[str, Any] = {}
     for key, value in values.items():
-        rule = inspect.type_info(rules_of(type(part))[key])
+        rule = inspect.type_info(rules_of(kind)[key])
         number = rule.types[0] if isinstance(rule, inspect.UnionType) else rule
         assert isinstance(number, inspect.FloatType) and number.le is not None
-        part = replace(part, **{key: round(min(float(value), number.le), 6)})
-    return part
+        capped[key] = round(min(float(value), number.le), 6)
+    return replace(part, **capped)
 
 
 def _pick(reconstruction: Reconstruction, region: str | None) -> Fit:

@@ -138,7 +138,7 @@ def regional_variables(
     notes: list[str] = []
     if others := sorted(set(present) - set(monthly["station"])):
         notes.append(f"No region has the station {listing(others)}, so it was not used.")
-    normals: Rows = []
+    normal_rows: Rows = []
     incomplete: Rows = []
     by_station = {
         name: found.pivot(index="year", columns="station", values="value")
@@ -146,16 +146,16 @@ def regional_variables(
         if name not in absent
     }
     for region, group in members.items():
-        columns = {}
+        regional = {}
         for name, wide in by_station.items():
             values = wide.filter(group).dropna(axis=1, how="all")
             if len(values.columns) and (idle := [s for s in group if s not in values]):
                 notes.append(
                     f"{name} is made without {listing(idle)}, which has no whole month of it."
                 )
-            columns[name], found = _regional(values, name, normal, region, notes)
-            normals += found
-        tables.append(pd.DataFrame(columns).reset_index().assign(region=region))
+            regional[name], found = _regional(values, name, normal, region, notes)
+            normal_rows += found
+        tables.append(pd.DataFrame(regional).reset_index().assign(region=region))
     for name, found in wanted.items():
         short = found[found["days_missing"] > 0].assign(variable=name)
         incomplete += short.assign(used=short["value"].notna()).to_dict("records")
@@ -167,21 +167,19 @@ def regional_variables(
             f"the weather files have no value of {', '.join(by_station)}: in each such month too "
             "many days are missing, or failed NOAA's checks."
         )
-    if any(name.endswith("DP") for name in by_station):
-        years = [row["years"] for row in normals if row["used"] and row["variable"].endswith("DP")]
-        full = min(years, default=0) > normal[1] - normal[0]
+    columns = ["region", "station", "variable", "normal", "years", "used"]
+    normals = as_table(normal_rows, columns, regions=stations is not None)
+    if rain := [name for name in by_station if name.endswith("DP")]:
+        fewest = min(normals["years"][normals["used"] & normals["variable"].isin(rain)], default=0)
+        full = fewest > normal[1] - normal[0]
         notes.append(
             f"Precipitation is a departure from each station's {normal[0]}-{normal[1]} mean"
-            + ("." if full else f", which rests on as few as {min(years, default=0)} years.")
+            + ("." if full else f", which rests on as few as {fewest} years.")
         )
     flagged = ["station", "year", "variable", "days_missing", "used"]
     return WeatherVariables(
         table=table,
-        normals=as_table(
-            normals,
-            ["region", "station", "variable", "normal", "years", "used"],
-            regions=stations is not None,
-        ),
+        normals=normals,
         incomplete=pd.DataFrame(incomplete, columns=flagged),
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -246,7 +244,7 @@ def _regional(
     if not used.all():
         notes.append(f"Left out {', '.join(used.index[~used])}{where}: {short}.")
     mean = (values - normals).loc[:, used].mean(axis=1)
-    rows = [
+    rows: Rows = [
         {"region": region, "station": station, "variable": name, "normal": normals[station]}
         | {"years": int(within[station].count()), "used": bool(used[station])}
         for station in values
