@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from spr.cli.app import app
+from spr.production import WeatherResult
 
 ROOT = Path(__file__).parents[2]
 BROODS = ROOT / "examples/production/synthetic_broods.csv"
@@ -63,7 +64,8 @@ def test_weather_report_keeps_names_as_text():
     assert Path("out/figures/fit-up-Mast.svg").exists()
 
 
-def test_from_sightings_and_noaa_files_to_a_forecast():
+def test_from_sightings_and_noaa_files_to_a_forecast(monkeypatch):
+    monkeypatch.setattr(f"{WeatherResult._shown_by}.figures", lambda result: ())
     rng = np.random.default_rng(0)
     rain = rng.uniform(1, 8, (2, 16, 12)).round(2)
     rain[1, 4, 4] = -9.99

@@ -3,11 +3,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import linalg, optimize, stats
 
 from spr._core.errors import InputError
 from spr.production import combine_theta, density
 from spr.production._density.estimates import estimate_correlation
+from spr.production._density.result import describe_combined
 from spr.production._density.ricker import (
     Growth,
     PooledRicker,
@@ -39,6 +41,7 @@ def frame(**indices):
     return pd.DataFrame({"region": region, "year": 1990 + year, **columns})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", list(PUBLISHED.itertuples()), ids=lambda row: f"{row[1]}-{row[2]}")
 def test_published_measurement_error_study(row):
     *design, noise = (20, 33, 0.1, 0.22) if row.design == "harvest" else (16, 13, 1.0, 0.16)
@@ -107,6 +110,14 @@ def test_growth_models_gaps_and_short_regions():
     assert result.yield_curve.surplus.max() == pytest.approx(row.peak_yield, rel=1e-3)
 
 
+def test_a_region_far_noisier_than_the_others_is_warned_of():
+    series = simulate(0, process=0.05)
+    options = {"rate": RATE, "state_space": False}
+    assert "noisier" not in density(frame(count=series), **options).summary()
+    series[0] = simulate(1, process=0.3)[0]
+    assert "intervals are too narrow" in density(frame(count=series), **options).summary()
+
+
 def test_partial_autocorrelations_solve_the_yule_walker_equations():
     series = simulate(0, years=30)[0]
     series[4] = np.nan
@@ -116,6 +127,7 @@ def test_partial_autocorrelations_solve_the_yule_walker_equations():
     np.testing.assert_allclose([row["pacf"] for row in partial_autocorrelations(series)], exact)
 
 
+@pytest.mark.long
 def test_random_walks_seldom_pass_for_density_dependence():
     rng = np.random.default_rng(0)
     walks = [simulate(rng, rate=0, error=0.1) for _ in range(30)]
@@ -144,6 +156,18 @@ def test_combination_has_its_closed_form():
         combine_theta([a, b], [s, t], correlation=np.ones((2, 2)))
 
 
+def test_unequal_and_strongly_correlated_estimates_that_disagree():
+    theta, se = np.array([0.4, 0.9, 2.5]), np.array([0.05, 0.15, 0.6])
+    correlation = np.array([[1, 0.9, 0.3], [0.9, 1, 0.2], [0.3, 0.2, 1]])
+    combined = combine_theta(theta, se, correlation=correlation)
+    exact = sm.GLS(theta, np.ones(3), sigma=correlation * np.outer(se, se)).fit()
+    assert combined.theta == pytest.approx(exact.params[0]) and combined.theta < theta.min()
+    assert combined.se**2 == pytest.approx(exact.normalized_cov_params[0, 0])
+    assert combined.q == pytest.approx(exact.ssr)
+    assert "do not use this mean" in describe_combined(combined)
+
+
+@pytest.mark.long
 def test_estimated_correlation_matches_that_over_replicates():
     rng, thetas, estimated = np.random.default_rng(0), [], []
     for _ in range(300):

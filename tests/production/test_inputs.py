@@ -1,8 +1,10 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 from spr._core.errors import InputError
 from spr.production import (
@@ -102,6 +104,23 @@ def test_age_ratio_never_takes_a_blank_for_zero():
     np.testing.assert_array_equal(built.table.young_per_hen, [3, np.nan])
     with pytest.raises(InputError, match="negative"):
         age_ratio(wings.assign(af=-1), young="jm", hens="af")
+
+
+@pytest.mark.parametrize(
+    "index", [brood_index, partial(age_ratio, young="poults", hens="hens")], ids=["broods", "ages"]
+)
+def test_a_ratio_from_few_groups_of_unequal_size_that_often_lost_their_young(index):
+    rng = np.random.default_rng(0)
+    seen = pd.DataFrame({"year": np.repeat([2001, 2002, 2005], [40, 7, 3])})
+    seen["hens"] = rng.geometric(0.4, len(seen))
+    seen["poults"] = rng.poisson(9 * np.sqrt(seen.hens)) * (rng.random(len(seen)) < 0.6)
+    built = index(seen)
+    assert built.table.year.tolist() == [2001, 2002, 2005]
+    for row, (_, groups) in zip(built.table.to_numpy(), seen.groupby("year"), strict=True):
+        # The ratio of sums is this regression's slope, and its error the sandwich estimate.
+        exact = sm.WLS(groups.poults, groups.hens, weights=1 / groups.hens).fit(cov_type="HC1")
+        assert row[1:3] == pytest.approx([exact.params["hens"], exact.bse["hens"]])
+    assert "2 of 3 yearly values rest on fewer than 30 hens" in built.notes[-1]
 
 
 def test_recruitment_adds_the_sexes_of_a_valid_fit():

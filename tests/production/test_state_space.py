@@ -56,6 +56,7 @@ def test_the_gompertz_limit_has_the_exact_gaussian_likelihood():
     assert model.optima(theta=1e-5, **held)[0].objective == pytest.approx(exact, abs=30 * K_DRIFT)
 
 
+@pytest.mark.long
 def test_measurement_error_is_estimated_and_no_longer_biases_theta():
     rows = pd.concat(density(frame(simulate(seed)), rate=RATE).estimates for seed in range(4))
     naive, ours = (part for _, part in rows.groupby("method"))
@@ -98,7 +99,8 @@ def test_one_region_with_a_gap():
     gap = result.fitted.set_index("year").loc[2002]
     assert result.converged and np.isnan(gap.observed) and gap.lower < gap.abundance < gap.upper
     assert result.capacities.state_space_capacity[0] == pytest.approx(1, abs=0.3)
-    assert "remove measurement error" in result.report()
+    page = result.report()
+    assert "remove measurement error" in page and "The fit converged, and theta has both" in page
 
 
 def test_pure_noise_is_not_mistaken_for_strong_density_dependence(tmp_path):

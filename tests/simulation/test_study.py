@@ -15,7 +15,7 @@ from spr.cli.app import app
 from spr.reconstruction.fitting.batch import BatchFit, fit_batch
 from spr.reconstruction.fitting.intervals import wald
 from spr.reconstruction.model import Model
-from spr.simulation import scoring, simulate, study
+from spr.simulation import Simulation, scoring, simulate, study
 from spr.simulation.design import Cell
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
@@ -49,6 +49,11 @@ def guesses(monkeypatch):
         return replace(BatchFit.refused(records), **found)
 
     monkeypatch.setattr(scoring, "fit_batch", guess)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(f"{Simulation._shown_by}.figures", lambda result: ())
 
 
 def spr(*arguments):
@@ -88,7 +93,9 @@ def test_dask_with_a_killed_worker_changes_nothing(whole, small_chunks, tmp_path
         assert running.result(300).to_dict() == whole.to_dict()
 
 
-def test_the_same_command_resumes_after_ctrl_c(whole, small_chunks, tmp_path, monkeypatch):
+def test_the_same_command_resumes_after_ctrl_c(
+    whole, small_chunks, no_figures, tmp_path, monkeypatch
+):
     starts = []
 
     def interrupted_once(chunk):

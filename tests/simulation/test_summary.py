@@ -62,6 +62,7 @@ def test_the_last_year_and_the_trend_worked_by_hand():
     ]
 
 
+@pytest.mark.long
 def test_monte_carlo_errors_match_the_spread_of_repeated_studies():
     rng = np.random.default_rng(0)
     studies = pd.DataFrame([summarize(scores(rng, 300))[0] for _ in range(300)])
