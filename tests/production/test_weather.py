@@ -105,6 +105,26 @@ def test_every_statistic_matches_statsmodels():
     assert (importance.importance, importance.models) == (pytest.approx(weights[has].sum()), 6)
 
 
+def test_weather_that_trends_and_repeats_itself_in_a_series_with_gaps():
+    data = table(years=20).drop([3, 4, 11])
+    data["MayDP"] += 0.3 * (data.year - 1990)
+    data["AprDP"] = data.MayDP + 0.2 * data.AprDP
+    data["poults"] += 2 * (data.AprDP - data.MayDP) - 0.12 * (data.year - 1990)
+    data.loc[8, "AprDP"] = np.nan
+    options = {"response": "poults", "variables": ["AprDP", "MayDP"], "subsets": 2}
+    result = weather(data, **options)
+    _, fits, scores, weights = by_hand(data.dropna(), result.models.terms)
+    np.testing.assert_allclose(result.models.aicc, scores)
+    slopes = [fit.params.get("MayDP", 0) for fit in fits]
+    assert result.averaged.set_index("term").estimate["MayDP"] == pytest.approx(weights @ slopes)
+    # Detrending removes the whole of this effect, so the verdict must say how to find it.
+    verdict = result.regions.verdict[0]
+    assert "no weather effect" in verdict and "MayDP has a trend of its own" in verdict
+    kept = weather(data, trend="term", **options).regions.iloc[0]
+    assert kept.best == ("year", "AprDP", "MayDP") and kept.randomization_p < 0.05
+    assert "nearly collinear" in kept.verdict
+
+
 def test_left_out_years_redo_the_trend_and_the_selection():
     data = table(years=9, slope=-0.2)
     result = weather(data, response="poults", variables=["MayDP", "AprHD"], subsets=2)
@@ -385,6 +405,7 @@ def test_the_randomization_test_of_one_candidate_is_the_t_test():
     assert 0.02 < exact < 0.5 and row.randomization_p == pytest.approx(exact, abs=0.04)
 
 
+@pytest.mark.long
 def test_slow_waves_are_warned_of_and_do_not_fool_the_randomization_test():
     rng = np.random.default_rng(0)
     waves = signal.lfilter([1], [1, -0.7], rng.normal(size=(2, 150, 50)))[:, :, 20:]

@@ -299,6 +299,31 @@ class CandidateFits:
         best = self.best.candidate.terms
         return [{"n": self.n, "status": "fitted", "best": best, **checks, "verdict": verdict}]
 
+    def masked_by_trend(self) -> list[str]:
+        """The variables whose effect was partly removed with the trend, since they trend too.
+
+        They are those of the best model, and of one that would beat it with year as a term.
+        """
+        if self.line is None:
+            return []
+        used, line = self.used, self.line[self.used, 1]
+        joint = [np.column_stack([scaled[used], line]) for scaled in self._scaled]
+        sse = [
+            ((self.response - x @ np.linalg.lstsq(x, self.response)[0]) ** 2).sum() for x in joint
+        ]
+        has_year = np.array(["year" in model.names for model in self.models])
+        scores = aicc(sse, self.n, self.k + ~has_year)
+        suspects = [self.best.candidate]
+        if scores.min() < scores[self.order[0]] - COMPETITIVE:
+            suspects.append(self.models[scores.argmin()].candidate)
+        values = {name: self.columns[name][used] for name in variables_of(suspects)}
+        return [
+            name
+            for name, own in values.items()
+            if name != "year" and own.std() > 0
+            if abs(np.corrcoef(self.year[used], own)[0, 1]) > _OWN_TREND
+        ]
+
     def _chance(self) -> dict[str, float]:
         years, line = self.year[self.used], None if self.line is None else self.line[self.used]
         designs = [scaled[self.used] for scaled in self._scaled]
@@ -370,12 +395,8 @@ def _warnings(selection: CandidateFits, checks: dict[str, float]) -> list[str]:
         and np.diag(np.linalg.pinv(np.corrcoef(slopes.T))).max() > _MOST_INFLATION
     ):
         found.append("Its terms are nearly collinear, so their separate slopes are unsure.")
-    for name in best.candidate.variables if selection.line is not None else ():
-        values = selection.columns[name][used]
-        varies = name != "year" and values.std() > 0
-        if varies and abs(np.corrcoef(selection.year[used], values)[0, 1]) > _OWN_TREND:
-            found.append(
-                f"{name} has a trend of its own, so detrending shrinks its slope; "
-                "keep year as a term instead."
-            )
-    return found
+    return found + [
+        f"{name} has a trend of its own, so detrending shrinks its slope; "
+        "keep year as a term instead."
+        for name in selection.masked_by_trend()
+    ]
