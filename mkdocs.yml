@@ -51,68 +51,61 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
-      - tutorials/getting-started.md
       - tutorials/deer.md
-      - tutorials/records-to-report.md
-      - tutorials/next-season.md
-      - tutorials/turkeys-with-bands.md
-      - tutorials/two-hunts.md
       - tutorials/moose.md
       - tutorials/counts-and-totals.md
+      - tutorials/next-season.md
   - Your data:
-      - data/harvest.md
-      - data/harvest-records.md
       - data/auxiliary.md
+      - data/harvest.md
+      - how-to/tally.md
+      - data/harvest-records.md
       - data/telemetry.md
       - data/bands.md
       - data/surveys.md
-      - data/weather.md
-      - data/reading.md
-  - How to:
-      - how-to/app.md
-      - how-to/check-files.md
-      - how-to/tally.md
       - how-to/no-marked-animals.md
+      - data/reading.md
+  - Each year:
+      - how-to/check-files.md
       - how-to/many-regions.md
       - how-to/checking.md
       - how-to/advice.md
       - how-to/yearly-update.md
+      - how-to/app.md
+  - Other analyses:
       - how-to/simulation.md
-      - how-to/weather.md
-      - how-to/density.md
       - how-to/outlook.md
+      - how-to/weather.md
+      - data/weather.md
+      - how-to/density.md
       - how-to/policy.md
-      - how-to/from-r.md
       - how-to/laplace.md
   - Models:
       - models/index.md
       - models/state-space.md
       - models/without-ages.md
       - models/cohorts.md
-      - models/harvest-records.md
       - models/auxiliary.md
-      - models/regions.md
       - models/uncertainty.md
       - models/policy.md
   - Validation:
       - validation/index.md
       - validation/state-space.md
-      - validation/published-design.md
+      - validation/advice.md
+      - validation/outlook.md
+      - validation/field-data.md
       - validation/capabilities.md
       - validation/totals.md
       - validation/downing.md
-      - validation/missouri.md
-      - validation/field-data.md
-      - validation/tmb.md
+      - validation/published-design.md
       - validation/weather.md
       - validation/density.md
-      - validation/advice.md
-      - validation/outlook.md
       - validation/policy.md
       - validation/performance.md
   - Reference:
       - reference/study-file.md
       - reference/outputs.md
+      - how-to/from-r.md
       - reference/simulation-settings.md
       - reference/policy-file.md
       - Python:
