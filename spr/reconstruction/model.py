@@ -75,7 +75,7 @@ class Model:
         start: Start values, in place of those that come from the data.
         interval: Abundance intervals: `lognormal`, or the paper's `wald`.
         optimizer: `newton` (a trust-region method) or `jaxopt` (L-BFGS-B).
-        recruitment: Formula for log recruits about their wandering level; state-space only.
+        recruitment: Formula for log recruits about their wandering mean; state-space only.
         brood_lag: Years from a brood survey to the hunt at which its young are the youngest
             class: 0 for the same year's, 1 for the next. A brood index needs it.
         brood_measure: A brood index follows the `recruits`, or the recruits `per-female`. It is

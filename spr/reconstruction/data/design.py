@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Shaped
 
 from spr._core.design import evaluate, orthogonalize
 from spr._core.errors import InputError
@@ -13,11 +14,11 @@ from spr._core.formula import check_formula, formula_error
 from spr.reconstruction.data.observations import Observations
 
 _BUILT_IN = ("age", "age_number", "sex", "year", "trend", "region")
-_WHOLE_LEVEL = r"(C\((?:year|age_number)\)\[(?:T\.)?\d+)\.0\]"
+_WHOLE_CATEGORY = r"(C\((?:year|age_number)\)\[(?:T\.)?\d+)\.0\]"
 
 
 class Design(NamedTuple):
-    matrix: np.ndarray  # (R, G, A, Y, columns), with length 1 where an axis does not matter
+    matrix: Float[np.ndarray, "region #sex #age #year column"]  # length 1 where it does not matter
     suffixes: list[str]  # of the coefficients' names
 
 
@@ -58,16 +59,18 @@ def build_design(
 
 
 def _alike(formula: str, cells: dict[str, np.ndarray], count: int) -> list[list[int]]:
-    """Sets of regions with the same categories, so that none takes its levels from another."""
+    """Sets of regions with the same categories, so that none takes any from another."""
     categories = [v for v in cells.values() if v.dtype.kind in "OU" or "C(" in formula]
     sets: dict[tuple, list[int]] = {}
     for region in range(count):
-        levels = tuple(tuple(pd.unique(values[region].ravel())) for values in categories)
-        sets.setdefault(levels, []).append(region)
+        own = tuple(tuple(pd.unique(values[region].ravel())) for values in categories)
+        sets.setdefault(own, []).append(region)
     return list(sets.values())
 
 
-def _matrix(formula: str, cells: dict[str, np.ndarray], size: int) -> tuple[np.ndarray, list[str]]:
+def _matrix(
+    formula: str, cells: dict[str, np.ndarray], size: int
+) -> tuple[Float[np.ndarray, "cell column"], list[str]]:
     frame = pd.DataFrame(index=range(size))
     for name, values in cells.items():
         column = values.ravel()
@@ -86,10 +89,12 @@ def _matrix(formula: str, cells: dict[str, np.ndarray], size: int) -> tuple[np.n
     if not orthogonalize(np.column_stack([matrix, np.ones(size)]))[1][-1]:
         raise formula_error(formula, "it needs its intercept.")
     names = built.design_info.column_names
-    return matrix, [re.sub(_WHOLE_LEVEL, r"\1]", name) for name in names]
+    return matrix, [re.sub(_WHOLE_CATEGORY, r"\1]", name) for name in names]
 
 
-def _variable(name: str, data: Observations, labels: list[str], last_needed: bool) -> np.ndarray:
+def _variable(
+    name: str, data: Observations, labels: list[str], last_needed: bool
+) -> Shaped[np.ndarray, "#region #sex #age #year"]:
     if name in ("age", "age_number"):
         ages = np.array(labels, dtype=object) if name == "age" else np.arange(len(labels))
         return ages.reshape(1, 1, -1, 1)

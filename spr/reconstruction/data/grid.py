@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.plan import age_labels
@@ -17,10 +18,10 @@ PLACE = " place"
 
 
 class Pools(NamedTuple):
-    """The sets of sexes and ages that a table's rows speak of."""
+    """A pool is the set of sexes and ages that one auxiliary series speaks of."""
 
-    of_row: np.ndarray  # each row's pool
-    members: np.ndarray  # (P, G, A) bool
+    of_row: Int[np.ndarray, " row"]  # each row's pool
+    members: Bool[np.ndarray, "pool sex age"]
     keys: list[dict[str, Any]]  # each pool's name, age, sex and any further columns
 
 
@@ -31,24 +32,31 @@ class Grid:
     regions: int
     sexes: tuple[Label, ...]
     ages: tuple[str, ...]
-    years: np.ndarray
+    years: Int[np.ndarray, " year"]
     model: Model
 
-    def year_index(self, table: Columns) -> np.ndarray:
+    def year_index(self, table: Columns) -> Int[np.ndarray, " row"]:
         return (table["year"] - self.years[0]).astype(int)
 
-    def spread(self, table: Columns, name: str, slots: Any, count: int) -> np.ndarray:
-        """A column as (R, count, Y), or with one year where the rows have none."""
+    def spread(
+        self, table: Columns, name: str, slots: Int[np.ndarray, " row"] | int, count: int
+    ) -> Float[np.ndarray, "region slot year"]:
+        """A column with each row in its slot, of which there are `count`.
+
+        Where the rows have no year, the last axis has length 1.
+        """
         dated = not len(table["year"]) or not np.isnan(table["year"]).all()
         array = np.full((self.regions, count, len(self.years) if dated else 1), np.nan)
         array[table[PLACE], slots, self.year_index(table) if dated else 0] = table.get(name, np.nan)
         return array
 
-    def by_sex(self, table: Columns, name: str) -> np.ndarray:
+    def by_sex(self, table: Columns, name: str) -> Float[np.ndarray, "region sex year"]:
         slots = np.array([self.sexes.index(sex) for sex in table["sex"]], dtype=int)
         return self.spread(table, name, slots, len(self.sexes))
 
-    def by_pool(self, table: Columns, name: str, pools: Pools) -> np.ndarray:
+    def by_pool(
+        self, table: Columns, name: str, pools: Pools
+    ) -> Float[np.ndarray, "region pool year"]:
         return self.spread(table, name, pools.of_row, len(pools.members))
 
     def pools(self, table: Columns, *further: str) -> Pools:
@@ -70,8 +78,8 @@ class Grid:
             [dict(zip(names, key, strict=False)) for key in distinct],
         )
 
-    def members(self, age: Label, sex: Label) -> np.ndarray:
-        """(G, A): the classes that an age, or a group of ages, and a sex name. None names all."""
+    def members(self, age: Label, sex: Label) -> Bool[np.ndarray, "sex age"]:
+        """The classes that an age, or a group of ages, and a sex name. None names all."""
         groups = age_labels(self.model, self.ages)
         cells = np.outer(
             [sex in (None, own) or own is None for own in self.sexes],

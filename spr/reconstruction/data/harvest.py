@@ -1,8 +1,9 @@
-"""Sorts the harvest data into what is known, unknown and zero. Axes are as in `observations`."""
+"""Sorts the harvest data into what is known, unknown and zero."""
 
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Real
 
 from spr.reconstruction.data.cohorts import advanced, by_cohort, by_year, delayed, pad_last
 from spr.reconstruction.data.observations import Observations
@@ -11,28 +12,33 @@ from spr.reconstruction.data.observations import Observations
 class PaddedHarvest(NamedTuple):
     """All padded to the plan's years, and free of NaN."""
 
-    is_open: np.ndarray  # (R, G, Y)
-    effort: np.ndarray  # (R, G, Y), a typical value where it is missing or the season was closed
-    effort_sd: np.ndarray  # (R, G, Y) of log effort, where it is missing
-    mean_effort: np.ndarray  # (R, G)
-    aged: np.ndarray  # (R, G, A, Y)
-    seen: np.ndarray  # (R, G, A, Y) an open season with a known count
-    total: np.ndarray  # (R, G, Y)
-    tallied: np.ndarray  # (R, G, Y) an open season with a known total
-    total_cv: np.ndarray  # (R, G, Y)
-    aged_share: np.ndarray  # (R, G, Y); 1 where nothing was aged
-    by_age: np.ndarray  # (R, G, A, Y) the total shared out among the ages
-    mixing: np.ndarray  # (R, G, Y) the variance of an age's share, over share * (1 - share)
+    is_open: Bool[np.ndarray, "region sex year"]
+    effort: Float[np.ndarray, "region sex year"]  # a typical value where it is missing or zero
+    effort_sd: Float[np.ndarray, "region sex year"]  # of log effort, where it is missing
+    mean_effort: Float[np.ndarray, "region sex"]
+    aged: Float[np.ndarray, "region sex age year"]
+    seen: Bool[np.ndarray, "region sex age year"]  # an open season with a known count
+    total: Float[np.ndarray, "region sex year"]
+    tallied: Bool[np.ndarray, "region sex year"]  # an open season with a known total
+    total_cv: Float[np.ndarray, "region sex year"]
+    aged_share: Float[np.ndarray, "region sex year"]  # 1 where nothing was aged
+    by_age: Float[np.ndarray, "region sex age year"]  # the total shared out among the ages
+    # The variance of an age's share of the total, over share * (1 - share).
+    mixing: Float[np.ndarray, "region sex year"]
 
 
-def masked_mean(values: np.ndarray, mask: np.ndarray, default: float = 0.0) -> np.ndarray:
-    """The mean over the last axis, which is kept."""
+def masked_mean(
+    values: Real[np.ndarray, "... year"], mask: Bool[np.ndarray, "... year"], default: float = 0.0
+) -> Float[np.ndarray, "... 1"]:
+    """The mean over the years in `mask`, or `default` if there are none."""
     count = mask.sum(axis=-1, keepdims=True)
     total = np.where(mask, values, 0.0).sum(axis=-1, keepdims=True)
     return np.where(count > 0, total / np.maximum(count, 1), default)
 
 
-def pad_years(array: np.ndarray, years: int) -> np.ndarray:
+def pad_years(
+    array: Real[np.ndarray, "*lead year"], years: int
+) -> Float[np.ndarray, "*lead padded"]:
     """Extend the last axis with missing values."""
     more = np.full((*array.shape[:-1], years - array.shape[-1]), np.nan)
     return np.concatenate([array, more], axis=-1)
@@ -48,11 +54,7 @@ def sort_harvest(data: Observations, years: int) -> PaddedHarvest:
     # Without an effort to say otherwise, no harvest at all is a closed season.
     is_open = ~((effort == 0) | (np.isnan(effort) & (total == 0) & (not data.closures_known)))
     measured = effort > 0
-    log_effort = np.log(np.where(measured, effort, 1.0))
-    centre = masked_mean(log_effort, measured)
-    count = measured.sum(axis=-1, keepdims=True)
-    variance = masked_mean((log_effort - centre) ** 2, measured)
-    spread = np.sqrt(variance * (count + 1) / np.maximum(count - 1, 1))
+    typical_effort, effort_sd = _missing_effort(effort)
     unmeasured = is_open & ~measured & (np.arange(years) < len(data.years))
 
     # A total without a whole age sample says nothing about any one age.
@@ -63,19 +65,15 @@ def sort_harvest(data: Observations, years: int) -> PaddedHarvest:
     sample = np.where(sampled, sample, 1.0)
     aged_share = np.where(sampled, sample / np.where(sampled, total, 1.0), 1.0)
 
-    shares = aged / sample[:, :, None]
-    usual = masked_mean(shares, sampled[:, :, None], default=1 / aged.shape[2])
-    scatter = masked_mean((shares - usual) ** 2, sampled[:, :, None]).sum(axis=2)
-    samples = sampled.sum(axis=-1, keepdims=True)
-    between_years = scatter / np.maximum(np.sum(usual * (1 - usual), axis=2), 1e-12)
-    between_years *= (samples + 1) / np.maximum(samples - 1, 1)
+    usual, between_years = _missing_ages(aged / sample[:, :, None], sampled)
+
     tallied = is_open & ~np.isnan(total)
     total = np.where(tallied, total, 0.0)
     se = 0.0 if data.total_se is None else np.nan_to_num(pad_years(data.total_se, years))
     return PaddedHarvest(
         is_open=is_open,
-        effort=np.where(measured, effort, np.exp(centre)),
-        effort_sd=np.where(unmeasured, spread, 0.0),
+        effort=np.where(measured, effort, typical_effort),
+        effort_sd=np.where(unmeasured, effort_sd, 0.0),
         mean_effort=masked_mean(effort, measured, default=1.0)[..., 0],
         aged=aged,
         seen=seen,
@@ -90,15 +88,39 @@ def sort_harvest(data: Observations, years: int) -> PaddedHarvest:
     )
 
 
-class Lineage(NamedTuple):
-    """Which cohorts the data reach. C is the number of cohorts."""
+def _missing_effort(
+    effort: Float[np.ndarray, "region sex year"],
+) -> tuple[Float[np.ndarray, "region sex 1"], Float[np.ndarray, "region sex 1"]]:
+    """What the measured years predict for another: their geometric mean, and the SD of its log."""
+    measured = effort > 0
+    log_effort = np.log(np.where(measured, effort, 1.0))
+    mean = masked_mean(log_effort, measured)
+    variance = masked_mean((log_effort - mean) ** 2, measured)
+    years = measured.sum(axis=-1, keepdims=True)
+    return np.exp(mean), np.sqrt(variance * (years + 1) / np.maximum(years - 1, 1))
 
-    counted: np.ndarray  # (R, G, C) harvest before the pooled class
-    observed: np.ndarray  # (R, G, C) some such count is known
-    estimable: np.ndarray  # (R, G, C)
-    carried: np.ndarray  # (R, G, Y) the pooled class follows from the year before
-    linked: np.ndarray  # (R, G, Y) its harvest closes the term of the cohort that joined it
-    known: np.ndarray  # (R, G, A, Y) the model has a number for this class
+
+def _missing_ages(
+    shares: Float[np.ndarray, "region sex age year"], sampled: Bool[np.ndarray, "region sex year"]
+) -> tuple[Float[np.ndarray, "region sex age 1"], Float[np.ndarray, "region sex 1"]]:
+    """What the sampled years predict for another: each age's mean share, and their `mixing`."""
+    usual = masked_mean(shares, sampled[:, :, None], default=1 / shares.shape[2])
+    variance = masked_mean((shares - usual) ** 2, sampled[:, :, None]).sum(axis=2)
+    mixing = variance / np.maximum(np.sum(usual * (1 - usual), axis=2), 1e-12)
+    years = sampled.sum(axis=-1, keepdims=True)
+    return usual, mixing * ((years + 1) / np.maximum(years - 1, 1))
+
+
+class Lineage(NamedTuple):
+    """Which cohorts the data reach."""
+
+    counted: Float[np.ndarray, "region sex cohort"]  # the harvest before the pooled class
+    observed: Bool[np.ndarray, "region sex cohort"]  # some such count is known
+    estimable: Bool[np.ndarray, "region sex cohort"]
+    carried: Bool[np.ndarray, "region sex year"]  # the pooled class follows from the year before
+    # The pooled class's harvest closes the term of the cohort that has just joined it.
+    linked: Bool[np.ndarray, "region sex year"]
+    known: Bool[np.ndarray, "region sex age year"]  # the model has a number for this class
 
 
 def trace_cohorts(harvest: PaddedHarvest, pooled: bool, absolute: bool, real_years: int) -> Lineage:

@@ -1,26 +1,12 @@
 """Several hunts a year: their records, and the one harvest and effort that they add up to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from spr.reconstruction.data.harvest import PaddedHarvest, sort_harvest
-from spr.reconstruction.data.observations import Observations
-
-
-@dataclass(frozen=True)
-class Hunts:
-    """H hunts, in order. In place of the sexes, each array has each hunt's sexes in turn."""
-
-    names: tuple[str, ...]
-    aged: np.ndarray  # (R, H * G, A, Y)
-    effort: np.ndarray | None  # (R, H * G, Y)
-    total: np.ndarray | None
-    total_se: np.ndarray | None
-
-    def split(self, array: np.ndarray) -> np.ndarray:
-        """(R, H * G, ...) as (R, H, G, ...)."""
-        return array.reshape(len(array), len(self.names), -1, *array.shape[2:])
+from spr.reconstruction.data.observations import Hunts, Observations
 
 
 def by_hunt(data: Observations) -> Observations:
@@ -50,6 +36,7 @@ def with_hunts(records: Observations, names: tuple[str, ...]) -> Observations:
     """From records with a row for each hunt and sex, the whole year's, with the hunts beside."""
     hunts = Hunts(names, records.aged, records.effort, records.total, records.total_se)
     data = replace(records, hunts=hunts)
+    # From here on, each of the harvest's arrays has the hunt as its second axis.
     harvest = PaddedHarvest(*map(hunts.split, sort_hunts(data, len(data.years))))
     complete = (harvest.tallied | ~harvest.is_open).all(axis=1)
     total = np.where(complete, harvest.total.sum(axis=1), np.nan)
@@ -64,7 +51,9 @@ def with_hunts(records: Observations, names: tuple[str, ...]) -> Observations:
     )
 
 
-def _combined_sample(hunts: Hunts, harvest: PaddedHarvest, complete: np.ndarray) -> np.ndarray:
+def _combined_sample(
+    hunts: Hunts, harvest: PaddedHarvest, complete: Bool[np.ndarray, "region sex year"]
+) -> Float[np.ndarray, "region sex age year"]:
     """Each hunt's ages weighted by its harvest, in a sample of the size that is as precise."""
     plain = np.where(harvest.is_open[:, :, :, None], hunts.split(hunts.aged), 0.0).sum(axis=1)
     if hunts.total is None:
@@ -76,7 +65,7 @@ def _combined_sample(hunts: Hunts, harvest: PaddedHarvest, complete: np.ndarray)
     return np.where(usable[:, :, None], weighted, plain)
 
 
-def _equivalent_effort(harvest: PaddedHarvest) -> np.ndarray:
+def _equivalent_effort(harvest: PaddedHarvest) -> Float[np.ndarray, "region sex year"]:
     """The hunts' efforts in units of the largest hunt's, by their harvests per unit of effort."""
     caught = np.sum(harvest.by_age.sum(axis=3), axis=-1, keepdims=True)
     spent = np.sum(harvest.effort * (harvest.seen.any(axis=3) | harvest.tallied), -1, keepdims=True)

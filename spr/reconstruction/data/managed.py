@@ -1,56 +1,22 @@
 """The classes whose harvest managers set, and the permits that they set it with."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label
-from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.hunts import by_hunt, with_hunts
-from spr.reconstruction.data.observations import COMMON, Observations
+from spr.reconstruction.data.observations import Observations, Permits
 from spr.reconstruction.model import Model
 from spr.tables.estimates.classes import NamedClasses
 from spr.tables.reading.text import label_key, nearest
 from spr.tables.words.vocabulary import POOLED, YOUNG, meaning
 
 Members = Bool[np.ndarray, "sex age"]
-# Stands for no permits on the log scale, where the season is still open to others of that sex.
-_FEWEST_PERMITS = 0.5
-
-
-@dataclass(frozen=True)
-class Permits:
-    """A series for each set of classes and hunts that has permits of its own."""
-
-    issued: Float[np.ndarray, "region series year"]  # NaN where it is not known
-    members: Bool[np.ndarray, "series hunt sex age"] = field(metadata=COMMON)
-    names: tuple[str, ...]  # of each series' classes
-
-    def relative_log(self, years: int) -> Float[np.ndarray, "region hunt sex age year"]:
-        """Log permits about their mean, padded to `years`; zero for a class that has none.
-
-        Years without a number are filled in from those on either side. So are closed seasons,
-        which a forecast may reopen.
-        """
-        filled, floored = np.zeros((2, *self.issued.shape[:2], years))
-        for place in np.ndindex(self.issued.shape[:2]):
-            issued = self.issued[place]
-            if len(known := np.flatnonzero(issued > 0)):
-                logs = np.interp(np.arange(len(issued)), known, np.log(issued[known]))
-                filled[place][: len(issued)] = logs - logs[known].mean()
-                logs = np.where(issued == 0, np.log(_FEWEST_PERMITS), logs)
-                floored[place][: len(issued)] = logs - logs[known].mean()
-        closed = pad_years(self.none().min(axis=3, keepdims=True), years) == 1
-        filled, floored = (np.einsum("rsy,shga->rhgay", x, self.members) for x in (filled, floored))
-        return np.where(closed, filled, floored)
-
-    def none(self) -> Bool[np.ndarray, "region hunt sex age year"]:
-        """The classes for which no permits were issued."""
-        return np.einsum("rsy,shga->rhgay", self.issued == 0, self.members)
 
 
 def named_classes(

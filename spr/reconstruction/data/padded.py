@@ -1,17 +1,21 @@
 """The likelihood's data: masked, padded and free of NaN, with its constants worked out once.
 
-Shapes are those of one region; `pad_data` returns them with a leading axis R. A part is None where
-the study has no such data, which leaves it out of the compiled model.
+`pad_data` returns NumPy arrays whose first axis is the region. The likelihood sees one region of
+them, in JAX. A part is None where the study has no such data, which leaves it out of the compiled
+model.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from jaxtyping import Array, Bool, Float, Real, Shaped
 
 from spr.reconstruction.data.harvest import Lineage, PaddedHarvest, masked_mean, pad_years
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.model import Model
+
+Own = TypeVar("Own")
 
 
 class Frame(NamedTuple):
@@ -24,49 +28,54 @@ class Frame(NamedTuple):
     lineage: Lineage
 
     @property
-    def countable(self) -> np.ndarray:
-        """The classes, (R, G, A, Y), whose abundance can go into a total."""
+    def countable(self) -> Bool[np.ndarray, "region sex #age year"]:
+        """The classes whose abundance can go into a total."""
         if self.plan.scales_up_harvest:
             return self.harvest.seen | self.harvest.tallied[:, :, None]
         return self.lineage.known
 
-    def in_each_fit(self, array: np.ndarray) -> np.ndarray:
-        """(R,): the sum over a region, or in a joint fit over all of them."""
+    def in_each_fit(self, array: Shaped[np.ndarray, "region ..."]) -> Real[np.ndarray, " region"]:
+        """The sum over a region, or in a joint fit over all of them."""
         totals = array.reshape(len(array), -1).sum(axis=1)
         return np.full_like(totals, totals.sum()) if self.plan.regions else totals
 
-    def anywhere(self, mask: np.ndarray) -> np.ndarray:
+    def anywhere(self, mask: Bool[np.ndarray, "region *rest"]) -> Bool[np.ndarray, "region *rest"]:
         """In a joint fit, what is true of one region is true of the fit."""
         return np.broadcast_to(mask.any(axis=0), mask.shape) if self.plan.regions else mask
 
 
-class PaddedData(NamedTuple):
-    real: Any  # (Y,) false in the padding
-    vulnerability_design: Any
-    survival_design: Any
-    is_open: Any  # (G, Y)
-    effort: Any
-    mean_effort: Any  # (G,)
-    effort_sd: Any
-    aged: Any  # (G, A, Y)
-    seen: Any
-    aged_share: Any  # (G, Y)
-    by_age: Any  # (G, A, Y)
-    mixing: Any  # (G, Y)
-    total_cv: Any
-    weights: Any  # (G, A, Y) a harvest for every class, to weight pooled rates by
-    spring_removals: Any
-    fall_removals: Any
-    own: Any  # what only this model's likelihood of the harvest needs
+class PaddedData(NamedTuple, Generic[Own]):
+    """`PaddedHarvest` explains the fields that it has too."""
+
+    real: Bool[Array | np.ndarray, "*region year"]  # false in the padding
+    vulnerability_design: Float[Array | np.ndarray, "*region #sex #age #year c"]
+    survival_design: Float[Array | np.ndarray, "*region #sex #age #year beta"]
+    is_open: Bool[Array | np.ndarray, "*region sex year"]
+    effort: Float[Array | np.ndarray, "*region sex year"]
+    mean_effort: Float[Array | np.ndarray, "*region sex"]
+    effort_sd: Float[Array | np.ndarray, "*region sex year"] | None
+    aged: Float[Array | np.ndarray, "*region sex age year"]
+    seen: Bool[Array | np.ndarray, "*region sex age year"]
+    aged_share: Float[Array | np.ndarray, "*region sex year"] | None
+    by_age: Float[Array | np.ndarray, "*region sex age year"]
+    mixing: Float[Array | np.ndarray, "*region sex year"] | None
+    total_cv: Float[Array | np.ndarray, "*region sex year"] | None
+    # A harvest for every class and year, to weight pooled rates by.
+    weights: Float[Array | np.ndarray, "*region sex age year"]
+    spring_removals: Float[Array | np.ndarray, "*region sex age year"] | None
+    fall_removals: Float[Array | np.ndarray, "*region sex age year"] | None
+    own: Own  # what only this model's likelihood of the harvest needs
     sources: dict[str, Any]  # each kind of data's arrays
 
-    def before_spring_removals(self, hunted: Any) -> Any:
+    def before_spring_removals(
+        self, hunted: Float[Array, "sex age year"]
+    ) -> Float[Array, "sex age year"]:
         return hunted if self.spring_removals is None else hunted + self.spring_removals
 
 
 def pad_data(
-    frame: Frame, designs: tuple[np.ndarray, np.ndarray], own: Any, sources: dict[str, Any]
-) -> PaddedData:
+    frame: Frame, designs: tuple[np.ndarray, np.ndarray], own: Own, sources: dict[str, Any]
+) -> PaddedData[Own]:
     data, harvest, years = frame.observations, frame.harvest, frame.plan.years
     usable = (harvest.tallied & (harvest.total > 0))[:, :, None]
     usual = masked_mean(harvest.by_age, usable, default=1.0)
@@ -96,7 +105,9 @@ def pad_data(
     )
 
 
-def pad_design(design: np.ndarray, years: int) -> np.ndarray:
+def pad_design(
+    design: Float[np.ndarray, "region sex age year column"], years: int
+) -> Float[np.ndarray, "region sex age padded column"]:
     if design.shape[3] == 1:
         return design
     return np.pad(design, [(0, 0)] * 3 + [(0, years - design.shape[3]), (0, 0)], mode="edge")

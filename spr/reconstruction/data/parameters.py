@@ -2,33 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
+
+Values = Float[np.ndarray, "*#region_and_label"] | float
+Flags = Bool[np.ndarray, "*#region_and_label"] | bool
 
 START_SD = 0.15
 PENALTY_RATE = 3.0  # of a gamma density with shape 2, whose mode is then a third
 
 
 class Prior(NamedTuple):
-    mean: Any
-    scale: Any
+    mean: Values
+    scale: Values
     heavy_tailed: bool = False  # Student's t with 3 degrees of freedom, in place of the normal
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A vector of fixed parameters. The arrays broadcast to (R, len(labels)).
+    """A vector of fixed parameters. The arrays broadcast to one value for each region and label.
 
     A `name` that starts with `sd_` marks standard deviations.
     """
 
     name: str  # by which the likelihood asks for it
     labels: Sequence[str]  # the name that the user sees for each element
-    start: Any = 0.0
-    free: Any = True
-    typical: Any = 1.0  # the size of a large but not absurd change
-    lower: Any = -np.inf
+    start: Values = 0.0
+    free: Flags = True
+    typical: Values = 1.0  # the size of a large but not absurd change
+    lower: Values = -np.inf
     penalty_rate: float = 0.0
     prior: Prior = Prior(0.0, np.inf)
 
@@ -36,8 +40,8 @@ class Parameter:
 def standard_deviation(
     name: str,
     labels: Sequence[str],
-    start: Any = START_SD,
-    free: Any = True,
+    start: Values = START_SD,
+    free: Flags = True,
     penalty_rate: float = PENALTY_RATE,
 ) -> Parameter:
     """One that is not `free` is zero."""
@@ -47,11 +51,11 @@ def standard_deviation(
 
 
 class Guess(NamedTuple):
-    """Rough values for each fit, (R,); a joint fit's are the same for all its regions."""
+    """First guesses, for the start values. A joint fit's rates are the same in all its regions."""
 
-    harvest: np.ndarray
-    survival: np.ndarray
-    variation: np.ndarray  # the standard deviation of yearly effects
-    marked_animals: np.ndarray  # how many would tell as much as the auxiliary data do
-    recorded: np.ndarray  # (R, G, 1, Y) the chance of ending up in the harvest total
-    abundance: np.ndarray  # (R, G, A, Y)
+    harvest: Float[np.ndarray, " region"]
+    survival: Float[np.ndarray, " region"]
+    variation: Float[np.ndarray, " region"]  # the standard deviation of yearly effects
+    marked_animals: Float[np.ndarray, " region"]  # how many would say as much as the auxiliary data
+    recorded: Float[np.ndarray, "region sex 1 year"]  # the chance of ending up in the harvest total
+    abundance: Float[np.ndarray, "region sex age year"]

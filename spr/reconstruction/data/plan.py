@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from spr._core.errors import InputError, suggest
 from spr.laplace.hessian.banded import WIDEST
@@ -30,8 +31,8 @@ class Grouping:
     def count(self) -> int:
         return self.sexes * (max(self.ages) + 1)
 
-    def index(self, sexes: int, ages: int) -> np.ndarray:
-        """The effect of each class, (G, A)."""
+    def index(self, sexes: int, ages: int) -> Int[np.ndarray, "sex age"]:
+        """The effect of each class."""
         by_sex = np.arange(max(self.sexes, 1))[:, None] * (max(self.ages) + 1)
         return np.broadcast_to(by_sex + np.array(self.ages), (sexes, ages))
 
@@ -59,7 +60,7 @@ class Plan:
     yearly: Layout = _NOTHING
     regional: Layout = _NOTHING
     shared: Layout = _NOTHING
-    dense: bool = False  # some term ties together years that are far apart
+    dense: bool = False  # some term links years that are far apart
 
     @property
     def state_space(self) -> bool:
@@ -76,7 +77,7 @@ class Plan:
 
     @property
     def followed(self) -> int:
-        """K, the number of age classes in which a cohort can be told from others."""
+        """The number of age classes in which a cohort can be told from others."""
         return self.ages - self.pooled
 
     @property
@@ -85,26 +86,26 @@ class Plan:
         return self.pooled and (self.absolute or self.catch_effort)
 
     @property
-    def scales(self) -> np.ndarray:
+    def scales(self) -> Bool[np.ndarray, " parameter"]:
         """Marks the standard deviations among the fixed parameters."""
         return self.fixed.mask([name for name in self.fixed.names if name.startswith("sd_")])
 
     @property
-    def scale_of_effects(self) -> np.ndarray:
-        """(parameters, one region's yearly effects): which standard deviation scales each."""
+    def scale_of_effects(self) -> Float[np.ndarray, "parameter effect"]:
+        """Which standard deviation scales each of one region's yearly effects."""
         scales = {"c": "sd_c", "beta": "sd_s", "reporting": "sd_reporting"}
         columns = [label.partition("[") for label in self.yearly.labels]
         wanted = np.array([scales.get(name, "") + "".join(rest) for name, *rest in columns], str)
         return np.tile(np.array(self.fixed.labels)[:, None] == wanted, self.years).astype(float)
 
-    def in_each_year(self, names: Iterable[str]) -> np.ndarray:
+    def in_each_year(self, names: Iterable[str]) -> Bool[np.ndarray, " effect"]:
         """Marks these yearly effects among all the random effects."""
         own = np.tile(self.yearly.mask(set(names) & set(self.yearly.names)), self.years)
         own = np.tile(np.pad(own, (0, len(self.regional.labels))), max(self.regions, 1))
         return np.pad(own, (0, len(self.shared.labels)))
 
-    def places_of(self, name: str) -> np.ndarray:
-        """Where one yearly effect lies among all the random effects: (regions, Y, columns)."""
+    def places_of(self, name: str) -> Int[np.ndarray, "region year column"]:
+        """Where one yearly effect lies among all the random effects."""
         return np.flatnonzero(self.in_each_year([name])).reshape(
             max(self.regions, 1), self.years, -1
         )
@@ -139,8 +140,8 @@ class Plan:
         if self.dense or self.recursive or (self.catch_effort and self.followed > 1):
             return Dense(size)
         if self.state_space:
-            # No variable is tied to one further on than its own place in the next year.
-            # Without ages, the next year's level, which follows the animals, is tied to them too.
+            # No term links a variable to one further on than its own place in the next year.
+            # Without ages, one links the animals to next year's `level`, which comes after them.
             return structure_for(size, columns + self.sexes * (self.ages == 1))
         # A cohort term reaches from its first hunt to its last, but not to the survival after it.
         return structure_for(size, max(self.ages * columns - self.survival.count - 1, 0))

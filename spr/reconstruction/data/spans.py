@@ -1,32 +1,41 @@
 """Harvest counts as they were recorded, where some hold several ages or both sexes."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from jaxtyping import Bool, Float, Real
 
-from spr.reconstruction.data.observations import COMMON
 from spr.tables.inputs.nesting import Nest, Span, largest_first, members_of, nest, share_out
 
 
 @dataclass(frozen=True)
 class Spans:
-    """L labels, in each of H hunts. `Observations.aged` has their counts shared out."""
+    """The counts under each label. `Observations.aged` has them shared out among the classes."""
 
     labels: tuple[Span, ...]
-    members: np.ndarray = field(metadata=COMMON)  # (L, G, A)
-    counts: np.ndarray  # (R, H, L, Y); NaN where a label was not used
+    sexes: tuple[str | None, ...]
+    ages: int
+    counts: Float[np.ndarray, "region hunt label year"]  # NaN where a label was not used
 
     @classmethod
     def of(
-        cls, labels: list[Span], sexes: tuple[str | None, ...], ages: int, counts: np.ndarray
+        cls,
+        labels: list[Span],
+        sexes: tuple[str | None, ...],
+        ages: int,
+        counts: Float[np.ndarray, "region hunt label year"],
     ) -> "Spans":
-        return cls(
-            tuple(labels), members_of(labels, sexes, ages).reshape(-1, len(sexes), ages), counts
-        )
+        return cls(tuple(labels), sexes, ages, counts)
+
+    @cached_property
+    def flat_members(self) -> Bool[np.ndarray, "label sex_and_age"]:
+        return members_of(list(self.labels), self.sexes, self.ages)
 
     @property
-    def flat_members(self) -> np.ndarray:
-        return self.members.reshape(len(self.members), -1)
+    def members(self) -> Bool[np.ndarray, "label sex age"]:
+        """The classes that each label holds."""
+        return self.flat_members.reshape(-1, len(self.sexes), self.ages)
 
     @property
     def joins_sexes(self) -> bool:
@@ -37,11 +46,10 @@ class Spans:
         found = nest(self.counts.swapaxes(2, 3), self.flat_members)
         return Nest(*(part.swapaxes(2, 3) for part in found))
 
-    def shared_out(self) -> np.ndarray:
-        """(R, H * G, A, Y)"""
-        ages = self.members.shape[2]
-        shared = share_out(self.counts.swapaxes(2, 3), self.flat_members, ages).swapaxes(2, 3)
-        return shared.reshape(len(shared), -1, ages, shared.shape[-1])
+    def shared_out(self) -> Float[np.ndarray, "region row age year"]:
+        """With a row for each hunt and sex."""
+        shared = share_out(self.counts.swapaxes(2, 3), self.flat_members, self.ages).swapaxes(2, 3)
+        return shared.reshape(len(shared), -1, self.ages, shared.shape[-1])
 
     def undivided(self) -> list[Span]:
         """The labels whose counts cannot be shared out, but for young that are half of each sex."""
@@ -49,8 +57,10 @@ class Spans:
         several = self.flat_members.sum(axis=1) > 1
         return [s for s, bad in zip(self.labels, finest & several, strict=True) if bad and s.last]
 
-    def drawn(self, aged: np.ndarray, rng: np.random.Generator) -> "Spans":
-        """Animals, (R, H * G, A, Y), under these labels. A coarse label keeps its share of them."""
+    def drawn(
+        self, aged: Real[np.ndarray, "region row age year"], rng: np.random.Generator
+    ) -> "Spans":
+        """These animals under these labels. A coarse label keeps its share of them."""
         found = self.nested()
         chance = np.where(
             found.finest, 1.0, found.own / np.maximum(found.own + found.finer, 1e-300)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from spr._core.settings import between, described
 from spr.laplace.status import listed
@@ -14,12 +15,12 @@ YearList = Annotated[
 ]
 
 
-def in_years(chosen: tuple[int, ...] | range, years: int) -> np.ndarray:
+def in_years(chosen: tuple[int, ...] | range, years: int) -> Bool[np.ndarray, " year"]:
     """A mask over a simulated study's years, which count from 1."""
     return np.isin(np.arange(1, years + 1), chosen)
 
 
-def name_years(mask: np.ndarray, years: np.ndarray) -> str:
-    """The years in which `mask`, (..., Y or more), is anywhere true; empty if there are none."""
+def name_years(mask: Bool[np.ndarray, "... padded"], years: Int[np.ndarray, " year"]) -> str:
+    """The years in which `mask` is anywhere true; empty if there are none."""
     found = mask.reshape(-1, mask.shape[-1])[:, : len(years)].any(axis=0)
     return listed([str(year) for year in years[found]])

@@ -43,7 +43,9 @@ class RandomNumbers:
         """Standard normal numbers for good and bad years."""
         return self._correlated(name, shape, self.correlations.years if self.correlations else 1.0)
 
-    def _correlated(self, name: str, shape: tuple[int, ...], correlation: float) -> np.ndarray:
+    def _correlated(
+        self, name: str, shape: tuple[int, ...], correlation: float
+    ) -> Float[np.ndarray, "*shape run"]:
         shared = self.shared(name).standard_normal((*shape, self.runs))
         if correlation == 1:
             return shared

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from spr._core.errors import InputError
 from spr.reconstruction.dynamics.links import harvest_rate_from
@@ -34,7 +34,7 @@ class Recruitment:
 
     kind: Kind
     mothers: tuple[int, ...]
-    years: np.ndarray
+    years: Int[np.ndarray, " year"]
     past: Float[np.ndarray, "sex age year"]
     typical_rate: Float[np.ndarray, "sex age"]
     fewest_breeders: float
@@ -50,13 +50,12 @@ class Recruitment:
         """`past` has the abundance in the draws' `recruit_years`, NaN where it is not known."""
         mothers = mothers_of(draws)
         if kind is None:
-            with_females = "per-adult" if "female" in draws.sexes else "past"
-            kind = "fitted" if draws.processes else with_females  # type: ignore[assignment]
-        assert kind is not None
+            with_females: Kind = "per-adult" if "female" in draws.sexes else "past"
+            kind = "fitted" if draws.processes else with_females
         if kind != "fitted" and len(draws.ages) == 1:
             raise InputError("a fit without ages has no past recruits; leave their settings out.")
         years = np.asarray(draws.recruit_years)
-        breeders = past[mothers, of_breeding_age(len(draws.ages))].sum(axis=(0, 1))
+        breeders = _breeders(past, mothers)
         counted = breeders[breeders > 0]
         fewest = counted.min() / counted[-1] if len(counted) else 1.0
         used = years >= since
@@ -77,15 +76,17 @@ class Recruitment:
     def process(self, draws: Draws) -> dict[str, np.ndarray]:
         """The recruits' part of the yearly step's `Process` and `Stock`, with the run last."""
         zero = np.zeros(len(draws.abundance))
-        breeders = draws.abundance[:, self.mothers, 1:].sum(axis=(1, 2))
-        if len(draws.ages) == 1:
-            breeders = (draws.abundance * (1 - draws.harvest_rate))[:, 0, 0]
+        animals = draws.abundance
+        if len(draws.ages) == 1:  # Without ages, those that escaped the hunt are the breeders.
+            animals = animals * (1 - draws.harvest_rate)
+        breeders = _breeders(animals[..., None], self.mothers)[:, 0]
         fewest = np.maximum(breeders * self.fewest_breeders, 1.0)
         if self.kind != "fitted":
             fewest *= _LEAST_FOR_PAST_RECRUITS
             power = zero + (self.kind == "per-adult")
             return {"level": zero, "breeder_power": power, "fewest_breeders": fewest}
-        assert (fitted := draws.processes) is not None
+        fitted = draws.processes
+        assert fitted is not None
         level = fitted.level.mean(axis=1)
         return {
             "level": level - fitted.breeder_power * np.log(breeders) if self.mothers else level,
@@ -115,11 +116,11 @@ class Recruitment:
             return recruits
         if self.kind == "fitted":
             assert draws.processes is not None
-            breeders = self.past[self.mothers, of_breeding_age(len(draws.ages))].sum(axis=(0, 1))
+            breeders = _breeders(self.past, self.mothers)
             return recruits / breeders ** draws.processes.breeder_power[:, None, None]
         # A draw with a lower harvest rate for a class has more of that class in every past year.
         past = self.past * (self.typical_rate / _rate_at_mean_effort(draws))[..., None]
-        return past[:, :, 0] / past[:, self.mothers, 1:].sum(axis=(1, 2))[:, None]
+        return past[:, :, 0] / _breeders(past, self.mothers)[:, None]
 
 
 def mothers_of(draws: Draws) -> tuple[int, ...]:
@@ -147,5 +148,11 @@ def past_abundance(by_age: pd.DataFrame, draws: Draws) -> Float[np.ndarray, "sex
     )
 
 
-def _rate_at_mean_effort(draws: Draws) -> np.ndarray:
+def _breeders(
+    animals: Float[np.ndarray, "*draw sex age year"], mothers: tuple[int, ...]
+) -> Float[np.ndarray, "*draw year"]:
+    return animals[..., mothers, of_breeding_age(animals.shape[-2]), :].sum(axis=(-3, -2))
+
+
+def _rate_at_mean_effort(draws: Draws) -> Float[np.ndarray, "draw sex age"]:
     return harvest_rate_from(np.exp(draws.log_vulnerability) * draws.mean_effort[:, None])

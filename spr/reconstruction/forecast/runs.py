@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int, Real
 
 from spr.reconstruction.dynamics.chance import GivenErrors
 from spr.reconstruction.dynamics.hunting import ByHunt
@@ -134,10 +134,13 @@ def draw_runs(
     """The runs, and the seasons of the fit's last hunt and of so many more."""
     sexes, ages, years = len(draws.sexes), len(draws.ages), hunts + 1
 
-    def by_run(values: np.ndarray) -> np.ndarray:
+    def by_run(values: Real[np.ndarray, "run *classes"]) -> Real[np.ndarray, "*classes 1 run"]:
         return np.moveaxis(values, 0, -1)[..., None, :]
 
-    def effects(name: str, groups: np.ndarray) -> np.ndarray:
+    def effects(
+        name: str, groups: Int[np.ndarray, "sex age"]
+    ) -> Float[np.ndarray, "year sex age 1 run"]:
+        """Standard normal yearly effects, which the classes of a group share."""
         places = np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
         return numbers.normal(name, years, places.max() + 1, 1)[:, places]
 

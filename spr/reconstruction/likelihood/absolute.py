@@ -1,11 +1,10 @@
 """Absolute abundance: the size of each cohort is a parameter."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from spr.reconstruction.data.cohorts import advanced, by_cohort
 from spr.reconstruction.data.harvest import masked_mean
@@ -16,7 +15,9 @@ from spr.reconstruction.densities import times_log
 from spr.reconstruction.dynamics.cohorts import lifetimes
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates
 from spr.reconstruction.likelihood.cohort_harvest import (
+    CohortData,
     age_at_harvest,
+    all_ages,
     binomial_of_size,
     catch_effort,
     pad_cohorts,
@@ -29,50 +30,59 @@ pad = pad_cohorts
 
 
 def evaluate(
-    plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData
+    plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData[CohortData]
 ) -> tuple[Animals, dict[str, Term]]:
     lives = lifetimes(plan, rates, data)
     size = jnp.exp(fixed["cohorts"]).reshape(plan.sexes, -1)
-    classes = followed = lives.numbers(size)
-    next_adults = excess = None
+    followed = lives.numbers(size)
+    adults = next_adults = excess = None
     if plan.pooled:
-        first_adults = jnp.exp(fixed["oldest"])[:, None]
-        adults, excess = lives.oldest_from_the_start(
-            followed, data.own.carried, restart=first_adults, given=effects.yearly.get("oldest")
-        )
-        classes, next_adults = jnp.concatenate([followed, adults[:, None]], 1), advanced(adults)
+        first, given = jnp.exp(fixed["oldest"])[:, None], effects.yearly.get("oldest")
+        adults, excess = lives.oldest_from_the_start(followed, data.own.carried, first, given)
+        next_adults = advanced(adults)
+    animals = all_ages(followed, adults)
 
     shares = age_at_harvest(plan, followed, next_adults, rates, data)
-    sizes = _harvest_given_size(plan, size, classes, rates, data)
+    sizes = _harvest_given_size(plan, size, animals, rates, data)
     terms = {"age_at_harvest": shares._replace(log_density=shares.log_density + sizes)}
     if plan.catch_effort:
-        terms["catch_effort"] = catch_effort(classes, rates, data)
+        terms["catch_effort"] = catch_effort(animals, rates, data)
     population = Animals(
-        data.before_spring_removals(classes), data.weights / rates.harvest, excess=excess
+        abundance=data.before_spring_removals(animals),
+        mix=jnp.divide(data.weights, rates.harvest),
+        excess=excess,
     )
     return population, terms
 
 
 def _harvest_given_size(
-    plan: Plan, size: jax.Array, classes: jax.Array, rates: Rates, data: PaddedData
-) -> Any:
+    plan: Plan,
+    size: Float[Array, "sex cohort"],
+    animals: Float[Array, "sex age year"],
+    rates: Rates,
+    data: PaddedData[CohortData],
+) -> Float[Array, ""]:
     """A cohort's whole harvest is binomial in its size, and so is an unlinked pooled class's."""
-    last = plan.followed
-    detection = jnp.broadcast_to(rates.detection, data.aged.shape)
-    counted = by_cohort(data.aged[:, :last]).sum(axis=1)
-    expected = by_cohort((classes * detection * data.seen)[:, :last]).sum(axis=1)
-    parts = [(data.own.anchored, counted, size, expected / size)]
-    if plan.pooled:
-        alone = data.seen[:, -1] & ~data.own.linked
-        parts.append((alone, data.aged[:, -1], classes[:, -1], detection[:, -1]))
-    log_density = 0.0
-    for present, count, animals, chance in parts:
-        log_density += binomial_of_size(present, count, animals, chance).log_density
-        if last > 1:
-            # With its size free, a binomial peaks higher the larger the chance. Over many cohorts
-            # that drives survival to 1; Cox and Reid's adjustment cancels it.
-            log_density += 0.5 * times_log(present, 1 - chance).sum()
-    return log_density
+
+    def binomial(
+        present: Array | np.ndarray, count: Array | np.ndarray, size: Array, chance: Array
+    ) -> Float[Array, ""]:
+        log_density = binomial_of_size(present, count, size, chance).log_density
+        if plan.followed == 1:
+            return log_density
+        # With its size free, a binomial peaks higher the larger the chance. Over many cohorts
+        # that drives survival to 1; Cox and Reid's adjustment cancels it.
+        return log_density + 0.5 * times_log(present, 1 - chance).sum()
+
+    assert data.own.anchored is not None
+    ages, detection = slice(plan.followed), jnp.broadcast_to(rates.detection, data.aged.shape)
+    counted = by_cohort(data.aged[:, ages]).sum(axis=1)
+    expected = by_cohort((animals * detection * data.seen)[:, ages]).sum(axis=1)
+    of_cohorts = binomial(data.own.anchored, counted, size, expected / size)
+    if not plan.pooled:
+        return of_cohorts
+    unlinked = data.seen[:, -1] & ~data.own.linked
+    return of_cohorts + binomial(unlinked, data.aged[:, -1], animals[:, -1], detection[:, -1])
 
 
 def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
@@ -88,16 +98,15 @@ def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
 
     initial = [f"initial_{age}" for age in data.ages[plan.followed - 1 : 0 : -1]]
     recruits = [f"recruits_{data.years[0] + year}" for year in range(plan.years)]
-    yield log_sizes(
-        "cohorts", initial + recruits, _rough_log_sizes(frame, guess), lineage.estimable
-    )
+    yield log_sizes("cohorts", initial + recruits, _start_sizes(frame, guess), lineage.estimable)
     if plan.pooled:
         start = np.log(guess.abundance[:, :, -1, 0] + 0.5 / guess.recorded[:, :, 0, 0])
         free = harvest.seen[:, :, -1, 0] | lineage.observed[..., 0]
         yield log_sizes("oldest", [f"initial_{data.ages[-1]}"], start, free)
 
 
-def _rough_log_sizes(frame: Frame, guess: Guess) -> np.ndarray:
+def _start_sizes(frame: Frame, guess: Guess) -> Float[np.ndarray, "region sex cohort"]:
+    """The log of each cohort's harvest over its chance of being counted, at the guessed rates."""
     harvest, lineage, last = frame.harvest, frame.lineage, frame.plan.followed
     detection = guess.recorded * harvest.aged_share[:, :, None] * harvest.seen
     age = by_cohort(np.ones((last, frame.plan.years))).cumsum(axis=0) - 1

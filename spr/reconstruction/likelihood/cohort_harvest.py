@@ -9,29 +9,35 @@ With two age classes, juveniles J, adults A, harvest rate p, q = 1 - p and survi
 With more classes the binomial becomes a multinomial over the cohort's years.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from spr.reconstruction.data.cohorts import advanced, by_cohort, by_year, delayed, pad_last
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.densities import binomial_in_size, log_ways, times_log
-from spr.reconstruction.dynamics.rates import Rates, of_ages, years_ahead
+from spr.reconstruction.dynamics.cohorts import Adults, Followed, of_ages
+from spr.reconstruction.dynamics.rates import Rates
 from spr.reconstruction.sources.base import Term
+
+# A cohort's harvest at each followed age, and then that of the adults in the year it joins them.
+AlongCohorts = Float[Array, "sex age cohort"]
 
 
 class CohortData(NamedTuple):
-    """Which counts the cohort likelihoods use; see `Lineage`."""
+    """Which counts the cohort likelihoods use. `Lineage` explains the first two."""
 
-    carried: Any  # (G, Y)
-    linked: Any
-    log_ways: Any
-    anchored: Any  # (G, C) cohorts whose whole harvest is binomial in their size
-    catch: Any  # (G, Y) totals, and
-    catch_known: Any  # where the catch-effort term uses them
+    carried: Bool[Array | np.ndarray, "*region sex year"]
+    linked: Bool[Array | np.ndarray, "*region sex year"]
+    log_ways: Float[Array | np.ndarray, "*region"]  # the multinomials' coefficients
+    # The cohorts whose whole harvest is binomial in their size.
+    anchored: Bool[Array | np.ndarray, "*region sex cohort"] | None
+    # The harvest totals, and where the catch-effort term uses them.
+    catch: Float[Array | np.ndarray, "*region sex year"] | None
+    catch_known: Bool[Array | np.ndarray, "*region sex year"] | None
 
 
 def pad_cohorts(frame: Frame) -> CohortData:
@@ -52,37 +58,43 @@ def pad_cohorts(frame: Frame) -> CohortData:
 
 
 def age_at_harvest(
-    plan: Plan, followed: jax.Array, next_oldest: Any, rates: Rates, data: PaddedData
+    plan: Plan,
+    followed: Followed,
+    next_adults: Adults | None,
+    rates: Rates,
+    data: PaddedData[CohortData],
 ) -> Term:
-    """Each cohort's counts are multinomial about its expected harvests, given their total.
+    """Each cohort's counts are multinomial about its expected harvests, given their total."""
+    counts = _along_cohorts(plan, data.aged[:, : plan.followed], advanced(data.aged[:, -1]), data)
+    expected = _expected_harvests(plan, followed, next_adults, rates, data)
+    total = counts.sum(axis=1, keepdims=True)
 
-    `followed` are the numbers in the classes where cohorts can be told apart, (G, K, Y), and
-    `next_oldest` those carried into the pooled class of the year after, (G, Y).
-    """
-    counts, last_count = _by_cohort(plan, data.aged[:, : plan.followed], data, _next_adults(data))
-    expected, last_expected = _expected_harvests(plan, followed, next_oldest, rates, data)
+    share = _shares(expected, where=total > 0)  # equation 3
+    multinomial = data.own.log_ways + times_log(counts, share).sum()
 
-    total = counts.sum(axis=1) + last_count
-    scale = 1 / jnp.where(total > 0, expected.sum(axis=1) + last_expected, 1.0)
-    shares, last_share = expected * scale[:, None], last_expected * scale  # equation 3
-    multinomial = times_log(counts, shares).sum() + times_log(last_count, last_share).sum()
-
-    share = _by_class(plan, shares, last_share)
-    mean = _by_class(plan, shares * total[:, None], last_share * total)
+    share, mean = _by_class(plan, share), _by_class(plan, share * total)
     present = (mean > 0) & (share < 1 - 1e-12)
-    return Term(multinomial + data.own.log_ways, present, data.aged, mean, mean * (1 - share))
+    return Term(multinomial, present, data.aged, mean, mean * (1 - share))
 
 
-def catch_effort(classes: jax.Array, rates: Rates, data: PaddedData) -> Term:
-    """total harvest ~ Binomial(N, p), with p the mean over the `classes`, (G, A, Y)."""
-    size = classes.sum(axis=1)
+def catch_effort(
+    animals: Float[Array, "sex age year"], rates: Rates, data: PaddedData[CohortData]
+) -> Term:
+    """total harvest ~ Binomial(N, p), with p the mean over the animals of all ages."""
+    assert data.own.catch is not None and data.own.catch_known is not None
+    size = animals.sum(axis=1)
     chance = rates.recorded[:, 0]
     if rates.recorded.shape[1] > 1:
-        chance = jnp.sum(classes * rates.recorded, axis=1) / jnp.where(size > 0, size, 1.0)
+        chance = jnp.sum(animals * rates.recorded, axis=1) / jnp.where(size > 0, size, 1.0)
     return binomial_of_size(data.own.catch_known, data.own.catch, size, chance)
 
 
-def binomial_of_size(present: Any, count: jax.Array, size: jax.Array, chance: jax.Array) -> Term:
+def binomial_of_size(
+    present: Bool[Array | np.ndarray, "sex cell"],
+    count: Float[Array | np.ndarray, "sex cell"],
+    size: Float[Array, "sex cell"],
+    chance: Float[Array, "sex cell"],
+) -> Term:
     """count ~ Binomial(size, chance) where `present`, for a size that is estimated."""
     count, size = jnp.where(present, count, 0.0), jnp.where(present, size, 0.0)
     chance = jnp.where(present, chance, 0.5)
@@ -90,43 +102,52 @@ def binomial_of_size(present: Any, count: jax.Array, size: jax.Array, chance: ja
     return Term(log_density, present, count, size * chance, size * chance * (1 - chance))
 
 
-def _next_adults(data: PaddedData) -> jax.Array:
-    return advanced(data.aged[:, -1])
+def all_ages(followed: Followed, adults: Adults | None) -> Float[Array, "sex age year"]:
+    return followed if adults is None else jnp.concatenate([followed, adults[:, None]], axis=1)
 
 
 def _expected_harvests(
-    plan: Plan, followed: jax.Array, next_oldest: Any, rates: Rates, data: PaddedData
-) -> tuple[jax.Array, jax.Array]:
-    last = plan.followed
-    if plan.scales_up_harvest and last == 1:
+    plan: Plan,
+    followed: Followed,
+    next_adults: Adults | None,
+    rates: Rates,
+    data: PaddedData[CohortData],
+) -> AlongCohorts:
+    """J * p at each followed age, and carried * p_next among the adults."""
+    ages = slice(plan.followed)
+    if plan.scales_up_harvest and plan.followed == 1:
         # A cohort estimated from one count expects just that count: J * p = x.
-        harvests = data.aged[:, :1]
+        young = data.aged[:, ages]
     else:
-        harvests = jnp.where(
-            data.seen[:, :last], followed * of_ages(rates.detection, slice(last)), 0
-        )
-    adults = None
-    if plan.pooled:
-        adults = next_oldest * years_ahead(of_ages(rates.detection, -1), plan, 1)
-    expected, last_expected = _by_cohort(plan, harvests, data, adults)
+        young = jnp.where(data.seen[:, ages], followed * of_ages(rates.detection, ages), 0)
+    adults = None if next_adults is None else next_adults * advanced(of_ages(rates.detection, -1))
+    expected = _along_cohorts(plan, young, adults, data)
     if data.spring_removals is None and data.fall_removals is None:
-        return expected, last_expected
+        return expected
     # Removals can exceed a cohort, and then no harvest from it is possible.
-    return jnp.where(expected > 0, expected, 0.0), jnp.where(last_expected > 0, last_expected, 0.0)
+    return jnp.where(expected > 0, expected, 0.0)
 
 
-def _by_cohort(
-    plan: Plan, followed: jax.Array, data: PaddedData, next_adults: Any
-) -> tuple[jax.Array, jax.Array]:
-    """Each cohort's values, (G, K, C), and the pooled class's in the year it joins, (G, C)."""
-    cells = by_cohort(followed)
-    if not plan.pooled:
-        return cells, jnp.zeros_like(cells[:, 0])
-    last = jnp.where(advanced(data.own.linked), next_adults, 0.0)
-    return cells, pad_last(last, 0, plan.followed - 1)
+def _shares(expected: AlongCohorts, where: Bool[Array, "sex 1 cohort"]) -> AlongCohorts:
+    """Each age's share of its cohort. Elsewhere the values are only kept finite."""
+    return expected * (1 / jnp.where(where, expected.sum(axis=1, keepdims=True), 1.0))
 
 
-def _by_class(plan: Plan, cells: jax.Array, last: jax.Array) -> jax.Array:
-    """The inverse of `_by_cohort`, as (G, A, Y)."""
-    parts = [by_year(cells), delayed(last[:, None, : plan.years])]
-    return jnp.concatenate(parts[: 1 + plan.pooled], axis=1)
+def _along_cohorts(
+    plan: Plan,
+    followed: Float[Array | np.ndarray, "sex followed year"],
+    next_adults: Float[Array | np.ndarray, "sex year"] | None,
+    data: PaddedData[CohortData],
+) -> AlongCohorts:
+    """The adults count only in the years that are `linked` to the cohort that joined them."""
+    cells = by_cohort(jnp.asarray(followed))
+    if not plan.pooled or next_adults is None:
+        return cells
+    joined = jnp.where(advanced(data.own.linked), next_adults, 0.0)
+    return jnp.concatenate([cells, pad_last(joined, 0, plan.followed - 1)[:, None]], axis=1)
+
+
+def _by_class(plan: Plan, cells: AlongCohorts) -> Float[Array, "sex age year"]:
+    """The inverse of `_along_cohorts`."""
+    adults = delayed(cells[:, -1, : plan.years]) if plan.pooled else None
+    return all_ages(by_year(cells[:, : plan.followed]), adults)

@@ -7,11 +7,11 @@ The Dirichlet allows for age samples that vary more than a random sample would. 
 total and ages, and so has each of several hunts.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from spr.reconstruction.data.hunts import sort_hunts
 from spr.reconstruction.data.padded import Frame, PaddedData
@@ -23,16 +23,16 @@ from spr.reconstruction.sources.aging_error import as_read
 from spr.reconstruction.sources.base import Term
 
 # Beyond this the distribution is multinomial in effect, and log-gamma loses its digits.
-MOST_CONCENTRATION = 1e6
+_MOST_CONCENTRATION = 1e6
 
 
 class HarvestCounts(NamedTuple):
     """With a row for each hunt and sex. The sexes share one total if a count holds both."""
 
-    aged: Any  # (rows, A, Y)
-    seen: Any
-    in_total: Any
-    total: Any  # (rows, Y) the harvest of the classes that are `in_total`
+    aged: Float[Array | np.ndarray, "*region row age year"]
+    seen: Bool[Array | np.ndarray, "*region row age year"]
+    in_total: Bool[Array | np.ndarray, "*region row age year"]
+    total: Float[Array | np.ndarray, "*region total year"]  # of the classes that are `in_total`
     spans: SpanningCounts | None
     hunts: HuntData | None
 
@@ -54,7 +54,11 @@ def pad_counts(frame: Frame) -> HarvestCounts:
 
 
 def harvest_terms(
-    animals: jax.Array, fixed: Named, yearly: Named, rates: Rates, data: PaddedData
+    animals: Float[Array, "sex age year"],
+    fixed: Named,
+    yearly: Named,
+    rates: Rates,
+    data: PaddedData,
 ) -> dict[str, Term]:
     counts = data.own.counts
     expected = animals * rates.recorded
@@ -65,7 +69,7 @@ def harvest_terms(
         return {"total_harvest": _totals(expected, counts)}
     if "aging_error" in data.sources:
         expected = as_read(expected, data.sources["aging_error"], fixed)
-    concentration = 1 / (fixed["sd_shares"][0] ** 2 + 1 / MOST_CONCENTRATION)
+    concentration = 1 / (fixed["sd_shares"][0] ** 2 + 1 / _MOST_CONCENTRATION)
     if counts.spans is None:
         ages = _ages(expected, concentration, counts)
     else:
@@ -73,21 +77,26 @@ def harvest_terms(
     return {"age_at_harvest": ages, "total_harvest": _totals(expected, counts)}
 
 
-def _totals(expected: jax.Array, counts: HarvestCounts) -> Term:
+def _totals(expected: Float[Array, "row age year"], counts: HarvestCounts) -> Term:
     """Where the counts of some ages are missing, the total is that of the others."""
     total = counts.total
     counted = counts.in_total.reshape(len(total), -1, total.shape[-1])
     present = counted.any(axis=1)
     mean = jnp.where(present, jnp.sum(expected.reshape(counted.shape) * counted, axis=1), 1.0)
-    return Term(jnp.where(present, poisson(total, mean), 0.0).sum(), present, total, mean, mean)
+    log_density = jnp.where(present, poisson(total, mean), 0.0).sum()
+    return Term(log_density, present, total, mean, mean)
 
 
-def _ages(expected: jax.Array, concentration: jax.Array, counts: HarvestCounts) -> Term:
+def _ages(
+    expected: Float[Array, "row age year"], concentration: Float[Array, ""], counts: HarvestCounts
+) -> Term:
+    """A sample says something only where the counts of two or more ages are known."""
     sample = counts.aged.sum(axis=1, keepdims=True)
     present = counts.seen & (sample > 0) & (counts.seen.sum(axis=1, keepdims=True) > 1)
-    expected = jnp.where(present, expected, 0.0)
+    aged, expected = jnp.where(present, counts.aged, 0.0), jnp.where(present, expected, 0.0)
+
     shares = expected / jnp.where(present, expected.sum(axis=1, keepdims=True), 1.0)
-    density = dirichlet_multinomial(jnp.where(present, counts.aged, 0.0), shares, concentration, 1)
-    inflation = (sample + concentration) / (1 + concentration)
-    mean = sample * shares
-    return Term(density.sum(), present, counts.aged, mean, mean * (1 - shares) * inflation)
+    log_density = dirichlet_multinomial(aged, shares, concentration, axis=1).sum()
+
+    mean, overdispersion = shares * sample, (concentration + sample) / (1 + concentration)
+    return Term(log_density, present, counts.aged, mean, mean * (1 - shares) * overdispersion)

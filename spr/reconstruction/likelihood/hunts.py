@@ -12,14 +12,16 @@ other kinds of data. No animal dies otherwise, or changes its class, between the
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean
-from spr.reconstruction.data.hunts import Hunts, sort_hunts
+from spr.reconstruction.data.hunts import sort_hunts
+from spr.reconstruction.data.observations import Hunts
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Parameter, Prior, standard_deviation
 from spr.reconstruction.dynamics.hunting import successive_hunts
@@ -37,12 +39,10 @@ _CLOSED = -40.0
 
 
 class HuntData(NamedTuple):
-    """Each is (H, G, Y)."""
-
-    is_open: Any
-    effort: Any
-    relative_log_effort: Any  # about its mean
-    effort_sd: Any
+    is_open: Bool[Array | np.ndarray, "*region hunt sex year"]
+    effort: Float[Array | np.ndarray, "*region hunt sex year"]
+    relative_log_effort: Float[Array | np.ndarray, "*region hunt sex year"]  # about its mean
+    effort_sd: Float[Array | np.ndarray, "*region hunt sex year"]
 
 
 def pad_hunts(hunts: Hunts, harvest: PaddedHarvest) -> HuntData:
@@ -79,42 +79,53 @@ def hunt_parameters(frame: Frame, steps: Sequence[str]) -> Iterator[Parameter]:
 
 def log_relative_hazards(
     fixed: Named, yearly: Named, data: PaddedData, *, without_noise: bool = False
-) -> jax.Array:
-    """(H, G, A, Y): each hunt's hazard over the model's at usual effort.
+) -> Float[Array, "hunt sex #age year"]:
+    """Each hunt's hazard over the model's at usual effort.
 
     With `without_noise`, it leaves out the effects that hold for one year only.
     """
-    hunts = data.own.counts.hunts
-    later, (sexes, years) = len(hunts.is_open) - 1, data.is_open.shape
-
-    def effect(name: str) -> jax.Array:
-        return (fixed[f"sd_{name}"] * yearly[name]).reshape(later, -1, 1, years)
-
-    odds = fixed["c_hunt"][:, None, None, None] + effect("drift_hunt")
-    if "c_hunt_steps" in fixed:  # One class of one sex has none.
-        steps = fixed["c_hunt_steps"].reshape(later, -1)
-        odds += jnp.einsum("gak,hk->hga", data.own.class_steps, steps)[..., None]
-    if not without_noise:
-        odds += effect("c_hunt")
-        if sexes > 1:
-            odds += jnp.einsum("gk,hkay->hgay", sex_contrasts(sexes), effect("c_hunt_sex"))
-    odds = jnp.concatenate([jnp.zeros_like(odds[:1]), odds])
-    ever_open = hunts.is_open.any(axis=-1)[:, :, None, None]
-    log_share = jax.nn.log_softmax(jnp.where(ever_open, odds, _CLOSED), axis=0)
-
+    hunts, log_permits = data.own.counts.hunts, data.own.log_permits
+    log_share = _log_shares(fixed, yearly, data, without_noise)
     log_effort = hunts.relative_log_effort
     if data.effort_sd is not None:
         log_effort = log_effort + hunts.effort_sd * yearly["effort"]
+
+    log_hazard = log_share + fixed["effort_power"] * log_effort[:, :, None]
+    if log_permits is not None:
+        log_hazard += fixed["permit_power"] * log_permits
+
     # In a year without any hunt, the hazard is what it would have been.
-    counts = hunts.is_open | ~hunts.is_open.any(axis=0)
-    hazards = log_share + fixed["effort_power"] * log_effort[:, :, None]
-    if data.own.log_permits is not None:
-        hazards += fixed["permit_power"] * data.own.log_permits
-    return jnp.where(counts[:, :, None], hazards, _CLOSED)
+    held = hunts.is_open | ~hunts.is_open.any(axis=0)
+    return jnp.where(held[:, :, None], log_hazard, _CLOSED)
 
 
-def harvest_rates(fixed: Named, yearly: Named, rates: Rates, data: PaddedData) -> jax.Array:
-    """(H, G, A, Y): the chance that an animal alive before the first hunt is taken in each."""
+def _log_shares(
+    fixed: Named, yearly: Named, data: PaddedData, without_noise: bool
+) -> Float[Array, "hunt sex #age year"]:
+    """Each hunt's share of the hazard at usual effort, from its log odds against the first hunt."""
+    is_open = data.own.counts.hunts.is_open
+    later, (sexes, years) = len(is_open) - 1, data.is_open.shape
+
+    def effect(name: str) -> Float[Array, "later column 1 year"]:
+        return (fixed[f"sd_{name}"] * yearly[name]).reshape(later, -1, 1, years)
+
+    log_odds = fixed["c_hunt"][:, None, None, None] + effect("drift_hunt")
+    if "c_hunt_steps" in fixed:  # One class of one sex has none.
+        steps = fixed["c_hunt_steps"].reshape(later, -1)
+        log_odds += jnp.einsum("gak,hk->hga", data.own.class_steps, steps)[..., None]
+    if not without_noise:
+        log_odds += effect("c_hunt")
+        if sexes > 1:
+            log_odds += jnp.einsum("gk,hkay->hgay", sex_contrasts(sexes), effect("c_hunt_sex"))
+    log_odds = jnp.concatenate([jnp.zeros_like(log_odds[:1]), log_odds])
+    ever_open = is_open.any(axis=-1)[:, :, None, None]
+    return jax.nn.log_softmax(jnp.where(ever_open, log_odds, _CLOSED), axis=0)
+
+
+def harvest_rates(
+    fixed: Named, yearly: Named, rates: Rates, data: PaddedData
+) -> Float[Array, "hunt sex #age year"]:
+    """The chance that an animal alive before the first hunt is taken in each."""
     parts = jax.nn.softmax(log_relative_hazards(fixed, yearly, data), axis=0)
     return jnp.asarray(successive_hunts(jnp.exp(rates.log_hazard) * parts))
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from spr.laplace.named import Layout
 from spr.laplace.problem import Problem, Stages
@@ -15,32 +17,36 @@ from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.rates import Effects, Named, Offsets, compute_rates
 from spr.reconstruction.likelihood import absolute, horvitz_thompson, state_space
-from spr.reconstruction.likelihood.penalties import Priors, penalty, prior
+from spr.reconstruction.likelihood.penalties import ByParameter, Priors, penalty, prior
 from spr.reconstruction.likelihood.state_space_parameters import STATES
 from spr.reconstruction.sources.base import State, Term
 from spr.reconstruction.sources.registry import sources_in
 
 # Each has `pad`, `parameters` and `evaluate`.
-LIKELIHOODS: dict[str, Any] = {
+LIKELIHOODS: dict[str, ModuleType] = {
     "horvitz_thompson": horvitz_thompson,
     "absolute": absolute,
     "state_space": state_space,
 }
 Terms = dict[str, dict[str, Term]]  # by the table that they are of, and then by name
+Theta = Float[Array | np.ndarray, " parameter"]  # the fixed parameters
+Random = Float[Array | np.ndarray, " effect"]  # the random effects, in the order that `Plan` gives
+Result = TypeVar("Result")
 
 
 class Given(NamedTuple):
     """The data of one fit. In a joint fit, `regions` has a leading axis."""
 
     regions: PaddedData
-    penalty_rate: Any  # for each fixed parameter; zero where it is not penalized
+    penalty_rate: ByParameter  # zero where a parameter is not penalized
     priors: Priors | None
-    constraint: Any  # adds (constraint · θ - target)² / 2, by which a profile holds a function of θ
-    target: Any
+    # These add (constraint · θ - target)² / 2, by which a profile holds a function of θ.
+    constraint: ByParameter
+    target: Float[Array | np.ndarray, "*fit"]
 
     @property
-    def penalized(self) -> Any:
-        return self.penalty_rate > 0
+    def penalized(self) -> Bool[np.ndarray, "*fit parameter"]:
+        return np.asarray(self.penalty_rate) > 0
 
 
 @dataclass(frozen=True)
@@ -49,17 +55,19 @@ class JointNll:
 
     plan: Plan
 
-    def __call__(self, theta: jax.Array, u: jax.Array, given: Given) -> jax.Array:
+    def __call__(self, theta: Theta, u: Random, given: Given) -> Float[Array, ""]:
         return self.with_oldest(theta, u, None, given)[0]
 
-    def with_oldest(self, theta: jax.Array, u: jax.Array, oldest: Any, given: Given) -> tuple:
+    def with_oldest(
+        self, theta: Theta, u: Random, oldest: Float[Array, "sex year"] | None, given: Given
+    ) -> tuple[Float[Array, ""], Float[Array, "region sex year"] | None]:
         """The same for `oldest` animals in the pooled class, and the excess of those numbers."""
 
-        def of_data(state: State, terms: Terms) -> Any:
+        def of_region(state: State, terms: Terms) -> tuple[Array, Array | None]:
             data = sum(term.log_density for own in terms.values() for term in own.values())
-            return data + state.population.log_density, state.population.excess
+            return jnp.add(data, state.population.log_density), state.population.excess
 
-        log_density, excess = each_region(self.plan, of_data, theta, u, given.regions, oldest)
+        log_density, excess = each_region(self.plan, of_region, theta, u, given.regions, oldest)
         nll = (
             -log_density.sum()
             - _standard_normal_effects(self.plan, u)
@@ -76,13 +84,16 @@ class _ByYear:
 
     plan: Plan
 
-    def __call__(self, theta: jax.Array, u: jax.Array, oldest: jax.Array, given: Given) -> tuple:
+    def __call__(
+        self, theta: Theta, u: Random, oldest: Float[Array, "year sex"], given: Given
+    ) -> tuple[Float[Array, ""], Float[Array, "year sex"]]:
         unit = jnp.sqrt(given.regions.aged[:, -1].mean(axis=-1) + 1)
         nll, excess = JointNll(self.plan).with_oldest(theta, u, (unit * oldest).T, given)
+        assert excess is not None
         return nll, excess[0].T / unit
 
 
-def _standard_normal_effects(plan: Plan, u: jax.Array) -> jax.Array:
+def _standard_normal_effects(plan: Plan, u: Random) -> Float[Array, ""]:
     """The log density of every random effect but the states, which have one of their own."""
     standard = ~plan.in_each_year(STATES)
     return -0.5 * (jnp.sum(standard * u**2) + standard.sum() * math.log(2 * math.pi))
@@ -108,31 +119,33 @@ def evaluate(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> tu
 
 def each_region(
     plan: Plan,
-    function: Callable[[State, Terms], Any],
-    theta: jax.Array,
-    u: jax.Array,
+    function: Callable[[State, Terms], Result],
+    theta: Theta,
+    u: Random,
     data: PaddedData,
-    oldest: Any = None,
-) -> Any:
+    oldest: Float[Array, "sex year"] | None = None,
+) -> Result:
     """Apply `function` to every region; its results gain a leading axis."""
-    fixed = plan.fixed.split(theta)
-    columns = len(plan.yearly.labels)
-    width = plan.years * columns + len(plan.regional.labels)
-    shared = plan.shared.split(u[max(plan.regions, 1) * width :])
+    fixed, random = plan.fixed.split(theta), jnp.asarray(u)
+    in_years = plan.years * len(plan.yearly.labels)
+    in_region = in_years + len(plan.regional.labels)
+    shared = plan.shared.split(random[max(plan.regions, 1) * in_region :])
 
-    def one(own: jax.Array, data: PaddedData) -> Any:
-        yearly = _by_year(plan.yearly, own[: plan.years * columns].reshape(plan.years, columns))
+    def one(own: Array, data: PaddedData) -> Result:
+        yearly = _by_name(plan.yearly, own[:in_years].reshape(plan.years, len(plan.yearly.labels)))
         if oldest is not None:
             yearly["oldest"] = oldest
-        effects = Effects(yearly, plan.regional.split(own[plan.years * columns :]), shared)
+        effects = Effects(yearly, plan.regional.split(own[in_years:]), shared)
         return function(*evaluate(plan, fixed, effects, data))
 
     if plan.regions:
-        return jax.vmap(one)(u[: plan.regions * width].reshape(plan.regions, width), data)
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], one(u, data))
+        by_region = random[: plan.regions * in_region].reshape(plan.regions, in_region)
+        return jax.vmap(one)(by_region, data)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], one(random, data))
 
 
-def _by_year(layout: Layout, columns: jax.Array) -> Named:
+def _by_name(layout: Layout, columns: Float[Array, "year column"]) -> Named:
+    """Each effect's columns, with the year as the last axis."""
     starts = np.cumsum([0] + [shape[0] for shape in layout.shapes])
     return {
         name: columns[:, start:end].T

@@ -1,9 +1,13 @@
 """The penalty that keeps standard deviations off zero, and the priors on other parameters."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Bool, Float
+
+from spr.reconstruction.data.cohorts import NumpyOrJax
+
+ByParameter = Float[Array | np.ndarray, "*fit parameter"]
 
 _T_FREEDOM = 3.0
 
@@ -11,19 +15,23 @@ _T_FREEDOM = 3.0
 class Priors(NamedTuple):
     """For each fixed parameter; one without a prior has an `inverse_scale` of zero."""
 
-    mean: Any
-    inverse_scale: Any
-    heavy_tailed: Any
+    mean: ByParameter
+    inverse_scale: ByParameter
+    heavy_tailed: Bool[Array | np.ndarray, "*fit parameter"]
 
 
-def penalty(theta: Any, rate: Any) -> Any:
+def penalty(
+    theta: Float[NumpyOrJax, "*fit parameter"], rate: ByParameter
+) -> Float[NumpyOrJax, "*fit"]:
     """A gamma density with shape 2 on each parameter whose `rate` is not zero."""
     xp = theta.__array_namespace__()
     sd = xp.where(rate > 0, theta, 1.0)
     return xp.sum(rate * sd - xp.log(sd), axis=-1)
 
 
-def prior(theta: Any, priors: Priors | None) -> Any:
+def prior(
+    theta: Float[NumpyOrJax, "*fit parameter"], priors: Priors | None
+) -> Float[NumpyOrJax, "*fit"] | float:
     """The negative log of normal or Student's t densities, without their constants."""
     if priors is None:
         return 0.0

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
 from spr.reconstruction.dynamics.rates import Named, average_links
 from spr.reconstruction.likelihood.hunts import harvest_rates, hunt_quantities
-from spr.reconstruction.likelihood.objective import Given, Terms, each_region
+from spr.reconstruction.likelihood.objective import Given, Random, Terms, Theta, each_region
 from spr.reconstruction.likelihood.state_space import own_drift_sds
 from spr.reconstruction.sources.base import State
 
@@ -21,10 +22,12 @@ class Quantities:
     plan: Plan
     detail: bool
 
-    def __call__(self, theta: jax.Array, u: jax.Array, given: Given) -> tuple[jax.Array, Named]:
+    def __call__(
+        self, theta: Theta, u: Random, given: Given
+    ) -> tuple[Float[Array, "region quantity"], Named]:
         return each_region(self.plan, self._of_region, theta, u, given.regions)
 
-    def _of_region(self, state: State, terms: Terms) -> tuple[jax.Array, Named]:
+    def _of_region(self, state: State, terms: Terms) -> tuple[Float[Array, " quantity"], Named]:
         plan, fixed, effects, rates, population, data = state
         animals = population.abundance
         mean_hazard, mean_survival = average_links(rates, data)
@@ -74,7 +77,7 @@ class YearlyRates:
 
     plan: Plan
 
-    def __call__(self, row: tuple[jax.Array, jax.Array, Given]) -> Named:
+    def __call__(self, row: tuple[Theta, Random, Given]) -> Named:
         theta, u, given = row
         return each_region(self.plan, self._of_region, theta, u, given.regions)
 

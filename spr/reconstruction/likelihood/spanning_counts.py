@@ -13,29 +13,30 @@ Each sex is a sample of its own, unless a label holds both.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
 from spr.reconstruction.data.harvest import PaddedHarvest, pad_years
 from spr.reconstruction.data.spans import Spans
-from spr.reconstruction.densities import log_gamma
+from spr.reconstruction.densities import Values, log_urn_ways
 from spr.reconstruction.sources.base import Term
 
 
 class SpanningCounts(NamedTuple):
-    """For L labels, and the S samples of each of H hunts."""
+    """Each hunt has the same labels, and the same samples: one for each sex, or one of both."""
 
-    members: Any  # (L, G, A)
-    sample_of: Any  # (L, S)
-    aged_share: Any  # (H, G, A, Y); zero for a class that no label holds
-    used: Any  # (H, L, Y)
-    own: Any
-    finer: Any
-    parent: Any  # the label that holds it, or else L + its sample
-    size: Any  # (H, S, Y)
+    members: Float[Array | np.ndarray, "*region label sex age"]
+    sample_of: Float[Array | np.ndarray, "*region label sample"]
+    aged_share: Float[Array | np.ndarray, "*region hunt sex age year"]  # zero if no label holds it
+    used: Bool[Array | np.ndarray, "*region hunt label year"]
+    own: Float[Array | np.ndarray, "*region hunt label year"]
+    finer: Float[Array | np.ndarray, "*region hunt label year"]
+    # The label that holds it, or else its sample's place after all the labels.
+    parent: Int[Array | np.ndarray, "*region hunt label year"]
+    size: Float[Array | np.ndarray, "*region hunt sample year"]
 
 
 def pad_spans(spans: Spans, harvest: PaddedHarvest) -> SpanningCounts:
@@ -61,21 +62,23 @@ def pad_spans(spans: Spans, harvest: PaddedHarvest) -> SpanningCounts:
     )
 
 
-def _any_member(members: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _any_member(
+    members: Bool[np.ndarray, "label sex age"],
+    classes: Bool[np.ndarray, "region hunt sex age year"],
+) -> Bool[np.ndarray, "region hunt label year"]:
     return np.einsum("lga,rhgay->rhly", members, classes)
 
 
-def spanning_ages(expected: jax.Array, concentration: jax.Array, data: SpanningCounts) -> Term:
-    """`expected` is the harvest by hunt and sex, age and year."""
-    expected = expected.reshape(data.aged_share.shape) * data.aged_share
-    of_label = jnp.einsum("lga,hgay->hly", data.members, expected)
-    of_sample = expected.reshape(*data.size.shape[:2], -1, expected.shape[-1]).sum(axis=2)
-    share = of_label / jnp.where(data.used, data.sample_of @ of_sample, 1.0)
+def spanning_ages(
+    expected: Float[Array, "row age year"], concentration: Float[Array, ""], data: SpanningCounts
+) -> Term:
+    """`expected` is the harvest, with a row for each hunt and sex."""
+    share = _shares_of_labels(expected, data)
     weight, count = concentration * share, data.own + data.finer
     labels = _log_r(count, weight) - _log_r(data.finer, weight)
-    density = labels.sum() - _log_r(data.size, concentration).sum()
+    log_density = labels.sum() - _log_r(data.size, concentration).sum()
 
-    def of_parent(by_label: jax.Array, by_sample: jax.Array) -> jax.Array:
+    def of_parent(by_label: Array | np.ndarray, by_sample: Array | np.ndarray) -> Array:
         return jnp.take_along_axis(jnp.concatenate([by_label, by_sample], 1), data.parent, axis=1)
 
     # A residual compares a label with the others that share its parent.
@@ -84,9 +87,19 @@ def spanning_ages(expected: jax.Array, concentration: jax.Array, data: SpanningC
     siblings = (data.parent[:, None] == data.parent[:, :, None]) & data.used[:, None]
     present = data.used & (among > 0) & (siblings.sum(axis=2) > 1)
     variance = among * part * (1 - part) * (among + spread) / (1 + spread)
-    return Term(density, present, count, among * part, variance)
+    return Term(log_density, present, count, among * part, variance)
 
 
-def _log_r(count: jax.Array, weight: jax.Array) -> jax.Array:
-    weight = jnp.where(count > 0, weight, 1.0)
-    return log_gamma(count + weight, 0) - log_gamma(weight, 0) - log_gamma(count + 1, 0)
+def _shares_of_labels(
+    expected: Float[Array, "row age year"], data: SpanningCounts
+) -> Float[Array, "hunt label year"]:
+    """Each label's expected share of its sample."""
+    aged = expected.reshape(data.aged_share.shape) * data.aged_share
+    of_label = jnp.einsum("lga,hgay->hly", data.members, aged)
+    of_sample = aged.reshape(*data.size.shape[:2], -1, aged.shape[-1]).sum(axis=2)
+    return of_label / jnp.where(data.used, data.sample_of @ of_sample, 1.0)
+
+
+def _log_r(count: Values, weight: Values) -> Float[Array, "*shape"]:
+    """log R, which is 0 for no count even where the weight is 0 too."""
+    return log_urn_ways(count, jnp.where(count > 0, weight, 1.0))

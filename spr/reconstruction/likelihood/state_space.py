@@ -15,21 +15,22 @@ it is small. `state_space_parameters.py` has the priors.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.densities import normal
+from spr.reconstruction.densities import Values, normal
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import (
     Effects,
     FilledQuotas,
     Named,
     Offsets,
+    Rate,
     Rates,
     average_links,
 )
@@ -45,10 +46,18 @@ from spr.reconstruction.dynamics.yearly_step import (
 )
 from spr.reconstruction.likelihood.harvest_counts import harvest_terms
 from spr.reconstruction.likelihood.hunts import log_relative_hazards
-from spr.reconstruction.likelihood.state_space_parameters import DRIFTS, pad, parameters
+from spr.reconstruction.likelihood.state_space_parameters import (
+    DRIFTS,
+    StateSpaceData,
+    pad,
+    parameters,
+)
 from spr.reconstruction.sources.base import Animals, Term
 
 __all__ = ["evaluate", "offsets", "pad", "parameters"]
+
+Data = PaddedData[StateSpaceData]
+LogDensity = Float[Array, ""]
 
 # These only keep the first year finite: its log numbers from one age to the next, and its level.
 _FIRST_AGES_SD, _FIRST_LEVEL_SD = 3.0, 30.0
@@ -63,35 +72,65 @@ _LEAST_SD = 0.01
 SURVIVAL_SD = 1.75
 
 
-def offsets(plan: Plan, fixed: Named, effects: Effects, data: PaddedData) -> Offsets:
+def offsets(plan: Plan, fixed: Named, effects: Effects, data: Data) -> Offsets:
     """What this model adds to the links of vulnerability and survival."""
-    own, yearly = data.own, effects.yearly
+    yearly = effects.yearly
+    return Offsets(
+        class_vulnerability=_by_class("c_steps", fixed, data),
+        drifted_vulnerability=_drift(fixed, effects, data) + _pressure(fixed, yearly, data),
+        yearly_vulnerability=_class_effects(fixed, yearly, data),
+        class_survival=_by_class("beta_steps", fixed, data),
+        quotas=_filled_quotas(yearly, data),
+    )
 
-    def by_class(name: str) -> Any:
-        return (own.class_steps @ fixed[name])[..., None] if name in fixed else 0.0
 
-    drift, noise = fixed["sd_drift"] * yearly["drift"][None], 0.0
-    if "drift_class" in yearly:
-        drift += (own.drifting * own_drift_sds(fixed)) @ yearly["drift_class"]
-    if "c_class" in yearly:
-        noise = (own.varying * fixed["sd_c_class"]) @ yearly["c_class"]
+def _by_class(steps: str, fixed: Named, data: Data) -> Rate | float:
+    """How far each class lies from the oldest of the first sex."""
+    return jnp.matmul(data.own.class_steps, fixed[steps])[..., None] if steps in fixed else 0.0
+
+
+def _drift(fixed: Named, effects: Effects, data: Data) -> Rate:
+    """That of all the animals, the class's own, and in a joint fit that of all the regions."""
+    drift = fixed["sd_drift"] * effects.yearly["drift"][None]
+    if "drift_class" in effects.yearly:
+        drift += (data.own.drifting * own_drift_sds(fixed)) @ effects.yearly["drift_class"]
     if "drift" in effects.shared:
-        drift += fixed["sd_drift_year"] * _from_the_middle(effects.shared["drift"].cumsum(), data)
-    log_effort = own.relative_log_effort
+        walk = effects.shared["drift"].cumsum()
+        drift += fixed["sd_drift_year"] * (walk - jnp.sum(walk * data.own.middle))
+    return drift
+
+
+def _class_effects(fixed: Named, yearly: Named, data: Data) -> Rate | float:
+    """The class's own u(t)."""
+    if "c_class" not in yearly:
+        return 0.0
+    return jnp.matmul(data.own.varying * fixed["sd_c_class"], yearly["c_class"])
+
+
+def _pressure(fixed: Named, yearly: Named, data: Data) -> Rate:
+    """effort_power * log effort + permit_power * log permits, less log effort.
+
+    The hazard is already proportional to effort, so only the rest of the power is added.
+    """
+    log_effort = jnp.asarray(data.own.relative_log_effort)
     if data.effort_sd is not None:
-        log_effort = log_effort + data.effort_sd * yearly["effort"]
-    # The hazard is already proportional to effort, so only the rest of the power is added.
-    power = (fixed["effort_power"] - 1) * log_effort[:, None]
-    if own.counts.hunts is not None:
-        hazards = log_relative_hazards(fixed, yearly, data)
-        power = jax.nn.logsumexp(hazards, axis=0) - log_effort[:, None]
-    elif own.log_permits is not None:
-        power += fixed["permit_power"] * own.log_permits[0]
-    quotas = None
-    if plan.ages == 1:
-        relative = yearly["log_animals"] - jnp.log(own.usual_animals)[:, None]
-        quotas = FilledQuotas((own.known_removal[:, None] & data.real)[:, None], relative[:, None])
-    return Offsets(by_class("c_steps"), drift + power, noise, by_class("beta_steps"), quotas)
+        log_effort += data.effort_sd * yearly["effort"]
+    if data.own.counts.hunts is not None:
+        all_hunts = jax.nn.logsumexp(log_relative_hazards(fixed, yearly, data), axis=0)
+        return all_hunts - log_effort[:, None]
+    pressure = (fixed["effort_power"] - 1) * log_effort[:, None]
+    if data.own.log_permits is not None:
+        pressure += fixed["permit_power"] * data.own.log_permits[0]
+    return pressure
+
+
+def _filled_quotas(yearly: Named, data: Data) -> FilledQuotas | None:
+    """Only a harvest without ages can be a known removal."""
+    known, usual = data.own.known_removal, data.own.usual_animals
+    if known is None or usual is None:
+        return None
+    log_abundance = yearly["log_animals"] - jnp.log(usual)[:, None]
+    return FilledQuotas((known[:, None] & data.real)[:, None], log_abundance[:, None])
 
 
 def own_drift_sds(fixed: Named) -> Float[Array, " walk"]:
@@ -103,10 +142,9 @@ def own_drift_sds(fixed: Named) -> Float[Array, " walk"]:
 
 
 def evaluate(
-    plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: PaddedData
+    plan: Plan, fixed: Named, effects: Effects, rates: Rates, data: Data
 ) -> tuple[Animals, dict[str, Term]]:
-    log_animals = effects.yearly["log_animals"].reshape(plan.ages, plan.sexes, -1)[::-1]
-    log_animals = log_animals.swapaxes(0, 1)  # (G, A, Y) at the hunt
+    log_animals = _by_sex_and_age(plan, effects.yearly["log_animals"])  # at the hunt
     animals = jnp.exp(log_animals)
     process = _process(plan, log_animals, fixed, effects.yearly, rates, data)
     population = Animals(
@@ -119,9 +157,20 @@ def evaluate(
     return population, harvest_terms(animals, fixed, effects.yearly, rates, data)
 
 
+def _by_sex_and_age(
+    plan: Plan, oldest_first: Float[Array, "column year"]
+) -> Float[Array, "sex age year"]:
+    return oldest_first.reshape(plan.ages, plan.sexes, -1)[::-1].swapaxes(0, 1)
+
+
 def _process(
-    plan: Plan, log_animals: Array, fixed: Named, yearly: Named, rates: Rates, data: PaddedData
-) -> Float[Array, ""]:
+    plan: Plan,
+    log_animals: Float[Array, "sex age year"],
+    fixed: Named,
+    yearly: Named,
+    rates: Rates,
+    data: Data,
+) -> LogDensity:
     """The log density of every year's stock, given that of the year before."""
     animals, level = jnp.exp(log_animals), yearly["level"][0]
     drift = jnp.concatenate([yearly[name] for name in DRIFTS if name in yearly])
@@ -139,12 +188,11 @@ def _process(
         breeders=older_animals(data.own.breeds),
         breeder_power=fixed["breeder_power"],
         log_sex_ratio=fixed["log_sex_ratio"][:, None] if "log_sex_ratio" in fixed else 0.0,
-        **{name: _sd(fixed[name]) for name in _PROCESS_SDS if name in fixed},
+        **{name: _with_floor(fixed[name]) for name in _PROCESS_SDS if name in fixed},
     )
     removals = fall is not None or data.spring_removals is not None
-    score = (_Score if plan.ages > 1 else _ScoreWithoutAges)(
-        log_animals, level, drift, data.real, removals
-    )
+    scoring = _Score if plan.ages > 1 else _ScoreWithoutAges
+    score = scoring(log_animals, level, drift, data.real, removals)
     before = Stock(_year_before(animals), _year_before(level), _year_before(drift))
     next_year(before, _year_before(animals * rates.escape), conditions, process, score)
 
@@ -162,11 +210,11 @@ class _Score:
     log_animals: Float[Array, "sex age year"]
     level: Float[Array, " year"]
     drift: Float[Array, "walk year"]
-    real: Bool[Array, " year"]
+    real: Bool[Array | np.ndarray, " year"]
     removals: bool
-    log_density: Float[Array, ""] | float = 0.0
+    log_density: LogDensity | float = 0.0
 
-    def first_year(self, process: Process) -> Array:
+    def first_year(self, process: Process) -> LogDensity:
         first = self.log_animals[..., 0]
         ages = normal(first[:, 1:], first[:, :-1], _FIRST_AGES_SD)
         return ages.sum() + normal(self.level[0], 0.0, _FIRST_LEVEL_SD)
@@ -178,31 +226,45 @@ class _Score:
         if self.removals:
             # They may exceed the survivors on the way to the optimum. This keeps a fraction alive.
             expected = (expected + jnp.sqrt(expected**2 + 1)) / 2
-        older, mean = self.log_animals[:, 1:], jnp.log(expected[..., 1:])
-        self.log_density += _in_real_years(older[..., 1:], mean, sd, self.real[1:])
+        self._score(self.log_animals[:, 1:], jnp.log(expected), sd, from_year=1)
         return jnp.exp(self.log_animals)[:, 1:]
 
-    def normal(self, name: str, mean: Any, sd: Number | float) -> Number:
+    def normal(self, name: str, mean: Values | float, sd: Number | float) -> Values:
         log_recruits = self.log_animals[:, 0]
-        if name == "drift":
-            self.log_density += normal(self.drift[:, 1:], mean[:, 1:], sd).sum()
-            return self.drift
+        if name == "recruits":
+            return self._score(log_recruits.mean(axis=0), mean, sd)
+        if name == "sex_ratio":
+            return self._score(log_recruits[1:] - log_recruits[0], mean, sd)
         if name == "level":
-            self.log_density += _in_real_years(self.level[1:], mean[1:], sd, self.real[1:])
-            return self.level
-        ratio = log_recruits[1:] - log_recruits[0]
-        value = log_recruits.mean(axis=0) if name == "recruits" else ratio
-        self.log_density += _in_real_years(value, mean, sd, self.real)
-        return value
+            return self._score(self.level, mean, sd, from_year=1)
+        # A drift walks on through the padding, where it is a proper density as it stands.
+        self.log_density += normal(self.drift[:, 1:], jnp.asarray(mean)[:, 1:], sd).sum()
+        return self.drift
 
     def born(self, log_expected: BySex) -> BySex:
         return jnp.exp(self.log_animals[:, 0])
+
+    def _score(
+        self,
+        value: Float[Array, "*lead year"],
+        mean: Float[Array | np.ndarray, "... year"] | float,
+        sd: Number | float,
+        from_year: int = 0,
+    ) -> Float[Array, "*lead year"]:
+        """Add the log density of value ~ Normal(mean, sd), and return the value.
+
+        In the padding it is standard normal, and so integrates to one.
+        """
+        real, years = self.real[from_year:], (..., slice(from_year, None))
+        mean, sd = jnp.where(real, jnp.asarray(mean)[years], 0.0), jnp.where(real, sd, 1.0)
+        self.log_density += normal(value[years], mean, sd).sum()
+        return value
 
 
 class _ScoreWithoutAges(_Score):
     """The first sex stands in the place of the recruits, and the males in that of the older."""
 
-    def first_year(self, process: Process) -> Array:
+    def first_year(self, process: Process) -> LogDensity:
         first = self.log_animals[:, 0, 0]
         log_growth = self.level[0] + (process.breeder_power - 1) * first[0]
         return (
@@ -212,24 +274,20 @@ class _ScoreWithoutAges(_Score):
         )
 
     def vary(self, expected: ByClass, sd: Number | float) -> ByClass:
-        return jnp.exp(self._scored(self.log_animals[1:], jnp.log(expected), sd))
+        return jnp.exp(self._score(self.log_animals[1:], jnp.log(expected), sd, from_year=1))
 
-    def normal(self, name: str, mean: Any, sd: Number | float) -> Number:
+    def normal(self, name: str, mean: Values | float, sd: Number | float) -> Values:
         if name == "recruits":
-            return self._scored(self.log_animals[0, 0], mean, sd)
+            return self._score(self.log_animals[0, 0], mean, sd, from_year=1)
         return super().normal(name, mean, sd)
 
-    def _scored(self, value: Array, mean: Array, sd: Number | float) -> Array:
-        self.log_density += _in_real_years(value[..., 1:], mean[..., 1:], sd, self.real[1:])
-        return value
 
-
-def _year_before(array: Array) -> Array:
+def _year_before(array: Float[Array | np.ndarray, "*lead year"]) -> Float[Array, "*lead year"]:
     """The first year stands in for the one before it."""
     return jnp.concatenate([array[..., :1], array[..., :-1]], axis=-1)
 
 
-def _survival_prior(plan: Plan, rates: Rates, data: PaddedData) -> Any:
+def _survival_prior(plan: Plan, rates: Rates, data: Data) -> LogDensity:
     """Keeps survival off 0 and 1. All classes and regions together count as one prior."""
     logit = average_links(rates, data)[1]
     if plan.seasons is not None:
@@ -237,14 +295,5 @@ def _survival_prior(plan: Plan, rates: Rates, data: PaddedData) -> Any:
     return normal(logit, 0.0, SURVIVAL_SD).mean() / max(plan.regions, 1)
 
 
-def _sd(sd: jax.Array) -> jax.Array:
+def _with_floor(sd: Float[Array, " 1"]) -> Float[Array, " 1"]:
     return jnp.sqrt(sd**2 + _LEAST_SD**2)
-
-
-def _in_real_years(value: jax.Array, mean: Any, sd: Any, real: jax.Array) -> jax.Array:
-    """A normal log density. In the padding it is standard normal, and so integrates to one."""
-    return normal(value, jnp.where(real, mean, 0.0), jnp.where(real, sd, 1.0)).sum()
-
-
-def _from_the_middle(walk: jax.Array, data: PaddedData) -> jax.Array:
-    return walk - jnp.sum(walk * data.own.middle)

@@ -5,7 +5,7 @@ them says how large the population is.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float
@@ -57,22 +57,24 @@ _SEX_RATIO = Prior(0.0, 0.25, heavy_tailed=True)
 
 class StateSpaceData(NamedTuple):
     counts: HarvestCounts
-    relative_log_effort: Any  # (G, Y) about its mean
-    middle: Any  # (Y,) marks the middle year
-    class_steps: Any  # (G, A, steps) which differences between classes make up each class
-    breeds: Any  # (G,) one for the sexes whose older animals are the breeders
-    recruitment_design: Any  # (Y, covariates)
-    drifting: Float[Array | np.ndarray, "sex age walk"]  # the classes that each drift moves
-    varying: Float[Array | np.ndarray, "sex age effect"]  # and each effect of a single year
-    log_permits: Float[Array | np.ndarray, "hunt sex age year"] | None  # about their mean
-    # Without ages: the sexes whose harvest is a known removal, and roughly how many there are.
-    known_removal: Bool[Array | np.ndarray, " sex"] | None = None
-    usual_animals: Float[Array | np.ndarray, " sex"] | None = None
+    relative_log_effort: Float[Array | np.ndarray, "*region sex year"]  # about its mean
+    middle: Bool[Array | np.ndarray, "*region year"]  # marks the middle year
+    # Which differences between classes make up each class.
+    class_steps: Float[Array | np.ndarray, "*region sex age step"]
+    breeds: Float[Array | np.ndarray, "*region sex"]  # one for the sexes whose older animals breed
+    recruitment_design: Float[Array | np.ndarray, "*region year covariate"]
+    # The classes that each drift moves, and each effect of a single year.
+    drifting: Float[Array | np.ndarray, "*region sex #age walk"]
+    varying: Float[Array | np.ndarray, "*region sex #age effect"]
+    log_permits: Float[Array | np.ndarray, "*region hunt sex age year"] | None  # about their mean
+    # Without ages: the sexes whose harvest is a known removal, and about how many there are.
+    known_removal: Bool[Array | np.ndarray, "*region sex"] | None = None
+    usual_animals: Float[Array | np.ndarray, "*region sex"] | None = None
 
 
 class _Step(NamedTuple):
     label: str
-    classes: np.ndarray  # (G, A) those that it moves
+    classes: Bool[np.ndarray, "sex age"]  # those that it moves
     rank: int  # 1 for the youngest classes' step, and 0 for that between sexes
 
 
@@ -110,7 +112,9 @@ def _usual_animals(frame: Frame, guess: Guess) -> Float[np.ndarray, "region sex"
     return np.repeat(animals.mean(axis=(1, 2))[:, None], frame.plan.sexes, axis=1)
 
 
-def _own_effects(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+def _own_effects(
+    frame: Frame,
+) -> tuple[Float[np.ndarray, "sex #age walk"], Float[np.ndarray, "sex #age effect"]]:
     """The classes that have a drift of their own, and those that have a yearly effect.
 
     The data cannot tell whose hunt has changed. Where the agency can, only the managed classes
@@ -145,7 +149,7 @@ def _class_parameters(frame: Frame) -> Iterator[Parameter]:
         yield Parameter("permit_power", ["permit_power"], 1.0, free=varies, prior=_EFFORT_POWER)
 
 
-def _breeding_sexes(frame: Frame) -> np.ndarray:
+def _breeding_sexes(frame: Frame) -> Float[np.ndarray, " sex"]:
     female = np.array([sex == "female" for sex in frame.observations.sexes])
     return (female | ~female.any()).astype(float)
 
@@ -164,8 +168,10 @@ def _steps(frame: Frame) -> list[_Step]:
     return steps
 
 
-def _recruitment_design(frame: Frame) -> tuple[np.ndarray, list[str]]:
-    """(R, Y, covariates), centred, since the wandering level is the intercept; and their names."""
+def _recruitment_design(
+    frame: Frame,
+) -> tuple[Float[np.ndarray, "region year covariate"], list[str]]:
+    """The covariates and their names. They are centred, since `level` is the intercept."""
     data, formula = frame.observations, frame.model.recruitment
     design = build_design(formula, data, list(data.ages), joint=frame.model.joint)
     if design.matrix.shape[1:3] != (1, 1):
@@ -229,8 +235,8 @@ def parameters(frame: Frame, guess: Guess) -> Iterator[Parameter]:
     yield from _class_parameters(frame)
 
 
-def start_states(frame: Frame, guess: Guess) -> dict[str, np.ndarray]:
-    """Latent variables, (R, columns, Y), that do not start at zero."""
+def start_states(frame: Frame, guess: Guess) -> dict[str, Float[np.ndarray, "region _column year"]]:
+    """The latent variables that do not start at zero."""
     real = np.arange(frame.plan.years) < len(frame.observations.years)
     if frame.plan.ages == 1:
         log_animals = np.log(
