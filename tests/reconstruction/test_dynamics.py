@@ -8,10 +8,10 @@ import spr
 from spr.laplace.solution import take
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.dynamics.chance import GivenErrors
-from spr.reconstruction.dynamics.cohorts import lifetimes
 from spr.reconstruction.dynamics.rates import Rates
 from spr.reconstruction.dynamics.yearly_step import Conditions, Process, Stock, next_year
 from spr.reconstruction.fitting.prepare import prepare
+from spr.reconstruction.likelihood.cohort_harvest import lifetimes
 
 
 def carried_forward(escaped, survival, pooled, **removals):

@@ -13,7 +13,7 @@ from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.spans import Spans
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.likelihood.spanning_counts import pad_spans, spanning_ages
+from spr.reconstruction.likelihood.harvest_counts import pad_spans, spanning_ages
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.tabulate import fits_of
 from spr.reconstruction.sources.aging_error import misread

@@ -12,7 +12,6 @@ from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Guess, Parameter
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.densities import times_log
-from spr.reconstruction.dynamics.cohorts import lifetimes
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates
 from spr.reconstruction.likelihood.cohort_harvest import (
     CohortData,
@@ -20,6 +19,7 @@ from spr.reconstruction.likelihood.cohort_harvest import (
     all_ages,
     binomial_of_size,
     catch_effort,
+    lifetimes,
     pad_cohorts,
 )
 from spr.reconstruction.sources.base import Animals, Term

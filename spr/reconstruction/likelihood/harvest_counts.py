@@ -4,21 +4,23 @@
     ages  ~ Dirichlet-multinomial(the shares of N * p, concentration 1 / sd_shares²)
 
 The Dirichlet allows for age samples that vary more than a random sample would. Each sex has its own
-total and ages, and so has each of several hunts.
+total and ages, unless a count holds both, and so has each of several hunts.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
+from spr.reconstruction.data.harvest import PaddedHarvest, pad_years
 from spr.reconstruction.data.hunts import sort_hunts
 from spr.reconstruction.data.padded import Frame, PaddedData
-from spr.reconstruction.densities import dirichlet_multinomial, poisson
+from spr.reconstruction.data.spans import Spans
+from spr.reconstruction.densities import Values, dirichlet_multinomial, log_urn_ways, poisson
 from spr.reconstruction.dynamics.rates import Named, Rates
 from spr.reconstruction.likelihood.hunts import HuntData, harvest_rates, pad_hunts
-from spr.reconstruction.likelihood.spanning_counts import SpanningCounts, pad_spans, spanning_ages
 from spr.reconstruction.sources.aging_error import as_read
 from spr.reconstruction.sources.base import Term
 
@@ -26,8 +28,22 @@ from spr.reconstruction.sources.base import Term
 _MOST_CONCENTRATION = 1e6
 
 
+class SpanningCounts(NamedTuple):
+    """Each hunt has the same labels, and the same samples: one for each sex, or one of both."""
+
+    members: Float[Array | np.ndarray, "*region label sex age"]
+    sample_of: Float[Array | np.ndarray, "*region label sample"]
+    aged_share: Float[Array | np.ndarray, "*region hunt sex age year"]  # zero if no label holds it
+    used: Bool[Array | np.ndarray, "*region hunt label year"]
+    own: Float[Array | np.ndarray, "*region hunt label year"]
+    finer: Float[Array | np.ndarray, "*region hunt label year"]
+    # The label that holds it, or else its sample's place after all the labels.
+    parent: Int[Array | np.ndarray, "*region hunt label year"]
+    size: Float[Array | np.ndarray, "*region hunt sample year"]
+
+
 class HarvestCounts(NamedTuple):
-    """With a row for each hunt and sex. The sexes share one total if a count holds both."""
+    """With a row for each hunt and sex."""
 
     aged: Float[Array | np.ndarray, "*region row age year"]
     seen: Bool[Array | np.ndarray, "*region row age year"]
@@ -51,6 +67,36 @@ def pad_counts(frame: Frame) -> HarvestCounts:
         spans=None if data.spans is None else pad_spans(data.spans, harvest),
         hunts=None if data.hunts is None else pad_hunts(data.hunts, harvest),
     )
+
+
+def pad_spans(spans: Spans, harvest: PaddedHarvest) -> SpanningCounts:
+    """`harvest` has a row for each hunt and sex."""
+    members, years = spans.members, harvest.seen.shape[-1]
+    shape = (*spans.counts.shape[:2], *members.shape[1:], years)
+    seen = harvest.seen.reshape(shape)
+    unknown = (harvest.is_open[:, :, None] & ~harvest.seen).reshape(shape)
+    usable = _any_member(members, seen) & ~_any_member(members, unknown)
+    found = replace(spans, counts=np.where(usable, pad_years(spans.counts, years), np.nan)).nested()
+    sample_of = np.ones((len(members), 1), bool) if spans.joins_sexes else members.any(axis=2)
+    held = seen & np.einsum("lga,rhly->rhgay", members, found.used)
+    in_sample = len(members) + sample_of.argmax(axis=1)[:, None]
+    return SpanningCounts(
+        members=np.broadcast_to(members.astype(float), (len(seen), *members.shape)),
+        sample_of=np.broadcast_to(sample_of.astype(float), (len(seen), *sample_of.shape)),
+        aged_share=held * harvest.aged_share.reshape(*shape[:3], 1, years),
+        used=found.used,
+        own=found.own,
+        finer=found.finer,
+        parent=np.where(found.parent < 0, in_sample, found.parent),
+        size=np.einsum("ls,rhly->rhsy", sample_of, found.own),
+    )
+
+
+def _any_member(
+    members: Bool[np.ndarray, "label sex age"],
+    classes: Bool[np.ndarray, "region hunt sex age year"],
+) -> Bool[np.ndarray, "region hunt label year"]:
+    return np.einsum("lga,rhgay->rhly", members, classes)
 
 
 def harvest_terms(
@@ -100,3 +146,49 @@ def _ages(
 
     mean, overdispersion = shares * sample, (concentration + sample) / (1 + concentration)
     return Term(log_density, present, counts.aged, mean, mean * (1 - shares) * overdispersion)
+
+
+def spanning_ages(
+    expected: Float[Array, "row age year"], concentration: Float[Array, ""], data: SpanningCounts
+) -> Term:
+    """The ages of the harvest, where a count may hold several ages or both sexes.
+
+    A label's expected harvest is the sum of its classes'. With a(label) = concentration * its share
+    of the sample, and R(n, a) = Γ(n + a) / (Γ(a) n!), the likelihood of a sample is
+
+        [product over labels of R(n + finer, a) / R(finer, a)] / R(sample size, concentration)
+
+    where n is the label's own count and `finer` that of the labels inside it. Without such labels
+    this is the Dirichlet-multinomial. With them it is one such distribution among the coarsest
+    labels, and one inside each. How many animals were recorded coarsely has no part in it.
+    """
+    share = _shares_of_labels(expected, data)
+    weight, count = concentration * share, data.own + data.finer
+    labels = _log_r(count, weight) - _log_r(data.finer, weight)
+    log_density = labels.sum() - _log_r(data.size, concentration).sum()
+
+    def of_parent(by_label: Array | np.ndarray, by_sample: Array | np.ndarray) -> Array:
+        return jnp.take_along_axis(jnp.concatenate([by_label, by_sample], 1), data.parent, axis=1)
+
+    # A residual compares a label with the others that share its parent.
+    among, parent_share = of_parent(data.finer, data.size), of_parent(share, 1 + 0 * data.size)
+    part, spread = share / parent_share, concentration * parent_share
+    siblings = (data.parent[:, None] == data.parent[:, :, None]) & data.used[:, None]
+    present = data.used & (among > 0) & (siblings.sum(axis=2) > 1)
+    variance = among * part * (1 - part) * (among + spread) / (1 + spread)
+    return Term(log_density, present, count, among * part, variance)
+
+
+def _shares_of_labels(
+    expected: Float[Array, "row age year"], data: SpanningCounts
+) -> Float[Array, "hunt label year"]:
+    """Each label's expected share of its sample."""
+    aged = expected.reshape(data.aged_share.shape) * data.aged_share
+    of_label = jnp.einsum("lga,hgay->hly", data.members, aged)
+    of_sample = aged.reshape(*data.size.shape[:2], -1, aged.shape[-1]).sum(axis=2)
+    return of_label / jnp.where(data.used, data.sample_of @ of_sample, 1.0)
+
+
+def _log_r(count: Values, weight: Values) -> Float[Array, "*shape"]:
+    """log R, which is 0 for no count even where the weight is 0 too."""
+    return log_urn_ways(count, jnp.where(count > 0, weight, 1.0))

@@ -13,13 +13,15 @@ from spr.reconstruction.data.cohorts import advanced, by_cohort
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Guess, Parameter
 from spr.reconstruction.data.plan import Plan
-from spr.reconstruction.dynamics.cohorts import Lifetimes, lifetimes, of_ages
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates
 from spr.reconstruction.likelihood.cohort_harvest import (
     CohortData,
+    Lifetimes,
     age_at_harvest,
     all_ages,
     catch_effort,
+    lifetimes,
+    of_ages,
     pad_cohorts,
 )
 from spr.reconstruction.sources.base import Animals, Term
