@@ -128,7 +128,7 @@ def trace_cohorts(harvest: PaddedHarvest, pooled: bool, absolute: bool, real_yea
     followed = ages - pooled
     real = np.arange(years) < real_years
     counted = by_cohort(harvest.aged[:, :, :followed]).sum(axis=2)
-    observed = by_cohort(harvest.seen[:, :, :followed]).any(axis=2)
+    observed = np.asarray(by_cohort(harvest.seen[:, :, :followed]).any(axis=2))
     oldest_seen = harvest.seen[:, :, -1] & pooled
     estimable, determined = observed, observed
     if absolute:

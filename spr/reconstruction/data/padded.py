@@ -1,8 +1,8 @@
 """The likelihood's data: masked, padded and free of NaN, with its constants worked out once.
 
 `pad_data` returns NumPy arrays whose first axis is the region. The likelihood sees one region of
-them, in JAX. A part is None where the study has no such data, which leaves it out of the compiled
-model.
+them, traced by JAX. A part is None where the study has no such data, which leaves it out of the
+compiled model.
 """
 
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -47,23 +47,23 @@ class Frame(NamedTuple):
 class PaddedData(NamedTuple, Generic[Own]):
     """`PaddedHarvest` explains the fields that it has too."""
 
-    real: Bool[Array | np.ndarray, "*region year"]  # false in the padding
-    vulnerability_design: Float[Array | np.ndarray, "*region #sex #age #year c"]
-    survival_design: Float[Array | np.ndarray, "*region #sex #age #year beta"]
-    is_open: Bool[Array | np.ndarray, "*region sex year"]
-    effort: Float[Array | np.ndarray, "*region sex year"]
-    mean_effort: Float[Array | np.ndarray, "*region sex"]
-    effort_sd: Float[Array | np.ndarray, "*region sex year"] | None
-    aged: Float[Array | np.ndarray, "*region sex age year"]
-    seen: Bool[Array | np.ndarray, "*region sex age year"]
-    aged_share: Float[Array | np.ndarray, "*region sex year"] | None
-    by_age: Float[Array | np.ndarray, "*region sex age year"]
-    mixing: Float[Array | np.ndarray, "*region sex year"] | None
-    total_cv: Float[Array | np.ndarray, "*region sex year"] | None
+    real: Bool[np.ndarray, "*region year"]  # false in the padding
+    vulnerability_design: Float[np.ndarray, "*region #sex #age #year c"]
+    survival_design: Float[np.ndarray, "*region #sex #age #year beta"]
+    is_open: Bool[np.ndarray, "*region sex year"]
+    effort: Float[np.ndarray, "*region sex year"]
+    mean_effort: Float[np.ndarray, "*region sex"]
+    effort_sd: Float[np.ndarray, "*region sex year"] | None
+    aged: Float[np.ndarray, "*region sex age year"]
+    seen: Bool[np.ndarray, "*region sex age year"]
+    aged_share: Float[np.ndarray, "*region sex year"] | None
+    by_age: Float[np.ndarray, "*region sex age year"]
+    mixing: Float[np.ndarray, "*region sex year"] | None
+    total_cv: Float[np.ndarray, "*region sex year"] | None
     # A harvest for every class and year, to weight pooled rates by.
-    weights: Float[Array | np.ndarray, "*region sex age year"]
-    spring_removals: Float[Array | np.ndarray, "*region sex age year"] | None
-    fall_removals: Float[Array | np.ndarray, "*region sex age year"] | None
+    weights: Float[np.ndarray, "*region sex age year"]
+    spring_removals: Float[np.ndarray, "*region sex age year"] | None
+    fall_removals: Float[np.ndarray, "*region sex age year"] | None
     own: Own  # what only this model's likelihood of the harvest needs
     sources: dict[str, Any]  # each kind of data's arrays
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 Values = Float[np.ndarray, "*#region_and_label"] | float
-Flags = Bool[np.ndarray, "*#region_and_label"] | bool
+Flags = Bool[np.ndarray, "*#region_and_label"] | np.bool_ | bool
 
 START_SD = 0.15
 PENALTY_RATE = 3.0  # of a gamma density with shape 2, whose mode is then a third

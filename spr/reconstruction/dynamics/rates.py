@@ -80,7 +80,7 @@ class Rates(NamedTuple):
     usual_vulnerability: Rate  # the links without their yearly effects
     usual_survival: Rate
     drifted_vulnerability: Rate  # the usual one, and how far it has drifted
-    reporting_link: Float[Array, " year"] | None
+    reporting_link: Float[Array, " year"]  # a logit, which is infinite if all is reported
     recorded: Rate  # the chance of ending up in the harvest total
     detection: Rate  # and in the aged sample
 
@@ -96,7 +96,7 @@ def compute_rates(
     escape = jnp.exp(-(jnp.exp(log_vulnerability) * effort))
     harvest = 1 - escape
     survival = survival_from(survival_link, plan.seasons)
-    recorded = harvest if reporting_link is None else harvest * jax.nn.sigmoid(reporting_link)
+    recorded = harvest * jax.nn.sigmoid(reporting_link) if "reporting" in fixed else harvest
     if data.total_cv is not None:  # The total is a survey's estimate, with a log-normal error.
         recorded = recorded * jnp.exp(data.total_cv * effects.yearly["total"])[:, None]
     detection = recorded if data.aged_share is None else recorded * data.aged_share[:, None]
@@ -157,9 +157,9 @@ def _survival_link(
     return usual + offsets.class_survival, in_every_year(yearly + offsets.class_survival, plan)
 
 
-def _reporting_link(plan: Plan, fixed: Named, effects: Effects) -> Float[Array, " year"] | None:
+def _reporting_link(plan: Plan, fixed: Named, effects: Effects) -> Float[Array, " year"]:
     if "reporting" not in fixed:
-        return None
+        return jnp.full(plan.years, jnp.inf)
     logit = in_every_year(fixed["reporting"], plan)
     if "reporting" in effects.yearly:
         logit += fixed["sd_reporting"] * effects.yearly["reporting"][0]

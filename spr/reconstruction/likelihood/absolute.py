@@ -49,7 +49,7 @@ def evaluate(
         terms["catch_effort"] = catch_effort(animals, rates, data)
     population = Animals(
         abundance=data.before_spring_removals(animals),
-        mix=jnp.divide(data.weights, rates.harvest),
+        mix=data.weights / rates.harvest,
         excess=excess,
     )
     return population, terms
@@ -67,7 +67,7 @@ def _harvest_given_size(
     def binomial(
         present: Array | np.ndarray, count: Array | np.ndarray, size: Array, chance: Array
     ) -> Float[Array, ""]:
-        log_density = binomial_of_size(present, count, size, chance).log_density
+        log_density = jnp.asarray(binomial_of_size(present, count, size, chance).log_density)
         if plan.followed == 1:
             return log_density
         # With its size free, a binomial peaks higher the larger the chance. Over many cohorts

@@ -131,14 +131,14 @@ def _sum_over_younger_ages(
 class CohortData(NamedTuple):
     """Which counts the cohort likelihoods use. `Lineage` explains the first two."""
 
-    carried: Bool[Array | np.ndarray, "*region sex year"]
-    linked: Bool[Array | np.ndarray, "*region sex year"]
-    log_ways: Float[Array | np.ndarray, "*region"]  # the multinomials' coefficients
+    carried: Bool[np.ndarray, "*region sex year"]
+    linked: Bool[np.ndarray, "*region sex year"]
+    log_ways: Float[np.ndarray, "*region"]  # the multinomials' coefficients
     # The cohorts whose whole harvest is binomial in their size.
-    anchored: Bool[Array | np.ndarray, "*region sex cohort"] | None
+    anchored: Bool[np.ndarray, "*region sex cohort"] | None
     # The harvest totals, and where the catch-effort term uses them.
-    catch: Float[Array | np.ndarray, "*region sex year"] | None
-    catch_known: Bool[Array | np.ndarray, "*region sex year"] | None
+    catch: Float[np.ndarray, "*region sex year"] | None
+    catch_known: Bool[np.ndarray, "*region sex year"] | None
 
 
 def pad_cohorts(frame: Frame) -> CohortData:
@@ -218,7 +218,7 @@ def _expected_harvests(
     ages = slice(plan.followed)
     if plan.scales_up_harvest and plan.followed == 1:
         # A cohort estimated from one count expects just that count: J * p = x.
-        young = data.aged[:, ages]
+        young = jnp.asarray(data.aged[:, ages])
     else:
         young = jnp.where(data.seen[:, ages], followed * of_ages(rates.detection, ages), 0)
     adults = None if next_adults is None else next_adults * advanced(of_ages(rates.detection, -1))

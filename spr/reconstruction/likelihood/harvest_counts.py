@@ -31,24 +31,24 @@ _MOST_CONCENTRATION = 1e6
 class SpanningCounts(NamedTuple):
     """Each hunt has the same labels, and the same samples: one for each sex, or one of both."""
 
-    members: Float[Array | np.ndarray, "*region label sex age"]
-    sample_of: Float[Array | np.ndarray, "*region label sample"]
-    aged_share: Float[Array | np.ndarray, "*region hunt sex age year"]  # zero if no label holds it
-    used: Bool[Array | np.ndarray, "*region hunt label year"]
-    own: Float[Array | np.ndarray, "*region hunt label year"]
-    finer: Float[Array | np.ndarray, "*region hunt label year"]
+    members: Float[np.ndarray, "*region label sex age"]
+    sample_of: Float[np.ndarray, "*region label sample"]
+    aged_share: Float[np.ndarray, "*region hunt sex age year"]  # zero if no label holds it
+    used: Bool[np.ndarray, "*region hunt label year"]
+    own: Float[np.ndarray, "*region hunt label year"]
+    finer: Float[np.ndarray, "*region hunt label year"]
     # The label that holds it, or else its sample's place after all the labels.
-    parent: Int[Array | np.ndarray, "*region hunt label year"]
-    size: Float[Array | np.ndarray, "*region hunt sample year"]
+    parent: Int[np.ndarray, "*region hunt label year"]
+    size: Float[np.ndarray, "*region hunt sample year"]
 
 
 class HarvestCounts(NamedTuple):
     """With a row for each hunt and sex."""
 
-    aged: Float[Array | np.ndarray, "*region row age year"]
-    seen: Bool[Array | np.ndarray, "*region row age year"]
-    in_total: Bool[Array | np.ndarray, "*region row age year"]
-    total: Float[Array | np.ndarray, "*region total year"]  # of the classes that are `in_total`
+    aged: Float[np.ndarray, "*region row age year"]
+    seen: Bool[np.ndarray, "*region row age year"]
+    in_total: Bool[np.ndarray, "*region row age year"]
+    total: Float[np.ndarray, "*region total year"]  # of the classes that are `in_total`
     spans: SpanningCounts | None
     hunts: HuntData | None
 

@@ -36,7 +36,7 @@ def evaluate(
     followed = lives.numbers(_cohort_sizes(plan, lives, rates, data))  # J = x / p
     adults = next_adults = excess = None
     if plan.pooled:
-        adults = jnp.divide(data.aged[:, -1], of_ages(rates.detection, -1))  # A = x / p
+        adults = data.aged[:, -1] / of_ages(rates.detection, -1)  # A = x / p
         next_adults = lives.next_adults(followed, adults)  # (J + A) * q * s
         if plan.catch_effort:  # That term needs adults that do not come from their own harvest.
             given = effects.yearly.get("oldest")
@@ -47,8 +47,8 @@ def evaluate(
     if plan.catch_effort:
         terms["catch_effort"] = catch_effort(all_ages(followed, adults), rates, data)
     population = Animals(
-        abundance=data.before_spring_removals(jnp.divide(data.by_age, rates.recorded)),  # N = x / p
-        mix=jnp.divide(data.weights, rates.harvest),
+        abundance=data.before_spring_removals(data.by_age / rates.recorded),  # N = x / p
+        mix=data.weights / rates.harvest,
         sampling_variance=lambda members: _second_stage_variance(rates, data, members),
         excess=excess,
     )
@@ -62,7 +62,7 @@ def parameters(frame: Frame, guess: Guess) -> Iterable[Parameter]:
 
 def _cohort_sizes(
     plan: Plan, lives: Lifetimes, rates: Rates, data: PaddedData
-) -> Float[Array | np.ndarray, "sex cohort"]:
+) -> Float[Array, "sex cohort"]:
     """All that was counted of a cohort, over each member's chance of being counted."""
     if lives.alive is None:
         return data.aged[:, 0] / of_ages(rates.detection, 0)

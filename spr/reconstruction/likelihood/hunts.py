@@ -39,10 +39,10 @@ _CLOSED = -40.0
 
 
 class HuntData(NamedTuple):
-    is_open: Bool[Array | np.ndarray, "*region hunt sex year"]
-    effort: Float[Array | np.ndarray, "*region hunt sex year"]
-    relative_log_effort: Float[Array | np.ndarray, "*region hunt sex year"]  # about its mean
-    effort_sd: Float[Array | np.ndarray, "*region hunt sex year"]
+    is_open: Bool[np.ndarray, "*region hunt sex year"]
+    effort: Float[np.ndarray, "*region hunt sex year"]
+    relative_log_effort: Float[np.ndarray, "*region hunt sex year"]  # about its mean
+    effort_sd: Float[np.ndarray, "*region hunt sex year"]
 
 
 def pad_hunts(hunts: Hunts, harvest: PaddedHarvest) -> HuntData:

@@ -42,11 +42,11 @@ class Given(NamedTuple):
     priors: Priors | None
     # These add (constraint · θ - target)² / 2, by which a profile holds a function of θ.
     constraint: ByParameter
-    target: Float[Array | np.ndarray, "*fit"]
+    target: Float[np.ndarray, "*fit"]
 
     @property
     def penalized(self) -> Bool[np.ndarray, "*fit parameter"]:
-        return np.asarray(self.penalty_rate) > 0
+        return self.penalty_rate > 0
 
 
 @dataclass(frozen=True)

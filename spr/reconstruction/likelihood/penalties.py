@@ -7,7 +7,7 @@ from jaxtyping import Array, Bool, Float
 
 from spr.reconstruction.data.cohorts import NumpyOrJax
 
-ByParameter = Float[Array | np.ndarray, "*fit parameter"]
+ByParameter = Float[np.ndarray, "*fit parameter"]
 
 _T_FREEDOM = 3.0
 
@@ -17,11 +17,11 @@ class Priors(NamedTuple):
 
     mean: ByParameter
     inverse_scale: ByParameter
-    heavy_tailed: Bool[Array | np.ndarray, "*fit parameter"]
+    heavy_tailed: Bool[np.ndarray, "*fit parameter"]
 
 
 def penalty(
-    theta: Float[NumpyOrJax, "*fit parameter"], rate: ByParameter
+    theta: Float[NumpyOrJax, "*fit parameter"], rate: Float[Array | np.ndarray, "*fit parameter"]
 ) -> Float[NumpyOrJax, "*fit"]:
     """A gamma density with shape 2 on each parameter whose `rate` is not zero."""
     xp = theta.__array_namespace__()

@@ -52,7 +52,7 @@ class Quantities:
                 for name, part in effects.yearly.items()
                 if name != "log_animals"
             }
-            if rates.reporting_link is not None:
+            if "reporting" in fixed:
                 values["reporting_link"] = rates.reporting_link
             if "sd_drift_class" in fixed:
                 values["sd_drift_class"] = own_drift_sds(fixed)
@@ -93,7 +93,7 @@ class YearlyRates:
         }
         classes = data.aged.shape[:2]
         found = {n: jnp.broadcast_to(x, (*classes, x.shape[2])) for n, x in by_class.items()}
-        if rates.reporting_link is not None:
+        if "reporting" in state.fixed:
             found["reporting_rate"] = jax.nn.sigmoid(rates.reporting_link)
         if _has_hunts(state):
             found["by_hunt"] = harvest_rates(state.fixed, state.effects.yearly, rates, data)

@@ -86,7 +86,7 @@ def offsets(plan: Plan, fixed: Named, effects: Effects, data: Data) -> Offsets:
 
 def _by_class(steps: str, fixed: Named, data: Data) -> Rate | float:
     """How far each class lies from the oldest of the first sex."""
-    return jnp.matmul(data.own.class_steps, fixed[steps])[..., None] if steps in fixed else 0.0
+    return (data.own.class_steps @ fixed[steps])[..., None] if steps in fixed else 0.0
 
 
 def _drift(fixed: Named, effects: Effects, data: Data) -> Rate:
@@ -104,7 +104,7 @@ def _class_effects(fixed: Named, yearly: Named, data: Data) -> Rate | float:
     """The class's own u(t)."""
     if "c_class" not in yearly:
         return 0.0
-    return jnp.matmul(data.own.varying * fixed["sd_c_class"], yearly["c_class"])
+    return (data.own.varying * fixed["sd_c_class"]) @ yearly["c_class"]
 
 
 def _pressure(fixed: Named, yearly: Named, data: Data) -> Rate:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.design import build_design
@@ -57,19 +57,19 @@ _SEX_RATIO = Prior(0.0, 0.25, heavy_tailed=True)
 
 class StateSpaceData(NamedTuple):
     counts: HarvestCounts
-    relative_log_effort: Float[Array | np.ndarray, "*region sex year"]  # about its mean
-    middle: Bool[Array | np.ndarray, "*region year"]  # marks the middle year
+    relative_log_effort: Float[np.ndarray, "*region sex year"]  # about its mean
+    middle: Bool[np.ndarray, "*region year"]  # marks the middle year
     # Which differences between classes make up each class.
-    class_steps: Float[Array | np.ndarray, "*region sex age step"]
-    breeds: Float[Array | np.ndarray, "*region sex"]  # one for the sexes whose older animals breed
-    recruitment_design: Float[Array | np.ndarray, "*region year covariate"]
+    class_steps: Float[np.ndarray, "*region sex age step"]
+    breeds: Float[np.ndarray, "*region sex"]  # one for the sexes whose older animals breed
+    recruitment_design: Float[np.ndarray, "*region year covariate"]
     # The classes that each drift moves, and each effect of a single year.
-    drifting: Float[Array | np.ndarray, "*region sex #age walk"]
-    varying: Float[Array | np.ndarray, "*region sex #age effect"]
-    log_permits: Float[Array | np.ndarray, "*region hunt sex age year"] | None  # about their mean
+    drifting: Float[np.ndarray, "*region sex #age walk"]
+    varying: Float[np.ndarray, "*region sex #age effect"]
+    log_permits: Float[np.ndarray, "*region hunt sex age year"] | None  # about their mean
     # Without ages: the sexes whose harvest is a known removal, and about how many there are.
-    known_removal: Bool[Array | np.ndarray, "*region sex"] | None = None
-    usual_animals: Float[Array | np.ndarray, "*region sex"] | None = None
+    known_removal: Bool[np.ndarray, "*region sex"] | None = None
+    usual_animals: Float[np.ndarray, "*region sex"] | None = None
 
 
 class _Step(NamedTuple):
