@@ -27,8 +27,6 @@ from spr.reconstruction.sources.base import Term
 
 Followed = Float[Array, "sex followed year"]
 Adults = Float[Array, "sex year"]
-# A cohort's harvest at each followed age, and then that of the adults in the year it joins them.
-AlongCohorts = Float[Array, "sex age cohort"]
 
 
 class Lifetimes(NamedTuple):
@@ -158,6 +156,23 @@ def pad_cohorts(frame: Frame) -> CohortData:
     )
 
 
+class _AlongCohorts(NamedTuple):
+    """A value for each harvest of a cohort. Joined in one array, they are slower to fit."""
+
+    followed: Float[Array, "sex followed cohort"]
+    adults: Float[Array, "sex cohort"]  # in the year in which the cohort joins them
+
+    def total(self) -> Float[Array, "sex cohort"]:
+        return self.followed.sum(axis=1) + self.adults
+
+    def times(self, factor: Float[Array, "sex cohort"]) -> "_AlongCohorts":
+        return _AlongCohorts(self.followed * factor[:, None], self.adults * factor)
+
+    def by_class(self, plan: Plan) -> Float[Array, "sex age year"]:
+        adults = delayed(self.adults[:, : plan.years]) if plan.pooled else None
+        return all_ages(by_year(self.followed), adults)
+
+
 def age_at_harvest(
     plan: Plan,
     followed: Followed,
@@ -168,12 +183,14 @@ def age_at_harvest(
     """Each cohort's counts are multinomial about its expected harvests, given their total."""
     counts = _along_cohorts(plan, data.aged[:, : plan.followed], advanced(data.aged[:, -1]), data)
     expected = _expected_harvests(plan, followed, next_adults, rates, data)
-    total = counts.sum(axis=1, keepdims=True)
+    total = counts.total()
 
-    share = _shares(expected, where=total > 0)  # equation 3
-    multinomial = data.own.log_ways + times_log(counts, share).sum()
+    shares = expected.times(1 / jnp.where(total > 0, expected.total(), 1.0))  # equation 3
+    of_followed = times_log(counts.followed, shares.followed).sum()
+    of_adults = times_log(counts.adults, shares.adults).sum()
+    multinomial = of_followed + of_adults + data.own.log_ways
 
-    share, mean = _by_class(plan, share), _by_class(plan, share * total)
+    share, mean = shares.by_class(plan), shares.times(total).by_class(plan)
     present = (mean > 0) & (share < 1 - 1e-12)
     return Term(multinomial, present, data.aged, mean, mean * (1 - share))
 
@@ -213,7 +230,7 @@ def _expected_harvests(
     next_adults: Adults | None,
     rates: Rates,
     data: PaddedData[CohortData],
-) -> AlongCohorts:
+) -> _AlongCohorts:
     """J * p at each followed age, and carried * p_next among the adults."""
     ages = slice(plan.followed)
     if plan.scales_up_harvest and plan.followed == 1:
@@ -226,12 +243,7 @@ def _expected_harvests(
     if data.spring_removals is None and data.fall_removals is None:
         return expected
     # Removals can exceed a cohort, and then no harvest from it is possible.
-    return jnp.where(expected > 0, expected, 0.0)
-
-
-def _shares(expected: AlongCohorts, where: Bool[Array, "sex 1 cohort"]) -> AlongCohorts:
-    """Each age's share of its cohort. Elsewhere the values are only kept finite."""
-    return expected * (1 / jnp.where(where, expected.sum(axis=1, keepdims=True), 1.0))
+    return _AlongCohorts(*(jnp.where(part > 0, part, 0.0) for part in expected))
 
 
 def _along_cohorts(
@@ -239,16 +251,10 @@ def _along_cohorts(
     followed: Float[Array | np.ndarray, "sex followed year"],
     next_adults: Float[Array | np.ndarray, "sex year"] | None,
     data: PaddedData[CohortData],
-) -> AlongCohorts:
+) -> _AlongCohorts:
     """The adults count only in the years that are `linked` to the cohort that joined them."""
     cells = by_cohort(jnp.asarray(followed))
     if not plan.pooled or next_adults is None:
-        return cells
-    joined = jnp.where(advanced(data.own.linked), next_adults, 0.0)
-    return jnp.concatenate([cells, pad_last(joined, 0, plan.followed - 1)[:, None]], axis=1)
-
-
-def _by_class(plan: Plan, cells: AlongCohorts) -> Float[Array, "sex age year"]:
-    """The inverse of `_along_cohorts`."""
-    adults = delayed(cells[:, -1, : plan.years]) if plan.pooled else None
-    return all_ages(by_year(cells[:, : plan.followed]), adults)
+        return _AlongCohorts(cells, jnp.zeros_like(cells[:, 0]))
+    adults = jnp.where(advanced(data.own.linked), next_adults, 0.0)
+    return _AlongCohorts(cells, pad_last(adults, 0, plan.followed - 1))
