@@ -67,6 +67,7 @@ nav:
       - data/reading.md
   - Each year:
       - how-to/check-files.md
+      - how-to/fit.md
       - how-to/many-regions.md
       - how-to/checking.md
       - how-to/advice.md

@@ -103,7 +103,7 @@ def test_deer():
     does = pd.read_csv("synthetic_collars.csv").query("unit == 'Ridge' and sex == 'doe'")
     usual = -np.expm1(-runpy.run_path("generate.py")["HAZARD"][0, -1])
     page.says(
-        "The true herds were {:,}, {:,} and {:,}".format(*last["abundance"]),
+        "the true herds were {:,}, {:,} and {:,}".format(*last["abundance"]),
         f"shot {does['harvested'].sum() / does['at_risk'].sum():.0%} of Ridge's collared does",
         f"a usual rate of {usual:.0%}",
         f"average {1 - (ridge['estimate'] / ridge['abundance']).mean():.0%} too low",
