@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 import spr
 from spr._core.settings import Settings
 from spr.policy.largest import largest, read_search
-from spr.policy.models.reconstructed import Start
+from spr.policy.models.reconstructed.model import Start
 from spr.reconstruction.dynamics.yearly_step import one_year_older
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.regions import estimate
@@ -76,7 +76,7 @@ def filled(quota, alive, rate):
 
 
 def lowest(truth, row, population, control, value, rng):
-    """The fewest animals before any coming hunt, with the years' true luck and this harvest."""
+    """The fewest animals before any coming hunt, with the years' true rates and this harvest."""
     usual, taken, rates, survival = (
         part[row, 0, 0]
         for part in (truth.abundance, truth.harvest, truth.harvest_rate, truth.survival)

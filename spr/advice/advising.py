@@ -10,25 +10,27 @@ import numpy as np
 import pandas as pd
 
 from spr._core.errors import InputError, suggest
-from spr._core.settings import Settings, amended, between
-from spr._core.writing import sha256
-from spr.advice.cautions import Unit, cautions, of_the_rule
-from spr.advice.control import controlled, past_harvest, success_of_permits
-from spr.advice.goals import Wish, Wishes, read_goals, success_rate, target, wish
+from spr._core.settings import Settings, amended, between, rules_of
+from spr._core.writing import PathLike, sha256
+from spr.advice.cautions import assumptions, cautions, of_the_rule
+from spr.advice.control import Unit, unit_of
+from spr.advice.goals import (
+    GoalsLike,
+    Objectives,
+    WrittenTarget,
+    limit_on_change,
+    read_goals,
+    success_rate,
+    target,
+    written_target,
+)
 from spr.advice.result import COLUMNS, Advice
 from spr.advice.rule import Outcomes, Recommendation, Rule, decide
-from spr.policy.models.reconstructed.notes import carried_notes, recruitment_note
+from spr.policy.measures import BAND
 from spr.reconstruction.forecast.random_numbers import RandomNumbers
-from spr.reconstruction.forecast.recruitment import Recruitment, past_abundance
-from spr.reconstruction.forecast.runs import Forecast
 from spr.reconstruction.results.result import Fit, Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
-from spr.reconstruction.study.assemble import StudyTables, assemble
 from spr.reconstruction.study.boundaries import MapLike, read_map
-from spr.reconstruction.views.units import RECENT_YEARS
-
-PathLike = str | os.PathLike[str]
-_BAND = {"lower": 0.025, "median": 0.5, "upper": 0.975}
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def advise(
     fit: Reconstruction | PathLike,
     *,
     goal: float | str | None = None,
-    goals: Any = None,
+    goals: GoalsLike | None = None,
     control: str | None = None,
     years: int = 3,
     floor: float | str | None = None,
@@ -96,71 +98,84 @@ def advise(
         workers, scheduler, checkpoint, progress: For the test, as in `simulate`.
     """
     region = None if region is None else str(region)
-    given = {"control": control, "region": region, "quota": quota, "years": years, "risk": risk}
-    given |= {"runs": runs, "seed": seed, "test": test}
-    given |= {"test_years": test_years, "replicates": replicates}
-    options = amended(_Options(), Settings({k: v for k, v in given.items() if v is not None}))
-    change = None if max_change is None else _share(max_change)
-    usual = Wishes(
-        wish(goal, "goal") or Wish("" if goals is not None else "hold", "goal"),
-        wish(floor, "floor"),
+    given = {k: v for k, v in locals().items() if k in rules_of(_Options) and v is not None}
+    options = amended(_Options(), Settings(given))
+    change = None if max_change is None else limit_on_change(max_change)
+    usual = Objectives(
+        written_target(goal, "goal") or WrittenTarget("" if goals is not None else "hold", "goal"),
+        written_target(floor, "floor"),
         None if success is None else success_rate(success),
     )
     result, sources = _open(fit)
     regions, notes = [one.region for one in result.fits], list[str]()
-    wishes = dict.fromkeys(regions, usual)
+    objectives = dict.fromkeys(regions, usual)
     if goals is not None:
         listed, table = read_goals(goals, regions, usual)
-        wishes, notes = wishes | listed, list(table.notes)
+        objectives, notes = objectives | listed, list(table.notes)
         sources += ({"table": "goals", "file": table.file, "sha256": table.sha256},)
-    if risk is not None and not any(own.floor for own in wishes.values()):
+    if risk is not None and not any(own.floor for own in objectives.values()):
         raise InputError("risk is the chance of falling under a floor, so give --floor too.")
-    if options.test and any(own.quota is not None for own in wishes.values()):
+    if options.test and any(own.quota is not None for own in objectives.values()):
         raise InputError("a given quota cannot be tested. Leave out the goals' given_quota.")
     if map is not None:
         result = replace(result, _outlines=read_map(map, regions))
     fits = _chosen(result, options)
 
-    units = {one.region: _unit(result, one, options) for one in fits if one.trusted}
-    rules = {name: _rule(unit.fit, wishes[name], options, change) for name, unit in units.items()}
+    units = {
+        one.region: unit_of(
+            result, one, options.control, options.years, RandomNumbers(options.seed, options.runs)
+        )
+        for one in fits
+        if one.trusted
+    }
+    rules = {
+        name: _rule(unit.fit, objectives[name], options, change) for name, unit in units.items()
+    }
     rows, courses, warnings = [], list[tuple](), {}
     for one in fits:
         if (unit := units.get(one.region)) is None:
-            rows.append({"region": one.region, "status": _without_advice(one)})
+            status = "not_trusted" if one.converged else "no_estimate"
+            rows.append({"region": one.region, "status": status})
             continue
         outcomes, rule = Outcomes(unit.forecast, unit.control.group), rules[one.region]
-        quota = wishes[one.region].quota if options.quota is None else options.quota
-        decision = _decision(unit, outcomes, rule, quota)
-        rows.append(_row(unit, outcomes, rule, decision, wishes[one.region].success))
+        quota = objectives[one.region].quota if options.quota is None else options.quota
+        decision = decide(outcomes, rule, unit.harvest[-1])
+        if quota is not None:
+            decision = decision._replace(quota=round(quota), status="given")
+        rows.append(_row(unit, outcomes, rule, decision, objectives[one.region].success))
         courses += _courses(unit, outcomes, decision.quota)
         doubts = of_the_rule(unit, outcomes, rule, decision)
         warnings[one.region] = (*doubts, *cautions(unit, result, decision.quota))
-        notes += _notes(unit, rule, wishes[one.region])
+        notes += assumptions(unit, rule, objectives[one.region])
 
-    tested = None
+    tested = pd.DataFrame()
     if options.test:
         from spr.advice.closed_loop import Test, run_test
 
         trial = Test(options.test_years, options.replicates, options.seed)
-        running: dict[str, Any] = {
-            "workers": workers,
-            "scheduler": scheduler,
-            "checkpoint": checkpoint,
-        }
-        tested = run_test(result, units, rules, trial, progress=progress, **running)
+        tested = run_test(
+            result,
+            units,
+            rules,
+            trial,
+            workers=workers,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
     if any(row.get("quota") and row["tags"] is None for row in rows):
         notes.append("For the tags to sell, give --success: the animals taken for each tag.")
     table_of_advice = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
     return Advice(
         advice=table_of_advice.assign(region=pd.Series([f.region for f in fits], dtype=object)),
-        course=pd.DataFrame(courses, columns=["region", "harvest", "year", *_BAND]),
+        course=pd.DataFrame(courses, columns=["region", "harvest", "year", *BAND]),
         fit=result,
         warnings=warnings,
         notes=tuple(dict.fromkeys(notes)),
         settings=_settings(options, change, floors=any(rule.floor for rule in rules.values()))
         | {"goal": goal, "floor": floor, "success": usual.success},
         sources=sources,
-        test=pd.DataFrame() if tested is None else tested,
+        test=tested,
     )
 
 
@@ -170,18 +185,9 @@ def _settings(options: _Options, max_change: float | None, *, floors: bool) -> d
     return vars(options) | {"max_change": max_change} | dict.fromkeys(idle)
 
 
-def _share(value: float | str) -> float:
-    text = str(value).strip()
-    try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        share = math.nan
-    if not 0 < share <= (10 if text.endswith("%") else 1):
-        raise InputError(f"max_change must be a share above 0, as 30% or 0.3; it is '{text}'.")
-    return share
-
-
-def _open(fit: Any) -> tuple[Reconstruction, tuple[dict[str, Any], ...]]:
+def _open(
+    fit: Reconstruction | PathLike,
+) -> tuple[Reconstruction, tuple[dict[str, str | None], ...]]:
     if isinstance(fit, Reconstruction):
         return fit, ()
     if not isinstance(fit, str | os.PathLike):
@@ -204,54 +210,18 @@ def _chosen(result: Reconstruction, options: _Options) -> tuple[Fit, ...]:
     return fits
 
 
-def _without_advice(fit: Fit) -> str:
-    return "not_trusted" if fit.converged else "no_estimate"
-
-
-def _unit(result: Reconstruction, fit: Fit, options: _Options) -> Unit:
-    model = result.regional_models.get(fit.region or "", result.model)
-    tables = {n: t for n, t in result.tables.items() if n in ("harvest", "permits")}
-    data = assemble(StudyTables(tables, result.ages), model, [fit.region])
-    numbers = RandomNumbers(options.seed, options.runs)
-    draws = numbers.draws(fit)
-    recruitment = Recruitment.of(draws, past_abundance(fit.abundance_by_age, draws))
-    control = controlled(options.control, data, model, draws)
-    harvest = past_harvest(data, control)[0] / _reported(fit, data.years)
-    forecast = Forecast.of(draws, recruitment, numbers, options.years)
-    # In a joint fit, a region has estimates for years beyond its own harvest.
-    harvest = pd.Series(harvest, data.years).reindex(range(data.years[0], draws.year + 1))
-    return Unit(fit, model, data, control, forecast, harvest.to_numpy())
-
-
-def _reported(fit: Fit, years: np.ndarray) -> np.ndarray:
-    """The share of the harvest that was reported in each year."""
-    rows = fit.sampling[fit.sampling["rate"] == "reported"]
-    return rows.groupby("year")["estimate"].mean().reindex(years).fillna(1.0).to_numpy()
-
-
-def _rule(fit: Fit, wishes: Wishes, options: _Options, max_change: float | None) -> Rule:
-    goal = target(wishes.goal, fit)
-    floor = wishes.floor and target(wishes.floor, fit, goal)
+def _rule(fit: Fit, objectives: Objectives, options: _Options, max_change: float | None) -> Rule:
+    goal = target(objectives.goal, fit)
+    floor = objectives.floor and target(objectives.floor, fit, goal)
     return Rule(goal, options.years, floor, options.risk, max_change)
-
-
-def _decision(unit: Unit, outcomes: Outcomes, rule: Rule, given: float | None) -> Recommendation:
-    decision = decide(outcomes, rule, unit.harvest[-1])
-    return decision if given is None else decision._replace(quota=round(given), status="given")
-
-
-def _recent(unit: Unit) -> float:
-    recent = unit.harvest[-RECENT_YEARS:]
-    return float(np.nanmean(recent)) if np.isfinite(recent).any() else math.nan
 
 
 def _row(
     unit: Unit, outcomes: Outcomes, rule: Rule, decision: Recommendation, success: float | None
 ) -> dict[str, Any]:
     fit, first = unit.fit, unit.forecast.draws.year + 1
-    if success is None and (recorded := success_of_permits(unit.data, unit.control, RECENT_YEARS)):
-        success = recorded / _reported(fit, unit.data.years)[-RECENT_YEARS:].mean()
-    lower, median, upper = np.quantile(outcomes.counts(decision.quota)[-1], [*_BAND.values()])
+    success = unit.success if success is None else success
+    lower, median, upper = np.quantile(outcomes.counts(decision.quota)[-1], [*BAND.values()])
     row = {
         "region": fit.region,
         "year": first,
@@ -259,7 +229,7 @@ def _row(
         "quota": decision.quota,
         "tags": round(decision.quota / success) if success else None,
         "success": success,
-        "recent_harvest": _recent(unit),
+        "recent_harvest": unit.recent_harvest,
         "last_harvest": unit.harvest[-1],
         "status": decision.status,
         "quota_for_goal": decision.for_goal,
@@ -282,45 +252,7 @@ def _row(
 
 def _courses(unit: Unit, outcomes: Outcomes, quota: float) -> Iterator[tuple]:
     first = unit.forecast.draws.year + 1
-    for name, harvest in (("quota", quota), ("recent", _recent(unit))):
+    for name, harvest in (("quota", quota), ("recent", unit.recent_harvest)):
         if not math.isnan(harvest):
-            bands = np.quantile(outcomes.counts(harvest), [*_BAND.values()], axis=1).T
+            bands = np.quantile(outcomes.counts(harvest), [*BAND.values()], axis=1).T
             yield from ((unit.fit.region, name, first + n, *band) for n, band in enumerate(bands))
-
-
-def _notes(unit: Unit, rule: Rule, wishes: Wishes) -> Iterator[str]:
-    draws = unit.forecast.draws
-    yield (
-        "A quota is a number of animals killed, unreported ones included. Goals and floors are "
-        "for all the animals of the fit, counted before the hunt."
-    )
-    if not unit.control.members(len(draws.hunts)).all():
-        yield f"Animals outside the quota are hunted as hard as they were in {draws.year}."
-    yield recruitment_note(draws, unit.forecast.recruitment)
-    yield from carried_notes(unit.fit, draws)
-    if draws.sexes == (None,):
-        yield (
-            "The harvest gives no sex, so its animals are taken to include the mothers. If they "
-            "are males, say so in a sex column and fit again."
-        )
-    if draws.spring_removals.any() or draws.fall_removals.any():
-        yield f"Known removals go on as in {draws.year}, and are no part of the quota."
-    if any(
-        level and level.year == draws.year and str(draws.year) not in written.text
-        for level, written in ((rule.goal, wishes.goal), (rule.floor, wishes.floor))
-        if written
-    ):
-        yield (
-            f"A share without a year is one of {draws.year}. Next year, name that year, as in "
-            f"'100% of {draws.year}'. Otherwise the goal and floor move with the herd, and follow "
-            "it down."
-        )
-    if rule.floor and rule.floor.year is not None:
-        yield (
-            "A floor that is a share is one of the true number, whatever that was. The plot's band "
-            "also holds the doubt about that number, so it may cross the floor where risk is low."
-        )
-    if rule.max_change is not None and not unit.harvest[-1] > 0:
-        yield "The limit on change does not apply where last year's harvest was none or not known."
-    if (unit.fit.sampling["rate"] == "reported").any():
-        yield "The recent harvest includes the fit's estimate of the animals that went unreported."

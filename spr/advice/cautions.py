@@ -1,20 +1,16 @@
-"""Reasons to doubt one region's quota, beyond those to doubt its fit."""
+"""What one region's quota takes for granted, and reasons to doubt it beyond those of its fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
 
-from spr.advice.control import Controlled
+from spr.advice.control import Unit
+from spr.advice.goals import Objectives
 from spr.advice.rule import Outcomes, Recommendation, Rule
-from spr.policy.models.reconstructed.notes import fit_cautions
+from spr.policy.models.reconstructed.notes import carried_notes, fit_cautions, recruitment_note
 from spr.reconstruction.data.managed import sets_females_apart
-from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.one_class import known_removals
-from spr.reconstruction.forecast.runs import Forecast
-from spr.reconstruction.model import Model
-from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.results.result import Reconstruction
 
 _TRIED_YEARS = 10
 # A quota is far from what was tried if it is this factor above the most, or under half the least.
@@ -27,24 +23,12 @@ _NOISY = 0.1  # a share of the quota
 _LEVEL_TABLES = ("telemetry", "abundance", "harvest_rate", "bands")
 
 
-@dataclass(frozen=True, eq=False)
-class Unit:
-    """All that the advice for one region draws on. `harvest` is the controlled group's."""
-
-    fit: Fit
-    model: Model
-    data: Observations
-    control: Controlled
-    forecast: Forecast
-    harvest: Float[np.ndarray, " year"]
-
-
 def of_the_rule(
     unit: Unit, outcomes: Outcomes, rule: Rule, decision: Recommendation
 ) -> Iterator[str]:
     """Where the quota may not do what the managers meant."""
     goal, fit = rule.goal.animals(unit.fit), unit.fit
-    share = float(np.median(outcomes.counts(decision.quota)[-1] / outcomes.level(rule.goal)))
+    share = float(np.median(outcomes.counts(decision.quota)[-1] / outcomes.animals(rule.goal)))
     if decision.quota > decision.for_goal and share < _FAR_SHORT:
         remedy = "" if decision.status == "given" else " Widen --max-change, or set a --floor."
         yield (
@@ -161,3 +145,41 @@ def _stale(unit: Unit, result: Reconstruction) -> Iterator[str]:
             "years before the last harvest. Since then a slow change in the herd can have passed "
             f"for one in its hunters. {remedy}"
         )
+
+
+def assumptions(unit: Unit, rule: Rule, objectives: Objectives) -> Iterator[str]:
+    draws = unit.forecast.draws
+    yield (
+        "A quota is a number of animals killed, unreported ones included. Goals and floors are "
+        "for all the animals of the fit, counted before the hunt."
+    )
+    if not unit.control.members(len(draws.hunts)).all():
+        yield f"Animals outside the quota are hunted as hard as they were in {draws.year}."
+    yield recruitment_note(draws, unit.forecast.recruitment)
+    yield from carried_notes(unit.fit, draws)
+    if draws.sexes == (None,):
+        yield (
+            "The harvest gives no sex, so its animals are taken to include the mothers. If they "
+            "are males, say so in a sex column and fit again."
+        )
+    if draws.spring_removals.any() or draws.fall_removals.any():
+        yield f"Known removals go on as in {draws.year}, and are no part of the quota."
+    if any(
+        target and target.year == draws.year and str(draws.year) not in written.text
+        for target, written in ((rule.goal, objectives.goal), (rule.floor, objectives.floor))
+        if written
+    ):
+        yield (
+            f"A share without a year is one of {draws.year}. Next year, name that year, as in "
+            f"'100% of {draws.year}'. Otherwise the goal and floor move with the herd, and follow "
+            "it down."
+        )
+    if rule.floor and rule.floor.year is not None:
+        yield (
+            "A floor that is a share is one of the true number, whatever that was. The plot's band "
+            "also holds the doubt about that number, so it may cross the floor where risk is low."
+        )
+    if rule.max_change is not None and not unit.harvest[-1] > 0:
+        yield "The limit on change does not apply where last year's harvest was none or not known."
+    if (unit.fit.sampling["rate"] == "reported").any():
+        yield "The recent harvest includes the fit's estimate of the animals that went unreported."

@@ -4,12 +4,11 @@ This is a management strategy evaluation (Punt et al. 2016). True populations ar
 user's fit. Each year they are monitored, refitted and given a quota, which is taken with an error.
 """
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -19,23 +18,22 @@ from spr._core.errors import InputError
 from spr._core.fingerprint import source_digest
 from spr._core.jsonable import plain
 from spr._core.runtime import float64
-from spr.advice.cautions import Unit
-from spr.advice.control import Controlled
+from spr._core.writing import PathLike
+from spr.advice.control import Controlled, Unit
 from spr.advice.records import SimulatedRecords
 from spr.advice.refits import Assessor, digest
+from spr.advice.result import ALL_DEPARTURES
 from spr.advice.rule import ByRun, Outcomes, Rule
 from spr.advice.truth import DEPARTURES, DrawnPopulations, Hunted
 from spr.parallel import Checkpoint, default_workers, run_chunks, split
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.forecast.random_numbers import Correlations, RandomNumbers
-from spr.reconstruction.forecast.runs import Forecast
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.study.assemble import StudyTables, assemble, region_names
 from spr.reconstruction.views.units import RECENT_YEARS
 
 STRATEGIES = ("advice", "recent harvest", "knowing the truth")
-ALL = "All"
 NEAR, FIRST_JUDGED, FLOOR_WITHOUT_ONE = 0.2, 5, 0.65
 IMPLEMENTATION_CV = 0.1
 REPEATED_YEARS = 10
@@ -124,7 +122,7 @@ def run_chunk(chunk: LoopChunk) -> dict[str, np.ndarray]:
     rows = [chunk.data.take([place]) for place in range(len(chunk.data))]
     assessor = Assessor(rows, chunk.model, chunk.controls, chunk.rules, test.years, count)
     departures = _departures(chunk.replicates)
-    advised, records, levels = [], [], []
+    advised, records, targets = [], [], []
     found: dict[str, ByRun] = {}
     for place, (control, rule) in enumerate(zip(chunk.controls, chunk.rules, strict=True)):
         name = str(chunk.data.regions and chunk.data.regions[place])
@@ -135,24 +133,24 @@ def run_chunk(chunk: LoopChunk) -> dict[str, np.ndarray]:
         if forecast is None:
             raise InputError("the test could not repeat the fit. Fit the study again.")
         errors = implementation_errors(numbers.own("implementation"), count, test.years)
-        course, kept, informed = (
-            Course(_drawn(forecast, control, departures, numbers), control, errors)
+        herds = [
+            DrawnPopulations(forecast, control.group, departures, numbers.own("harvest"))
             for _ in STRATEGIES
-        )
+        ]
+        course, kept, informed = (Course(own, control, errors) for own in herds)
         harvest = assessor.harvest[place]
         recent = np.nan_to_num(np.nanmean(harvest[:, -RECENT_YEARS:], axis=1))
         for year in range(test.years):
             kept.take(recent)
-            assert isinstance(known := informed.populations, DrawnPopulations)
             last = informed.harvests[-1] if year else harvest[:, -1]
-            informed.take(known.informed_quota(rule, last))
+            informed.take(herds[-1].informed_quota(rule, last))
 
         outcomes = Outcomes(forecast, control.group)
-        goal = outcomes.level(rule.goal)
-        floor = outcomes.level(rule.floor) if rule.floor else FLOOR_WITHOUT_ONE * goal
-        levels.append((goal, floor, recent))
-        found |= _named(place, STRATEGIES[1], kept.scores(*levels[-1]))
-        found |= _named(place, STRATEGIES[2], informed.scores(*levels[-1]))
+        goal = outcomes.animals(rule.goal)
+        floor = outcomes.animals(rule.floor) if rule.floor else FLOOR_WITHOUT_ONE * goal
+        targets.append((goal, floor, recent))
+        found |= _named(place, STRATEGIES[1], kept.scores(*targets[-1]))
+        found |= _named(place, STRATEGIES[2], informed.scores(*targets[-1]))
         advised.append(course)
         records.append(
             SimulatedRecords(
@@ -167,7 +165,7 @@ def run_chunk(chunk: LoopChunk) -> dict[str, np.ndarray]:
         )
     failed = follow_advice(assessor, advised, records, test.years)
     for place, course in enumerate(advised):
-        scores = course.scores(*levels[place]) | {"failed_fits": failed[place]}
+        scores = course.scores(*targets[place]) | {"failed_fits": failed[place]}
         found |= _named(place, STRATEGIES[0], scores)
     return found
 
@@ -175,12 +173,6 @@ def run_chunk(chunk: LoopChunk) -> dict[str, np.ndarray]:
 def _departures(replicates: range) -> np.ndarray:
     """The replicates take the departures in turn."""
     return np.array(list(DEPARTURES))[np.array(replicates) % len(DEPARTURES)]
-
-
-def _drawn(
-    forecast: Forecast, control: Controlled, departures: np.ndarray, numbers: RandomNumbers
-) -> DrawnPopulations:
-    return DrawnPopulations(forecast, control.group, departures, numbers.own("harvest"))
 
 
 def _named(place: int, strategy: str, scores: Mapping[str, ByRun]) -> dict[str, ByRun]:
@@ -193,9 +185,9 @@ def run_test(
     rules: Mapping[str | None, Rule],
     test: Test,
     *,
-    workers: Any,
-    scheduler: Any,
-    checkpoint: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    checkpoint: PathLike | None,
     progress: bool,
 ) -> pd.DataFrame:
     """A row for each region, strategy and departure."""
@@ -231,7 +223,7 @@ def run_test(
         checkpoint=kept or None,
         progress="Following the advice" if progress else None,
     )
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, str | float | None]] = []
     with closing(results):
         for names in sets:
             parts = [next(results) for _ in spans]
@@ -242,22 +234,22 @@ def run_test(
 
 def _summaries(
     names: Sequence[str | None], scores: Mapping[str, ByRun], replicates: int
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, str | float | None]]:
     departures = _departures(range(replicates))
     for place, region in enumerate(names):
-        for departure in (ALL, *DEPARTURES):
-            chosen = (departures == departure) | (departure == ALL)
+        for departure in (ALL_DEPARTURES, *DEPARTURES):
+            chosen = (departures == departure) | (departure == ALL_DEPARTURES)
             for strategy in STRATEGIES:
                 prefix = f"{place}:{strategy}:"
                 own = {k.removeprefix(prefix): v for k, v in scores.items() if k.startswith(prefix)}
                 labels = {"region": region, "departure": departure, "strategy": strategy}
-                yield labels | summarized({name: values[chosen] for name, values in own.items()})
+                yield {**labels, **summarized({name: x[chosen] for name, x in own.items()})}
 
 
-def summarized(scores: Mapping[str, ByRun]) -> dict[str, Any]:
+def summarized(scores: Mapping[str, ByRun]) -> dict[str, float]:
     """The mean of each measure over the replicates, and its Monte Carlo error."""
     count = len(scores["yield"])
-    row: dict[str, Any] = {"replicates": count}
+    row: dict[str, float] = {"replicates": count}
     for name, values in scores.items():
         row[name] = values.mean()
         row[f"{name}_se"] = values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan

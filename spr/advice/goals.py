@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from spr.reconstruction.results.result import Fit
 from spr.tables import ReadOptions, Source, read_table
 from spr.tables.inputs.areas import unit_named
 from spr.tables.inputs.keys import Coverage, refuse_repeats
+from spr.tables.reading.options import TableLike
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import listing
 
+GoalsLike: TypeAlias = TableLike | Mapping[str, float | str]
 _NUMBER = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?|\.\d+)"
 _FORMS = "hold, +10%, 'down 10%', 12000, '90% of 2019' or '12 per km2'"
 _LEAST_SUCCESS = 0.01
@@ -49,7 +51,7 @@ class Target(NamedTuple):
         return self.value * float(fit.abundance.set_index("year")["estimate"][self.year])
 
 
-class Wish(NamedTuple):
+class WrittenTarget(NamedTuple):
     """A goal or floor as it was written, and where: an error then names that place."""
 
     text: str
@@ -57,33 +59,33 @@ class Wish(NamedTuple):
     file: str | None = None
     row: int | None = None
 
+    def checked(self) -> "WrittenTarget":
+        _parse(self)
+        return self
+
     def error(self, cause: str) -> InputError:
         column = self.name if self.file else None
         return InputError(f"the {self.name} '{self.text}' {cause}", self.file, self.row, column)
 
 
-class Wishes(NamedTuple):
+class Objectives(NamedTuple):
     """What the managers of one region want."""
 
-    goal: Wish
-    floor: Wish | None
+    goal: WrittenTarget
+    floor: WrittenTarget | None
     success: float | None
     quota: float | None = None  # in place of the one that the goal would give
 
 
-def wish(value: Any, name: str) -> Wish | None:
+def written_target(value: float | str | None, name: str) -> WrittenTarget | None:
     """From an argument. Its form is checked at once, before any region is known."""
     if value is None:
         return None
-    return _checked(Wish(f"{value:.15g}" if isinstance(value, float) else str(value), name))
+    text = f"{value:.15g}" if isinstance(value, float) else str(value)
+    return WrittenTarget(text, name).checked()
 
 
-def _checked(written: Wish) -> Wish:
-    _parse(written)
-    return written
-
-
-def _parse(written: Wish) -> tuple[float, str]:
+def _parse(written: WrittenTarget) -> tuple[float, str]:
     """The number, and what it is of: '' for animals, 'last', 'goal', a year or a unit of area."""
     text = " ".join(written.text.lower().replace("\u2212", "-").split())
     text = re.sub(r"^(up|down) ", lambda word: "+" if word[1] == "up" else "-", text)
@@ -112,7 +114,7 @@ def _parse(written: Wish) -> tuple[float, str]:
     return value, of.removeprefix("the ")
 
 
-def target(written: Wish, fit: Fit, goal: Target | None = None) -> Target:
+def target(written: WrittenTarget, fit: Fit, goal: Target | None = None) -> Target:
     """What a goal or a floor means for one region's fit."""
     (value, of), known = _parse(written), fit.abundance.dropna(subset="estimate")
     where, last = f" in {fit.region}" if fit.region else "", known.iloc[-1]
@@ -136,7 +138,7 @@ def target(written: Wish, fit: Fit, goal: Target | None = None) -> Target:
     return found
 
 
-def _area(written: Wish, fit: Fit, unit: str) -> float:
+def _area(written: WrittenTarget, fit: Fit, unit: str) -> float:
     """The region's area in the unit of a density."""
     if fit.density.empty:
         raise written.error("is a density, which needs areas. Give --areas to `spr fit`.")
@@ -146,24 +148,35 @@ def _area(written: Wish, fit: Fit, unit: str) -> float:
     return area * _SQUARE_KILOMETRES[own] / _SQUARE_KILOMETRES[unit]
 
 
-def success_rate(value: Any) -> float:
-    """Animals taken for each tag, from 0.4 or '40%'."""
-    text = str(value).strip()
+def _share(text: str) -> float:
+    """From 0.4 or 40%; NaN for anything else."""
     try:
-        rate = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
-        rate = math.nan
-    if not _LEAST_SUCCESS <= rate <= 1:
+        return math.nan
+
+
+def success_rate(value: float | str) -> float:
+    """Animals taken for each tag."""
+    text = str(value).strip()
+    if not _LEAST_SUCCESS <= (rate := _share(text)) <= 1:
         raise InputError(
             f"the success rate must be from 1% to 100%, as 0.4 or 40%; it is '{text}'."
         )
     return rate
 
 
+def limit_on_change(value: float | str) -> float:
+    text = str(value).strip()
+    if not 0 < (share := _share(text)) <= (10 if text.endswith("%") else 1):
+        raise InputError(f"max_change must be a share above 0, as 30% or 0.3; it is '{text}'.")
+    return share
+
+
 def read_goals(
-    goals: Any, regions: Sequence[str | None], usual: Wishes
-) -> tuple[dict[str | None, Wishes], Table]:
-    """Each listed region's wishes, with `usual` for a blank. `goals` is a table or a mapping."""
+    goals: GoalsLike, regions: Sequence[str | None], usual: Objectives
+) -> tuple[dict[str | None, Objectives], Table]:
+    """Each listed region's objectives, with `usual` for a blank."""
     if isinstance(goals, Mapping):
         goals = pd.DataFrame({"region": list(goals), "goal": list(map(str, goals.values()))})
     source = goals if isinstance(goals, Source) else Source(goals)
@@ -174,20 +187,21 @@ def read_goals(
     assert named is not None
     refuse_repeats(table, {"region": named})
 
-    def wishes(column: str | None, name: str) -> list[Wish | None]:
+    def column_of(column: str | None, name: str) -> list[WrittenTarget | None]:
         labels = table.labels(column) if column else [None] * len(table)
         places = zip(labels, table.rows.tolist(), strict=True)
-        return [label and _checked(Wish(label, name, table.file, row)) for label, row in places]
+        return [
+            label and WrittenTarget(label, name, table.file, row).checked() for label, row in places
+        ]
 
-    found = wishes(table.require("goal", "objective", "target"), "goal")
-    floors, rates = wishes(table.find("floor", "minimum"), "floor"), [usual.success] * len(table)
+    found = column_of(table.require("goal", "objective", "target"), "goal")
+    floors, rates = column_of(table.find("floor", "minimum"), "floor"), [usual.success] * len(table)
     if column := table.find("success", *_SUCCESS):
+        in_percent = re.search("%|percent", column.lower())
         for place, label in enumerate(table.labels(column)):
+            sign = "%" if in_percent and "%" not in str(label) else ""
             try:
-                in_percent = "%" * (
-                    bool(re.search("%|percent", column.lower())) and "%" not in str(label)
-                )
-                rates[place] = usual.success if label is None else success_rate(label + in_percent)
+                rates[place] = usual.success if label is None else success_rate(label + sign)
             except InputError as error:
                 raise table.error(error.cause, place, column) from None
     # Not "quota", which in a manager's table is as likely to be last year's.
@@ -202,6 +216,6 @@ def read_goals(
     if lacking and not usual.goal.text:
         raise table.error(f"there is no goal for {listing(lacking)}. Add one, or give --goal.")
     return {
-        name: Wishes(goal or usual.goal, floor or usual.floor, rate, None if np.isnan(n) else n)
+        name: Objectives(goal or usual.goal, floor or usual.floor, rate, None if np.isnan(n) else n)
         for name, (goal, floor, rate, n) in listed.items()
     }, table

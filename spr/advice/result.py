@@ -9,13 +9,15 @@ import pandas as pd
 from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.reconstruction.results.result import Reconstruction
+from spr.reconstruction.views import answer
 from spr.report.result import AnalysisResult
+from spr.tables.reading.table import is_warning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WHOLE = "Int64"
-COLUMNS: dict[str, Any] = {
+COLUMNS: dict[str, type | str] = {
     **{"region": object, "year": _WHOLE, "control": object, "quota": _WHOLE, "tags": _WHOLE},
     **{"success": float, "recent_harvest": float, "last_harvest": float, "status": object},
     **{"quota_for_goal": _WHOLE, "goal": float, "goal_as_given": object, "goal_year": _WHOLE},
@@ -24,6 +26,7 @@ COLUMNS: dict[str, Any] = {
     **{"total_risk": float, "in_reach": object},
 }
 WITHOUT_QUOTA = ("no_estimate", "not_trusted")
+ALL_DEPARTURES = "All"  # in `test`, the rows of every population together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,20 +65,11 @@ class Advice(AnalysisResult):
         """Whether every region has a fit that can be trusted, and so a quota."""
         return not self.advice["status"].isin(WITHOUT_QUOTA).any()
 
-    def summary(self) -> str:
-        from spr.advice.views import describe
-
-        return describe(self)
-
     def plot(self, *, region: str | None = None) -> "Figure":
         """Where one region's quota leads; by default the first region that has one."""
-        from spr.advice.views import plot
-
-        return plot(self, region)
+        return self._views().plot(self, region)
 
     def to_dict(self) -> dict[str, Any]:
-        from spr.advice.wording import all_warnings
-
         rows = plain(self.advice)
         return {
             **{"format": 1, "kind": "advice", "version": __version__, "trusted": self.trusted},
@@ -97,3 +91,10 @@ class Advice(AnalysisResult):
 
     def __repr__(self) -> str:
         return f"Advice({self.advice['quota'].count()} of {len(self.advice)} regions have a quota)"
+
+
+def all_warnings(advice: Advice, region: str | None) -> list[str]:
+    """Every reason to doubt a region's quota: its own, then those of its data and of its fit."""
+    fit = next(fit for fit in advice.fit.fits if fit.region == region)
+    doubts = filter(is_warning, (*advice.notes, *advice.fit.notes))
+    return [*answer.faults(fit), *advice.warnings.get(region, ()), *doubts, *fit.warnings]

@@ -14,8 +14,7 @@ from jaxtyping import Bool, Float
 from scipy.optimize import brentq
 
 from spr.advice.goals import Target
-from spr.policy.models.reconstructed.groups import QUOTA, Control, Group
-from spr.policy.models.reconstructed.hunting import count, planned_rates
+from spr.policy.models.reconstructed.groups import QUOTA, Control, Group, count, planned_rates
 from spr.reconstruction.dynamics.hunting import ByHunt
 from spr.reconstruction.dynamics.yearly_step import ByClass, Stock
 from spr.reconstruction.forecast.runs import Forecast, Runs, at_hunt
@@ -52,14 +51,18 @@ class Recommendation(NamedTuple):
     status: str
     for_goal: float  # the quota before the limit on its change and the floor
     in_reach: bool = True
-    error: float = 0.0  # of `for_goal`, from the chance in the runs
+    error: float = 0.0  # of `for_goal`, from the limited number of runs
 
 
 def rates_for(
-    quota: ByRun | float, group: Group, runs: Runs, present: ByClass, *hazards: ByClass
+    quota: ByRun | float,
+    group: Group,
+    runs: Runs,
+    present: ByClass,
+    hazard: ByClass,
+    if_open: ByClass,
 ) -> ByHunt:
     """What each hunt takes when the group gives up its quota, and the rest meet the last effort."""
-    hazard, if_open = hazards
     control = Control(QUOTA, QUOTA, group)
     return planned_rates(present, hazard, if_open, runs, [control], {QUOTA: quota})
 
@@ -94,7 +97,7 @@ class Outcomes:
         )
         return self.exposed() * max(_MOST_TAKEN, float(np.median(last_rate)))
 
-    def level(self, target: Target) -> ByRun:
+    def animals(self, target: Target) -> ByRun:
         """A goal or floor in each run."""
         draws = self.forecast.draws
         if target.year is None:
@@ -103,7 +106,7 @@ class Outcomes:
 
     def falls(self, quota: float, floor: Target) -> Bool[np.ndarray, " run"]:
         """Whether the herd is under the floor in some year that the quota bears on."""
-        return np.any(self.counts(quota)[1:] < self.level(floor), axis=0)
+        return np.any(self.counts(quota)[1:] < self.animals(floor), axis=0)
 
     def risk(self, quota: float, floor: Target) -> float:
         """The chance of falling under the floor in the runs that stay above it without a quota."""
@@ -114,7 +117,7 @@ class Outcomes:
 
     def total_risk(self, quota: float, floor: Target) -> float:
         """The chance of being under the floor at some count, the next one included."""
-        return float(np.any(self.counts(quota) < self.level(floor), axis=0).mean())
+        return float(np.any(self.counts(quota) < self.animals(floor), axis=0).mean())
 
     def unavoidable_risk(self, floor: Target) -> float:
         """The chance of being under the floor at the next count, or later without any quota."""
@@ -122,7 +125,7 @@ class Outcomes:
 
 
 def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Recommendation:
-    goal, most = outcomes.level(rule.goal), float(np.median(outcomes.most()))
+    goal, most = outcomes.animals(rule.goal), float(np.median(outcomes.most()))
 
     def surplus(quota: float) -> float:
         return float(np.median(outcomes.counts(quota)[-1] / goal)) - 1
@@ -133,7 +136,7 @@ def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Recommendatio
         for_goal, status = most, "out_of_reach"
     else:
         for_goal, status = brentq(surplus, 0.0, most, xtol=_PRECISION * most), "reaches_goal"
-    quota = for_goal = three_digits(for_goal)
+    quota = for_goal = _three_digits(for_goal)
     in_reach, error = status == "reaches_goal", 0.0
     if in_reach and quota:
         # A median's standard error is about 0.93 of the interquartile range over the root of n.
@@ -142,17 +145,15 @@ def decide(outcomes: Outcomes, rule: Rule, last_harvest: float) -> Recommendatio
 
     limited = float(within_change(quota, last_harvest, rule.max_change))
     if limited != quota:
-        quota, status = (
-            float(math.floor(limited) if limited < quota else math.ceil(limited)),
-            ("bound_by_change"),
-        )
+        quota = float(math.floor(limited) if limited < quota else math.ceil(limited))
+        status = "bound_by_change"
     if quota and (floor := rule.floor) and not outcomes.risk(quota, floor) <= rule.risk:
         safe, unsafe = 0.0, quota
         while unsafe - safe > max(0.005 * unsafe, 1):
             middle = float((safe + unsafe) // 2)
             too_much = not outcomes.risk(middle, floor) <= rule.risk
             safe, unsafe = (safe, middle) if too_much else (middle, unsafe)
-        quota, status = three_digits(safe, down=True), "bound_by_floor"
+        quota, status = _three_digits(safe, down=True), "bound_by_floor"
     return Recommendation(quota, status, for_goal, in_reach, error)
 
 
@@ -166,7 +167,7 @@ def within_change(
     return np.where(last_harvest > 0, limited, quota)
 
 
-def three_digits(animals: float, *, down: bool = False) -> float:
+def _three_digits(animals: float, *, down: bool = False) -> float:
     """Whole animals. Further digits would be the error of the runs."""
     step = 10 ** max(math.floor(math.log10(max(animals, 1))) - 2, 0)
     return float((math.floor if down else round)(animals / step) * step)

@@ -9,8 +9,7 @@ from scipy.special import expit, logit
 
 from spr.advice.goals import Target
 from spr.advice.rule import ByRun, Outcomes, Rule, rates_for, within_change
-from spr.policy.models.reconstructed.groups import Group
-from spr.policy.models.reconstructed.hunting import count
+from spr.policy.models.reconstructed.groups import Group, count
 from spr.reconstruction.dynamics.hunting import successive_hunts
 from spr.reconstruction.dynamics.yearly_step import ByClass
 from spr.reconstruction.forecast.runs import Forecast, ProjectedYear, at_hunt, hazards
@@ -40,7 +39,7 @@ class Hunted(NamedTuple):
     effort: Float[np.ndarray, "run hunt sex"]  # as a multiple of that in the fit's last open year
 
 
-def with_departures(forecast: Forecast, departures: np.ndarray) -> Forecast:
+def _with_departures(forecast: Forecast, departures: np.ndarray) -> Forecast:
     """`departures` has the name of each run's."""
     seasons = forecast.seasons
     year = np.arange(len(seasons.survival))[:, None, None, None]
@@ -67,7 +66,7 @@ class DrawnPopulations:
     def __init__(
         self, forecast: Forecast, group: Group, departures: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self.forecast, self.group, self.rng = with_departures(forecast, departures), group, rng
+        self.forecast, self.group, self.rng = _with_departures(forecast, departures), group, rng
         self._wounded = _WOUNDED * (departures == "Wounding loss")
         self.stock, self.year = self.forecast.first_stock(), 1
 
@@ -126,10 +125,10 @@ class DrawnPopulations:
 
 def _reaching(outcomes: Outcomes, target: Target) -> ByRun:
     """Each run's own quota for a target, by bisection."""
-    level, high = outcomes.level(target), outcomes.most()
+    wanted, high = outcomes.animals(target), outcomes.most()
     low = np.zeros_like(high)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        spare = outcomes.follow(middle)[-1] > level
+        spare = outcomes.follow(middle)[-1] > wanted
         low, high = np.where(spare, middle, low), np.where(spare, high, middle)
     return low

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spr._core.writing import safe_names
 from spr.advice import wording
+from spr.advice.result import ALL_DEPARTURES, Advice, all_warnings
 from spr.reconstruction.views import answer, units
 from spr.reconstruction.views import page as reconstruction
 from spr.report.answers import SIGNS, count
@@ -23,11 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from spr.advice.result import Advice
-
 TABLE_NAMES = (units.TABLE_NAME, "advice", "course", "test")
 _PAST_YEARS = 12
-_ALL = "All"
 _MEASURES = {
     "years_near_goal": ("Years near the goal", "{:.0%}"),
     "under_floor": ("Ever under the floor", "{:.0%}"),
@@ -36,7 +34,7 @@ _MEASURES = {
 }
 
 
-def chart(advice: "Advice", row: wording.Row) -> Chart:
+def _chart(advice: Advice, row: wording.Row) -> Chart:
     """The last years, and where the quota and the recent harvest lead."""
     fit = next(fit for fit in advice.fit.fits if fit.region == row["region"])
     past = fit.abundance[fit.abundance["year"] < row["year"]].tail(_PAST_YEARS)
@@ -59,7 +57,7 @@ def chart(advice: "Advice", row: wording.Row) -> Chart:
     return Chart(f"Where the quota leads{where}", series)
 
 
-def plot(advice: "Advice", region: str | None) -> "Figure":
+def plot(advice: Advice, region: str | None) -> "Figure":
     from spr.report.drawing import chart_grid
     from spr.report.style import message_figure
 
@@ -67,11 +65,11 @@ def plot(advice: "Advice", region: str | None) -> "Figure":
     named = {row["region"] or "": row for row in rows}
     row = named[choose("region", region, named)]
     if not wording.has_quota(row):
-        return message_figure("No quota", wording.all_warnings(advice, row["region"])[0])
-    return chart_grid(advice.fit.title, chart(advice, row))
+        return message_figure("No quota", all_warnings(advice, row["region"])[0])
+    return chart_grid(advice.fit.title, _chart(advice, row))
 
 
-def extra(advice: "Advice") -> list[units.Extra]:
+def _extra(advice: Advice) -> list[units.Extra]:
     """The advice's columns in the table of regions."""
     rows = list(filter(wording.has_quota, wording.rows(advice)))
 
@@ -92,7 +90,7 @@ def _about(animals: float) -> str:
     return count(animals, 0.98 * animals, 1.02 * animals)
 
 
-def _explained(advice: "Advice") -> str:
+def _explained(advice: Advice) -> str:
     control = advice.advice["control"].dropna()
     of = f"Recent harvest and quota are of '{control.iloc[0]}'. " if len(control) else ""
     return f"{of}Recent harvest is the mean of the last {units.RECENT_YEARS} years." + (
@@ -100,18 +98,18 @@ def _explained(advice: "Advice") -> str:
     )
 
 
-def add_table(page: Page, advice: "Advice", *, linked: bool, prefix: str = "") -> None:
+def add_table(page: Page, advice: Advice, *, linked: bool, prefix: str = "") -> None:
     verdicts = wording.region_verdicts(advice)
-    units.add_units(page, advice._shown(), extra(advice), verdicts, linked=linked, prefix=prefix)
+    units.add_units(page, advice._shown(), _extra(advice), verdicts, linked=linked, prefix=prefix)
     page.paragraph(_explained(advice))
 
 
-def first_chart(advice: "Advice") -> Chart | None:
+def first_chart(advice: Advice) -> Chart | None:
     (row, *others) = wording.rows(advice)
-    return chart(advice, row) if wording.has_quota(row) and not others else None
+    return _chart(advice, row) if wording.has_quota(row) and not others else None
 
 
-def opening(advice: "Advice", *, whole: bool = False) -> Page:
+def opening(advice: Advice, *, whole: bool = False) -> Page:
     several = len(advice.advice) > 1
     page = reconstruction.new_page(advice._shown(), "Harvest advice")
     page.answer(wording.headline(advice), wording.verdict(advice), first_chart(advice))
@@ -122,7 +120,7 @@ def opening(advice: "Advice", *, whole: bool = False) -> Page:
     return page
 
 
-def page(advice: "Advice", *, opens: bool = True) -> Page:
+def page(advice: Advice, *, opens: bool = True) -> Page:
     """Unless it `opens`, the page leaves the first screen and the fit to a larger report."""
     page, rows = opening(advice, whole=True) if opens else Page(""), wording.rows(advice)
     if not opens:
@@ -142,7 +140,7 @@ def page(advice: "Advice", *, opens: bool = True) -> Page:
     return page
 
 
-def _add_regions(page: Page, advice: "Advice") -> None:
+def _add_regions(page: Page, advice: Advice) -> None:
     rows, judged = wording.rows(advice), wording.region_verdicts(advice)
     page.section("Where each quota leads")
     page.paragraph(
@@ -153,12 +151,12 @@ def _add_regions(page: Page, advice: "Advice") -> None:
         (
             row["region"],
             units.anchor(n),
-            chart(advice, row) if wording.has_quota(row) else "No quota",
+            _chart(advice, row) if wording.has_quota(row) else "No quota",
         )
         for n, row in enumerate(rows)
     )
     page.section("Each region in detail")
-    own = answer.said_of_one(advice._shown(), lambda fit: wording.all_warnings(advice, fit.region))
+    own = answer.said_of_one(advice._shown(), lambda fit: all_warnings(advice, fit.region))
     for place, row in enumerate(rows):
         level, title, _ = judged[row["region"]]
         remark = f"{SIGNS[level]} {title}" * (level != "good")
@@ -166,11 +164,11 @@ def _add_regions(page: Page, advice: "Advice") -> None:
             page.paragraph(" ".join(wording.sentences(row)))
             reconstruction.add_warnings(page, own[row["region"]])
             if wording.has_quota(row):
-                page.pictures([chart(advice, row)])
+                page.pictures([_chart(advice, row)])
                 _add_test(page, advice, row["region"])
 
 
-def _tested(advice: "Advice", region: str | None) -> pd.DataFrame:
+def _tested(advice: Advice, region: str | None) -> pd.DataFrame:
     return advice.test[[own == region for own in advice.test.get("region", ())]]
 
 
@@ -182,8 +180,8 @@ def _test_table(rows: pd.DataFrame, *labels: str) -> pd.DataFrame:
     return table
 
 
-def _test_sentence(advice: "Advice", rows: pd.DataFrame) -> str:
-    followed, kept, informed = rows[rows["departure"] == _ALL].to_dict("records")
+def _test_sentence(advice: Advice, rows: pd.DataFrame) -> str:
+    followed, kept, informed = rows[rows["departure"] == ALL_DEPARTURES].to_dict("records")
     text = (
         f"Followed for {advice.settings['test_years']} years on {followed['replicates']:,} "
         f"populations, the advice kept the herd near its goal in {followed['years_near_goal']:.0%} "
@@ -195,12 +193,12 @@ def _test_sentence(advice: "Advice", rows: pd.DataFrame) -> str:
     return text
 
 
-def _add_test(page: Page, advice: "Advice", region: str | None) -> None:
+def _add_test(page: Page, advice: Advice, region: str | None) -> None:
     from spr.report.style import apart
 
     if (rows := _tested(advice, region)).empty:
         return
-    overall = rows["departure"] == _ALL
+    overall = rows["departure"] == ALL_DEPARTURES
     page.paragraph(_test_sentence(advice, rows))
     caption = "Each figure with its Monte Carlo error"
     page.table(_test_table(rows[overall], "strategy"), caption=caption)
@@ -217,8 +215,9 @@ def _trade_off(rows: pd.DataFrame, measure: str, axes: "Axes") -> None:
     from spr.report.style import legend_below, look, plain_numbers
 
     for color, row in zip(COLORS, rows.to_dict("records"), strict=False):
-        style: dict[str, Any] = look(color, markers=True) | {"linestyle": "none", "markersize": 7}
-        style |= {"xerr": 2 * row["yield_se"], "yerr": 200 * row[f"{measure}_se"]}
+        style = look(color, markers=True)
+        style.update(linestyle="none", markersize=7)
+        style.update(xerr=2 * row["yield_se"], yerr=200 * row[f"{measure}_se"])
         label = row["strategy"].capitalize()
         axes.errorbar(row["yield"], 100 * row[measure], label=label, **style)
     axes.set(title=f"{_MEASURES[measure][0]}, against yield", ylim=(-3, 103), ylabel="%")
@@ -230,7 +229,7 @@ def _trade_off(rows: pd.DataFrame, measure: str, axes: "Axes") -> None:
     legend_below(axes)
 
 
-def _about_the_test(advice: "Advice") -> list[str]:
+def _about_the_test(advice: Advice) -> list[str]:
     from spr.advice import closed_loop as loop
     from spr.advice.truth import DEPARTURES
 
@@ -248,43 +247,45 @@ def _about_the_test(advice: "Advice") -> list[str]:
     ]
 
 
-def overview(advice: "Advice") -> pd.DataFrame:
-    return units.units_table(advice._shown(), extra(advice), wording.region_verdicts(advice))
+def _overview(advice: Advice) -> pd.DataFrame:
+    return units.units_table(advice._shown(), _extra(advice), wording.region_verdicts(advice))
 
 
-def tables(advice: "Advice") -> dict[str, pd.DataFrame]:
-    warned = [" ".join(wording.all_warnings(advice, name)) for name in advice.advice["region"]]
-    found = [overview(advice), advice.advice.assign(warnings=warned), advice.course, advice.test]
+def tables(advice: Advice) -> dict[str, pd.DataFrame]:
+    warned = [" ".join(all_warnings(advice, name)) for name in advice.advice["region"]]
+    found = [_overview(advice), advice.advice.assign(warnings=warned), advice.course, advice.test]
     return {name: table for name, table in zip(TABLE_NAMES, found, strict=True) if len(table)}
 
 
-def figures(advice: "Advice") -> Iterator[tuple[str, "Figure"]]:
+def figures(advice: Advice) -> Iterator[tuple[str, "Figure"]]:
     from spr.report.style import together
 
-    yield from units.map_figures(advice._shown(), extra(advice), wording.region_verdicts(advice))
+    yield from units.map_figures(advice._shown(), _extra(advice), wording.region_verdicts(advice))
     regions = [row["region"] for row in wording.rows(advice) if wording.has_quota(row)]
     stems = safe_names(map(str, regions))
     for region in regions:
         stem = f"regions/{stems[region]}" if len(advice.advice) > 1 else "course"
         yield stem, plot(advice, region)
         if len(rows := _tested(advice, region)):
-            panels = _trade_offs(rows[rows["departure"] == _ALL])
+            panels = _trade_offs(rows[rows["departure"] == ALL_DEPARTURES])
             yield f"{stem}-test" if len(advice.advice) > 1 else "test", together(panels)
 
 
-def describe(advice: "Advice") -> str:
+def summary(advice: Advice) -> str:
     return "\n\n".join([" ".join(filter(None, wording.headline(advice))), *details(advice)])
 
 
-def details(advice: "Advice") -> list[str]:
+def details(advice: Advice) -> list[str]:
     """The tables for the terminal."""
     parts, rows = [], wording.rows(advice)
     if len(rows) > 1:
-        table = units.units_text(advice._shown(), extra(advice), wording.region_verdicts(advice))
+        table = units.units_text(advice._shown(), _extra(advice), wording.region_verdicts(advice))
         parts.append(f"{table} {_explained(advice)}")
     for row in rows:
         if len(tested := _tested(advice, row["region"])):
             where = f"{row['region']}: " * (len(rows) > 1)
-            table = table_text(_test_table(tested[tested["departure"] == _ALL], "strategy"))
+            table = table_text(
+                _test_table(tested[tested["departure"] == ALL_DEPARTURES], "strategy")
+            )
             parts.append(f"{where}{_test_sentence(advice, tested)}\n{table.rstrip()}")
     return parts

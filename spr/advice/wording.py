@@ -1,17 +1,14 @@
 """The advice in words."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from spr.advice.result import WITHOUT_QUOTA
+from spr.advice.result import WITHOUT_QUOTA, Advice, all_warnings
 from spr.reconstruction.views import answer, units
 from spr.report.answers import Verdict, chance, count, count_range, listed, plural, with_care
 from spr.tables.reading.table import is_warning
-
-if TYPE_CHECKING:
-    from spr.advice.result import Advice
 
 Row = dict[Any, Any]
 STATUS = {
@@ -25,7 +22,7 @@ STATUS = {
 }
 
 
-def rows(advice: "Advice") -> list[Row]:
+def rows(advice: Advice) -> list[Row]:
     return advice.advice.to_dict("records")
 
 
@@ -36,13 +33,6 @@ def has_quota(row: Row) -> bool:
 def _statuses(row: Row) -> list[str]:
     """A bound does not hide that the goal is out of reach."""
     return list(dict.fromkeys(["out_of_reach"] * (row["in_reach"] is False) + [row["status"]]))
-
-
-def all_warnings(advice: "Advice", region: str | None) -> list[str]:
-    """Every reason to doubt a region's quota: its own, then those of its data and of its fit."""
-    fit = next(fit for fit in advice.fit.fits if fit.region == region)
-    doubts = filter(is_warning, (*advice.notes, *advice.fit.notes))
-    return [*answer.faults(fit), *advice.warnings.get(region, ()), *doubts, *fit.warnings]
 
 
 def _animals(control: str) -> str:
@@ -57,7 +47,7 @@ def _about(row: Row, name: str) -> str:
     return count(row[name], row["leads_to_lower"], row["leads_to_upper"])
 
 
-def _level(row: Row, name: str) -> str:
+def _target(row: Row, name: str) -> str:
     given = row[f"{name}_as_given"]
     return f"about {_about(row, name)} ({given})" if "%" in given else f"{row[name]:,.0f}"
 
@@ -82,7 +72,7 @@ def sentences(row: Row) -> list[str]:
         f"Their harvest {recent}.",
         f"Taken {when if hunts > 1 else 'once'}, that leads to about {_about(row, 'leads_to')} "
         f"animals before the {row['goal_year']} hunt (95% of runs: {spread}). The goal is "
-        f"{_level(row, 'goal')}.",
+        f"{_target(row, 'goal')}.",
     ]
     return [*said, " ".join(filter(None, [_what_set_it(row), _risk(row)]))]
 
@@ -118,7 +108,7 @@ def _risk(row: Row) -> str:
     return f"{text} Where it would otherwise stay above, the chance is {chance(row['risk'])}."
 
 
-def headline(advice: "Advice") -> list[str]:
+def headline(advice: Advice) -> list[str]:
     """The answer for the whole study."""
     every = rows(advice)
     found = [row for row in every if has_quota(row)]
@@ -145,7 +135,7 @@ def headline(advice: "Advice") -> list[str]:
     return said
 
 
-def verdict(advice: "Advice") -> Verdict:
+def verdict(advice: Advice) -> Verdict:
     every = rows(advice)
     if lacking := [row["region"] for row in every if not has_quota(row)]:
         if len(every) == 1:
@@ -159,18 +149,18 @@ def verdict(advice: "Advice") -> Verdict:
     )
 
 
-def region_verdicts(advice: "Advice") -> dict[str | None, Verdict]:
+def region_verdicts(advice: Advice) -> dict[str | None, Verdict]:
     judged = units.region_verdicts(advice.fit)
     for row in filter(has_quota, rows(advice)):
         found = len(all_warnings(advice, row["region"]))
         words = [STATUS[status] for status in _statuses(row) if status != "reaches_goal"]
         words += [plural(found, "warning")] * bool(found)
-        level = "doubtful" if words else "good"
-        judged[row["region"]] = Verdict(level, "; ".join(words) or STATUS["reaches_goal"])  # type: ignore[arg-type]
+        title = "; ".join(words) or STATUS["reaches_goal"]
+        judged[row["region"]] = Verdict("doubtful" if words else "good", title)
     return judged
 
 
-def warnings(advice: "Advice", *, shared_only: bool = False) -> list[str]:
+def warnings(advice: Advice, *, shared_only: bool = False) -> list[str]:
     """Each once, after its regions unless it is about them all."""
     shown = advice._shown()
     return answer.said_once(
@@ -178,7 +168,7 @@ def warnings(advice: "Advice", *, shared_only: bool = False) -> list[str]:
     )
 
 
-def own_warnings(advice: "Advice") -> list[str]:
+def own_warnings(advice: Advice) -> list[str]:
     """The same without those of the fit."""
     doubts = list(filter(is_warning, advice.notes))
     return doubts + answer.said_once(

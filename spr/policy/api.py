@@ -6,30 +6,26 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from spr._core.errors import InputError, suggest
-from spr._core.settings import Settings, read_toml
-from spr._core.writing import sha256
+from spr._core.settings import Settings, checked, read_toml, rules_of
+from spr._core.writing import PathLike, sha256
 from spr.policy.largest import RISK, read_search
-from spr.policy.models.reconstructed import Start
-from spr.policy.models.reconstructed.model import CONTROLS
+from spr.policy.models.base import PolicyParameter, fraction
+from spr.policy.models.reconstructed.model import CONTROLS, Start
+from spr.policy.models.reconstructed.next_recruits import RecruitIndexLike, read_recruit_index
+from spr.policy.models.reconstructed.sampler import read_threshold
 from spr.policy.outlook import completed
-from spr.policy.parameters import PolicyParameter, fraction
-from spr.policy.reading.axes import read_axes
-from spr.policy.reading.file import read_policy
-from spr.policy.reading.levels import one_level
-from spr.policy.reading.recruit_index import read_recruit_index
+from spr.policy.reading import read_axes, read_policy
 from spr.policy.result import Projection
 from spr.policy.run import run_policy
-from spr.policy.specification import FORMAT, MAX_RUNS, MAX_YEARS
+from spr.policy.specification import FORMAT, Policy
+from spr.reconstruction.results.result import Fit, Reconstruction
+from spr.reconstruction.results.storage import fit_file, load
 
-if TYPE_CHECKING:
-    from spr.reconstruction.results.result import Fit, Reconstruction
-
-PathLike = str | os.PathLike[str]
 _PRESETS = files("spr.policy") / "presets"
 
 
@@ -57,14 +53,14 @@ def _preset_names() -> list[str]:
 def project(
     policy: PathLike | Mapping[str, Any],
     *,
-    fit: "Reconstruction | Fit | PathLike | None" = None,
+    fit: Reconstruction | Fit | PathLike | None = None,
     region: str | None = None,
     rates: Iterable[float] | None = None,
     efforts: Iterable[float] | None = None,
     below: float | str | Mapping[str, float | str] | None = None,
     risk: float | None = None,
     largest: str | None = None,
-    next_recruits: Any = None,
+    next_recruits: "RecruitIndexLike | None" = None,
     lag: int | None = None,
     years: int | None = None,
     runs: int | None = None,
@@ -105,16 +101,19 @@ def project(
     start, more = _start(
         file, Path(sources[0]["file"]).parent if sources else Path(), fit, next_recruits
     )
-    checked = read_policy(file, start)
+    specified = read_policy(file, start)
     search = read_search(file, start) if start and "largest" in file else None
     result = run_policy(
-        checked, sources + more, workers=workers, scheduler=scheduler, progress=progress
+        specified, sources + more, workers=workers, scheduler=scheduler, progress=progress
     )
-    return completed(result, checked, start, search) if start else result
+    return completed(result, specified, start, search) if start else result
 
 
 def _start(
-    file: Settings, folder: Path, fit: Any, next_recruits: Any
+    file: Settings,
+    folder: Path,
+    fit: Reconstruction | Fit | PathLike | None,
+    next_recruits: "RecruitIndexLike | None",
 ) -> tuple[Start | None, tuple[dict[str, str], ...]]:
     """What an outlook starts from, and the files that were read. Arguments overrule the policy."""
     model = file.table("model")
@@ -122,8 +121,6 @@ def _start(
     if fit is None and "fit" in model:
         fit = folder / model.text("fit")
     if isinstance(fit, str | os.PathLike):
-        from spr.reconstruction.results.storage import fit_file, load
-
         path = fit_file(fit)
         sources, fit = ({"file": str(path), "sha256": sha256(path)},), load(path)
     if next_recruits is None and "next_recruits" in model:
@@ -138,7 +135,7 @@ def _start(
     return Start(fit, index), sources + index.sources
 
 
-def _open(policy: Any) -> tuple[Settings, tuple[dict[str, str], ...]]:
+def _open(policy: PathLike | Mapping[str, Any]) -> tuple[Settings, tuple[dict[str, str], ...]]:
     if isinstance(policy, Mapping):
         return Settings({"format": FORMAT, **_plain(policy)}), ()
     if not isinstance(policy, str | os.PathLike):
@@ -177,19 +174,19 @@ def _override(file: Settings, options: Settings) -> None:
     def table(name: str) -> Any:
         return settings.setdefault(name, file.table(name).values)
 
-    for key, low, high in [("years", 1, MAX_YEARS), ("runs", 1, MAX_RUNS), ("seed", 0, 2**63 - 1)]:
+    for key in ("years", "runs", "seed"):
         if key in options:
-            settings[key] = options.integer(key, minimum=low, maximum=high)
+            settings[key] = checked(options, key, rules_of(Policy)[key])
     if "below" in options:
         if "quasi_extinction" in file.table("scenarios"):
             raise options.error("below", "cannot be used: [scenarios] lists 'quasi_extinction'.")
-        level = options.values["below"]
-        if isinstance(level, Mapping):
-            for name in level:
-                one_level(options.table("below"), name)
-        elif not one_level(options, "below").is_share:
-            level = float(level)
-        table("measures")["quasi_extinction"] = level
+        below = options.values["below"]
+        if isinstance(below, Mapping):
+            for name in below:
+                read_threshold(options.table("below"), name)
+        elif not read_threshold(options, "below").is_share:
+            below = float(below)
+        table("measures")["quasi_extinction"] = below
     reconstructed = file.table("model").values.get("name") == "reconstruction"
     for key in ("region", "efforts", "risk", "largest", "lag"):
         if key in options and not reconstructed:

@@ -7,14 +7,15 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
-from spr.policy.design import grid
-from spr.policy.specification import PACKAGE, Axes, Decision, Policy, combinations
+from spr.policy.specification import PACKAGE, Axes, Decision, Policy, combinations, grid
 
-Measures = Mapping[str, np.ndarray]
+Measures = Mapping[str, Float[np.ndarray, " cell"]]
+ByAlternative = Float[np.ndarray, "scenario alternative"]
 
 
-def eligible(decision: Decision, measures: Measures) -> np.ndarray:
+def eligible(decision: Decision, measures: Measures) -> Bool[np.ndarray, " cell"]:
     """Which cells meet every limit. A measure that is missing meets none."""
     meets = np.ones(len(measures["overflowed"]), bool)
     for name, limit in decision.at_least.items():
@@ -24,8 +25,8 @@ def eligible(decision: Decision, measures: Measures) -> np.ndarray:
     return meets
 
 
-def candidates(policy: Policy, measures: Measures, objective: str) -> np.ndarray:
-    """The objective by scenario and alternative; minus infinity where it may not be chosen."""
+def candidates(policy: Policy, measures: Measures, objective: str) -> ByAlternative:
+    """The objective, or minus infinity where it may not be chosen."""
     shape = (combinations(policy.scenarios), -1)
     allowed = eligible(policy.decision, measures) & np.isfinite(measures[objective])
     # An alternative that overflowed might have been the best, so its scenario has no winner.
@@ -67,7 +68,9 @@ def _at_edge(policy: Policy, alternatives: Axes, chosen: pd.DataFrame) -> np.nda
     return edge
 
 
-def near_optimal(policy: Policy, values: np.ndarray, top: np.ndarray) -> pd.DataFrame:
+def near_optimal(
+    policy: Policy, values: ByAlternative, top: Float[np.ndarray, " scenario"]
+) -> pd.DataFrame:
     """The share of scenarios in which each alternative gives at least a fraction of the best."""
     decision, options = policy.decision, grid(policy.alternatives)
     apart = {name: axis for name, axis in policy.scenarios.items() if name not in decision.across}
@@ -86,7 +89,7 @@ def near_optimal(policy: Policy, values: np.ndarray, top: np.ndarray) -> pd.Data
     return table.assign(share=shares.ravel(), most_robust=(first & (shares > 0)).ravel())
 
 
-def ranks(policy: Policy, scores: np.ndarray) -> pd.DataFrame:
+def ranks(policy: Policy, scores: Float[np.ndarray, "cell run"]) -> pd.DataFrame:
     """How each alternative places among the others within a run. Ties share the better place."""
     from scipy.stats import mode, rankdata  # slow to import, and seldom needed
 

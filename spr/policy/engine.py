@@ -4,24 +4,25 @@ Measures are totted up as the years pass, so memory does not grow with their num
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
+from jaxtyping import Array, Bool, Float, PyTree
 
 from spr._core.runtime import xla_options
-from spr.policy.models import Hunt, ModelYear, Values
-from spr.policy.models.base import LEVEL_SCALE
-from spr.policy.parameters import PolicyParameter
+from spr.policy.measures import Surface
+from spr.policy.models.base import ByCell, Hunt, ModelYear, PolicyParameter, Sample, Shares, Values
 from spr.policy.rules import RULES
-from spr.policy.surface import Surface
 from spr.policy.uncertainty import perturb
 
 _SETTLED = 1e-6
 _BY_YEAR_ONLY = ("lowest", "next_population")
+_Year = Float[Array, ""] | float  # counted from 1
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Program:
     """
 
     step: Callable[..., ModelYear]
-    start: Callable[[Values], Values]
+    start: Callable[..., Values]
     rule: str
     ranges: tuple[tuple[str, PolicyParameter], ...]
     once: tuple[tuple[str, str, str], ...]
@@ -52,49 +53,61 @@ class Program:
     years: int
 
 
+class RandomInputs(NamedTuple):
+    """For a block of runs. `once` has the starting states too."""
+
+    once: Mapping[str, Float[Array | np.ndarray, " run"]]
+    yearly: Mapping[str, Float[Array | np.ndarray, "year season run"]]
+    of_model: Sample
+
+
 @functools.lru_cache(maxsize=64)
-def compiled(program: Program) -> Callable[[Values, Values, Values], Values]:
-    """A function from values (cells, 1) and draws (..., runs) to results (..., cells, runs)."""
+def compiled(program: Program) -> Callable[[Values, RandomInputs], Values]:
+    """A function from values, with one column for all runs, to the results of each run."""
+    # They save about a tenth of the time, where the processor has them.
     widest_vectors = xla_options(xla_cpu_prefer_vector_width=512)
     return jax.jit(functools.partial(_project, program), compiler_options=widest_vectors)
 
 
-def _project(program: Program, values: Values, once: Values, yearly: Values) -> Values:
-    ranges = dict(program.ranges)
+def _project(program: Program, values: Values, inputs: RandomInputs) -> Values:
+    sample = inputs.of_model
     shape = jnp.broadcast_shapes(
         *(value.shape for value in values.values()),
-        *(draw.shape[-1:] for draw in jax.tree.leaves((once, yearly))),
+        *(draw.shape[-1:] for draw in jax.tree.leaves(inputs)),
     )
-    fixed = {**values, **once}
-    for source, name, action in program.once:
-        fixed[name] = perturb(fixed[name], once[source], action, ranges[name])
-    if LEVEL_SCALE in fixed:
-        fixed["quasi_extinction"] = fixed["quasi_extinction"] * fixed[LEVEL_SCALE]
+    fixed = _for_all_years(program, values, inputs)
 
-    def fill(array: Any) -> Any:
+    def fill(array: Array | float) -> Array:
         return jnp.broadcast_to(array, (*jnp.shape(array)[:-2], *shape)).astype(float)
 
-    def one_year(state: Values, draws: Values, number: Any) -> tuple[Values, Values, Values]:
-        p = _this_year(program, fixed, draws)
-        year, closed = _advance(program, state, p)
-        outputs = _outputs(program, state, year)
+    def one_year(state: Values, draws: PyTree, number: _Year) -> tuple[Values, Values, Values]:
+        noise, sampled = draws
+        p, shares = _this_year(program, fixed, noise), list[ByCell | float]()
+
+        def allow(hunt: Hunt) -> Shares:
+            shares.extend(RULES[program.rule].shares(hunt, p))
+            return tuple(shares)
+
+        year = program.step(state, p, allow, **sample.once, **sampled)
+        outputs, closed = _outputs(program, state, year), jnp.asarray(sum(shares) == 0)
         terms = {} if program.final_only else _terms(program, p, year, outputs, closed, number)
         return jax.tree.map(fill, (dict(year.state), terms, outputs))
 
     def loop(carry: tuple, ahead: tuple) -> tuple[tuple, Values]:
-        # This year's draws were carried in: slicing them here would stop XLA vectorizing.
+        # This year's draws are carried in. Sliced here, they make bobwhites four times as slow.
         state, totals, draws = carry
         state, terms, outputs = one_year(state, draws, ahead[0])
         return (state, _add(totals, terms), ahead[1]), _yearly(program, outputs)
 
-    state = jax.tree.map(fill, dict(program.start(fixed)))
-    draws = jax.tree.map(lambda draw: draw[0], yearly)
+    before, sampled = _first_and_rest(sample.yearly)
+    state = jax.tree.map(fill, dict(program.start(fixed, **sample.once, **before)))
+    draws, later = _first_and_rest((inputs.yearly, sampled))
     names = jax.eval_shape(one_year, state, draws, 1.0)[1]
     totals = {name: fill(jnp.inf if name == "time_to_quasi_extinction" else 0.0) for name in names}
-    ahead = (jnp.arange(1.0, program.years), jax.tree.map(lambda draw: draw[1:], yearly))
+    ahead = (jnp.arange(1.0, program.years), later)
     (state, totals, draws), history = lax.scan(loop, (state, totals, draws), ahead)
 
-    # The last year stands apart, so that the loop need not carry every output.
+    # The last year stands apart, since carrying every output would double the time of a search.
     after, terms, outputs = one_year(state, draws, float(program.years))
     change = _census(program, {name: jnp.abs(after[name] - state[name]) for name in state})
     return {
@@ -110,34 +123,37 @@ def _project(program: Program, values: Values, once: Values, yearly: Values) -> 
     }
 
 
-def _this_year(program: Program, fixed: Values, draws: Values) -> Values:
+def _first_and_rest(by_year: PyTree) -> tuple[PyTree, PyTree]:
+    return jax.tree.map(lambda x: x[0], by_year), jax.tree.map(lambda x: x[1:], by_year)
+
+
+def _for_all_years(program: Program, values: Values, inputs: RandomInputs) -> Values:
+    """Each run's parameters, after the draws that it keeps."""
+    ranges = dict(program.ranges)
+    p = {**values, **{name: jnp.asarray(draw) for name, draw in inputs.once.items()}}
+    for source, name, action in program.once:
+        p[name] = perturb(p[name], p[source], action, ranges[name])
+    if (scale := inputs.of_model.threshold_scale) is not None:
+        p["quasi_extinction"] = p["quasi_extinction"] * scale
+    return p
+
+
+def _this_year(program: Program, fixed: Values, noise: Values) -> Values:
     ranges = dict(program.ranges)
     seasons = {name: [fixed[name]] * parameter.seasons for name, parameter in program.ranges}
     for source, name, action in program.yearly:
         seasons[name] = [
-            perturb(value, draws[source][season], action, ranges[name])
+            perturb(value, noise[source][season], action, ranges[name])
             for season, value in enumerate(seasons[name])
         ]
-    varied = {name: each[0] if len(each) == 1 else tuple(each) for name, each in seasons.items()}
-    return {**fixed, **draws, **varied}
+    varied = {name: jnp.stack(each) if each[1:] else each[0] for name, each in seasons.items()}
+    return {**fixed, **varied}
 
 
-def _advance(program: Program, state: Values, p: Values) -> tuple[ModelYear, Any]:
-    """The model's year under the rule, and whether the rule closed the hunt."""
-    shares: list[Any] = []
-
-    def allow(hunt: Hunt) -> tuple[Any, ...]:
-        shares.extend(RULES[program.rule].shares(hunt, p))
-        return tuple(shares)
-
-    year = program.step(state, p, allow)
-    return year, sum(shares) == 0
-
-
-def _census(program: Program, state: Values) -> Any:
+def _census(program: Program, state: Values) -> ByCell:
     """All animals. A class may have leading axes of its own, such as sex and age."""
     classes = [state[name] for name in program.animals or state]
-    return sum(jnp.sum(n, axis=tuple(range(jnp.ndim(n) - 2))) for n in classes)
+    return functools.reduce(jnp.add, (n.sum(axis=tuple(range(n.ndim - 2))) for n in classes))
 
 
 def _outputs(program: Program, state: Values, year: ModelYear) -> Values:
@@ -150,7 +166,7 @@ def _outputs(program: Program, state: Values, year: ModelYear) -> Values:
     if program.counts_what_is_left:
         outputs["next_population"] = _census(program, year.state)
     if program.spring_hunt:
-        outputs |= {"spring_yield": year.spring_yield, "fall_yield": year.ruled_yield}
+        outputs |= {"spring_yield": jnp.asarray(year.spring_yield), "fall_yield": year.ruled_yield}
     return outputs | {name: {**state, **year.outputs}[name] for name in program.outputs}
 
 
@@ -160,9 +176,14 @@ def _yearly(program: Program, outputs: Values) -> Values:
 
 
 def _terms(
-    program: Program, p: Values, year: ModelYear, outputs: Values, closed: Any, number: Any
+    program: Program,
+    p: Values,
+    year: ModelYear,
+    outputs: Values,
+    closed: Bool[Array, "cell run"],
+    number: _Year,
 ) -> Values:
-    """What year `number` (from 1) adds to each total."""
+    """What year `number` adds to each total."""
     counted = number >= p["from_year"]
     harvest = outputs["yield"]
     terms = {"total_yield": harvest}
@@ -183,7 +204,7 @@ def _terms(
         terms["linear_utility"] = year.spring_yield + jnp.minimum(left, 1) * year.ruled_yield
     if "quasi_extinction" in p:
         seasons = (outputs["population"], *year.later_seasons)
-        time: Any = jnp.inf
+        time = jnp.asarray(jnp.inf)
         if program.counts_what_is_left:
             time = jnp.where(outputs["next_population"] <= p["quasi_extinction"], number, time)
         for season in reversed(range(len(seasons))):

@@ -6,22 +6,18 @@ that narrows a few times finds where it crosses.
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from spr._core.settings import Settings
-from spr.policy.batch import BY_YEAR, CELL_BLOCK, run_batch
-from spr.policy.design import batches, grid
-from spr.policy.models import PolicyModel
-from spr.policy.models.reconstructed import Start
+from spr.policy.batches import CELL_BLOCK, batches, run_batch, yearly_columns
+from spr.policy.models.base import PolicyModel, PolicyParameter
 from spr.policy.models.reconstructed.groups import QUOTA, split_key
-from spr.policy.models.reconstructed.model import CONTROLS, cohorts_of, sampler_of
-from spr.policy.parameters import PolicyParameter
-from spr.policy.reading.file import read_policy
-from spr.policy.specification import Policy
+from spr.policy.models.reconstructed.model import CONTROLS, Start, cohorts_of, sampler_of
+from spr.policy.reading import read_policy
+from spr.policy.specification import Policy, Setting, grid
 
 RISK = PolicyParameter(low=0.001, high=1)
 _PASSES = 4
@@ -75,8 +71,7 @@ def courses(policy: Policy, found: pd.DataFrame) -> pd.DataFrame:
     cells = found[list(policy.scenarios)].assign(**{control: found["value"].fillna(0.0)})
     tables = []
     for rows, batch in batches(policy, cells.reset_index(drop=True)):
-        results = run_batch(batch)
-        yearly = {n.removeprefix(BY_YEAR): x.ravel() for n, x in results.items() if BY_YEAR in n}
+        yearly = yearly_columns(run_batch(batch))
         years = np.tile(batch.model.first_year + np.arange(policy.years), len(rows))
         tables.append(cells.iloc[np.repeat(rows, policy.years)].assign(year=years, **yearly))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -109,7 +104,7 @@ def _counts_animals(control: str) -> bool:
 
 
 def _search(
-    policy: Policy, scenario: Mapping[str, Any], furthest: float, stated: float
+    policy: Policy, scenario: Mapping[Hashable, Setting], furthest: float, stated: float
 ) -> tuple[str, dict[str, float], float]:
     """The status, the value at which the search ended with its measures, and the risk at 0."""
     (control,), low, high, least = policy.alternatives, 0.0, furthest, 1.0

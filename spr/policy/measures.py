@@ -1,23 +1,28 @@
 """From the results of each run to the measures of each alternative."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
+from jax.scipy.ndimage import map_coordinates
+from jaxtyping import Array, Bool, Float
 from scipy import special
 
-from spr.policy.models import PolicyModel
-from spr.policy.parameters import PolicyParameter, positive
+from spr._core.settings import Settings
+from spr.policy.models.base import ByCell, PolicyModel, PolicyParameter, Values, positive
 
-Arrays = Mapping[str, np.ndarray]
+# The results of each run. Those by year have the year as a first axis.
+RunResults = Mapping[str, Float[np.ndarray, "*year cell run"]]
 
-# A measure is computed only if its level is given.
-LEVELS = {
+# A measure is computed only if its threshold is given.
+THRESHOLDS = {
     "goal": PolicyParameter(),
     "quasi_extinction": PolicyParameter(),
     "poor_year": PolicyParameter(),
     "utility_threshold": positive(),
 }
-_MEASURES_OF_LEVEL = {
+_MEASURES_FOR = {
     "goal": ("mean_share_above_goal", "median_share_above_goal"),
     "quasi_extinction": ("persistence", "risk", "years_to_quasi_extinction"),
     "poor_year": ("poor_years", "share_with_poor_year"),
@@ -30,9 +35,9 @@ _MEASURES_OF_LEVEL = {
 NOT_PER_RUN = ("yield_sd", "yield_cv", "years_to_quasi_extinction")
 _WITH_STANDARD_ERROR = ("mean_yield", "mean_total_yield", "step_utility", "linear_utility")
 # No population of any model means anything this large. NaN counts as larger.
-OVERFLOW = 1e30
+_OVERFLOW = 1e30
 _WITH_BANDS = ("population", "yield", "after_hunt", "next_population")
-_BAND = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+BAND = {"lower": 0.025, "median": 0.5, "upper": 0.975}
 
 
 def output_names(model: PolicyModel) -> tuple[str, ...]:
@@ -42,19 +47,19 @@ def output_names(model: PolicyModel) -> tuple[str, ...]:
 
 
 def measure_names(models: Collection[PolicyModel], asked: Iterable[str]) -> list[str]:
-    """The measures of a policy, given the keys of `_MEASURES_OF_LEVEL` that apply to it."""
+    """The measures of a policy, given the keys of `_MEASURES_FOR` that apply to it."""
     outputs = dict.fromkeys(name for model in models for name in output_names(model))
     parts = dict.fromkeys(f"mean_{name}" for model in models for name in model.yields)
     wanted = set(asked)
     return [
         *("mean_yield", *parts, "yield_sd", "yield_cv", "mean_total_yield", "median_final_yield"),
-        *(name for key, names in _MEASURES_OF_LEVEL.items() if key in wanted for name in names),
+        *(name for key, names in _MEASURES_FOR.items() if key in wanted for name in names),
         *(f"mean_final_{name}" for name in outputs),
     ]
 
 
-def per_run(results: Arrays, window: int) -> dict[str, np.ndarray]:
-    """For each measure, the (cells, runs) values whose mean or median it is."""
+def per_run(results: RunResults, window: int) -> dict[str, Float[np.ndarray, "cell run"]]:
+    """For each measure, the values whose mean or median it is."""
     values = {f"mean_{name}": results[name] for name in results if name.startswith("final_")}
     values["median_final_yield"] = results["final_yield"]
     if "total_yield" in results:
@@ -77,11 +82,13 @@ def per_run(results: Arrays, window: int) -> dict[str, np.ndarray]:
     if "window_value" in results:
         values["mean_value"] = results["window_value"] / window
         values["share_off_surface"] = results["window_share_off_surface"] / window
-    utilities = _MEASURES_OF_LEVEL["utility_threshold"]
+    utilities = _MEASURES_FOR["utility_threshold"]
     return values | {name: results[name] for name in utilities if name in results}
 
 
-def summarize(results: Arrays, window: int, *, sampled: bool) -> dict[str, np.ndarray]:
+def summarize(
+    results: RunResults, window: int, *, sampled: bool
+) -> dict[str, Float[np.ndarray, " cell"]]:
     """Each measure by cell. Monte Carlo errors come only with `sampled` runs."""
     values = per_run(results, window)
     runs = results["final_yield"].shape[1]
@@ -107,20 +114,20 @@ def summarize(results: Arrays, window: int, *, sampled: bool) -> dict[str, np.nd
         for name in _WITH_STANDARD_ERROR:
             if name in values:
                 measures[f"{name}_se"] = values[name].std(axis=1, ddof=1) / np.sqrt(runs)
-    overflowed = ~(results["final_population"] + results["next_population"] < OVERFLOW)
+    overflowed = ~(results["final_population"] + results["next_population"] < _OVERFLOW)
     share = overflowed.mean(axis=1)
     valid = {name: np.where(share > 0, np.nan, value) for name, value in measures.items()}
     return valid | {"overflowed": share}
 
 
-def by_year(results: Arrays) -> dict[str, np.ndarray]:
-    """The population and the yield by year, each (cells, years)."""
+def by_year(results: RunResults) -> dict[str, Float[np.ndarray, "cell year"]]:
+    """The population and the yield by year, and the risk."""
     history = {}
     followed = _following("yearly_", results)
     for name in [name for name in _WITH_BANDS if name in followed]:
         values = results[f"yearly_{name}"]
         history[f"mean_{name}"] = values.mean(axis=-1).T
-        for key, band in zip(_BAND, np.quantile(values, [*_BAND.values()], axis=-1), strict=True):
+        for key, band in zip(BAND, np.quantile(values, [*BAND.values()], axis=-1), strict=True):
             history[f"{name}_{key}"] = band.T
     for part in [name for name in followed if name.endswith("_yield")]:
         history[f"mean_{part}"] = results[f"yearly_{part}"].mean(axis=-1).T
@@ -139,3 +146,44 @@ def _following(prefix: str, names: Iterable[str]) -> list[str]:
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A user's value for each combination of outputs: a grid, in row order.
+
+    It is linear between the points, and flat beyond the last.
+    """
+
+    outputs: tuple[str, ...]
+    points: tuple[tuple[float, ...], ...]
+    values: tuple[float, ...]
+
+    def __call__(self, outputs: Values) -> tuple[ByCell, Bool[Array, "cell run"]]:
+        """The value of a year, and whether that year lies off the grid."""
+        places, outside = [], jnp.asarray(False)
+        for name, points in zip(self.outputs, self.points, strict=True):
+            x = outputs[name]
+            outside = outside | (x < points[0]) | (x > points[-1])
+            steps = zip(points, points[1:], strict=False)
+            places.append(sum(jnp.clip((x - low) / (high - low), 0, 1) for low, high in steps))
+        grid = jnp.reshape(jnp.array(self.values), [len(points) for points in self.points])
+        return map_coordinates(grid, jnp.broadcast_arrays(*places), 1, mode="nearest"), outside
+
+
+def read_surface(table: Settings, outputs: Iterable[str]) -> Surface:
+    table.allow(["name", "axes", "values"]).text("name", "")
+    axes = table.table("axes", required=True).allow(outputs)
+    if not 1 <= len(axes.values) <= 3:
+        raise table.error("axes", "must name one to three outputs.")
+    points = tuple(axes.numbers(name) for name in axes.values)
+    for name, along in zip(axes.values, points, strict=True):
+        if not 2 <= len(along) <= 50 or np.any(np.diff(along) <= 0):
+            raise axes.error(name, "must be 2 to 50 numbers, each above the one before.")
+    shape = tuple(len(along) for along in points)
+    values = np.array(table.values.get("values"), dtype=object)
+    if values.shape != shape:
+        size = " by ".join(map(str, shape))
+        raise table.error("values", f"must be {size} numbers, with the first axis down the rows.")
+    flat = Settings({"values": values.ravel().tolist()}, table.file, table.prefix)
+    return Surface(tuple(axes.values), points, flat.numbers("values"))

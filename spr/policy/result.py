@@ -1,11 +1,12 @@
 """What a projection returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spr._core.jsonable import plain
 from spr._version import __version__
 from spr.report.result import AnalysisResult
 
@@ -13,10 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 JSON_FORMAT = 1
-TABLES = (
-    *("rows", "best", "by_year", "near_optimal", "ranks", "sensitivity"),
-    *("largest", "total", "levels", "next_recruits", "largest_by_year"),
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,37 +78,29 @@ class Projection(AnalysisResult):
             *("title", "source", "years", "runs", "seed", "trusted", "notes", "warnings"),
             *("scenarios", "alternatives", "settings", "sources", "labels"),
         )
-        tables = {name: getattr(self, name) for name in TABLES}
         return {
             "format": JSON_FORMAT,
             "spr": __version__,
             **{name: getattr(self, name) for name in facts},
-            **{
-                name: table.astype(object).where(table.notna(), None).to_dict("records")
-                for name, table in tables.items()
-            },
+            **{name: plain(getattr(self, name)) for name in TABLES},
         }
 
     def plots(self) -> "dict[str, Figure]":
         """The Matplotlib figures that suit these results, by name."""
-        from spr.policy.views.plots import figures
-
-        return figures(self)
+        return dict(self._views().figures(self))
 
     def plot(self, name: str | None = None) -> "Figure":
         """One of `plots()`; by default the first."""
-        from spr.policy.views.plots import plot
-
-        return plot(self, name)
-
-    def summary(self) -> str:
-        """The main measures of each alternative, and the best, as text."""
-        from spr.policy.views.summary import describe
-
-        return "\n".join([describe(self), *(f"Warning: {text}" for text in self.warnings)])
+        return self._views().plot(self, name)
 
     _command = "policy"
     _shown_by = "spr.policy.views.page"
 
     def __repr__(self) -> str:
         return f"Projection({self.title!r}, {len(self.rows):,} rows of {self.runs:,} runs)"
+
+
+# Those that are written. The histories are the fit's own tables.
+TABLES = tuple(
+    own.name for own in fields(Projection) if own.type is pd.DataFrame and "history" not in own.name
+)

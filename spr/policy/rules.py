@@ -5,14 +5,10 @@ A rule never sees a model's classes, which is why any rule fits any model.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models import Hunt, Values
-from spr.policy.parameters import PolicyParameter
-
-Shares = tuple[Any, ...]
+from spr.policy.models.base import Hunt, PolicyParameter, Shares, Values
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,15 @@
 """Run a checked policy and gather its tables."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spr.parallel import available_cores, run_chunks
 from spr.policy import decision
-from spr.policy.batch import BY_YEAR, SCORES, run_batch
-from spr.policy.design import batches, grid
+from spr.policy.batches import SCORES, batches, run_batch, yearly_columns
 from spr.policy.result import Projection
-from spr.policy.specification import Policy, combinations
+from spr.policy.specification import Axes, Policy, combinations, grid
 
 # Years of single runs. Below this, starting workers costs more than it saves.
 _LARGE = 300_000_000
@@ -35,7 +33,7 @@ def run_policy(
         judged = (*choice.maximize, *choice.at_least, *choice.at_most)
         jobs["search"] = (grid({**policy.scenarios, **finer}), judged)
     if change:
-        steps = {"parameter": change.parameters, "change": (-change.change, change.change)}
+        steps: Axes = {"parameter": change.parameters, "change": (-change.change, change.change)}
         jobs["sensitivity"] = (grid({**axes, **steps}), (change.measure,))
     found = _compute(policy, jobs, workers, scheduler, progress)
 
@@ -128,11 +126,9 @@ def _rows(policy: Policy, cells: pd.DataFrame, measures: Arrays) -> pd.DataFrame
 
 def _by_year(policy: Policy, measures: Arrays) -> pd.DataFrame:
     table = grid({**policy.scenarios, **policy.alternatives, "year": tuple(range(policy.years))})
-    first: Any = policy.models[policy.values[policy.model_axis]].first_year
-    if policy.model_axis in table:
-        first = table[policy.model_axis].map({k: m.first_year for k, m in policy.models.items()})
-    history = {k.removeprefix(BY_YEAR): v.ravel() for k, v in measures.items() if BY_YEAR in k}
-    return table.assign(year=table["year"] + first, **history)
+    models = table.get(policy.model_axis, pd.Series(policy.values[policy.model_axis], table.index))
+    first = models.map({name: model.first_year for name, model in policy.models.items()})
+    return table.assign(year=table["year"] + first, **yearly_columns(measures))
 
 
 def _labels(policy: Policy) -> dict[str, str]:
@@ -146,7 +142,7 @@ def _unusual_efforts(policy: Policy) -> list[str]:
     """Efforts in the wrong units give a harvest of everything or of nothing."""
     settings = [policy.values, *policy.packages.values()]
     listed = policy.alternatives.get("effort") or policy.scenarios.get("effort")
-    most = max(listed or [each.get("effort", 0) for each in settings])
+    most = max(map(float, listed or [each.get("effort", 0) for each in settings]))
     return [
         f"An effort of {most:,g} is far from the mean of {model.usual_effort:,g} in "
         f"{name or 'the study'}, beyond what the fit can speak for. Check its units."

@@ -3,22 +3,33 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
-from spr._core.settings import Settings
-from spr.policy.models import PolicyModel
-from spr.policy.surface import Surface
+import pandas as pd
+
+from spr._core.settings import Settings, between
+from spr.policy.measures import Surface
+from spr.policy.models.base import PolicyModel
 from spr.policy.uncertainty import Noise
 
 FORMAT = 1
-MAX_YEARS, MAX_RUNS, MAX_CELLS = 5_000, 1_000_000, 5_000_000
+MAX_RUNS, MAX_CELLS = 1_000_000, 5_000_000
+# A parameter's number, or the name of a model, region, rule or package.
+Setting = float | str
 # Each name with the values that it takes; every combination is projected.
-Axes = Mapping[str, tuple[Any, ...]]
+Axes = Mapping[str, tuple[Setting, ...]]
 PACKAGE = "package"
 
 
 def combinations(axes: Axes) -> int:
     return math.prod(len(values) for values in axes.values())
+
+
+def grid(axes: Axes) -> pd.DataFrame:
+    """Every combination, the last axis changing fastest. No axes give one empty row."""
+    if not axes:
+        return pd.DataFrame(index=range(1))
+    return pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
 
 
 @dataclass(frozen=True)
@@ -65,16 +76,16 @@ class Policy:
     title: str
     source: str
     notes: tuple[str, ...]
-    years: int
-    runs: int
-    seed: int
+    years: Annotated[int, between(1, 5_000)]
+    runs: Annotated[int, between(1, MAX_RUNS)]
+    seed: Annotated[int, between(0, 2**63 - 1)]
     models: Mapping[str, PolicyModel]
     model_axis: str
-    values: Mapping[str, Any]
+    values: Mapping[str, Setting]
     noises: tuple[Noise, ...]
     scenarios: Axes
     alternatives: Axes
-    packages: Mapping[str, Mapping[str, Any]]
+    packages: Mapping[str, Mapping[str, Setting]]
     starts: Axes
     measures: tuple[str, ...]
     from_year: int

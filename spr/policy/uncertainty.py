@@ -1,20 +1,20 @@
 """Parameter draws, process noise and implementation error: one mechanism for all three.
 
 Each source has a stream of standard normal numbers that depends only on the seed, the source's name
-and the run. All alternatives therefore meet the same luck, and adding an alternative, a source,
-years or runs leaves every other number as it was.
+and the run. All alternatives therefore meet common random numbers, and adding an alternative, a
+source, years or runs leaves every other number as it was.
 """
 
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from scipy import special
 
 from spr._core.settings import Settings
-from spr.policy.parameters import PolicyParameter
+from spr.policy.models.base import ByCell, PolicyParameter
 
 ONCE, PROCESS, IMPLEMENTATION = SOURCES = (
     "parameter_draws",
@@ -64,9 +64,12 @@ class Noise:
     def yearly(self) -> bool:
         return self.source != ONCE
 
-    def draw(self, seed: int, block: int, runs: int, years: int, seasons: int) -> np.ndarray:
+    def draw(
+        self, seed: int, block: int, runs: int, years: int, seasons: int
+    ) -> Float[np.ndarray, "*year_and_season run"]:
         """Draws for a block of runs: (years, seasons, runs) if yearly, otherwise (runs,)."""
-        rng = stream(seed, f"{self.source}.{self.stream}", block)
+        stream = zlib.crc32(f"{self.source}.{self.stream}".encode())
+        rng = np.random.default_rng([seed, stream, block])
         z = rng.standard_normal((years, seasons, runs) if self.yearly else runs)
         if self.autocorrelation:
             # Stationary from the first year, so `sd` keeps its meaning.
@@ -85,11 +88,7 @@ class Noise:
         return self.location + self.scale * (-special.log_ndtr(-z)) ** (1 / self.shape)
 
 
-def stream(seed: int, name: str, block: int) -> np.random.Generator:
-    return np.random.default_rng([seed, zlib.crc32(name.encode()), block])
-
-
-def perturb(value: Any, draw: Any, action: str, parameter: PolicyParameter) -> Any:
+def perturb(value: ByCell, draw: ByCell, action: str, parameter: PolicyParameter) -> ByCell:
     """A parameter's value after a draw, kept within its range."""
     if action == "add":
         value = value + draw

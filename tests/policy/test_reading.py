@@ -9,7 +9,7 @@ from spr._core.errors import InputError
 from spr.policy import preset, presets, project
 from spr.policy.measures import measure_names
 from spr.policy.models import MODELS
-from spr.policy.reading.file import read_policy
+from spr.policy.reading import read_policy
 from spr.policy.rules import RULE_PARAMETERS
 from spr.tables import Settings, read_toml
 

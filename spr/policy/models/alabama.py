@@ -1,12 +1,18 @@
 """Four classes of Alabama wild turkeys, as fall densities per square mile (Grand et al.)."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax.nn import softplus
 
-from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
-from spr.policy.parameters import PolicyParameter, fraction
+from spr.policy.models.base import (
+    Allow,
+    ByCell,
+    Hunt,
+    ModelYear,
+    PolicyModel,
+    PolicyParameter,
+    Values,
+    fraction,
+)
 
 _CLASSES = ("poults", "females", "juvenile_males", "adult_males")
 
@@ -16,7 +22,7 @@ def alabama(state: Values, p: Values, allow: Allow) -> ModelYear:
     spring_males = p["spring_factor"] * (jakes + toms)
     (share,) = allow(Hunt((spring_males,), (p["rate"] * spring_males,)))
 
-    def under_rule(name: str) -> Any:
+    def under_rule(name: str) -> ByCell:
         """These rates include hunting, so a curtailed season moves them toward a closed one's."""
         return share * p[name] + (1 - share) * p[f"closed_{name}"]
 

@@ -6,26 +6,65 @@ and the run. A model is written as if they were plain numbers.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from spr.policy.parameters import PolicyParameter
+import numpy as np
+from jaxtyping import Array, Float, PyTree
 
-Values = Mapping[str, Any]
+from spr._core.settings import Settings
+
+ByCell = Float[Array, "cell run"]
+# Parameters, classes or outputs by name. Some have leading axes, such as season, or sex and age.
+Values = Mapping[str, Float[Array, "*leading cell run"]]
+
 START = "start_"
-# A sampler may give this factor for each run, by which the quasi-extinction level is multiplied.
-LEVEL_SCALE = "level_scale"
+# Far above any population, and far enough below overflow that squares and sums are safe.
+LARGEST = 1e15
+
+
+@dataclass(frozen=True)
+class PolicyParameter:
+    """A default (None if the user must give a value) and an inclusive range.
+
+    A parameter with several `seasons` has the season as its first axis, and noise for each.
+    Random draws are held within the range too, unless `clip_draws` is off.
+    """
+
+    default: float | None = None
+    low: float = 0.0
+    high: float = LARGEST
+    seasons: int = 1
+    clip_draws: bool = True
+
+    def read(self, table: Settings, key: str) -> float:
+        """The number under `key`, which must lie within the range."""
+        value = table.number(key)
+        if self.high == 1 and not self.low <= value <= 1:
+            hint = " It is a fraction: 20% is 0.2." if 1 < value <= 100 else ""
+            raise table.error(key, f"must be from {self.low:g} to 1, not {value:g}.{hint}")
+        return table.number(key, minimum=self.low, maximum=self.high)
+
+
+def fraction(default: float | None = None, *, seasons: int = 1) -> PolicyParameter:
+    return PolicyParameter(default, 0.0, 1.0, seasons)
+
+
+def positive(default: float | None = None) -> PolicyParameter:
+    """For a parameter that a model divides by."""
+    return PolicyParameter(default, 1e-6)
 
 
 class Hunt(NamedTuple):
     """What a rule may look at. `available` and `planned` have one entry for each sex."""
 
-    available: tuple[Any, ...]  # animals just before the hunt
-    planned: tuple[Any, ...]  # what the harvest rate alone would take
-    spring_yield: Any = 0.0
+    available: tuple[ByCell, ...]  # animals just before the hunt
+    planned: tuple[ByCell, ...]  # what the harvest rate alone would take
+    spring_yield: ByCell | float = 0.0
 
 
 # The share of each sex's planned harvest that the rule lets hunters take.
-Allow = Callable[[Hunt], tuple[Any, ...]]
+Shares = tuple[ByCell | float, ...]
+Allow = Callable[[Hunt], Shares]
 
 
 class ModelYear(NamedTuple):
@@ -41,16 +80,29 @@ class ModelYear(NamedTuple):
     """
 
     state: Values
-    before_hunt: Any
-    ruled_yield: Any
-    spring_yield: Any = 0.0
+    before_hunt: ByCell
+    ruled_yield: ByCell
+    spring_yield: ByCell | float = 0.0
     outputs: Values = {}
-    later_seasons: tuple[Any, ...] = ()
+    later_seasons: tuple[ByCell, ...] = ()
+
+
+class Sample(NamedTuple):
+    """A model's own random inputs for a block of runs. `start` and `step` take them by name.
+
+    Attributes:
+        once: What a run keeps for all its years.
+        yearly: Along its first axis, the year that `start` takes, and then one for each `step`.
+        threshold_scale: The factor by which each run multiplies the quasi-extinction threshold.
+    """
+
+    once: Mapping[str, PyTree]
+    yearly: Mapping[str, PyTree]
+    threshold_scale: Float[np.ndarray, " run"] | None = None
 
 
 class Sampler(Protocol):
-    def __call__(self, seed: int, block: int, runs: int, years: int) -> tuple[Values, Values]:
-        """A model's own random inputs for a block of runs: fixed ones, and ones by year."""
+    def __call__(self, seed: int, block: int, runs: int, years: int) -> Sample: ...
 
 
 def start_from_parameters(p: Values) -> Values:
@@ -64,13 +116,14 @@ class PolicyModel:
 
     Attributes:
         step: One year, from the state, the parameters and the rule.
+        start: The first state, from the parameters.
         parameters: The biology, set under `[model]`.
         controls: What managers set, under `[rule]`.
         outputs: The names in `ModelYear.outputs`, and those of the classes to report.
         yields: Those outputs that are parts of the yield, and so are averaged over the years.
         spring_hunt: Whether a spring hunt comes before the one that the rule governs.
         rate_is_output: Whether `rate` only counts the harvest, survival already allowing for it.
-        sampler: Random inputs of the model's own, which reach it among the parameters.
+        sampler: Draws any random inputs of the model's own.
         usual_effort: The mean effort of the data behind a model that has the control `effort`.
         animals: The parts of the state that count animals, where some do not.
         counts_what_is_left: Whether risk includes the population that follows the last hunt.
@@ -78,11 +131,11 @@ class PolicyModel:
         warnings: Reasons to doubt such a result.
     """
 
-    step: Callable[[Values, Values, Allow], ModelYear]
+    step: Callable[..., ModelYear]
     parameters: Mapping[str, PolicyParameter]
     controls: Mapping[str, PolicyParameter]
     outputs: tuple[str, ...]
-    start: Callable[[Values], Values] = start_from_parameters
+    start: Callable[..., Values] = start_from_parameters
     spring_hunt: bool = False
     yields: tuple[str, ...] = ()
     rate_is_output: bool = False

@@ -1,11 +1,17 @@
 """Northern bobwhite on 800 ha of South Texas, in four seasons (Sands et al. 2022)."""
 
-from typing import Any
-
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, ModelYear, PolicyModel, Values
-from spr.policy.parameters import PolicyParameter, fraction
+from spr.policy.models.base import (
+    Allow,
+    ByCell,
+    Hunt,
+    ModelYear,
+    PolicyModel,
+    PolicyParameter,
+    Values,
+    fraction,
+)
 
 _SPRING, _SUMMER = 0, 1
 _MORTALITIES = (
@@ -18,7 +24,7 @@ _MORTALITIES = (
 )
 
 
-def _juveniles(adults: Any, p: Values, season: int) -> Any:
+def _juveniles(adults: ByCell, p: Values, season: int) -> ByCell:
     """Chicks of one breeding season that live through the next."""
     hens = adults * p["female_share"][season] * p["proportion_nesting"][season]
     crowding = jnp.maximum(0, p["density_intercept"] - p["density_slope"] * adults)

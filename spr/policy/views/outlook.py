@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spr.policy import Projection
+from spr.policy.result import Projection
 from spr.policy.views.words import (
     YIELDS,
     Groups,

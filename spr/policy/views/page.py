@@ -1,14 +1,13 @@
-"""The report of a projection."""
+"""The report of a projection, and its other views."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spr.policy import Projection
-from spr.policy.result import TABLES
+from spr.policy.result import TABLES, Projection
 from spr.policy.views import outlook
-from spr.policy.views.plots import draw_all
+from spr.policy.views.summary import describe
 from spr.policy.views.words import (
     MEANINGS,
     extent,
@@ -21,8 +20,10 @@ from spr.policy.views.words import (
     words,
 )
 from spr.report.answers import Verdict, listed, plural, with_care
+from spr.report.charts import Chart
 from spr.report.formats import number
 from spr.report.page import Page
+from spr.report.result import choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,8 +45,28 @@ def tables(result: Projection) -> dict[str, pd.DataFrame]:
     return {name: getattr(result, name) for name in TABLES if len(getattr(result, name))}
 
 
-def figures(result: Projection) -> "Iterable[tuple[str, Figure]]":
-    return result.plots().items()
+def summary(result: Projection) -> str:
+    return "\n".join([describe(result), *(f"Warning: {text}" for text in result.warnings)])
+
+
+def _draw(result: Projection, *, apart: bool) -> "dict[str, list[Figure]]":
+    # Only now, so that a summary does without Matplotlib.
+    from spr.policy.views.plots import draw_all
+
+    return draw_all(result, apart=apart)
+
+
+def figures(result: Projection) -> "list[tuple[str, Figure]]":
+    return [(name, figure) for name, (figure,) in _draw(result, apart=False).items()]
+
+
+def plot(result: Projection, name: str | None) -> "Figure":
+    from spr.report.style import message_figure
+
+    drawn = dict(figures(result))
+    if not drawn:
+        return message_figure(result.title, "No plot suits these results; see the tables.")
+    return drawn[choose("plot", name, drawn)]
 
 
 def _best_choice(result: Projection) -> list[str]:
@@ -88,7 +109,8 @@ def _verdict(result: Projection) -> Verdict:
 
 def _opening(result: Projection, drawn: "Mapping[str, list[Figure]]") -> Page:
     report = Page(result.title)
-    picture: Any = next((drawn[name][0] for name in ("yield", *drawn) if name in drawn), None)
+    picture: Chart | Figure | None
+    picture = next((drawn[name][0] for name in ("yield", *drawn) if name in drawn), None)
     sentences = _best_choice(result)
     if outlook.is_outlook(result):
         sentences, picture = outlook.answer(result)
@@ -100,14 +122,14 @@ def _opening(result: Projection, drawn: "Mapping[str, list[Figure]]") -> Page:
 
 
 def opening(result: Projection) -> Page:
-    report = _opening(result, {} if outlook.is_outlook(result) else draw_all(result, apart=True))
+    report = _opening(result, {} if outlook.is_outlook(result) else _draw(result, apart=True))
     main = headline(result).head(_OPEN_ROWS)
     report.table(headed(result, main), caption=extent(result), formats=formats(result, main))
     return report
 
 
 def page(result: Projection) -> Page:
-    drawn = draw_all(result, apart=True)
+    drawn = _draw(result, apart=True)
     report = _opening(result, drawn)
 
     def show(*names: str) -> None:

@@ -2,19 +2,19 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from spr.policy import Projection
+from spr.policy.result import Projection
 from spr.policy.views import outlook
-from spr.policy.views.canvas import Canvas
-from spr.policy.views.canvas import lines as styled_lines
 from spr.policy.views.words import (
     Groups,
     exact,
@@ -29,11 +29,79 @@ from spr.policy.views.words import (
 )
 from spr.report.drawing import draw
 from spr.report.palette import BAND_ALPHA, COLORS, INK, MUTED
-from spr.report.result import choose
-from spr.report.style import message_figure, styled, whole_years
+from spr.report.style import (
+    PANEL_HEIGHT,
+    PANEL_WIDTH,
+    legend_below,
+    look,
+    new_figure,
+    plain_numbers,
+    styled,
+    whole_years,
+)
 
 # Beyond these a plot cannot be read, and is left to the tables.
 _MOST_PANELS, _MOST_LINES, _MOST_BARS, _MOST_LABELS = 24, 16, 40, 12
+Panels = list[tuple[Axes, pd.DataFrame]]
+
+
+@dataclass
+class _Canvas:
+    """Where a plot's panels go: together in one figure, or `apart` for a page to arrange."""
+
+    apart: bool
+    figures: list[Figure] = field(default_factory=list)
+
+    def panels(
+        self, groups: Groups, xlabel: str, ylabel: str, *, share: bool = True, height: float = 0
+    ) -> Panels:
+        """Titled axes for each group, with its rows."""
+        across = 2 if self.apart or len(groups) == 4 else min(3, len(groups))
+        if self.apart:
+            self.figures = [new_figure(PANEL_WIDTH, height or PANEL_HEIGHT + 0.4) for _ in groups]
+            every = [figure.subplots() for figure in self.figures]
+        else:
+            down = math.ceil(len(groups) / across)
+            figure = new_figure(height=(height or 3.8) if down == 1 else 0.9 + 2.0 * down)
+            every = [figure.add_subplot(down, across, place + 1) for place in range(len(groups))]
+            self.figures = [figure]
+        for axes, (title, _) in zip(every, groups, strict=True):
+            if share and axes is not every[0]:
+                axes.sharey(every[0])
+            parts = title.split(", ") if len(title) > 72 // across else [title]
+            lines = (textwrap.fill(part, 72 // across) for part in parts)
+            axes.set_title("\n".join(lines), fontsize=9)
+            plain_numbers(axes.xaxis)
+            plain_numbers(axes.yaxis)
+            if len(self.figures) == len(every):
+                axes.set(xlabel=textwrap.fill(xlabel, 45), ylabel=textwrap.fill(ylabel, 32))
+        if len(self.figures) < len(every):
+            self.figures[0].supxlabel(xlabel, fontsize=9.5)
+            self.figures[0].supylabel(ylabel, fontsize=9.5)
+        return [(axes, rows) for axes, (_, rows) in zip(every, groups, strict=True)]
+
+    def legend(self) -> None:
+        for figure in self.figures:
+            handles, names = figure.axes[0].get_legend_handles_labels()
+            if self.apart:
+                legend_below(figure.axes[0], most=len(names))
+                figure.set_figheight(figure.get_figheight() + 0.1 * max(len(names) - 4, 0))
+            elif names:
+                across = max(1, min(4, 84 // (max(map(len, names)) + 6)))
+                figure.legend(handles, names, loc="outside upper center", ncols=across)
+
+
+def _styled_lines(
+    result: Projection, table: pd.DataFrame, columns: Sequence[str]
+) -> Iterator[tuple[dict, pd.DataFrame]]:
+    """Each line's label and look, with its rows. Many lines run from dark to light."""
+    groups = groups_of(result, table, columns)
+    for place, (name, rows) in enumerate(groups):
+        style = look(COLORS[place % len(COLORS)], markers=len(rows) < 12)
+        if len(groups) > len(COLORS):
+            style["color"] = colormaps["viridis"](0.9 * place / len(groups))
+        # Matplotlib hides a label that starts with an underscore.
+        yield {"label": name and f" {textwrap.shorten(name, 44)}", **style}, rows
 
 
 @styled
@@ -48,21 +116,10 @@ def draw_all(result: Projection, *, apart: bool) -> dict[str, list[Figure]]:
         "near_optimal": _near_optimal,
         "sensitivity": _sensitivity,
     }
-    canvases = {name: Canvas(apart) for name in plots}
+    canvases = {name: _Canvas(apart) for name in plots}
     for name, fill in plots.items():
         fill(result, canvases[name])
     return {name: canvas.figures for name, canvas in canvases.items() if canvas.figures}
-
-
-def figures(result: Projection) -> dict[str, Figure]:
-    return {name: figure for name, (figure,) in draw_all(result, apart=False).items()}
-
-
-def plot(result: Projection, name: str | None) -> Figure:
-    drawn = figures(result)
-    if not drawn:
-        return message_figure(result.title, "No plot suits these results; see the tables.")
-    return drawn[choose("plot", name, drawn)]
 
 
 def _count(table: pd.DataFrame, columns: Sequence[str]) -> int:
@@ -87,7 +144,7 @@ def _yield_measure(result: Projection) -> str:
     return next((o for o in objectives(result) if "yield" in o or "utility" in o), "mean_yield")
 
 
-def _yield_curves(result: Projection, canvas: Canvas) -> None:
+def _yield_curves(result: Projection, canvas: _Canvas) -> None:
     along, lines, groups = _layout(result, result.rows)
     if not groups:
         return
@@ -97,13 +154,13 @@ def _yield_curves(result: Projection, canvas: Canvas) -> None:
     measure = _yield_measure(result)
     panels = canvas.panels(groups, heading(result, along), words(measure))
     for axes, panel in panels:
-        for style, line in styled_lines(result, panel, lines):
+        for style, line in _styled_lines(result, panel, lines):
             axes.plot(line[along], line[measure], **style)
     panels[0][0].set_ylim(bottom=min(0, result.rows[measure].min()))
     canvas.legend()
 
 
-def _bars(result: Projection, canvas: Canvas, groups: Groups, columns: list[str]) -> None:
+def _bars(result: Projection, canvas: _Canvas, groups: Groups, columns: list[str]) -> None:
     measure = [*objectives(result), "mean_yield"][0]
     surface = result.settings["value"].get("name") if measure == "mean_value" else None
     title = words(measure) + (f" ({exact(surface)})" if surface else "")
@@ -123,7 +180,7 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
     axes.grid(True, axis="x")
 
 
-def _risk_and_yield(result: Projection, canvas: Canvas) -> None:
+def _risk_and_yield(result: Projection, canvas: _Canvas) -> None:
     rows = result.rows
     if "risk" in rows:
         name = f"Chance of falling to {level_words(result)}"
@@ -138,7 +195,7 @@ def _risk_and_yield(result: Projection, canvas: Canvas) -> None:
     measure = _yield_measure(result)
     panels = canvas.panels(groups, words(measure), name)
     for axes, panel in panels:
-        for style, line in styled_lines(result, panel, lines):
+        for style, line in _styled_lines(result, panel, lines):
             style["marker"] = style["marker"] or "."
             axes.plot(line[measure], line["risk"], linewidth=1.2, **style)
         if along and len(panel) <= _MOST_LABELS:
@@ -152,7 +209,7 @@ def _risk_and_yield(result: Projection, canvas: Canvas) -> None:
     canvas.legend()
 
 
-def _decision_map(result: Projection, canvas: Canvas) -> None:
+def _decision_map(result: Projection, canvas: _Canvas) -> None:
     """The best alternative over the two scenario axes with the most values."""
     axes_names = varied(result.rows, result.scenarios)
     choices = varied(result.rows, result.alternatives)
@@ -203,8 +260,8 @@ def _decision_map(result: Projection, canvas: Canvas) -> None:
         figure.suptitle(f"Best {' / '.join(words(name).lower() for name in choices)}", fontsize=11)
 
 
-def _name_ticks(axis: Any, values: list, most: int, column: str) -> None:
-    def name(place: float, _: Any) -> str:
+def _name_ticks(axis: Axis, values: list, most: int, column: str) -> None:
+    def name(place: float, _: float) -> str:
         value = values[min(round(place), len(values) - 1)]
         return textwrap.fill(words(value) if column == "objective" else exact(value), 16)
 
@@ -212,7 +269,7 @@ def _name_ticks(axis: Any, values: list, most: int, column: str) -> None:
     axis.set_major_formatter(name)
 
 
-def _population(result: Projection, canvas: Canvas) -> None:
+def _population(result: Projection, canvas: _Canvas) -> None:
     """Each alternative's population by year, after the reconstructed years if there are any."""
     table = result.by_year
     keys = varied(table, [*result.scenarios, *result.alternatives])
@@ -236,8 +293,9 @@ def _population(result: Projection, canvas: Canvas) -> None:
         if outlook.is_outlook(result):
             past = outlook.history_of(result, panel)
             year, median, *band = outlook.continued(past, panel)
-            shade: dict[str, Any] = {"color": INK, "alpha": BAND_ALPHA, "linewidth": 0}
-            axes.fill_between(past["year"], past["lower"], past["upper"], **shade)
+            axes.fill_between(
+                past["year"], past["lower"], past["upper"], color=INK, alpha=BAND_ALPHA, linewidth=0
+            )
             axes.plot(past["year"], past["estimate"], "-", color=INK, label="Reconstructed")
         axes.fill_between(year, band[0], band[1], color=COLORS[0], alpha=BAND_ALPHA, linewidth=0)
         axes.plot(year, median, "-o" if len(year) < 12 else "-", color=COLORS[0], label="Projected")
@@ -256,7 +314,7 @@ def _year_axis(axes: Axes, ticks: int) -> None:
     axes.xaxis.set_major_formatter("{x:.0f}")
 
 
-def _risk_by_year(result: Projection, canvas: Canvas) -> None:
+def _risk_by_year(result: Projection, canvas: _Canvas) -> None:
     table = result.by_year
     scenarios, choices = varied(table, result.scenarios), varied(table, result.alternatives)
     if "risk" not in table:
@@ -266,7 +324,7 @@ def _risk_by_year(result: Projection, canvas: Canvas) -> None:
     name = f"Chance of having fallen to {level_words(result)}"
     panels = canvas.panels(groups_of(result, table, scenarios), "Year", name)
     for axes, panel in panels:
-        for style, line in styled_lines(result, panel, choices):
+        for style, line in _styled_lines(result, panel, choices):
             axes.plot(line["year"], line["risk"], **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         _year_axis(axes, 4 if len(panels) > 1 else 6)
@@ -274,7 +332,7 @@ def _risk_by_year(result: Projection, canvas: Canvas) -> None:
     canvas.legend()
 
 
-def _near_optimal(result: Projection, canvas: Canvas) -> None:
+def _near_optimal(result: Projection, canvas: _Canvas) -> None:
     table = result.near_optimal
     choices, scenarios = varied(table, result.alternatives), varied(table, result.scenarios)
     if len(choices) != 1 or table[choices[0]].dtype.kind != "f":
@@ -284,14 +342,14 @@ def _near_optimal(result: Projection, canvas: Canvas) -> None:
     name = "Scenarios in which it is near the best"
     panels = canvas.panels(groups_of(result, table, scenarios), heading(result, choices[0]), name)
     for axes, panel in panels:
-        for style, line in styled_lines(result, panel, ["fraction"]):
+        for style, line in _styled_lines(result, panel, ["fraction"]):
             style["label"] = f"{100 * line['fraction'].iloc[0]:g}% of the best"
             axes.plot(line[choices[0]], line["share"], **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     canvas.legend()
 
 
-def _sensitivity(result: Projection, canvas: Canvas) -> None:
+def _sensitivity(result: Projection, canvas: _Canvas) -> None:
     table = result.sensitivity
     keys = varied(table, [*result.scenarios, *result.alternatives])
     if table.empty or _count(table, keys) > 3:

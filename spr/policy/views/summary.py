@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from spr.policy import Projection
+from spr.policy.result import Projection
 from spr.policy.views import outlook
 from spr.policy.views.words import extent, formats, headed, headline
 from spr.report.terminal import table_text

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import pandas as pd
 
-from spr.policy import Projection
+from spr.policy.result import Projection
+from spr.policy.specification import Setting
 from spr.report.formats import number, printable
 
 Groups = list[tuple[str, pd.DataFrame]]
@@ -55,16 +55,17 @@ def headed(result: Projection, table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=lambda column: heading(result, column))
 
 
-def label(result: Projection, values: Iterable[tuple[str, Any]]) -> str:
+def label(result: Projection, values: Iterable[tuple[str, Setting]]) -> str:
     """A scenario or an alternative: "rate 10%, permits 600", or a package's own name."""
     return ", ".join(_setting(key, heading(result, key).lower(), value) for key, value in values)
 
 
-def _setting(key: str, name: str, value: Any) -> str:
+def _setting(key: str, name: str, value: Setting) -> str:
     if isinstance(value, str):
         return printable(value)
     if key == "relative_effort":
-        return {0: "no hunt", 1: "the same effort"}.get(value, f"{100 * value - 100:+.10g}% effort")
+        named = {0.0: "no hunt", 1.0: "the same effort"}
+        return named.get(value, f"{100 * value - 100:+.10g}% effort")
     return f"{name} {f'{100 * value:.10g}%' if key == 'rate' else exact(value)}"
 
 
@@ -80,7 +81,7 @@ def groups_of(result: Projection, table: pd.DataFrame, columns: Sequence[str]) -
     return [(label(result, zip(columns, key, strict=True)), group) for key, group in grouped]
 
 
-def exact(value: Any) -> str:
+def exact(value: Setting) -> str:
     """A value that the user chose, unrounded: 0.9975 must not read as 0.998."""
     return printable(value) if isinstance(value, str) else f"{value:,.10g}"
 
@@ -92,9 +93,9 @@ def percent(share: float) -> str:
     return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
-def formats(result: Projection, table: pd.DataFrame) -> dict[str, Callable[[Any], str]]:
+def formats(result: Projection, table: pd.DataFrame) -> dict[str, Callable[..., str]]:
     """Formats for `table` once its columns have been through `headed`."""
-    chosen: dict[str, Callable[[Any], str]] = {}
+    chosen: dict[str, Callable[..., str]] = {}
     for name in table:
         if name == "objective":
             chosen[heading(result, name)] = words

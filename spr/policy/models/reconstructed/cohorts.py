@@ -1,13 +1,11 @@
 """A reconstruction's forecast as a model of the projection, with a policy's controls and rule."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 
-from spr.policy.models.base import Allow, Hunt, ModelYear, Values
-from spr.policy.models.reconstructed.groups import Control, Group
-from spr.policy.models.reconstructed.hunting import count, planned_rates
+from spr.policy.models.base import Allow, ByCell, Hunt, ModelYear, Values
+from spr.policy.models.reconstructed.groups import Control, Group, count, planned_rates
 from spr.reconstruction.dynamics.yearly_step import ByClass, Stock
 from spr.reconstruction.forecast.runs import (
     Dynamics,
@@ -20,8 +18,20 @@ from spr.reconstruction.forecast.runs import (
 
 
 @dataclass(frozen=True)
+class FirstStock:
+    """A model's `start`. If an index gives the first year's recruits, it is `indexed`."""
+
+    dynamics: Dynamics
+    indexed: bool
+
+    def __call__(self, p: Values, runs: Runs, season: ProjectedYear) -> Values:
+        season = season if self.indexed else _with_relative_recruitment(season, p)
+        return _state(self.dynamics.first_stock(runs, season))
+
+
+@dataclass(frozen=True)
 class Cohorts:
-    """The shape of a fit and its hunt, which is all that the compiled projection depends on.
+    """A model's `step`. Fits of one shape have equal `Cohorts`, and so compile once.
 
     Attributes:
         control: What sets the harvest of all classes: `rate`, `effort` or `relative_effort`.
@@ -29,7 +39,6 @@ class Cohorts:
         yields: The groups whose harvest is reported, each after the name of its output.
         female: Which sex is female, if any is known to be.
         reference: The sex and age that the control `rate` refers to.
-        indexed: Whether an index gives the first year's recruits.
         effort_unit: With several hunts, the last effort of the one in whose units `effort` is.
     """
 
@@ -39,16 +48,12 @@ class Cohorts:
     yields: tuple[tuple[str, Group], ...]
     female: int | None
     reference: tuple[int, int]
-    indexed: bool = False
     effort_unit: float | None = None
 
-    def start(self, p: Values) -> Values:
-        season = p["first_season"]
-        season = season if self.indexed else _with_relative_recruitment(season, p)
-        return _state(self.dynamics.first_stock(p["runs"], season))
-
-    def step(self, state: Values, p: Values, allow: Allow) -> ModelYear:
-        stock, runs, season = Stock(**state), _with_relative_removals(p["runs"], p), p["season"]
+    def __call__(
+        self, state: Values, p: Values, allow: Allow, runs: Runs, season: ProjectedYear
+    ) -> ModelYear:
+        stock, runs = Stock(**state), _with_relative_removals(runs, p)
         present, if_open = at_hunt(stock, runs), hazards(stock, runs, season)[1]
         hazard = self._hazard(stock, runs, jnp.exp(season.vulnerability), p)
         rates = planned_rates(present, hazard, if_open, runs, self.group_controls, p)
@@ -56,14 +61,14 @@ class Cohorts:
         shares = [jnp.broadcast_to(share, present.shape[-2:]) for share in allow(hunt)]
         rates = rates * jnp.stack(shares)[:, None]
         left, taken = present * jnp.maximum(1 - rates.sum(axis=0), 0), present * rates
-        harvest, before = count(taken), count(present)
+        harvest, before = _count(taken), _count(present)
         outputs = {
             "harvest_rate": harvest / jnp.maximum(before, 1e-300),
-            "after_hunt": count(left),
-            **{name: count(taken * group.in_hunts(len(taken))) for name, group in self.yields},
+            "after_hunt": _count(left),
+            **{name: _count(taken * group.in_hunts(len(taken))) for name, group in self.yields},
         }
         if self.female is not None:
-            outputs["females"] = stock.animals[self.female].sum(axis=0)
+            outputs["females"] = _count(stock.animals[self.female])
         later = self.dynamics.after(stock, left, runs, _with_relative_recruitment(season, p))
         return ModelYear(_state(later), before, harvest, outputs=outputs)
 
@@ -82,6 +87,10 @@ class Cohorts:
         return hazard / hazard[self.reference] * jnp.minimum(-jnp.log1p(-p["rate"]), 1e6)
 
 
+def _count(animals: ByClass) -> ByCell:
+    return jnp.asarray(count(animals))
+
+
 def _state(stock: Stock) -> Values:
     return {name: value for name, value in stock._asdict().items() if value is not None}
 
@@ -95,14 +104,3 @@ def _with_relative_removals(runs: Runs, p: Values) -> Runs:
         spring_removals=runs.spring_removals * p["relative_removals"],
         fall_removals=runs.fall_removals * p["relative_removals"],
     )
-
-
-@dataclass(frozen=True)
-class CohortMethod:
-    """A method of `Cohorts`. Unlike bound methods, two are equal if their cohorts are."""
-
-    cohorts: Cohorts
-    method: str
-
-    def __call__(self, *arguments: Any) -> Any:
-        return getattr(self.cohorts, self.method)(*arguments)

@@ -2,14 +2,15 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings
-from spr.policy.models.base import PolicyModel
-from spr.policy.models.reconstructed.cohorts import CohortMethod, Cohorts
+from spr.policy.models.base import PolicyModel, PolicyParameter, fraction
+from spr.policy.models.reconstructed.cohorts import Cohorts, FirstStock
 from spr.policy.models.reconstructed.groups import (
     KINDS,
     Control,
@@ -21,17 +22,16 @@ from spr.policy.models.reconstructed.groups import (
     split_key,
     word,
 )
-from spr.policy.models.reconstructed.next_recruits import next_recruits_for
+from spr.policy.models.reconstructed.next_recruits import RecruitIndex, next_recruits_for
 from spr.policy.models.reconstructed.notes import notes, warnings
-from spr.policy.models.reconstructed.sampler import FitSampler, read_recruitment
-from spr.policy.parameters import PolicyParameter, fraction
-from spr.policy.reading.levels import read_level
-from spr.policy.reading.recruit_index import RecruitIndex
+from spr.policy.models.reconstructed.sampler import (
+    FitSampler,
+    read_recruitment,
+    threshold_of_region,
+)
 from spr.reconstruction.forecast.runs import Dynamics
-
-if TYPE_CHECKING:
-    from spr.reconstruction.results.outlook import Draws
-    from spr.reconstruction.results.result import Fit
+from spr.reconstruction.results.outlook import Draws
+from spr.reconstruction.results.result import Fit, Reconstruction
 
 NAME = "reconstruction"
 KEYS = ("fit", "region", "recruits", "recruits_since", "groups", "next_recruits", "lag")
@@ -40,15 +40,16 @@ CONTROLS = {"rate": fraction(), "effort": PolicyParameter(), "relative_effort": 
 
 
 class Start(NamedTuple):
-    """What an outlook starts from: a `Reconstruction` or a `Fit`, and perhaps a recruit index."""
+    """What an outlook starts from: a fit, and perhaps an index of its next recruits."""
 
-    reconstruction: Any
+    reconstruction: Reconstruction | Fit
     index_of_recruits: RecruitIndex | None = None
 
     @property
-    def fits(self) -> dict[str, "Fit"]:
+    def fits(self) -> dict[str, Fit]:
         """By region, or under "" if there are none."""
-        fits = getattr(self.reconstruction, "fits", (self.reconstruction,))
+        given = self.reconstruction
+        fits = given.fits if hasattr(given, "fits") else (given,)
         if not all(hasattr(fit, "draw") for fit in fits):
             kind = type(self.reconstruction).__name__
             raise InputError(
@@ -108,15 +109,15 @@ def sampler_of(model: PolicyModel) -> FitSampler:
 
 
 def cohorts_of(model: PolicyModel) -> Cohorts:
-    assert isinstance(model.step, CohortMethod)
-    return model.step.cohorts
+    assert isinstance(model.step, Cohorts)
+    return model.step
 
 
-def _whose(fit: "Fit") -> str:
+def _whose(fit: Fit) -> str:
     return "the reconstruction" if fit.region is None else f"region '{fit.region}'"
 
 
-def _refuse_unconverged(fit: "Fit", *, one_of_many: bool) -> None:
+def _refuse_unconverged(fit: Fit, *, one_of_many: bool) -> None:
     if not fit.converged:
         way_out = " Or choose another with --region." if one_of_many else ""
         raise InputError(
@@ -125,14 +126,13 @@ def _refuse_unconverged(fit: "Fit", *, one_of_many: bool) -> None:
         )
 
 
-def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> PolicyModel:
+def _model(fit: Fit, file: Settings, start: Start, keys: Collection[str]) -> PolicyModel:
     table, draws = file.table("model"), fit.draw(2000, seed=0)
     if len(draws.ages) == 1 and start.index_of_recruits:
         raise InputError(f"{_whose(fit)} has no ages, so it cannot take next year's recruits.")
     groups = read_groups(table.table("groups"), draws)
     own_groups = {name: groups[name] for name in table.table("groups").values}
     by_group = group_controls(groups, keys, draws, file.file)
-    _refuse_closed_hunts(by_group, draws, file.file)
     all_set = _all_set(by_group, draws)
     control = _main_control(keys, all_set, file.file, searching="largest" in file)
     recruitment = read_recruitment(table, fit, draws)
@@ -141,7 +141,7 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> P
         fit,
         recruitment,
         next_recruits_for(index, fit.region, draws, recruitment.years) if index else None,
-        read_level(file.table("measures"), fit.region, start.fits),
+        threshold_of_region(file.table("measures"), fit.region, start.fits),
     )
     effort_unit = _effort_unit(fit, draws) if control == "effort" else None
     cohorts = Cohorts(
@@ -151,7 +151,6 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> P
         yields=_yields(draws, groups, own_groups, keys),
         female=draws.sexes.index("female") if "female" in draws.sexes else None,
         reference=_most_vulnerable(fit, draws, control, needs_effort=not all_set),
-        indexed=sampler.next_recruits is not None,
         effort_unit=effort_unit,
     )
     doubts = list(warnings(draws, cohorts, sampler))
@@ -162,8 +161,8 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> P
         )
     yields = tuple(name for name, _ in cohorts.yields)
     return PolicyModel(
-        step=CohortMethod(cohorts, "step"),
-        start=CohortMethod(cohorts, "start"),
+        step=cohorts,
+        start=FirstStock(cohorts.dynamics, indexed=sampler.next_recruits is not None),
         parameters={
             "relative_recruitment": PolicyParameter(1),
             "relative_removals": PolicyParameter(1),
@@ -181,7 +180,7 @@ def _model(fit: "Fit", file: Settings, start: Start, keys: Collection[str]) -> P
     )
 
 
-def _all_set(by_group: Collection[Control], draws: "Draws") -> bool:
+def _all_set(by_group: Collection[Control], draws: Draws) -> bool:
     """Whether the quotas leave no class to be hunted by effort or rate."""
     hunts = max(len(draws.hunts), 1)
     covered = sum(quota.group.in_hunts(hunts) for quota in quotas(by_group))
@@ -202,7 +201,7 @@ def _main_control(
 
 
 def _yields(
-    draws: "Draws", groups: Mapping[str, Group], own: Iterable[str], keys: Iterable[str]
+    draws: Draws, groups: Mapping[str, Group], own: Iterable[str], keys: Iterable[str]
 ) -> tuple[tuple[str, Group], ...]:
     """Each sex and hunt, and each group that the policy speaks of."""
     sexes = draws.sexes if len(draws.sexes) > 1 else ()
@@ -211,29 +210,20 @@ def _yields(
     return tuple((f"{name}_yield", group) for name, group in groups.items() if name in wanted)
 
 
-def _refuse_closed_hunts(by_group: Iterable[Control], draws: "Draws", file: str | None) -> None:
-    for name, _, group in by_group:
-        if group.hunt is not None and draws.hunt_shares is not None:
-            shares = np.median(draws.hunt_shares[:, group.hunt], axis=0)
-            if not (shares[np.array(group.members)] > 1e-9).any():
-                cause = f"that hunt was not open to those animals in {draws.year}"
-                raise InputError(f"'{name}' cannot be set: {cause}.", file)
-
-
-def _largest_hunt_effort(draws: "Draws") -> np.ndarray | None:
-    """By sex, the last effort of the hunt that takes most animals, if several were then open."""
+def _largest_hunt_effort(draws: Draws) -> Float[np.ndarray, " sex"] | None:
+    """The last effort of the hunt that takes most animals, if several were then open."""
     if draws.hunt_shares is None or draws.hunt_effort is None or not draws.hunt_effort.any():
         return None
     taken = draws.hunt_shares * (draws.abundance * draws.harvest_rate)[:, None]
     return draws.hunt_effort[np.median(taken.sum(axis=(2, 3)), axis=0).argmax()]
 
 
-def _usual_effort(draws: "Draws") -> float:
+def _usual_effort(draws: Draws) -> float:
     effort = _largest_hunt_effort(draws)
     return float(draws.mean_effort.mean() if effort is None else effort.max())
 
 
-def _effort_unit(fit: "Fit", draws: "Draws") -> float | None:
+def _effort_unit(fit: Fit, draws: Draws) -> float | None:
     """What the control `effort` is measured against, where it has to move several hunts alike."""
     largest = _largest_hunt_effort(draws)
     if len(set(draws.effort if largest is None else largest[largest > 0])) > 1:
@@ -245,7 +235,7 @@ def _effort_unit(fit: "Fit", draws: "Draws") -> float | None:
 
 
 def _most_vulnerable(
-    fit: "Fit", draws: "Draws", control: str, *, needs_effort: bool
+    fit: Fit, draws: Draws, control: str, *, needs_effort: bool
 ) -> tuple[int, int]:
     if needs_effort and control == "relative_effort" and not draws.effort.any():
         cause = f"had no effort in {draws.year} to scale. Use 'effort', 'rate' or 'quota'."

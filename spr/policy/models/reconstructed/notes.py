@@ -1,7 +1,6 @@
 """What an outlook takes for granted, and the reasons to doubt it."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,17 +8,15 @@ from spr.policy.models.reconstructed.cohorts import Cohorts
 from spr.policy.models.reconstructed.groups import QUOTA, Group, open_classes, quotas
 from spr.policy.models.reconstructed.sampler import FitSampler
 from spr.reconstruction.forecast.recruitment import FEWEST_YEARS, Recruitment
+from spr.reconstruction.results.outlook import Draws
+from spr.reconstruction.results.result import Fit
 from spr.report.answers import listed
-
-if TYPE_CHECKING:
-    from spr.reconstruction.results.outlook import Draws
-    from spr.reconstruction.results.result import Fit
 
 _SHIFT = 0.2  # a change in recruitment that calls for a warning
 
 
 def notes(
-    draws: "Draws", cohorts: Cohorts, sampler: FitSampler, own_groups: Mapping[str, Group]
+    draws: Draws, cohorts: Cohorts, sampler: FitSampler, own_groups: Mapping[str, Group]
 ) -> Iterator[str]:
     yield (
         f"The projection starts after the hunt of {draws.year}. Populations are counted before "
@@ -59,7 +56,7 @@ def notes(
         yield f"Known removals go on as in {draws.year}, and do not count as yield."
 
 
-def carried_notes(fit: "Fit", draws: "Draws") -> Iterator[str]:
+def carried_notes(fit: Fit, draws: Draws) -> Iterator[str]:
     """What becomes of the fit's covariates and permits."""
     for kind, words in (
         (True, f"have persisted, and stay about as they were in {draws.year}"),
@@ -71,7 +68,7 @@ def carried_notes(fit: "Fit", draws: "Draws") -> Iterator[str]:
         yield "Permits stay as in their last open season, unless a quota is set."
 
 
-def recruitment_note(draws: "Draws", recruitment: Recruitment) -> str:
+def recruitment_note(draws: Draws, recruitment: Recruitment) -> str:
     if len(draws.ages) == 1:
         return (
             f"Growth wanders on from its level in {draws.year}, as much as in the fit. It slows in "
@@ -104,7 +101,7 @@ def recruitment_note(draws: "Draws", recruitment: Recruitment) -> str:
     )
 
 
-def _harvest(draws: "Draws", cohorts: Cohorts) -> str:
+def _harvest(draws: Draws, cohorts: Cohorts) -> str:
     if cohorts.control == "rate":
         return (
             "'rate' is the harvest rate of the most vulnerable class "
@@ -128,7 +125,7 @@ def _harvest(draws: "Draws", cohorts: Cohorts) -> str:
     return f"Effort was {last} in {draws.year}, and {mean} on average.{combined}"
 
 
-def _class(draws: "Draws", sex: int, age: int) -> str:
+def _class(draws: Draws, sex: int, age: int) -> str:
     return ", ".join(filter(None, [draws.sexes[sex], f"age {draws.ages[age]}"]))
 
 
@@ -136,7 +133,7 @@ def _span(recruits: Recruitment) -> str:
     return f"{recruits.years.min()}-{recruits.years.max()}"
 
 
-def warnings(draws: "Draws", cohorts: Cohorts, sampler: FitSampler) -> Iterator[str]:
+def warnings(draws: Draws, cohorts: Cohorts, sampler: FitSampler) -> Iterator[str]:
     fit, recruits = sampler.fit, sampler.recruitment
     if not fit.trusted:
         yield f"The fit is not to be trusted, and so neither is this outlook. {fit.advice}"
@@ -147,7 +144,7 @@ def warnings(draws: "Draws", cohorts: Cohorts, sampler: FitSampler) -> Iterator[
     yield from fit_cautions(fit, draws, recruits)
 
 
-def fit_cautions(fit: "Fit", draws: "Draws", recruits: Recruitment) -> Iterator[str]:
+def fit_cautions(fit: Fit, draws: Draws, recruits: Recruitment) -> Iterator[str]:
     """Reasons to doubt any forecast of this fit's recruits."""
     by_covariates = any(name.startswith("recruits_") for name in fit.params.index)
     if by_covariates and draws.next_survival_link is None:

@@ -1,1 +1,0 @@
-"""From the settings of a policy file to a checked `Policy`."""
