@@ -1,21 +1,20 @@
 """Follow the default advice on simulated herds and birds, which owe nothing to the fitted model.
 
 After 20 years of monitoring, the quota is set each year for ten more from a new fit. The goals are
-100%, 115% and 80% of year 20. This writes the table of docs/validation/advice.md.
+100%, 115% and 80% of year 20, each with N replicates. The table is in docs/validation/advice.md.
 
 python benchmarks/advice.py [--replicates N] [WORD ...]    the rows whose names hold these words
 """
 
-import argparse
 import copy
 from dataclasses import replace
 
 import jax
 import numpy as np
 import pandas as pd
-from pages import DOCS, fill, keep
+from forecasts import measured
+from pages import DOCS, fill
 
-import spr
 from spr.advice.closed_loop import (
     FLOOR_WITHOUT_ONE,
     Course,
@@ -36,7 +35,7 @@ from spr.simulation.monitoring import observe, truth_of
 from spr.simulation.population import Life, history
 from spr.simulation.study_file import plan_study
 
-SEED, PAST, AHEAD, GOALS = 1, 20, 10, (1.0, 1.15, 0.8)
+PAST, AHEAD, GOALS = 20, 10, (1.0, 1.15, 0.8)
 # The last years are repeated, and they had no collars, so none are put on under the advice.
 REPEATED = 5
 RESULTS = DOCS / "validation/advice.csv"
@@ -108,8 +107,19 @@ def followed(cell, share, count, rng):
     for _ in range(AHEAD):
         kept.take(recent)
     goal = share * past.abundance[..., -1].sum(axis=(1, 2, 3))
-    levels = (goal, FLOOR_WITHOUT_ONE * goal, recent)
-    return advised.scores(*levels) | {"failed_fits": failed}, kept.scores(*levels)
+    targets = (goal, FLOOR_WITHOUT_ONE * goal, recent)
+    return advised.scores(*targets) | {"failed_fits": failed}, kept.scores(*targets)
+
+
+def scores(cell, replicates, rng):
+    """A row for each strategy, with so many replicates for each goal."""
+    with jax.enable_x64(True):
+        by_goal = [followed(cell, share, replicates, rng) for share in GOALS]
+    return pd.DataFrame(
+        {"strategy": strategy}
+        | summarized({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
+        for strategy, parts in zip(("advice", "kept"), zip(*by_goal, strict=True), strict=True)
+    )
 
 
 def table(rows):
@@ -132,29 +142,6 @@ def table(rows):
     return pd.DataFrame(columns).rename_axis("Population").reset_index()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--replicates", type=int, default=16, help="for each goal")
-    parser.add_argument("--seed", type=int, default=SEED)
-    options = parser.parse_args()
-    spr.enable_cache()
-    every = cells()
-    for place, (name, cell) in enumerate(every.items()):
-        if not any(word in name for word in options.words):
-            continue
-        rng = np.random.default_rng([options.seed, place])
-        with jax.enable_x64(True):
-            by_goal = [followed(cell, share, options.replicates, rng) for share in GOALS]
-        rows = [
-            {"scenario": name, "strategy": strategy}
-            | summarized({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
-            for strategy, parts in zip(("advice", "kept"), zip(*by_goal, strict=True), strict=True)
-        ]
-        keep(RESULTS, "scenario", pd.DataFrame(rows))
-    rows = pd.DataFrame({"scenario": list(every)}).merge(pd.read_csv(RESULTS))
-    fill(DOCS / "validation/advice.md", advice=table(rows))
-
-
 if __name__ == "__main__":
-    main()
+    rows = measured(__doc__, cells(), scores, RESULTS, replicates=16)
+    fill(DOCS / "validation/advice.md", advice=table(rows))

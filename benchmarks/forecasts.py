@@ -106,21 +106,21 @@ def table(rows):
     return pd.DataFrame(shown).assign(Populations=own["fits"]).rename_axis("Kind").reset_index()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def measured(description, every, score, results, *, replicates):
+    """Score the cells that the command line names. Returns the kept rows of all, in their order."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--replicates", type=int, default=replicates)
     parser.add_argument("--seed", type=int, default=SEED)
     options = parser.parse_args()
     spr.enable_cache()
-    every = cells()
     for place, (name, cell) in enumerate(every.items()):
         if any(word in name for word in options.words):
-            found = scores(cell, options.replicates, np.random.default_rng([options.seed, place]))
-            keep(RESULTS, "scenario", found.assign(scenario=name))
-    rows = pd.DataFrame({"scenario": list(every)}).merge(pd.read_csv(RESULTS))
-    fill(DOCS / "validation/outlook.md", forecasts=table(rows))
+            found = score(cell, options.replicates, np.random.default_rng([options.seed, place]))
+            keep(results, "scenario", found.assign(scenario=name))
+    return pd.DataFrame({"scenario": list(every)}).merge(pd.read_csv(results))
 
 
 if __name__ == "__main__":
-    main()
+    rows = measured(__doc__, cells(), scores, RESULTS, replicates=200)
+    fill(DOCS / "validation/outlook.md", forecasts=table(rows))
