@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 from spr.advice.goals import Target
@@ -10,7 +11,7 @@ from spr.policy.models.reconstructed.groups import Group
 from spr.reconstruction.forecast.random_numbers import RandomNumbers
 from spr.reconstruction.forecast.recruitment import Recruitment, past_abundance
 from spr.reconstruction.forecast.runs import Forecast
-from tests.policy.synthetic import STEADY, herd, synthetic
+from tests.policy.synthetic import STEADY, herd, synthetic, uneven_counts, uneven_herd
 
 # 1,333 animals with 1,000 recruits. Half of what a quota leaves survives, so 667 holds them.
 HELD, NOW = 2000 / 3, 4000 / 3
@@ -68,3 +69,12 @@ def test_a_herd_that_stays_under_its_floor_is_not_hunted():
 def test_the_doe_quota_that_holds_a_steady_herd_is_its_doe_harvest():
     does = outcomes(herd(), members=[[True, True], [False, False]])
     assert decide(does, Rule(Target(1, 2020), 3), 0).quota == 600
+
+
+def test_the_doe_quota_of_a_small_uneven_herd_matches_a_loop():
+    does = outcomes(uneven_herd(sd=0.3), members=[[True, True], [False, False]])
+    expected = brentq(lambda quota: uneven_counts(quota)[-1] - 0.45 * 450, 0, 100)
+    found = decide(does, Rule(Target(0.45, 2020), 3), np.nan)
+    assert found.status == "reaches_goal" and found.quota == pytest.approx(expected, abs=1.5)
+    beyond = Target(1.05 * uneven_counts(0)[-1] / 450, 2020)
+    assert decide(does, Rule(beyond, 3), np.nan)[:2] == (0, "out_of_reach")

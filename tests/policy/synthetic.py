@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from spr.reconstruction.results.outlook import Outlook
 
@@ -97,6 +98,32 @@ HERD = ([[1000, 2000], [1000, 2000]], -np.log(0.8), 5 / 6)
 
 def herd(**changes):
     return synthetic(*HERD, sexes=("female", "male"), ages=("fawn", "adult"), **changes)
+
+
+# A small herd in decline, in which no two classes share a harvest rate or a survival.
+UNEVEN = ([[60, 230], [90, 70]], [[0.08, 0.35], [0.2, 0.9]], [[0.45, 0.85], [0.4, 0.7]])
+
+
+def uneven_herd(sd):
+    return synthetic(*UNEVEN, sexes=("female", "male"), ages=("fawn", "adult"), sd=sd)
+
+
+def uneven_counts(doe_quota, scale=1.0):
+    """That herd by hand, `scale` times as large: its count before three hunts, and after."""
+    start, hazard, survival = (np.array(values, float) for values in UNEVEN)
+
+    def next_year(animals, hazard):
+        adults = (animals * np.exp(-hazard) * survival).sum(axis=1)
+        return np.column_stack([start[:, 0] / start[0, 1] * adults[0], adults])
+
+    def unfilled(effort):
+        return doe_quota + years[-1][0] @ np.expm1(-effort * hazard[0])
+
+    years = [next_year(scale * start, hazard)]
+    for _ in range(3):
+        effort = brentq(unfilled, 0, 1e3) if unfilled(1e3) < 0 else 1e3
+        years.append(next_year(years[-1], hazard * [[effort], [1]]))
+    return np.sum(years, axis=(1, 2))
 
 
 def with_hunts(fit, **shares):

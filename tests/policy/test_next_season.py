@@ -7,11 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 from spr._core.errors import InputError
 from spr.policy import preset, project
-from tests.policy.synthetic import STEADY, Study, herd, synthetic, with_hunts
+from tests.policy.synthetic import (
+    STEADY,
+    Study,
+    herd,
+    synthetic,
+    uneven_counts,
+    uneven_herd,
+    with_hunts,
+)
 
 
 def policy(alternatives, **tables):
@@ -132,18 +141,35 @@ def test_the_largest_quota_matches_its_closed_form():
     assert f"With quota {row['value']:.0f}, the population goes" in result.summary()
     endless, like_the_past = result.warnings
     assert "however few adults" in endless and "state-space fit" in like_the_past
-    falling = project("outlook", fit=replace(fit, growth=0.97), below=900, risk=0.1, years=2)
+    falling = project("outlook", fit=replace(fit, growth=0.97), below=900, risk=0.1, years=1)
     assert "has been falling" in falling.warnings[-1]
     assert project(result.settings, fit=fit).largest.equals(result.largest)
 
     for level, status in [(1300, "none"), (100, "unlimited")]:
-        row = project("outlook", fit=fit, below=level, risk=0.1, years=2).largest.iloc[0]
+        row = project("outlook", fit=fit, below=level, risk=0.1, years=1).largest.iloc[0]
         assert row["status"] == status and np.isnan(row["value"])
+
+
+def test_risk_and_the_largest_quota_of_a_small_uneven_herd_match_a_loop():
+    quotas, measures = [10, 30, 60], {"quasi_extinction": 120}
+    settings = policy({"female_quota": quotas}, measures=measures, runs=20_000)
+    result = project(settings, fit=uneven_herd(sd=0.3), risk=0.1, largest="female_quota")
+
+    def spare(quota, scale):
+        return uneven_counts(quota, scale).min() - 120
+
+    # Only the herd's size is in doubt, so the risk is the chance that it is too small.
+    smallest = [brentq(lambda scale, q=quota: spare(q, scale), 0.1, 10) for quota in quotas]
+    assert list(result.rows["risk"]) == pytest.approx(norm.cdf(np.log(smallest) / 0.3), abs=0.01)
+    largest = brentq(spare, 0, 100, args=(np.exp(0.3 * norm.ppf(0.1)),))
+    assert result.largest["value"].item() == pytest.approx(largest, abs=1.5)
 
 
 def test_each_region_has_its_own_largest_effort():
     levels = {"North": "90%", "South": "95%"}
-    found = project("outlook", fit=two_regions(0), below=levels, risk=0.1, largest="effort").largest
+    # The levels are shares, so every run gives the same answer.
+    search = {"risk": 0.1, "largest": "effort", "runs": 100}
+    found = project("outlook", fit=two_regions(0), below=levels, **search).largest
     for effort, share in zip(found["value"], (0.9, 0.95), strict=True):
         kept = 0.5 ** (effort / 2) * 0.5
         last = 1000 / (1 - kept) + (4000 / 3 - 1000 / (1 - kept)) * kept**5

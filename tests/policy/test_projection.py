@@ -134,7 +134,7 @@ def test_equilibrium_is_the_closed_form_and_only_when_settled():
 
 def test_the_stochastic_turkey_model_matches_plain_numpy():
     rows = project("stevens2016", runs=5).rows[["median_share_above_goal", "median_final_yield"]]
-    np.testing.assert_allclose(rows, numpy_design(5), rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(rows, numpy_design(5, whole=True), rtol=1e-7, atol=1e-9)
 
 
 def test_any_possible_parameters_give_possible_populations():

@@ -14,11 +14,11 @@ def assert_within(entries, count):
 @pytest.mark.parametrize(
     ("check", "options", "count"),
     [
-        (published.stevens_optima, {}, 2 * 41),
-        (published.stevens_utility, {"runs": 5_000}, 12),
+        pytest.param(published.stevens_optima, {}, 2 * 41, marks=pytest.mark.long),
+        pytest.param(published.stevens_utility, {"runs": 5_000}, 12, marks=pytest.mark.long),
         (published.mcghee, {}, 9),
         (published.sands_sensitivity, {}, 23),
-        (published.sands, {"runs": 4_000}, 74),
+        pytest.param(published.sands, {"runs": 4_000}, 74, marks=pytest.mark.long),
         (published.grand, {}, 56),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
@@ -27,12 +27,14 @@ def test_published_table(check, options, count):
     assert_within(published.compare(check, **options), count)
 
 
+@pytest.mark.long
 def test_stevens_share_of_years_above_half_capacity():
     # The harvest in one year is too noisy to judge with so few runs.
     entries = published.compare(published.stevens_design, runs=1_500)
     assert_within(entries.query("table == '3.5 share'"), 288)
 
 
+@pytest.mark.long
 def test_stevens_near_optimal_regions():
     entries = published.compare(published.stevens_robust, runs=256, spring_rates=[0.3])
     assert_within(entries.query("table == '4.2'"), 5)
