@@ -171,7 +171,7 @@ def _program(
         counts_what_is_left=model.counts_what_is_left,
         surface=policy.surface,
         closures="closed_years" in policy.measures,
-        final_only=keep is not None and all("_final_" in name for name in keep),
+        final_only=keep is not None and all(map(measures.is_final, keep)),
         by_year=policy.by_year and keep is None,
         years=policy.years,
     )

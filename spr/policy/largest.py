@@ -13,6 +13,7 @@ import pandas as pd
 
 from spr._core.settings import Settings
 from spr.policy.batches import CELL_BLOCK, batches, run_batch, yearly_columns
+from spr.policy.measures import is_final
 from spr.policy.models.base import PolicyModel, PolicyParameter
 from spr.policy.models.reconstructed.groups import QUOTA, split_key
 from spr.policy.models.reconstructed.model import CONTROLS, Start, cohorts_of, sampler_of
@@ -108,7 +109,7 @@ def _search(
 ) -> tuple[str, dict[str, float], float]:
     """The status, the value at which the search ended with its measures, and the risk at 0."""
     (control,), low, high, least = policy.alternatives, 0.0, furthest, 1.0
-    yields = [name for name in policy.measures if name.endswith("yield") and "_final_" not in name]
+    yields = [name for name in policy.measures if name.endswith("yield") and not is_final(name)]
     for _ in range(_PASSES):
         values = sorted({low, high, *_round_values(low, high, _counts_animals(control))})
         cells = pd.DataFrame({**scenario, control: values})

@@ -58,6 +58,11 @@ def measure_names(models: Collection[PolicyModel], asked: Iterable[str]) -> list
     ]
 
 
+def is_final(measure: str) -> bool:
+    """Whether a measure is of the last year alone."""
+    return measure.startswith(("mean_final_", "median_final_"))
+
+
 def per_run(results: RunResults, window: int) -> dict[str, Float[np.ndarray, "cell run"]]:
     """For each measure, the values whose mean or median it is."""
     values = {f"mean_{name}": results[name] for name in results if name.startswith("final_")}

@@ -49,6 +49,17 @@ def test_an_antlerless_quota_is_taken_in_full_and_leaves_the_bucks_alone():
     assert "female, age fawn; female, age adult; male, age fawn" in " ".join(result.notes)
 
 
+def test_a_group_s_name_does_not_replace_a_measure():
+    groups = {"total": ["female"], "final": ["male"], "a_final_hunt": ["fawn"]}
+    decision = {"maximize": ["mean_a_final_hunt_yield"], "search": {"relative_effort": [0, 1]}}
+    settings = policy({"relative_effort": [1]}, model={"groups": groups}, decision=decision)
+    result = project(settings, fit=herd())
+    names = ["total", "final", "group_total", "group_final"]
+    found = [result.rows[f"mean_{name}_yield"].item() for name in names]
+    assert found == pytest.approx([3600, 1200, 600, 600])
+    assert result.best["value"].item() == pytest.approx(400)
+
+
 def test_a_quota_is_filled_from_the_spared_class_once_the_other_is_gone():
     fit = synthetic([[1000, 1000]], [[0.02, 1.0]], 0.5)
     first = first_year(project(policy({"quota": [100, 800, 1500]}), fit=fit))

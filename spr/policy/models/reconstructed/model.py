@@ -207,7 +207,13 @@ def _yields(
     sexes = draws.sexes if len(draws.sexes) > 1 else ()
     hunts = (word(name, "hunt") for name in draws.hunts)
     wanted = {*sexes, *hunts, *own, *(parts[0] for key in keys if (parts := split_key(key)))}
-    return tuple((f"{name}_yield", group) for name, group in groups.items() if name in wanted)
+
+    def output(name: str) -> str:
+        # `mean_total_yield` and `mean_final_*` are measures of their own.
+        taken = name == "total" or name.partition("_")[0] == "final"
+        return f"group_{name}_yield" if taken else f"{name}_yield"
+
+    return tuple((output(name), group) for name, group in groups.items() if name in wanted)
 
 
 def _largest_hunt_effort(draws: Draws) -> Float[np.ndarray, " sex"] | None:
