@@ -11,7 +11,7 @@ from spr._core.errors import InputError
 from spr._core.runtime import float64
 from spr.parallel import split
 from spr.policy import measures
-from spr.policy.engine import Program, RandomInputs, compiled
+from spr.policy.engine import CellValues, Program, RandomInputs, compiled
 from spr.policy.measures import THRESHOLDS
 from spr.policy.models.base import PolicyModel, PolicyParameter, Sample
 from spr.policy.rules import RULE_PARAMETERS, RULES
@@ -219,7 +219,7 @@ def simulate(batch: Batch) -> measures.RunResults:
     return results
 
 
-def _cell_block(batch: Batch, first: int, height: int) -> dict[str, np.ndarray]:
+def _cell_block(batch: Batch, first: int, height: int) -> CellValues:
     """A column of each value; the last block is padded with its last cell."""
     cells = np.arange(first, first + height)[:, None]
     values = {**batch.values, "from_year": np.array([float(batch.from_year)])}

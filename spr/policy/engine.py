@@ -22,6 +22,7 @@ from spr.policy.uncertainty import perturb
 
 _SETTLED = 1e-6
 _BY_YEAR_ONLY = ("lowest", "next_population")
+CellValues = Mapping[str, Float[np.ndarray, "cell 1"]]
 _Year = Float[Array, ""] | float  # counted from 1
 
 
@@ -62,8 +63,8 @@ class RandomInputs(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def compiled(program: Program) -> Callable[[Values, RandomInputs], Values]:
-    """A function from values, with one column for all runs, to the results of each run."""
+def compiled(program: Program) -> Callable[[CellValues, RandomInputs], Values]:
+    """A function from the parameters of each cell to the results of each run."""
     # They save about a tenth of the time, where the processor has them.
     widest_vectors = xla_options(xla_cpu_prefer_vector_width=512)
     return jax.jit(functools.partial(_project, program), compiler_options=widest_vectors)
