@@ -238,6 +238,7 @@ class _Body:
     def data(self, rows: list[_Row], first: int) -> tuple[Sequence[int], list[_Row]]:
         """Of these rows, those that hold data: their numbers, and their cells at full width."""
         numbers = range(first, first + len(rows))
+        # Nearly every chunk of a large file is all data, and one look at the whole shows that.
         if (
             self.delimited
             and set(map(len, rows)) == {len(self.header)}
