@@ -100,7 +100,7 @@ def test_one_region_with_a_gap():
     assert result.converged and np.isnan(gap.observed) and gap.lower < gap.abundance < gap.upper
     assert result.capacities.state_space_capacity[0] == pytest.approx(1, abs=0.3)
     page = result.report()
-    assert "remove measurement error" in page and "The fit converged, and theta has both" in page
+    assert "remove measurement error" in page and "The fit converged, and suits the series" in page
 
 
 def test_pure_noise_is_not_mistaken_for_strong_density_dependence(tmp_path):

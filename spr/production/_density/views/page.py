@@ -158,8 +158,8 @@ def _verdict(result: DensityResult, best: pd.Series | None, shown: bool) -> Verd
         return Verdict("doubtful", "The surplus is probably too high.", reason)
     if warnings := _warnings(result):
         return with_care(len(warnings))
-    reason = "It allows for error in the index, and suits the series better than a random walk."
-    return Verdict("good", "The fit converged, and theta has both limits.", reason)
+    title = "The fit converged, and suits the series better than a random walk."
+    return Verdict("good", title, "It allows for error in the index.")
 
 
 def opening(result: DensityResult) -> Page:
