@@ -115,7 +115,9 @@ def test_a_region_far_noisier_than_the_others_is_warned_of():
     options = {"rate": RATE, "state_space": False}
     assert "noisier" not in density(frame(count=series), **options).summary()
     series[0] = simulate(1, process=0.3)[0]
-    assert "intervals are too narrow" in density(frame(count=series), **options).summary()
+    result = density(frame(count=series), **options)
+    for text in (result.summary(), result._repr_html_()):
+        assert "intervals are too narrow" in text
 
 
 def test_partial_autocorrelations_solve_the_yule_walker_equations():

@@ -20,7 +20,7 @@ from spr.production._density.estimates import (
     least_squares_row,
     state_space_row,
 )
-from spr.production._density.result import COLUMNS, DensityResult
+from spr.production._density.result import COLUMNS, UNEQUAL_NOISE, DensityResult
 from spr.production._density.ricker import (
     Growth,
     LogIndex,
@@ -326,7 +326,7 @@ def _verdict(best: str, p: float, last: ThetaEstimate, capacities: pd.DataFrame)
         said.append("Least squares overstates theta and the yield, most of all in a noisy index.")
     spreads = capacities.loc[capacities["n"] >= 10, "residual_sd"]
     if spreads.max() > 3 * spreads.min():
-        said.append("Some regions are far noisier than others, so the intervals are too narrow.")
+        said.append(UNEQUAL_NOISE)
     return " ".join(said)
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 METHODS = {"least_squares": "least squares", "state_space": "state-space"}
+UNEQUAL_NOISE = "Some regions are far noisier than others, so the intervals are too narrow."
 # Each table's columns, after `index`.
 COLUMNS = {
     "indices": ("regions", "n", "best", "density_independence_p", "verdict"),

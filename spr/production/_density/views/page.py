@@ -10,6 +10,7 @@ from spr._core.writing import safe_names
 from spr.production._density.result import (
     COLUMNS,
     METHODS,
+    UNEQUAL_NOISE,
     DensityResult,
     describe_combined,
     fit_warnings,
@@ -144,6 +145,8 @@ def _warnings(result: DensityResult) -> list[str]:
         for name, own in result.estimates.groupby("index", sort=False)
         for text in fit_warnings(own)
     ]
+    noisy = result.indices["verdict"].str.contains(UNEQUAL_NOISE, regex=False)
+    found += [f"{name}: " * several + UNEQUAL_NOISE for name in result.indices["index"][noisy]]
     return [*filter(is_warning, result.notes), *found]
 
 
