@@ -162,8 +162,14 @@ def test_sexes_across_the_top_share_effort_and_totals(read):
 
 
 def test_a_sex_that_was_not_aged_one_year_keeps_its_usual_share(read):
-    tidy, _ = read("year,sex,hy,ahy 1,m,1,1 1,f,2,2 2,m,1,1 2,f,,", totals="year,total 1,9 2,80")
-    assert "2,female,,,40" in tidy and "2,male,1,1,40" in tidy
+    # Females are two thirds of the only sample that has both sexes.
+    tidy, _ = read("year,sex,hy,ahy 1,m,1,1 1,f,2,2 2,m,1,1 2,f,,", totals="year,total 1,9 2,90")
+    assert "2,female,,,60" in tidy and "2,male,1,1,30" in tidy
+
+
+def test_the_usual_shares_give_way_to_the_animals_that_were_aged(read):
+    tidy, _ = read("year,sex,hy,ahy 1,m,1,1 1,f,2,2 2,m,40,30 2,f,,", totals="year,total 1,9 2,90")
+    assert "2,female,,,20" in tidy and "2,male,40,30,70" in tidy
 
 
 def test_years_across_the_top_obey_the_years_option(read):

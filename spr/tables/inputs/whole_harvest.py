@@ -1,6 +1,7 @@
 """The harvest table with its effort and totals, hunt by hunt, as tidy tables."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -220,14 +221,16 @@ def _align(series: YearlyTotals, keys: list[Key]) -> tuple[np.ndarray, np.ndarra
 
 
 def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
-    """Each sex's share of its region's sample that year, or over all years if that has blanks."""
+    """Each sex's share of its region's sample that year, or its usual share if that has blanks."""
     region, sex, year = key_columns(harvest.keys)
     together = group_rows([region, year])[0]
     incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
-    weights = np.where(incomplete, 0, seen)
-    for pool in (group_rows([region, sex])[0], group_rows([sex])[0]):
+    complete = np.where(incomplete, 0, seen)
+    weights, pools = complete.copy(), (group_rows([region, sex])[0], group_rows([sex])[0])
+    # A year in which only one sex was aged overstates its share, so such years are a last resort.
+    for sample, pool in product((complete, seen), pools):
         unsampled = np.bincount(together, weights)[together] == 0
-        weights[unsampled] = np.bincount(pool, seen)[pool][unsampled]
+        weights[unsampled] = np.bincount(pool, sample)[pool][unsampled]
     with np.errstate(invalid="ignore"):
         return weights / np.bincount(together, weights)[together]
 
@@ -310,8 +313,9 @@ def _stated_totals(harvest: Harvest, seen: np.ndarray) -> Columns:
         table.note("shared the total harvest between the sexes in proportion to the aged sample.")
     if harvest.unaged is not None or harvest.unsexed:
         harvest.table.note("took the total harvest to include those of unknown age or sex.")
-    # The maximum only undoes rounding in the shares.
-    columns = {"total_harvest": np.maximum(total * share, seen)}
+    # Whatever its usual share, each sex has at least the animals that were aged.
+    own = np.minimum(total * share, total - (sample - seen))
+    columns = {"total_harvest": np.maximum(own, seen)}
     if "total_harvest_se" in harvest.series:
         se = _align(harvest.series["total_harvest_se"], harvest.keys)[0] * share
         columns["total_harvest_se"] = np.where(np.isnan(total), np.nan, se)
