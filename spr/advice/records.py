@@ -5,10 +5,11 @@ bands and gaps. Covariates and known removals stay at their last values.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from spr.advice.control import Controlled, past_harvest
 from spr.advice.rule import ByRun
@@ -16,9 +17,9 @@ from spr.advice.truth import Hunted
 from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.data.hunts import by_hunt, sort_hunts, with_hunts
 from spr.reconstruction.data.observations import Observations, map_arrays
-from spr.reconstruction.sources.bands import Releases
+from spr.reconstruction.sources.abundance import PartialCounts
 from spr.reconstruction.sources.base import Truth
-from spr.reconstruction.sources.estimates.detection import PartialCounts
+from spr.reconstruction.sources.recoveries import Releases
 from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.sources.simulating import Sampling, clumping, simulate_observations
 
@@ -26,6 +27,8 @@ from spr.reconstruction.sources.simulating import Sampling, clumping, simulate_o
 # the counts that miss animals are.
 _INDICES = ("index", "broods", "abundance")
 _CALIBRATIONS = 30
+
+Item = TypeVar("Item")
 
 
 class SimulatedRecords:
@@ -75,7 +78,9 @@ class SimulatedRecords:
         self._truth = _in_years(past, held, known)
         self._units = {name: self._index_unit(name, data, past) for name in _INDICES}
 
-    def _index_unit(self, name: str, data: Observations, past: Truth) -> np.ndarray | None:
+    def _index_unit(
+        self, name: str, data: Observations, past: Truth
+    ) -> Float[np.ndarray, "run pool 1"] | None:
         """What a simulated index is multiplied by, to go on from the real one."""
         real = data.sources.get(name)
         if real is None or (name == "abundance" and not isinstance(real, PartialCounts)):
@@ -122,7 +127,7 @@ class SimulatedRecords:
             issued.issued[..., now] = np.where(np.isnan(permits), issued.issued[..., now], permits)
         self.years += 1
 
-    def _set_effort(self, multiple: np.ndarray, now: int) -> None:
+    def _set_effort(self, multiple: Float[np.ndarray, "run hunt sex"], now: int) -> None:
         """The effort that the quota took, unless it is recorded together with other animals'."""
         if (effort := self._data.effort) is None:
             return
@@ -135,8 +140,10 @@ class SimulatedRecords:
         effort[..., now] = np.where(recorded, (last * changed).reshape(recorded.shape), np.nan)
 
 
-def _permits_per_animal(data: Observations, past: Truth, control: Controlled) -> np.ndarray:
-    """(replicate, series), in the last year that had both; NaN for other animals' permits."""
+def _permits_per_animal(
+    data: Observations, past: Truth, control: Controlled
+) -> Float[np.ndarray, "*run series"]:
+    """In the last year that had both; NaN for other animals' permits."""
     if (permits := data.permits) is None:
         return np.zeros(0)
     members = control.members(permits.members.shape[1])
@@ -151,15 +158,14 @@ def _permits_per_animal(data: Observations, past: Truth, control: Controlled) ->
     return np.where(inside, last, np.nan)
 
 
-def _in_years(item: Any, places: np.ndarray, known: int) -> Any:
+def _in_years(item: Item, places: Int[np.ndarray, " year"], known: int) -> Item:
     """A copy with these years. An array that has no axis of years is as it was."""
     return map_arrays(lambda x: x[..., places] if x.shape[-1] == known else x.copy(), item)
 
 
-def _continued(observed: Any, again: np.ndarray, known: int) -> Any:
-    longer = _in_years(observed, again, known)
+def _continued(observed: Item, again: Int[np.ndarray, " year"], known: int) -> Item | Releases:
     if not isinstance(observed, Releases):
-        return longer
+        return _in_years(observed, again, known)
     # Bands go on being recovered from the old releases, and each new release needs its own row.
     new = np.flatnonzero(np.isin(again, observed.released) & (np.arange(len(again)) >= known))
     released = np.append(observed.released, new)
@@ -170,4 +176,4 @@ def _continued(observed: Any, again: np.ndarray, known: int) -> Any:
     lags = np.arange(len(again)) - released[:, None]
     recovered = np.where((lags >= 0) & (lags <= longest[..., None, None]), 0.0, np.nan)
     recovered[:, :, : len(observed.released), :known] = observed.recovered
-    return replace(longer, released=released, recovered=recovered)
+    return replace(_in_years(observed, again, known), released=released, recovered=recovered)

@@ -18,16 +18,15 @@ from spr.reconstruction.data.plan import padded_years
 from spr.reconstruction.dynamics.links import harvest_rate_from, survival_from
 from spr.reconstruction.fitting.batch import batch_size_for
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.fitting.optimizing import optimize
+from spr.reconstruction.fitting.optimizing import Optimum, optimize
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.fitting.resuming import Optimum
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.forecast.hindcast import forecast_of
 from spr.reconstruction.forecast.random_numbers import RandomNumbers
 from spr.reconstruction.forecast.runs import Forecast
 from spr.reconstruction.model import Model
 from spr.reconstruction.sources.base import Truth
-from spr.reconstruction.sources.registry import sources_in
+from spr.reconstruction.sources.simulating import parameters_of_fit
 
 # Of each forecast in the loop. They give a quota an error of about 5%, half that of taking it.
 _RUNS = 400
@@ -143,9 +142,6 @@ class Assessor:
 
         fitted = prepared.plan.fixed.split(estimated.params[0])
         fitted["reporting_rate"] = np.tile(self._reported(region, 0), (runs, 1))
-        parameters: dict[str, np.ndarray] = {}
-        for source, observed in sources_in(data.take([place]).sources):
-            parameters |= source.fitted_parameters(observed, fitted)
         hunts = len(data.hunts.names) if data.hunts else 0
         return Truth(
             abundance=abundance,
@@ -155,7 +151,7 @@ class Assessor:
             survival=survival,
             usual_harvest_rate=rate.mean(axis=-1, keepdims=True),
             usual_survival=survival.mean(axis=-1, keepdims=True),
-            parameters=parameters,
+            parameters=parameters_of_fit(data.take([place]), fitted),
             by_hunt=np.tile(harvest // hunts, (1, hunts, 1, 1)) if hunts else None,
         )
 

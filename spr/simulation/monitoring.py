@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
+from jaxtyping import Float
 
 from spr._core.settings import between
 from spr.reconstruction.data.hunts import with_hunts
@@ -16,6 +17,7 @@ from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.sources.simulating import (
     Sampling,
     Streams,
+    plan_sources,
     simulate_observations,
     split_among_hunts,
 )
@@ -51,12 +53,9 @@ def observe(
     """The records of each population. Rows are replicates, and within a replicate its regions."""
     if not monitoring.ages_recorded:
         histories, population = histories.without_ages(), replace(population, ages=1)
-    truth = truth_of(histories, streams)
-    sources = {}
-    for source in all_sources().values():
-        if found := source.planned(monitoring, population.area, truth, streams(source.stream)):
-            sources[source.name] = found[0]
-            truth = replace(truth, parameters={**truth.parameters, **found[1]})
+    sources, truth = plan_sources(
+        monitoring, population.area, truth_of(histories, streams), streams
+    )
 
     sampled, surveyed = monitoring.aged_fraction < 1, monitoring.total_cv is not None
     unaged = in_years(monitoring.unaged_years, population.years)
@@ -120,7 +119,7 @@ def truth_of(histories: Histories, streams: Streams) -> Truth:
 
 def _effort(
     histories: Histories, population: Population, monitoring: Monitoring, rng: np.random.Generator
-) -> np.ndarray | None:
+) -> Float[np.ndarray, "region hunt_and_sex year"] | None:
     by_hunt = histories.hunt_effort
     effort = _rows(histories.effort[:, :, None] if by_hunt is None else by_hunt)
     if monitoring.effort_cv:

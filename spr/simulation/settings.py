@@ -78,5 +78,7 @@ def check_together(population: Population, monitoring: Monitoring, table: Settin
     if not monitoring.ages_recorded:
         population = replace(population, ages=1)
     check_labels(monitoring, population, table)
+    if monitoring.estimate_years == ():
+        raise table.error("monitoring.estimate_years", "is empty. Leave it out for every year.")
     for source in all_sources().values():
         source.check_design(monitoring, population.area, table)

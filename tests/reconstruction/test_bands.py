@@ -8,7 +8,7 @@ from scipy.stats import binom, multinomial
 
 import spr
 from spr.api import resolve
-from spr.reconstruction.sources.bands import harvest_chances
+from spr.reconstruction.sources.recoveries import harvest_chances
 from spr.reconstruction.study.assemble import assemble
 
 YEARS = [2015, 2016, 2017, 2018]
@@ -74,9 +74,9 @@ def test_constant_rates_are_those_of_an_independent_fit():
 
 
 def test_the_error_of_the_reporting_rate_reaches_abundance():
-    exact, rough = (fit(matrix(), reporting(0.8, se)).fits[0].abundance for se in (1e-4, 0.08))
-    np.testing.assert_allclose(rough["estimate"], exact["estimate"], rtol=1e-4)
-    added = (rough["se"] ** 2 - exact["se"] ** 2) / exact["estimate"] ** 2
+    exact, uncertain = (fit(matrix(), reporting(0.8, se)).fits[0].abundance for se in (1e-4, 0.08))
+    np.testing.assert_allclose(uncertain["estimate"], exact["estimate"], rtol=1e-4)
+    added = (uncertain["se"] ** 2 - exact["se"] ** 2) / exact["estimate"] ** 2
     np.testing.assert_allclose(added, 0.1**2, rtol=0.01)
 
 

@@ -1,5 +1,6 @@
 """Every kind of data in the registry reaches every part of spr."""
 
+import functools
 import inspect
 import re
 import tomllib
@@ -53,9 +54,13 @@ def usual_fit():
 @pytest.fixture
 def fit(name, request):
     """What only the state-space model can use is in the fit of every kind of harvest record."""
-    usual = spr.Model().likelihood in all_sources()[name].likelihoods
     with jax.enable_x64(True):
-        yield request.getfixturevalue("usual_fit" if usual else "records_fit")
+        yield request.getfixturevalue("records_fit" if name == "aging_error" else "usual_fit")
+
+
+@functools.cache
+def help_of(command):
+    return CliRunner().invoke(app, [command, "--help"]).stdout
 
 
 def numbers(observed):
@@ -68,7 +73,7 @@ def numbers(observed):
 def test_it_has_a_flag_a_study_key_and_an_argument(entry, tmp_path):
     for command in ("fit", "select", "diagnose"):
         flag = f"--{entry.name.replace('_', '-')} FILE"
-        assert flag in CliRunner().invoke(app, [command, "--help"]).stdout
+        assert flag in help_of(command)
     for function in (spr.reconstruct, spr.select, spr.diagnose):
         assert entry.argument in inspect.signature(function).parameters
     assert resolve("h.csv", **{entry.argument: "x.csv"}).tables[entry.name].path == "x.csv"
@@ -122,3 +127,9 @@ def test_it_can_be_left_out(name, fit):
     refit = estimate(prepare(data.with_source(name, without), fit.prepared.model))
     own = [term for term, source in terms_of(refit).items() if source and source.name == name]
     assert not any(refit.extras[f"{term}:present"].any() for term in own)
+
+
+def test_only_the_state_space_model_takes_aging_error():
+    records, _ = draw_replicates(Population(years=10), Monitoring(aging_error=0.1), 1, range(1))
+    with pytest.raises(spr.InputError, match="ht-re cannot use aging error data"):
+        prepare(records, spr.Model())

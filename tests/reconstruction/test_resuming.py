@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from spr import Model
-from spr.reconstruction.fitting.optimizing import optimize
+from spr.reconstruction.fitting.optimizing import Optimum, optimize, resumed
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.fitting.resuming import Optimum, resumed
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates

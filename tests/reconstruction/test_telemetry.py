@@ -14,7 +14,7 @@ from spr.reconstruction.sources.base import Animals, State
 from spr.reconstruction.sources.telemetry import SOURCE
 from spr.reconstruction.study.assemble import assemble
 from spr.simulation.monitoring import Monitoring
-from spr.simulation.population import Animals as Simulated
+from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
 from spr.tables import ReadOptions
 
@@ -105,7 +105,7 @@ def test_collars_recover_the_rates_of_animals_that_live_day_by_day():
     ],
 )
 def test_simulated_losses_leave_the_rates_unbiased(design):
-    population = Simulated(years=10, variation=0, harvest_rate=0.3, survival=0.7, effort=(1,) * 10)
+    population = Population(years=10, variation=0, harvest_rate=0.3, survival=0.7, effort=(1,) * 10)
     monitoring = Monitoring(radios=1000, telemetry_years=10, **design)
     records, _ = draw_replicates(population, monitoring, 1, range(1))
     fates = records.sources["telemetry"]
@@ -115,7 +115,7 @@ def test_simulated_losses_leave_the_rates_unbiased(design):
 
 def test_a_tag_reporting_rate_and_its_error_reach_abundance():
     tags = pd.DataFrame({"year": [2015, 2016], "tagged": 400, "harvested": 40})
-    exact, rough = (
+    exact, uncertain = (
         spr.reconstruct(
             HARVEST, telemetry=tags.assign(reporting_rate=0.5, reporting_se=se), model="ht-fe"
         )
@@ -123,6 +123,6 @@ def test_a_tag_reporting_rate_and_its_error_reach_abundance():
         .abundance
         for se in (0, 0.05)
     )
-    np.testing.assert_allclose([exact["estimate"], rough["estimate"]], 306 / 0.2, rtol=1e-4)
-    added = (rough["se"] ** 2 - exact["se"] ** 2) / exact["estimate"] ** 2
+    np.testing.assert_allclose([exact["estimate"], uncertain["estimate"]], 306 / 0.2, rtol=1e-4)
+    added = (uncertain["se"] ** 2 - exact["se"] ** 2) / exact["estimate"] ** 2
     np.testing.assert_allclose(added, 0.1**2, rtol=0.01)

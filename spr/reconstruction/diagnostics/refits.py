@@ -15,9 +15,8 @@ from spr._core.progress import counted
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
-from spr.reconstruction.fitting.optimizing import optimize
+from spr.reconstruction.fitting.optimizing import Optimum, optimize
 from spr.reconstruction.fitting.prepare import FEWEST_YEARS, prepare
-from spr.reconstruction.fitting.resuming import Optimum
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.sources.registry import sources_in

@@ -7,6 +7,7 @@ Gaps in the real data stay gaps, and sample sizes stay what they were.
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from spr.laplace.batch.running import map_rows
 from spr.reconstruction.data.harvest import masked_mean
@@ -26,19 +27,21 @@ from spr.reconstruction.likelihood.objective import problem_for
 from spr.reconstruction.likelihood.quantities import YearlyRates
 from spr.reconstruction.likelihood.state_space_parameters import DRIFTS
 from spr.reconstruction.sources.base import Truth
-from spr.reconstruction.sources.registry import sources_in
 from spr.reconstruction.sources.simulating import (
     Sampling,
     clumping,
+    parameters_of_fit,
     simulate_observations,
     split_among_hunts,
 )
 
-Rates = dict[str, np.ndarray]
+Drawn = dict[str, Float[np.ndarray, "..."]]  # rates and parameters, by name
 
 
-def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np.ndarray]:
-    """One data set, and its true abundance (R, Y)."""
+def resample(
+    fit: Estimated, rng: np.random.Generator
+) -> tuple[Observations, Int[np.ndarray, "region year"]]:
+    """One data set, and its true abundance."""
     prepared = fit.prepared
     plan, data = prepared.plan, prepared.observations
     harvest = sort_hunts(data, plan.years)
@@ -70,7 +73,7 @@ def resample(fit: Estimated, rng: np.random.Generator) -> tuple[Observations, np
     return simulated, truth.abundance.sum(axis=(1, 2))
 
 
-def _new_effects(fit: Estimated, rng: np.random.Generator) -> np.ndarray:
+def _new_effects(fit: Estimated, rng: np.random.Generator) -> Float[np.ndarray, "1 effect"]:
     """Standard normal effects, with the drifts summed into walks from the middle year."""
     plan, middle = fit.prepared.plan, len(fit.prepared.observations.years) // 2
     if plan.ages == 1 and fit.prepared.arrays.own.known_removal.any():
@@ -84,8 +87,8 @@ def _new_effects(fit: Estimated, rng: np.random.Generator) -> np.ndarray:
     return effects[None]
 
 
-def _log_growth(fit: Estimated, fitted: Rates) -> np.ndarray:
-    """(Y,): without ages, the fit's level of growth and what its covariates add."""
+def _log_growth(fit: Estimated, fitted: Drawn) -> Float[np.ndarray, " year"]:
+    """Without ages, the fit's trend in growth and what its covariates add."""
     level = fit["effects_level"].value[0, 0]
     if "recruits" not in fitted:
         return level
@@ -93,7 +96,7 @@ def _log_growth(fit: Estimated, fitted: Rates) -> np.ndarray:
     return level + fit.prepared.arrays.own.recruitment_design[0] @ coefficients
 
 
-def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
+def _live(fit: Estimated, rates: Drawn, rng: np.random.Generator) -> Truth:
     """Populations with the fit's first year and its recruits, living through these rates."""
     prepared, shape = fit.prepared, rates["harvest_rate"].shape
     years = shape[-1]
@@ -135,15 +138,12 @@ def _live(fit: Estimated, rates: Rates, rng: np.random.Generator) -> Truth:
             # The recruits stay those of the fit.
             of_year(hunted, year + 1)[:, grown] = later.animals[:, grown]
 
-    parameters: dict[str, np.ndarray] = {}
-    for source, observed in sources_in(prepared.observations.sources):
-        parameters |= source.fitted_parameters(observed, fitted)
     names = ("harvest_rate", "survival", "usual_harvest_rate", "usual_survival")
     return Truth(
         hunted + spring,
         hunted,
         killed,
-        parameters=parameters,
+        parameters=parameters_of_fit(prepared.observations, fitted),
         by_hunt=split_among_hunts(killed, rates["by_hunt"], rng) if "by_hunt" in rates else None,
         **{name: rates[name] for name in names},
     )

@@ -3,29 +3,34 @@
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Float
 
 from spr.reconstruction.fitting.prepare import Prepared
+from spr.reconstruction.fitting.start import evidence_of
 from spr.reconstruction.model import STATE_SPACE, is_automatic
-from spr.reconstruction.sources.estimates.assumed import statements, without_assumed_rates
+from spr.reconstruction.sources.estimates.assumed import (
+    describe_assumed_rates,
+    without_assumed_rates,
+)
 from spr.reconstruction.sources.registry import sources_in
 
 
 def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
     model, arrays = prepared.model, prepared.arrays
     has_ages = prepared.plan.ages > 1
-    anchors = [
+    measured = evidence_of(without_assumed_rates(arrays.sources), prepared.frame, prepared.curve)
+    fixing = [
         source.label
-        for source, padded in sources_in(without_assumed_rates(arrays.sources))
-        if prepared.frame.anywhere(source.anchors(padded, prepared.plan))[region]
+        for source, evidence in sources_in(measured)
+        if prepared.frame.anywhere(evidence.fixes_level)[region]
     ]
-    if anchors:
+    if fixing:
         yield (
-            f"The level of abundance rests on the {' and '.join(anchors)} data, which must be "
+            f"The level of abundance rests on the {' and '.join(fixing)} data, which must be "
             "typical of the whole population."
         )
-    yield from statements(prepared.observations, model, alone=not anchors)
-    for source, observed in sources_in(prepared.observations.sources):
-        yield from source.assumptions(observed, prepared.frame, region)
+    yield from describe_assumed_rates(prepared.observations, model, alone=not fixing)
+    yield from prepared.caveats("assumption", region)
     for key, rate, design in (
         ("vulnerability", "harvest rate", arrays.vulnerability_design),
         ("survival", "natural survival", arrays.survival_design),
@@ -80,8 +85,10 @@ def _without_ages(prepared: Prepared, region: int) -> Iterator[str]:
         )
 
 
-def _same_rate(key: str, rate: str, design: np.ndarray, sexes: int) -> Iterator[str]:
-    """`design` is (G, A, Y, columns), with length 1 on an axis that the formula ignores."""
+def _same_rate(
+    key: str, rate: str, design: Float[np.ndarray, "sex age year column"], sexes: int
+) -> Iterator[str]:
+    """`design` has length 1 on an axis that the formula ignores."""
     alike = ["age"] * (design.shape[1] == 1) + ["sex"] * (sexes > 1 and design.shape[0] == 1)
     if alike:
         classes = " and ".join({"age": "ages", "sex": "sexes"}[name] for name in alike)

@@ -5,7 +5,7 @@ A refit of the same populations, with more years or fewer, can start from the fi
     fits = fit_batch(records.first_years(20), model, years=30)
     fits = fit_batch(records.first_years(21), model, years=30, start=fits.optimum)
 
-`years` pads every series to one length, so that the model is compiled once. Below this level, the
+`years` pads every series to one length, so that the model is compiled once. In detail, the
 same is `optimize(prepared, batch_size, start=Optimum.of(earlier_prepared, earlier_solution))`.
 """
 
@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from jaxtyping import Float, Shaped
 
 from spr._core.runtime import float64
 from spr.laplace.hessian.banded import Banded
@@ -20,9 +21,8 @@ from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval
-from spr.reconstruction.fitting.optimizing import optimize
+from spr.reconstruction.fitting.optimizing import Optimum, optimize
 from spr.reconstruction.fitting.prepare import prepare
-from spr.reconstruction.fitting.resuming import Optimum
 from spr.reconstruction.fitting.status import judge
 from spr.reconstruction.fitting.trend import trend_of
 from spr.reconstruction.model import Model
@@ -34,17 +34,17 @@ _DIVISORS = (25, 20, 10, 5, 4, 2)  # of a chunk of 100 replicates, so that no ba
 
 @dataclass(frozen=True)
 class BatchFit:
-    """R fits. Unlike a `Fit`, it keeps the abundance of those that are not `converged`."""
+    """Unlike a `Fit`, it keeps the abundance of those that are not `converged`."""
 
-    status: np.ndarray  # (R,) str
-    objective: np.ndarray  # (R,)
+    status: Shaped[np.ndarray, " region"]
+    objective: Float[np.ndarray, " region"]
     names: tuple[str, ...]
-    params: np.ndarray  # (R, len(names))
-    bse: np.ndarray  # (R, len(names))
-    abundance: Interval  # (R, Y); NaN where a year cannot be estimated
-    total: Interval | None  # (Y,) summed over the regions of a joint fit
-    growth: Interval  # (R,) the yearly growth factor over the whole series
-    total_growth: Interval | None  # (1,)
+    params: Float[np.ndarray, "region parameter"]
+    bse: Float[np.ndarray, "region parameter"]
+    abundance: Interval  # by region and year; NaN where a year cannot be estimated
+    total: Interval | None  # by year, summed over the regions of a joint fit
+    growth: Interval  # by region, the yearly growth factor over the whole series
+    total_growth: Interval | None  # one value
     optimum: Optimum | None = None  # for a later fit to start from
 
     @classmethod

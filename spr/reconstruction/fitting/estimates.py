@@ -1,9 +1,10 @@
 """Reads estimates and their errors off the engine's solution."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
@@ -23,19 +24,19 @@ _HANDFUL = 10
 
 
 class Quantity(NamedTuple):
-    """Values (R, ...) and their loadings (R, normals, ...) on independent standard normals."""
+    """Values, and their loadings on independent standard normals."""
 
-    value: np.ndarray
-    loadings: np.ndarray
+    value: Float[np.ndarray, "region *shape"]
+    loadings: Float[np.ndarray, "region normal *shape"]
 
     @property
-    def variance(self) -> np.ndarray:
+    def variance(self) -> Float[np.ndarray, "region *shape"]:
         with np.errstate(over="ignore"):
             return np.einsum("ri...,ri...->r...", self.loadings, self.loadings)
 
 
 class Estimated:
-    """A solution with its derived quantities, whose leading axis is always the R regions."""
+    """A solution with its derived quantities, whose leading axis is always the regions."""
 
     def __init__(
         self, prepared: Prepared, solution: Solution, *, detail: bool, batch_size: int = 1
@@ -43,12 +44,14 @@ class Estimated:
         self.prepared, self.solution = prepared, solution
         plan = prepared.plan
         # Student's t needs the root. In simulation, joint and state-space fits cover without it.
-        options: dict[str, Any] = {
-            "batch_size": batch_size,
-            "with_root": not (plan.regions or plan.state_space),
-        }
+        with_root = not (plan.regions or plan.state_space)
         found = propagate(
-            problem_for(plan), Quantities(plan, detail), solution, prepared.given, **options
+            problem_for(plan),
+            Quantities(plan, detail),
+            solution,
+            prepared.given,
+            batch_size=batch_size,
+            with_root=with_root,
         )
 
         def by_region(array: np.ndarray) -> np.ndarray:
@@ -82,30 +85,37 @@ class Estimated:
         positions = self._positions[name]
         return Quantity(self._value[:, positions], self._loadings[:, :, positions])
 
-    def quantity(self, name: str, region: int) -> tuple[np.ndarray, np.ndarray]:
+    def quantity(
+        self, name: str, region: int
+    ) -> tuple[Float[np.ndarray, "*shape"], Float[np.ndarray, "normal *shape"]]:
         """One region's values and loadings."""
         positions = self._positions[name]
         return self._value[region, positions], self._loadings[region][:, positions]
 
-    def slope(self, name: str) -> np.ndarray:
-        """Derivatives (R, parameters, ...) in the fixed parameters, through the mode."""
+    def slope(self, name: str) -> Float[np.ndarray, "region parameter *shape"]:
+        """Derivatives in the fixed parameters, through the mode."""
         return self.extras["slope"][:, :, self._positions[name]]
 
     @functools.cached_property
-    def known_by_sex(self) -> np.ndarray:
-        """(R, G, Y): a Horvitz-Thompson estimate also needs some harvest to scale up."""
+    def known_by_sex(self) -> Bool[np.ndarray, "region sex year"]:
+        """A Horvitz-Thompson estimate also needs some harvest to scale up."""
         prepared = self.prepared
         known = prepared.frame.countable.all(axis=2)
         return known & ((prepared.harvest.total > 0) | (not prepared.plan.scales_up_harvest))
 
     @functools.cached_property
-    def seen(self) -> np.ndarray:
-        """(R, G, A, Y) animals that certainly existed."""
+    def seen(self) -> Float[np.ndarray, "region sex age year"]:
+        """The animals that certainly existed."""
         arrays = self.prepared.arrays
         return arrays.aged + (0 if arrays.spring_removals is None else arrays.spring_removals)
 
-    def spread(self, loadings: np.ndarray, extra: Any, rows: slice) -> tuple[np.ndarray, Any]:
-        """The variance and 95% multiplier of quantities with loadings (region, normals, ...).
+    def spread(
+        self,
+        loadings: Float[np.ndarray, "region normal *shape"],
+        extra: Float[np.ndarray, "..."] | float,
+        rows: slice,
+    ) -> tuple[Float[np.ndarray, "region *shape"], Float[np.ndarray, "region *shape"] | float]:
+        """The variance and 95% multiplier of quantities with these loadings.
 
         `extra` is variance from elsewhere, and `rows` are the regions.
         """
@@ -126,7 +136,7 @@ class Estimated:
 
     @functools.cached_property
     def abundance(self) -> Interval:
-        """(R, Y), without the padding."""
+        """By region and year, without the padding."""
         value, loadings = self["total"]
         variance, z = self.spread(loadings, self.extras["sex_variance"].sum(axis=1), slice(None))
         least = self.seen.sum(axis=(1, 2))
@@ -136,8 +146,8 @@ class Estimated:
         return self.unpadded(interval.where(self.known_by_sex.all(axis=1)))
 
     @functools.cached_property
-    def one_more_animal(self) -> np.ndarray:
-        """(R, G, A, Y): how many one more aged animal would stand for, in a barely hunted class.
+    def one_more_animal(self) -> Float[np.ndarray, "region sex age year"]:
+        """How many one more aged animal would stand for, in a barely hunted class.
 
         It is zero in other classes, and in models that do not scale up each year's harvest.
         """

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 from scipy.special import chdtrc
 
 from spr.reconstruction.data.years import name_years
+from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.prepare import Prepared
-from spr.reconstruction.fitting.residuals import pearson, term_of, terms_of
+from spr.reconstruction.fitting.residuals import legend_of, pearson, term_of, terms_of
 from spr.reconstruction.model import STATE_SPACE, is_automatic
 
 _SURPRISING = 0.005
@@ -60,7 +62,9 @@ def _nearly_all_taken(estimated: Estimated, region: int) -> Iterator[Misfit]:
     prepared = estimated.prepared
     hazard = np.exp(estimated.quantity("log_hazard", region)[0][:, 0])
     known = prepared.arrays.own.known_removal[region][:, None] & prepared.harvest.is_open[region]
-    if years := name_years(known & (-np.expm1(-hazard) > _MOST_TAKEN), prepared.observations.years):
+    if years := name_years(
+        known & (harvest_rate_from(hazard) > _MOST_TAKEN), prepared.observations.years
+    ):
         yield Misfit(
             f"The fit has the hunt of {years} taking over {_MOST_TAKEN:.0%} of the animals. Either "
             "the population is collapsing or the surveys are too low, and the intervals do not "
@@ -95,7 +99,7 @@ def doubtful_shared_rates(estimated: Estimated, region: int) -> Iterator[str]:
         rate = _RATE_OF_TERM.get(term.removeprefix("mean_"))
         if source is None or rate is None or is_automatic(getattr(prepared.model, rate[0])):
             continue
-        pools = source.pools(data.sources[source.name], term)
+        pools = legend_of(estimated, source, term).members
         _, present, observed, expected, variance = term_of(estimated, term, region)
         if pools is None or not (used := present.any(axis=1)).any():
             continue
@@ -104,7 +108,7 @@ def doubtful_shared_rates(estimated: Estimated, region: int) -> Iterator[str]:
             np.sum(x, axis=1, where=present) for x in (observed - expected, variance)
         )
         for factor, (axis, classes) in _AXES.items():
-            groups = pools[used].any(axis=2 - axis)
+            groups = np.any(pools[used], axis=2 - axis)
             shared = designs[rate[0]].shape[1 + axis] == 1
             if shared and _differ(groups, excess[used], variance[used]):
                 yield (
@@ -124,7 +128,11 @@ def doubtful_shared_rates(estimated: Estimated, region: int) -> Iterator[str]:
                 )
 
 
-def _differ(groups: np.ndarray, excess: np.ndarray, variance: np.ndarray) -> bool:
+def _differ(
+    groups: Bool[np.ndarray, "series label"],
+    excess: Float[np.ndarray, " series"],
+    variance: Float[np.ndarray, " series"],
+) -> bool:
     """A score test of whether series that speak of different classes miss the fit differently."""
     distinct, group = np.unique(groups, axis=0, return_inverse=True)
     if len(distinct) < 2:

@@ -1,6 +1,6 @@
 """Recruits for each older female, and whether the females of a fit could have borne its young.
 
-Recruits follow a free level, so nothing in the harvest alone keeps their number possible.
+Recruits follow a free trend, so nothing in the harvest alone keeps their number possible.
 """
 
 import re
@@ -13,7 +13,7 @@ from scipy.special import expit
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count
 from spr.reconstruction.fitting.misfit import Misfit
-from spr.reconstruction.fitting.residuals import term_of, terms_of
+from spr.reconstruction.fitting.residuals import legend_of, term_of, terms_of
 from spr.reconstruction.sources.births import mothers_among
 
 # The young of hoofed animals, whose herds do not average more than twins. Pups and cubs may be
@@ -66,10 +66,10 @@ def too_many_young(estimated: Estimated, region: int) -> Iterator[Misfit]:
     slack = 1.0 if "female" in data.sexes else 2.0
     found = f"The fit has {ratio:.1f} recruits for each older female"
     births = prepared.arrays.sources.get("births")
-    if births is not None and (used := births.present[region]).any():
+    if births is not None and (used := births.measures.present[region, 0]).any():
         mothers = np.einsum("g,gay->ay", births.mothers[region], animals[:, 1:])
         born = np.sum(births.rates[region] * mothers, axis=0)[used]
-        weights = 1 / births.variance[region, used]
+        weights = 1 / births.measures.variance[region, 0, used]
         excess = np.average(np.log(young[used] / born), weights=weights) - Z / weights.sum() ** 0.5
         # A few dated rates say little of their own years, and still bound the mean of them all.
         rate = born.sum() / females[used].sum()
@@ -129,13 +129,12 @@ def _known(estimated: Estimated, region: int) -> Bool[np.ndarray, " year"]:
 
 def _only_young_counted(estimated: Estimated, region: int) -> bool:
     """Whether the level comes from counts of the young, and no data speak of older animals."""
-    data, counted = estimated.prepared.observations, False
+    counted = False
     for term, source in terms_of(estimated).items():
         if source is None or not (used := term_of(estimated, term, region).present.any(1)).any():
             continue
-        arrays = estimated.prepared.arrays.sources[source.name]
-        if source.name == "ratios" or source.fixes_level(arrays)[region]:
-            pools = source.pools(data.sources[source.name], term)
+        if source.name == "ratios" or estimated.prepared.evidence[source.name].fixes_level[region]:
+            pools = legend_of(estimated, source, term).members
             if source.name != "abundance" or pools is None or pools[used, :, 1:].any():
                 return False
             counted = True

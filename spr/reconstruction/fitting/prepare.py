@@ -1,11 +1,15 @@
 """From observations and a model to what the engine takes: a plan, arrays and start values."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from jaxtyping import Bool, Float, Shaped
+from numpy.typing import ArrayLike
 
 from spr._core.errors import InputError, suggest
 from spr.laplace.problem import Setup
@@ -20,8 +24,13 @@ from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, pad
 from spr.reconstruction.data.simplified import as_modelled
 from spr.reconstruction.dynamics.links import survival_link
 from spr.reconstruction.fitting.scaling import Units, rescale
-from spr.reconstruction.fitting.size import refuse_too_large
-from spr.reconstruction.fitting.start import even_coefficients, guess_rates, log_vulnerability
+from spr.reconstruction.fitting.start import (
+    catch_curve,
+    even_coefficients,
+    evidence_of,
+    guess_rates,
+    log_vulnerability,
+)
 from spr.reconstruction.likelihood.objective import LIKELIHOODS, Given
 from spr.reconstruction.likelihood.penalties import Priors
 from spr.reconstruction.likelihood.state_space_parameters import (
@@ -29,30 +38,39 @@ from spr.reconstruction.likelihood.state_space_parameters import (
     start_states,
     yearly_states,
 )
-from spr.reconstruction.model import STATE_SPACE, Model, stated_terms
+from spr.reconstruction.model import Model, stated_terms
+from spr.reconstruction.sources.base import CatchCurve, Evidence, RandomEffects
 from spr.reconstruction.sources.estimates.assumed import with_assumed_rates
+from spr.reconstruction.sources.index import IndexSource, with_catchability
 from spr.reconstruction.sources.registry import sources_in
 
 FEWEST_YEARS = 3
+# About how many arrays the size of the harvest table are alive at once for each direction of
+# differentiation: while optimizing, and for the standard errors.
+_ARRAYS_PER_SEED, _ARRAYS_PER_EFFECT = 100, 30
+_USUAL_MEMORY = 16 * 2**30  # on Windows, where the standard library cannot tell
+_MEMORY_VARIABLE = "SPR_MEMORY_GB"
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """R regions as F fits: F is 1 in a joint model, and R otherwise."""
+    """Regions as fits: one in a joint model, and otherwise one for each region."""
 
     model: Model
     observations: Observations
     plan: Plan
     harvest: PaddedHarvest
     lineage: Lineage
-    arrays: PaddedData  # (R, ...)
+    arrays: PaddedData  # with a row for each region
     names: tuple[str, ...]
     units: Units
-    setup: Setup  # (F, ...)
-    given: Given  # (F, ...)
-    effort_unit: np.ndarray  # (R, G) the user's effort that counts as 1
-    anchored: np.ndarray  # (R,) the region has data of its own on the level of abundance
-    marked_animals: np.ndarray  # (R,) roughly how many would tell as much as those data
+    setup: Setup  # with a row for each fit
+    given: Given  # likewise
+    effort_unit: Float[np.ndarray, "region sex"]  # the user's effort that counts as 1
+    curve: CatchCurve
+    evidence: dict[str, Evidence]  # of each source
+    anchored: Bool[np.ndarray, " region"]  # it has data of its own on the level of abundance
+    marked_animals: Float[np.ndarray, " region"]  # about how many would tell as much as those data
 
     @property
     def frame(self) -> Frame:
@@ -72,7 +90,13 @@ class Prepared:
     def fit_of(self, region: int) -> int:
         return 0 if self.plan.regions else region
 
-    def starting_at(self, fixed: np.ndarray) -> "Prepared":
+    def caveats(self, kind: Literal["warning", "assumption"], region: int) -> Iterator[str]:
+        """What the sources have to say of one region."""
+        for source, observed in sources_in(self.observations.sources):
+            found = source.caveats(observed, self.arrays.sources[source.name], self.frame, region)
+            yield from (caveat.text for caveat in found if caveat.kind == kind)
+
+    def starting_at(self, fixed: Float[np.ndarray, "fit parameter"]) -> "Prepared":
         setup = self.setup
         fixed = np.clip(np.where(setup.free, fixed, setup.fixed), setup.lower, setup.upper)
         return replace(self, setup=setup._replace(fixed=fixed))
@@ -87,32 +111,37 @@ def prepare(
     data = as_modelled(data, model)
     frame, effort_unit = _frame(data, model, years or padded_years(len(data.years)))
     likelihood = LIKELIHOODS[model.likelihood]
-    c, beta = _designs(data, model)
     sources = {source.name: source.pad(found, frame) for source, found in sources_in(data.sources)}
+    curve = catch_curve(frame, sources.get("reporting"))
+    evidence = evidence_of(sources, frame, curve)
+    last_survival = any(source.last_survival for source in evidence.values())
+    c, beta = _designs(data, model, last_survival)
     arrays = pad_data(frame, (c.matrix, beta.matrix), likelihood.pad(frame), sources)
 
-    guess = guess_rates(frame, arrays, harvest_factor)
+    guess = guess_rates(frame, arrays, curve, evidence.values(), harvest_factor)
     parameters = list(_rate_parameters(frame, arrays, guess, c.suffixes, beta.suffixes))
+    effects: list[RandomEffects] = []
     anchored = np.zeros(len(data), dtype=bool)
     for source, padded in sources_in(sources):
-        sources[source.name] = padded = source.centred(padded, guess)
-        parameters += source.parameters(padded, frame, guess)
-        anchored |= source.anchors(padded, frame.plan)
+        if isinstance(source, IndexSource):
+            sources[source.name] = padded = with_catchability(padded, guess)
+        declared = list(source.parameters(padded, frame, guess))
+        parameters += [one for one in declared if isinstance(one, Parameter)]
+        effects += [one for one in declared if isinstance(one, RandomEffects)]
+        anchored |= evidence[source.name].fixes_level
     if model.state_space:
         arrays = arrays._replace(own=centred(arrays.own, frame, guess))
     parameters += likelihood.parameters(frame, guess)
 
-    plan = _with_layouts(frame, arrays, parameters)
-    refuse_too_large(plan)
+    plan = _with_layouts(frame, arrays, parameters, effects)
+    _refuse_too_large(plan)
     names = tuple(label for parameter in parameters for label in parameter.labels)
     setup = _setup(
         plan, parameters, len(data), start_states(frame, guess) if plan.state_space else {}
     )
     given = _with_users_values(setup, plan, model, names)
     real = len(data.years)
-    arrays, setup, units = rescale(
-        plan, arrays, setup, given, real, real - (not _last_needed(data))
-    )
+    arrays, setup, units = rescale(plan, arrays, setup, given, real, real - (not last_survival))
     fit_data = _given(plan, model, parameters, arrays, setup)
     return Prepared(
         model=model,
@@ -127,6 +156,8 @@ def prepare(
         setup=setup._replace(positive=fit_data.penalized & plan.state_space),
         given=fit_data,
         effort_unit=effort_unit,
+        curve=curve,
+        evidence=evidence,
         anchored=anchored,
         marked_animals=guess.marked_animals,
     )
@@ -138,9 +169,6 @@ def _check(data: Observations, model: Model) -> None:
     if len(data.years) < FEWEST_YEARS:
         raise InputError(f"a reconstruction needs at least {FEWEST_YEARS} years.", "harvest")
     for source, _ in sources_in(data.sources):
-        if model.likelihood not in source.likelihoods:
-            cause = f"the model {model.name} cannot use {source.label} data. Use '{STATE_SPACE}'."
-            raise InputError(cause, source.name)
         source.check_ages(data.ages)
     if model.joint and len(data) < 2:
         raise InputError("a joint fit needs a region column with two or more regions.", "harvest")
@@ -150,7 +178,9 @@ def _check(data: Observations, model: Model) -> None:
             raise InputError('joint_effort = "absolute" needs effort for every region.', "harvest")
 
 
-def _frame(data: Observations, model: Model, years: int) -> tuple[Frame, np.ndarray]:
+def _frame(
+    data: Observations, model: Model, years: int
+) -> tuple[Frame, Float[np.ndarray, "region sex"]]:
     """The sorted harvest and the model's shape, and the effort that counts as 1."""
     harvest = sort_harvest(data, years)
     unit = np.ones_like(harvest.mean_effort)
@@ -188,18 +218,12 @@ def _shows_survival(data: Observations) -> bool:
     return len(data.ages) > 1 or any(s.measures_survival for s, _ in sources_in(data.sources))
 
 
-def _last_needed(data: Observations) -> bool:
-    """Whether any of the data speak of survival after the last hunt."""
-    return any(source.uses_last_survival(found) for source, found in sources_in(data.sources))
-
-
-def _designs(data: Observations, model: Model) -> tuple[Design, Design]:
+def _designs(data: Observations, model: Model, last_survival: bool) -> tuple[Design, Design]:
     labels, joint = age_labels(model, data.ages), model.joint
-    last_needed = _last_needed(data)
     return (
         build_design(stated_terms(model.vulnerability), data, labels, joint=joint),
         build_design(
-            stated_terms(model.survival), data, labels, joint=joint, last_needed=last_needed
+            stated_terms(model.survival), data, labels, joint=joint, last_needed=last_survival
         ),
     )
 
@@ -221,7 +245,7 @@ def _rate_parameters(
             name,
             [name + suffix for suffix in suffixes],
             even_coefficients(frame, design, link),
-            # A level of a factor that a region never had is no parameter there.
+            # A category of a factor that a region never had is no parameter there.
             free=size > 0,
             typical=1 / np.where(size > 0, size, 1.0),
         )
@@ -235,15 +259,19 @@ def _rate_parameters(
         yield from (standard_deviation(name, [name]) for name in joint)
 
 
-def _with_layouts(frame: Frame, arrays: PaddedData, parameters: Sequence[Parameter]) -> Plan:
-    plan, sources = frame.plan, list(sources_in(frame.observations.sources))
+def _with_layouts(
+    frame: Frame,
+    arrays: PaddedData,
+    parameters: Sequence[Parameter],
+    effects: Sequence[RandomEffects],
+) -> Plan:
+    plan, sources = frame.plan, frame.observations.sources
     joint, c, beta = bool(plan.regions), plan.vulnerability.count, plan.survival.count
     yearly = yearly_states(frame) if plan.state_space else {}
     yearly |= {"c": c, "effort": arrays.effort_sd is not None}
     regional = {"c": 1, "beta": 1}
-    for source, observed in sources:
-        yearly |= source.yearly_effects(observed, frame)
-        regional |= source.regional_effects(observed, frame)
+    for name, count, each in effects:
+        (yearly if each == "year" else regional)[name] = count
     # One survey usually gives both sexes' totals, so they share its error.
     yearly |= {"total": arrays.total_cv is not None, "beta": beta}
     shared = {"c": c > 0, "beta": beta > 0, "drift": plan.state_space}
@@ -254,14 +282,17 @@ def _with_layouts(frame: Frame, arrays: PaddedData, parameters: Sequence[Paramet
         regional=layout(regional if joint else {}),
         shared=layout({name: plan.years * joint * used for name, used in shared.items()}),
         # The mean harvest rate under quotas depends on every year's animals.
-        dense=any(source.spans_years for source, _ in sources)
-        or (plan.ages == 1 and "harvest_rate" in frame.observations.sources),
+        dense=any(source.spans_years for source, _ in sources_in(sources))
+        or (plan.ages == 1 and "harvest_rate" in sources),
     )
 
 
 def _stacked(
-    plan: Plan, parameters: Sequence[Parameter], regions: int, part: Callable[[Parameter], Any]
-) -> np.ndarray:
+    plan: Plan,
+    parameters: Sequence[Parameter],
+    regions: int,
+    part: Callable[[Parameter], ArrayLike],
+) -> Shaped[np.ndarray, "fit parameter"]:
     """One part of every parameter, with a row for each fit."""
     columns = [np.broadcast_to(part(one), (regions, len(one.labels))) for one in parameters]
     return np.concatenate(columns, axis=1)[: 1 if plan.regions else None]
@@ -312,3 +343,47 @@ def _with_users_values(setup: Setup, plan: Plan, model: Model, names: Sequence[s
             fixed[free[:, position] | (key == "held"), position] = value
             free[:, position] &= key == "start"
     return setup._replace(fixed=fixed, free=free, lower=np.minimum(setup.lower, fixed))
+
+
+def _refuse_too_large(plan: Plan) -> None:
+    """A model that would not fit in memory is refused before any time is spent on it."""
+    needed, allowed = _memory_needed(plan), _memory_allowed()
+    if needed <= allowed:
+        return
+    ways = ["read fewer years (--years)", "pool the oldest ages"]
+    if max(plan.vulnerability.count, plan.survival.count) > 1:
+        ways.append('give random_vulnerability and random_survival as "shared", or use age_groups')
+    if plan.regions:
+        ways.append("fit the regions one by one (--no-joint)")
+    raise InputError(
+        f"this model has {plan.structure.size:,} random effects and would need about "
+        f"{needed / 2**30:,.1f} GB of memory, over the {allowed / 2**30:,.1f} GB that it may use. "
+        f"To make it smaller: {'; '.join(ways)}. {_MEMORY_VARIABLE} sets another limit."
+    )
+
+
+def _memory_needed(plan: Plan) -> float:
+    """An estimate in bytes, for one fit."""
+    regions, structure, fixed = max(plan.regions, 1), plan.structure, len(plan.fixed.labels)
+    # Cohorts that begin before the first year widen the table of the cohort likelihoods.
+    years = plan.years if plan.state_space else plan.years + plan.ages
+    cells = regions * plan.sexes * plan.ages * years
+    effects = structure.seed_count if plan.regions else structure.size
+    arrays = max(_ARRAYS_PER_SEED * (structure.seed_count + fixed), _ARRAYS_PER_EFFECT * effects)
+    return 8.0 * cells * arrays
+
+
+def _memory_allowed() -> float:
+    """Half of what the machine and this process's limit allow, or what the user allows."""
+    if stated := os.environ.get(_MEMORY_VARIABLE):
+        try:
+            return float(stated) * 2**30
+        except ValueError:
+            raise InputError(f"{_MEMORY_VARIABLE} must be a number, not '{stated}'.") from None
+    if sys.platform == "win32":
+        return _USUAL_MEMORY / 2
+    import resource
+
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return (machine if limit == resource.RLIM_INFINITY else min(machine, limit)) / 2

@@ -1,17 +1,17 @@
 """Observed against expected, term by term."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from scipy.special import chdtrc
 
 from spr.reconstruction.data.cohorts import by_cohort
+from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.data.spans import age_name
 from spr.reconstruction.fitting.estimates import Estimated
-from spr.reconstruction.sources.base import DataSource, Term
+from spr.reconstruction.sources.base import DataSource, Legend, Term
 from spr.reconstruction.sources.registry import all_sources
 
 _COLUMNS = ("source", "year", "hunt", "sex", "age", "observed", "expected", "residual")
@@ -24,13 +24,19 @@ def terms_of(estimated: Estimated) -> dict[str, DataSource | None]:
 
 
 def term_of(estimated: Estimated, name: str, region: int) -> Term:
-    """One region's term, with each of its arrays as (series, Y)."""
+    """One region's term, with each of its arrays by series and year."""
     log_density, *parts = (estimated.extras[f"{name}:{part}"][region] for part in Term._fields)
     arrays = (part.reshape(-1, part.shape[-1]) for part in np.broadcast_arrays(*parts))
     return Term(float(log_density), *arrays)
 
 
-def components(estimated: Estimated, regions: Any = slice(None)) -> dict[str, float]:
+def legend_of(estimated: Estimated, source: DataSource, term: str) -> Legend:
+    return source.legend(estimated.prepared.observations.sources[source.name], term)
+
+
+def components(
+    estimated: Estimated, regions: int | slice | list[int] = slice(None)
+) -> dict[str, float]:
     """The negative log-likelihood of each kind of data."""
     parts: dict[str, float] = {}
     for term in terms_of(estimated):
@@ -46,14 +52,14 @@ def _labels(estimated: Estimated, term: str, source: DataSource | None) -> list[
     if source is None:
         hunts = data.hunts.names if data.hunts else (None,)
         return [(hunt, *label) for hunt in hunts for label in _harvest_labels(data, term)]
-    if names := source.series_names(data.sources[source.name], term):
-        return [(None, None, name) for name in names]
-    pools = source.pools(data.sources[source.name], term)
-    if pools is None:
+    legend = legend_of(estimated, source, term)
+    if legend.names:
+        return [(None, None, name) for name in legend.names]
+    if legend.members is None:
         return [(None, None, None)]
     groups = age_labels(estimated.prepared.model, data.ages)
     labels = []
-    for members in pools:
+    for members in legend.members:
         sexes, places = (np.flatnonzero(members.any(axis=axis)) for axis in (1, 0))
         age = data.ages[places[0]] if len(places) == 1 else groups[places[0]]
         sex = data.sexes[sexes[0]] if len(sexes) == 1 else None
@@ -70,6 +76,17 @@ def _harvest_labels(data: Observations, term: str) -> list[tuple]:
     return [(sex, age) for sex in data.sexes for age in data.ages]
 
 
+def _in_own_units(term: Term, legend: Legend, region: int) -> Term:
+    """A term's observed and expected values, on the scale on which the user gave them."""
+    with np.errstate(over="ignore"):
+        observed, expected = (
+            np.where(legend.logged, np.exp(part), part) for part in (term.observed, term.expected)
+        )
+    if legend.given is not None:
+        observed = pad_years(legend.given[region], observed.shape[-1])
+    return term._replace(observed=observed, expected=expected)
+
+
 def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataFrame:
     data = estimated.prepared.observations
     pieces: list[tuple] = []
@@ -83,7 +100,7 @@ def fitted_table(estimated: Estimated, region: int, converged: bool) -> pd.DataF
         with np.errstate(all="ignore"):
             residual = (term.observed - term.expected) / np.sqrt(term.variance)
         if source is not None:
-            term = source.in_own_units(data.sources[source.name], region, term)
+            term = _in_own_units(term, legend_of(estimated, source, name), region)
         year, series = np.nonzero(term.present.T)
         values = (part[series, year] for part in (term.observed, term.expected, residual))
         labels = np.array(_labels(estimated, name, source), dtype=object)[series]
@@ -114,8 +131,10 @@ def pearson(estimated: Estimated, name: str, region: int) -> tuple[float, int, f
     return statistic, freedom, float(chdtrc(freedom, statistic)) if freedom > 0 else np.nan
 
 
-def standardized_effects(estimated: Estimated, region: int) -> dict[str, np.ndarray]:
-    """Each rate's yearly effects, (columns, Y), over their own standard deviations."""
+def standardized_effects(
+    estimated: Estimated, region: int
+) -> dict[str, Float[np.ndarray, "_ year"]]:
+    """Each rate's yearly effects, by group of classes, over their own standard deviations."""
     prepared, found = estimated.prepared, {}
     for name, rate in (("c", "vulnerability"), ("beta", "survival")):
         if name in prepared.plan.yearly.names:

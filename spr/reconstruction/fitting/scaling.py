@@ -8,16 +8,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from spr._core.design import orthogonalize
 from spr.laplace.problem import Setup
 from spr.reconstruction.data.padded import PaddedData
 from spr.reconstruction.data.plan import Plan
 
+ByFit = Float[np.ndarray, "fit parameter"]
+Rows = Float[np.ndarray, "row column"]  # of one fit's design
+Coefficients = Float[np.ndarray, " column"]
+
 
 class _Block(NamedTuple):
-    places: np.ndarray  # of one formula's coefficients among the fixed parameters
-    transform: np.ndarray  # (F, k, k) from the fitted coefficients to the user's
+    places: Int[np.ndarray, " column"]  # of one formula's coefficients among the fixed parameters
+    transform: Float[np.ndarray, "fit column column"]  # from the fitted coefficients to the user's
 
 
 @dataclass(frozen=True)
@@ -25,26 +30,30 @@ class Units:
     """Turns what the optimizer found into the user's units.
 
     Attributes:
-        redundant: (F, parameters) coefficients that were left out, as their terms tell nothing.
+        redundant: The coefficients that were left out, as their terms tell nothing.
     """
 
     blocks: tuple[_Block, ...]
-    redundant: np.ndarray
+    redundant: Bool[np.ndarray, "fit parameter"]
 
-    def estimates(self, fixed: np.ndarray) -> np.ndarray:
+    def estimates(self, fixed: ByFit) -> ByFit:
         result = fixed.copy()
         for places, transform in self.blocks:
             result[:, places] = np.einsum("fij,fj->fi", transform, fixed[:, places])
         return result
 
-    def fitted(self, estimates: np.ndarray) -> np.ndarray:
+    def fitted(self, estimates: ByFit) -> ByFit:
         """The inverse of `estimates`."""
         result = estimates.copy()
         for places, transform in self.blocks:
             result[:, places] = np.linalg.solve(transform, estimates[:, places, None])[..., 0]
         return result
 
-    def errors(self, covariance: np.ndarray, undetermined: np.ndarray) -> np.ndarray:
+    def errors(
+        self,
+        covariance: Float[np.ndarray, "fit parameter parameter"],
+        undetermined: Bool[np.ndarray, "fit parameter"],
+    ) -> ByFit:
         """Standard errors; NaN for whatever depends on an `undetermined` parameter."""
         variance = np.where(undetermined, np.nan, np.einsum("fii->fi", covariance))
         for places, transform in self.blocks:
@@ -95,8 +104,8 @@ def rescale(
 
 
 def _compensated(
-    rows: np.ndarray, default: np.ndarray, given: np.ndarray, free: np.ndarray
-) -> np.ndarray:
+    rows: Rows, default: Coefficients, given: Coefficients, free: Bool[np.ndarray, " column"]
+) -> Coefficients:
     """Start values in which the others make up for the user's, as the intercept must for a year."""
     start, others = given.copy(), free & (given == default)
     start[others] += np.linalg.lstsq(rows[:, others], rows @ (default - given))[0]
@@ -104,8 +113,8 @@ def _compensated(
 
 
 def _basis(
-    rows: np.ndarray, start: np.ndarray, free: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows: Rows, start: Coefficients, free: Bool[np.ndarray, " column"]
+) -> tuple[Float[np.ndarray, "column column"], Coefficients, Bool[np.ndarray, " column"]]:
     """One fit's transform, its start values, and which coefficients stay free."""
     whitening, redundant = orthogonalize(rows[:, free])
     whitening = whitening[np.ix_(~redundant, ~redundant)]

@@ -1,8 +1,9 @@
 """Whether each region's fit can be trusted and, if not, what to try."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Shaped
 
 from spr.laplace.status import listed, names_of
 from spr.reconstruction.data.harvest import masked_mean
@@ -11,8 +12,7 @@ from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.optimizing import has_level
 from spr.reconstruction.fitting.prepare import Prepared
 from spr.reconstruction.model import is_automatic
-from spr.reconstruction.sources.estimates.detection import PartialCounts, lower_bound
-from spr.reconstruction.sources.registry import sources_in
+from spr.reconstruction.sources.abundance import PartialCounts, lower_bound
 
 # At this coefficient of variation the 95% interval spans a factor of 50.
 WIDEST_CV = 1.0
@@ -133,12 +133,12 @@ _WITHOUT_AGES = {
 
 
 class Statuses(NamedTuple):
-    status: np.ndarray  # (R,)
-    fault: np.ndarray  # (R,) a key of the faults, or ""
+    status: Shaped[np.ndarray, " region"]
+    fault: Shaped[np.ndarray, " region"]  # a key of the faults, or ""
 
 
-def level_cv(estimated: Estimated) -> np.ndarray:
-    """The coefficient of variation of each region's mean abundance, (R,)."""
+def level_cv(estimated: Estimated) -> Float[np.ndarray, " region"]:
+    """The coefficient of variation of mean abundance."""
     value, loadings = estimated["total"]
     known = np.asarray(estimated.known_by_sex.all(axis=1))
     with np.errstate(all="ignore"):
@@ -146,7 +146,7 @@ def level_cv(estimated: Estimated) -> np.ndarray:
         return se / masked_mean(value, known)[:, 0]
 
 
-def _has_surveys(prepared: Prepared) -> Any:
+def _has_surveys(prepared: Prepared) -> Bool[np.ndarray, " region"] | bool:
     surveys = prepared.observations.sources.get("abundance")
     return (
         surveys is not None
@@ -155,33 +155,30 @@ def _has_surveys(prepared: Prepared) -> Any:
     )
 
 
-def rests_on_survival(prepared: Prepared) -> np.ndarray:
-    """(R,): whether only survival fixes the level, though the ages may differ in harvest rate."""
-    anchors = {
-        source.name: prepared.frame.anywhere(source.anchors(arrays, prepared.plan))
-        for source, arrays in sources_in(prepared.arrays.sources)
-    }
-    survival = anchors.pop("survival", np.zeros(len(prepared.observations), dtype=bool))
+def rests_on_survival(prepared: Prepared) -> Bool[np.ndarray, " region"]:
+    """Whether only survival fixes the level, though the ages may differ in harvest rate."""
+    fixing = {name: prepared.frame.anywhere(e.fixes_level) for name, e in prepared.evidence.items()}
+    survival = fixing.pop("survival", np.zeros(len(prepared.observations), dtype=bool))
     by_age = is_automatic(prepared.model.vulnerability)
-    return survival & ~np.any([*anchors.values()], axis=0) & by_age
+    return survival & ~np.any([*fixing.values()], axis=0) & by_age
 
 
-def surveyed_years(prepared: Prepared) -> np.ndarray:
-    """(R, Y): the years in which something besides the harvest follows abundance."""
+def surveyed_years(prepared: Prepared) -> Bool[np.ndarray, "region year"]:
+    """The years in which something besides the harvest follows abundance."""
     surveyed = np.zeros(prepared.arrays.real.shape, dtype=bool)
-    for source, arrays in sources_in(prepared.arrays.sources):
-        surveyed |= source.years_of_abundance(arrays)
+    for evidence in prepared.evidence.values():
+        surveyed |= evidence.years
     return surveyed
 
 
-def lacks_trend(prepared: Prepared) -> np.ndarray:
-    """(R,): without ages, whether too few years have anything that follows abundance."""
+def lacks_trend(prepared: Prepared) -> Bool[np.ndarray, " region"]:
+    """Without ages, whether too few years have anything that follows abundance."""
     few = surveyed_years(prepared).sum(axis=1) < _FEWEST_SURVEYS
     return prepared.arrays.own.known_removal.all(axis=1) & few
 
 
-def _cohorts_run_free(estimated: Estimated) -> np.ndarray:
-    """(R,): whether the fit left its cohorts' sizes undetermined.
+def _cohorts_run_free(estimated: Estimated) -> Bool[np.ndarray, " region"]:
+    """Whether the fit left its cohorts' sizes undetermined.
 
     Its likelihood never sees the total harvest, so that is an independent test of the sizes.
     """
@@ -242,9 +239,8 @@ def advice(estimated: Estimated, verdict: Statuses, region: int) -> str:
     if not verdict.fault[region]:
         return ""
     counts = estimated.prepared.observations.sources.get("abundance")
-    partial = isinstance(counts, PartialCounts) and (counts.estimate[region] >= 0).any()
-    if partial and verdict.fault[region] == "no_level":
-        assert counts is not None
+    no_level = verdict.fault[region] == "no_level"
+    if no_level and isinstance(counts, PartialCounts) and (counts.estimate[region] >= 0).any():
         return " ".join([_ONLY_PARTIAL, *lower_bound(counts, estimated.prepared.frame, region)])
     if estimated.prepared.plan.ages == 1 and verdict.fault[region] in _WITHOUT_AGES:
         return _WITHOUT_AGES[verdict.fault[region]]

@@ -5,9 +5,10 @@ abundance over the first's. The error of the level, which all years share, mostl
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.fitting.intervals import Interval, Z
@@ -15,26 +16,29 @@ from spr.reconstruction.fitting.intervals import Interval, Z
 RECENT_YEARS = 5
 _FEWEST_YEARS = 3
 
-# From loadings (R, normals) and further variance (R,) to the variance and the 95% multiplier.
-Spread = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, Any]]
+ByRegion = Float[np.ndarray, " region"]
+# From loadings and further variance to the variance and the 95% multiplier.
+Spread = Callable[[Float[np.ndarray, "region normal"], ByRegion], tuple[ByRegion, ByRegion | float]]
 
 
 class YearlyAbundance(NamedTuple):
-    """Yearly abundance of R populations, with its joint uncertainty."""
+    """Yearly abundance, with its joint uncertainty."""
 
-    value: np.ndarray  # (R, Y), NaN where there is no estimate
-    loadings: np.ndarray  # (R, normals, Y) on independent standard normals
-    own_variance: np.ndarray  # (R, Y) that is independent between years
+    value: Float[np.ndarray, "region year"]  # NaN where there is no estimate
+    loadings: Float[np.ndarray, "region normal year"]  # on independent standard normals
+    own_variance: Float[np.ndarray, "region year"]  # that is independent between years
 
 
 class Trend(NamedTuple):
-    first: np.ndarray  # (R,) positions of the span's ends
-    last: np.ndarray
-    growth: Interval  # (R,), NaN where the span has too few estimates
+    first: Int[np.ndarray, " region"]  # positions of the span's ends
+    last: Int[np.ndarray, " region"]
+    growth: Interval  # by region; NaN where the span has too few estimates
     change: Interval
 
 
-def normal_spread(loadings: np.ndarray, extra: np.ndarray) -> tuple[np.ndarray, Any]:
+def normal_spread(
+    loadings: Float[np.ndarray, "region normal"], extra: ByRegion
+) -> tuple[ByRegion, float]:
     return np.sum(loadings**2, axis=1) + extra, Z
 
 
@@ -51,7 +55,7 @@ def trend_of(
     loadings = np.where(known[:, None], series.loadings, 0.0)
     own_variance = np.where(known, series.own_variance, 0.0)
 
-    def ratio(weights: np.ndarray) -> Interval:
+    def ratio(weights: Float[np.ndarray, "region year"]) -> Interval:
         """exp of a weighted sum of log abundances."""
         with np.errstate(all="ignore"):
             estimate, slope = np.exp(np.sum(weights * np.log(value), axis=1)), weights / value
@@ -67,8 +71,8 @@ def trend_of(
     return Trend(first, last, ratio(slope_weights(known)), ratio(ends))
 
 
-def slope_weights(known: np.ndarray) -> np.ndarray:
-    """(..., Y): the least-squares slope on year is the sum of these times the `known` values."""
+def slope_weights(known: Bool[np.ndarray, "*region year"]) -> Float[np.ndarray, "*region year"]:
+    """The least-squares slope on year is the sum of these times the `known` values."""
     time = np.broadcast_to(np.arange(known.shape[-1]), known.shape)
     centred = (time - masked_mean(time, known)) * known
     return centred / np.maximum(np.sum(centred**2, axis=-1, keepdims=True), 1e-300)

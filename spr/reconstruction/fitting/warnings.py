@@ -13,12 +13,11 @@ from spr.reconstruction.fitting.misfit import barely_hunted, doubtful_shared_rat
 from spr.reconstruction.fitting.prepare import Prepared
 from spr.reconstruction.fitting.priors import SURVIVAL, prior_shares
 from spr.reconstruction.fitting.status import rests_on_survival, surveyed_years
-from spr.reconstruction.sources.registry import sources_in
 
 _WIDE_CV = 0.5
 # Priors that add less than this to the CV do not matter, however small the rest of it is.
 _PRIORS_CV = 0.1
-_FEW_ANCHORS = 3
+_FEW_REGIONS = 3
 _FEW_ANIMALS = 15
 _RECENT_YEARS = 2
 _OUTLYING = 3.5  # standard deviations
@@ -70,8 +69,7 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
             )
         if prepared.model.seasons is None:
             yield "Fall removals are placed half a year after the hunt; set seasons to change that."
-    for source, observed in sources_in(data.sources):
-        yield from source.warnings(observed, arrays.sources[source.name], prepared.frame, region)
+    yield from prepared.caveats("warning", region)
     if names := names_of(prepared.names, prepared.units.redundant[prepared.fit_of(region)]):
         yield (
             f"Not estimated: {listed(names)}. In these years the term never changes, or only "
@@ -83,9 +81,9 @@ def about_data(estimated: Estimated, region: int) -> Iterator[str]:
                 "This region has no auxiliary data of its own. Its level of abundance rests on its "
                 "being like the others in harvest rate and survival."
             )
-        if 0 < prepared.anchored.sum() < _FEW_ANCHORS:
+        if 0 < prepared.anchored.sum() < _FEW_REGIONS:
             yield (
-                f"Fewer than {_FEW_ANCHORS} regions have auxiliary data, so how much regions "
+                f"Fewer than {_FEW_REGIONS} regions have auxiliary data, so how much regions "
                 "differ in harvest rate is poorly known."
             )
 

@@ -1,48 +1,63 @@
-"""What a kind of data must provide, and what it is shown of the population."""
+"""What a kind of data must provide, and what it is shown of the population.
+
+A pool is the set of sexes and ages that one series of the data speaks of. An axis marked `*region`
+is there while the data are prepared, and gone when the likelihood is given one region. Padded
+arrays are annotated as the NumPy arrays that they are built as, though JAX traces them there.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, final
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Real, Shaped
 
 from spr._core.errors import InputError
 from spr._core.settings import Settings
 from spr.reconstruction.data.grid import Columns, Grid
+from spr.reconstruction.data.observations import map_arrays
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Guess, Parameter
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.dynamics.rates import Effects, Named, Rates
-from spr.tables import Table
-from spr.tables.inputs.auxiliary import Context
+
+Observed = TypeVar("Observed")
+Arrays = TypeVar("Arrays")
+Design = TypeVar("Design")
+# By name, the values of the sources' own parameters, such as the reporting rate.
+Values = Mapping[str, Float[np.ndarray, "..."]]
+# What a study would collect, and the true values of its parameters. None if it collects nothing.
+Planned = tuple[Observed, Mapping[str, Float[np.ndarray, "..."] | float]] | None
 
 
 class Term(NamedTuple):
-    """A log density, and for the residuals what it compares where `present`, as (series, Y)."""
+    """A log density and, for the residuals, what it compares where `present`."""
 
-    log_density: Any
-    present: Any
-    observed: Any
-    expected: Any
-    variance: Any
+    log_density: Float[Array | np.ndarray, ""] | float
+    present: Any  # true or false, with the axes of `expected`
+    observed: Any  # like `expected`
+    expected: Float[Array | np.ndarray, "*#series year"]
+    variance: Float[Array | np.ndarray, "*#series year"]
 
 
 class Animals(NamedTuple):
-    """The animals of one region, (G, A, Y), as a likelihood of the harvest estimates them."""
+    """The animals of one region, as a likelihood of the harvest estimates them."""
 
-    abundance: Any  # before the spring removals and the hunt
-    mix: Any  # proportional to the numbers at the hunt; rates are pooled by it
-    sampling_variance: Callable[[Any], Any] | None = None
-    log_density: Any = 0.0  # of a latent population, given its own past
-    excess: Any = None  # (G, Y); see `Lifetimes.oldest_from_the_start`
+    abundance: Float[Array, "sex age year"]  # before the spring removals and the hunt
+    mix: Float[Array, "sex age year"]  # proportional to the numbers at the hunt, to pool rates by
+    sampling_variance: Callable[[Array], Array] | None = None  # see `variance_of`
+    log_density: Float[Array, ""] | float = 0.0  # of a latent population, given its own past
+    excess: Float[Array, "sex year"] | None = None  # see `Lifetimes.oldest_from_the_start`
 
-    def variance_of(self, members: Any) -> Any:
-        """For pools (..., G, A), the variance (..., G, Y) that chance in the harvest adds."""
+    def variance_of(
+        self, members: Float[Array | np.ndarray, "*pool sex age"]
+    ) -> Float[Array, "*pool sex year"]:
+        """The variance that chance in the harvest adds to the number in each pool."""
         if self.sampling_variance is None:
             return jnp.zeros((*members.shape[:-1], self.abundance.shape[-1]))
-        return self.sampling_variance(members)
+        return self.sampling_variance(jnp.asarray(members))
 
 
 class State(NamedTuple):
@@ -58,21 +73,20 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class Truth:
-    """Simulated populations, (R, G, A, Y), from which data are drawn."""
+    """Simulated populations, from which data are drawn."""
 
-    abundance: np.ndarray  # before the spring removals
-    hunted: np.ndarray  # after them
-    harvest: np.ndarray
-    harvest_rate: np.ndarray
-    survival: np.ndarray
-    usual_harvest_rate: np.ndarray  # (R, G, A, 1) in an average year
-    usual_survival: np.ndarray
-    # The true values of the sources' own parameters, such as the reporting rate.
-    parameters: Mapping[str, Any]
-    by_hunt: np.ndarray | None = None  # (R, H * G, A, Y) the harvest in each of several hunts
+    abundance: Real[np.ndarray, "region sex age year"]  # before the spring removals
+    hunted: Real[np.ndarray, "region sex age year"]  # after them
+    harvest: Real[np.ndarray, "region sex age year"]
+    harvest_rate: Float[np.ndarray, "region sex age year"]
+    survival: Float[np.ndarray, "region sex age year"]
+    usual_harvest_rate: Float[np.ndarray, "region sex age 1"]  # in an average year
+    usual_survival: Float[np.ndarray, "region sex age 1"]
+    parameters: Values
+    by_hunt: Real[np.ndarray, "region hunt_and_sex age year"] | None = None  # the harvest
 
     @property
-    def harvest_as_recorded(self) -> np.ndarray:
+    def harvest_as_recorded(self) -> Real[np.ndarray, "region hunt_and_sex age year"]:
         return self.harvest if self.by_hunt is None else self.by_hunt
 
 
@@ -85,138 +99,128 @@ class StudyArea(NamedTuple):
     abundance: float
 
 
+class RandomEffects(NamedTuple):
+    """So many standard normal effects in each year, or in each region of a joint fit."""
+
+    name: str
+    count_in_each: int
+    each: Literal["year", "region"]
+
+
 class CatchCurve(NamedTuple):
     """What the harvest alone suggests, for start values."""
 
-    lasting: np.ndarray  # (R,) the share of animals that last from one hunt to the next
-    killed: np.ndarray  # (R, G, A, Y) the harvest, reported or not
+    total_survival: Float[np.ndarray, " region"]  # from one hunt to the next, hunting included
+    variation: Float[np.ndarray, " region"]  # the standard deviation of yearly effects
+    reporting: Float[np.ndarray, " region"]  # the share of the harvest that is reported
+    killed: Float[np.ndarray, "region sex age year"]  # the harvest, reported or not
 
 
-class DataSource(ABC):
+class ImpliedRates(NamedTuple):
+    """Approximate harvest rates, each with the number of marked animals that it is worth."""
+
+    rate: Float[np.ndarray, "region pool year"]
+    weight: Float[np.ndarray, "region pool year"]
+
+
+class Evidence(NamedTuple):
+    """What a kind of data can tell, as far as is known before a fit. By default, none of these."""
+
+    # Whether it tells many lightly hunted animals from few heavily hunted.
+    fixes_level: Bool[np.ndarray, " #region"] = np.zeros(1, dtype=bool)
+    # The years whose abundance it speaks of, given the harvest.
+    years: Bool[np.ndarray, "#region #year"] = np.zeros((1, 1), dtype=bool)
+    harvest_rates: Sequence[ImpliedRates] = ()  # for start values
+    last_survival: bool = False  # after the last hunt, which then needs its covariates
+
+
+class Legend(NamedTuple):
+    """How the residuals of a term are shown."""
+
+    members: Shaped[np.ndarray, "series sex age"] | None = None  # None for one series of everyone
+    names: Sequence[str] = ()  # where the members would not tell the series apart
+    logged: Bool[np.ndarray, "series 1"] | bool = False  # the term compares logs
+    given: Float[np.ndarray, "region series year"] | None = None  # if the term corrects the values
+
+
+class Caveat(NamedTuple):
+    """Something that the reader of a fit has to know."""
+
+    kind: Literal["warning", "assumption"]
+    text: str
+
+
+class DataSource(ABC, Generic[Observed, Arrays, Design]):
     """A kind of auxiliary data, from the user's table to its likelihood and its simulation.
 
-    `observed` is a frozen dataclass of arrays (R, ..., Y) with NaN for missing. `arrays` is their
-    padded form, a NamedTuple without NaN; `terms` sees one region of it.
+    `Observed` is a frozen dataclass of arrays that begin with the regions and end with the years,
+    with NaN for missing. `Arrays` is their padded form, a NamedTuple without NaN. `Design` is a
+    frozen dataclass of its keys in a simulation study's [monitoring] table.
     """
 
     name: str
     label: str  # as in "the ... data"
-    design: type  # a frozen dataclass of its keys in a simulation study's [monitoring] table
-    likelihoods: tuple[str, ...] = ("horvitz_thompson", "absolute", "state_space")
-    shareable = False  # a row without a region is one estimate that serves every region
-    other_years = False  # `arrange` also gets the rows from outside the harvest's years
+    design: type[Design]
     needs_ages = False  # a harvest of one class cannot use it
     measures_survival = False  # it can tell survival, which growth otherwise hides in one class
     spans_years = False  # a term depends on the random effects of more than one year
 
-    # From the file to arrays.
-
-    def read(self, table: Table, context: Context) -> Columns:
-        """Check the user's table, and return its tidy columns, if its `Entry` names no reader."""
-        raise NotImplementedError
-
-    def check_ages(self, ages: Sequence[str]) -> None:
-        if self.needs_ages and len(ages) < 2:
-            raise InputError(f"{self.label} data need a harvest with ages.", self.name)
+    # Every source has these five.
 
     @abstractmethod
-    def arrange(self, rows: Columns, grid: Grid) -> Any:
-        """The tidy rows, of which there is at least one, as `observed`."""
+    def arrange(self, rows: Columns, grid: Grid) -> Observed:
+        """The tidy rows, of which there is at least one, as arrays."""
 
     @abstractmethod
-    def pad(self, observed: Any, frame: Frame) -> Any:
-        """`observed` as `arrays`."""
-
-    # The likelihood.
+    def pad(self, observed: Observed, frame: Frame) -> Arrays:
+        """The same as the likelihood takes them, with the `frame.plan.years` of its model."""
 
     @abstractmethod
-    def terms(self, arrays: Any, state: State) -> dict[str, Term]:
-        """Log densities by name. A name that starts with `mean_` speaks of no single year."""
+    def terms(self, arrays: Arrays, state: State) -> dict[str, Term]:
+        """One region's log densities. A name that starts with `mean_` speaks of no single year."""
 
     @abstractmethod
-    def fixes_level(self, arrays: Any) -> np.ndarray:
-        """(R,): whether these data tell many lightly hunted animals from few heavily hunted."""
-
-    def anchors(self, arrays: Any, plan: Plan) -> np.ndarray:
-        """(R,): `fixes_level`, in a model of this shape."""
-        return self.fixes_level(arrays)
-
-    def years_of_abundance(self, arrays: Any) -> Any:
-        """(R, Y): the years whose abundance it speaks of, given the harvest."""
-        return False
-
-    @abstractmethod
-    def pools(self, observed: Any, term: str) -> np.ndarray | None:
-        """(series, G, A): the animals of each series of a term's residuals. None means all."""
-
-    def series_names(self, observed: Any, term: str) -> Sequence[str] | None:
-        """Names for a term's series, where their `pools` would not tell them apart."""
-        return None
-
-    def in_own_units(self, observed: Any, region: int, term: Term) -> Term:
-        """A term's observed and expected values as the user gave them, if it transforms them."""
-        return term
-
-    def parameters(self, arrays: Any, frame: Frame, guess: Guess) -> Iterable[Parameter]:
-        return ()
-
-    def yearly_effects(self, observed: Any, frame: Frame) -> Mapping[str, int]:
-        """How many standard normal effects it needs in each year, by name."""
-        return {}
-
-    def regional_effects(self, observed: Any, frame: Frame) -> Mapping[str, int]:
-        """The same for each region of a joint fit."""
-        return {}
-
-    def implied_harvest_rates(
-        self, arrays: Any, rough: CatchCurve
-    ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
-        """For start values: rough harvest rates, each with its weight in marked animals."""
-        return ()
-
-    def centred(self, arrays: Any, guess: Guess) -> Any:
-        """`arrays` with anything that has to wait for the rough rates."""
-        return arrays
-
-    def uses_last_survival(self, observed: Any) -> bool:
-        """Whether it speaks of survival after the last hunt, which then needs its covariates."""
-        return False
-
-    def warnings(self, observed: Any, arrays: Any, frame: Frame, region: int) -> Iterable[str]:
-        return ()
-
-    def assumptions(self, observed: Any, frame: Frame, region: int) -> Iterable[str]:
-        """How these data were matched with the population, where the reader has to know."""
-        return ()
-
-    # Checks and simulation.
-
-    @abstractmethod
-    def left_out(self, observed: Any) -> Mapping[str, Any]:
-        """For each part that can be left out, `observed` with that part missing."""
-
-    @abstractmethod
-    def simulate(self, observed: Any, truth: Truth, rng: np.random.Generator) -> Any:
+    def simulate(self, observed: Observed, truth: Truth, rng: np.random.Generator) -> Observed:
         """New values with the gaps and the sample sizes of `observed`."""
 
     @abstractmethod
     def planned(
-        self, design: Any, area: StudyArea, truth: Truth, rng: np.random.Generator
-    ) -> tuple[Any, Mapping[str, Any]] | None:
-        """What a study would collect, for `simulate` to fill in, and true `Truth.parameters`.
+        self, design: Design, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> Planned[Observed]:
+        """The gaps and sample sizes of a Monte Carlo study, for `simulate` to fill in."""
 
-        None if the design collects none of these data.
-        """
+    # The defaults of the rest suit data that have no parameters and do not fix the level.
 
-    def fitted_parameters(self, observed: Any, fitted: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """`Truth.parameters` for the self-test, from a fit's parameters and rates by name."""
+    def evidence(self, arrays: Arrays, frame: Frame, curve: CatchCurve) -> Evidence:
+        return Evidence()
+
+    def parameters(
+        self, arrays: Arrays, frame: Frame, guess: Guess
+    ) -> Iterable[Parameter | RandomEffects]:
+        return ()
+
+    def fitted_parameters(self, observed: Observed, fitted: Values) -> Values:
+        """The `Truth.parameters` that `simulate` needs in another form than a fit has them."""
         return {}
 
-    def check_design(self, design: Any, area: StudyArea, table: Settings) -> None:
-        """Refuse keys of a simulation study that contradict the population."""
+    def legend(self, observed: Observed, term: str) -> Legend:
+        """By default a series for each of `observed.members`, or one if there is no such field."""
+        return Legend(getattr(observed, "members", None))
+
+    def caveats(
+        self, observed: Observed, arrays: Arrays, frame: Frame, region: int
+    ) -> Iterable[Caveat]:
+        return ()
+
+    def left_out(self, observed: Observed) -> Mapping[str, Observed]:
+        """For each part that a diagnosis leaves out in turn, `observed` with that part missing."""
+        return {self.name: map_arrays(lambda array: array * np.nan, observed)}
+
+    def check_design(self, design: Design, area: StudyArea, table: Settings) -> None:
+        """Refuse keys of a simulation study that contradict each other or the population."""
         return None
 
-    @property
-    def stream(self) -> str:
-        """Names its random numbers, so that adding it to a study changes no other data."""
-        return self.name
+    @final
+    def check_ages(self, ages: Sequence[str]) -> None:
+        if self.needs_ages and len(ages) < 2:
+            raise InputError(f"{self.label} data need a harvest with ages.", self.name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,9 +18,24 @@ from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, Prior
 from spr.reconstruction.data.years import name_years
-from spr.reconstruction.sources.base import DataSource, State, StudyArea, Term, Truth
-from spr.reconstruction.sources.estimates.series import Estimates
-from spr.reconstruction.sources.pools import Measures, draw_log_normal, like, normal_term
+from spr.reconstruction.sources.base import (
+    Caveat,
+    DataSource,
+    Legend,
+    Planned,
+    State,
+    StudyArea,
+    Term,
+    Truth,
+    Values,
+)
+from spr.reconstruction.sources.pools import (
+    Estimates,
+    Measures,
+    draw_log_normal,
+    like,
+    normal_term,
+)
 
 # How far the log of early survival may vary between years. It is wide, so that births speak for
 # the usual number of recruits and leave each year's to the harvest.
@@ -28,7 +43,7 @@ _YEARLY_SD = 0.4
 # On the logit scale this is about uniform between none and all of the young.
 _EARLY_SURVIVAL = Prior(0.0, 1.75)
 _DATED, _UNDATED, _EARLY = "births", "mean_births", "mean_early_survival"
-Observed = Mapping[str, Estimates]
+ObservedBirths = Mapping[str, Estimates]  # by those three names
 
 
 @dataclass(frozen=True)
@@ -38,10 +53,9 @@ class BirthDesign:
 
 
 class BirthRates(NamedTuple):
-    rates: Float[Array | np.ndarray, "*region age year"]  # of the older ages
-    mothers: Float[Array | np.ndarray, "*region sex"]  # see `mothers_among`
-    present: Bool[Array | np.ndarray, "*region year"]
-    variance: Float[Array | np.ndarray, "*region year"]  # on the log scale
+    rates: Float[np.ndarray, "*region older_age year"]
+    mothers: Float[np.ndarray, "*region sex"]  # see `mothers_among`
+    measures: Measures  # on the log scale; `terms` fills in the mean of the rates
     early_survival: Measures | None
 
 
@@ -55,50 +69,20 @@ def mothers_among(sexes: Sequence[Label]) -> Float[np.ndarray, " sex"]:
     return np.full(len(sexes), 0.0 if set(sexes) == {"male"} else 0.5)
 
 
-class Births(DataSource):
+class Births(DataSource[ObservedBirths, BirthRates, BirthDesign]):
     """log births(t) ~ Normal(log(recruits / older females / early survival), 0.4² + n·v).
 
     Births are averaged over the mothers' ages, and v = log(1 + CV²). A row without a year serves
     n years, whose copies together weigh as one. Early survival, from birth to the hunt, lies
-    between 0 and 1, so births bound the females from below.
+    between 0 and 1, so births bound the females from below. They do not fix the level, since twice
+    the females have twice the young.
     """
 
     name = label = "births"
     design = BirthDesign
-    shareable = needs_ages = True
+    needs_ages = True
 
-    def terms(self, arrays: BirthRates, state: State) -> dict[str, Term]:
-        animals = jnp.where(arrays.present, state.population.abundance, 1.0)
-        females = jnp.einsum("g,gay->ay", arrays.mothers, animals[:, 1:])
-        recruits, born = animals[:, 0].sum(axis=0), jnp.sum(arrays.rates * females, axis=0)
-        stated, implied = jnp.log(jnp.stack([born, recruits]) / females.sum(axis=0))[:, None]
-        logit = state.fixed["early_survival"]
-        births = Measures(None, arrays.present[None], stated, arrays.variance[None])
-        terms = {_DATED: normal_term(births, implied - jax.nn.log_sigmoid(logit))}
-        if arrays.early_survival is not None:
-            terms[_EARLY] = normal_term(arrays.early_survival, jax.nn.sigmoid(logit))
-        return terms
-
-    def simulate(self, observed: Observed, truth: Truth, rng: np.random.Generator) -> Observed:
-        survival, drawn = truth.parameters["early_survival"], {}
-        for term, part in observed.items():
-            if term == _EARLY:
-                estimate = np.clip(survival + part.se * rng.standard_normal(part.se.shape), 0, 1)
-                drawn[term] = replace(part, estimate=like(part.estimate, estimate))
-                continue
-            females = np.einsum("pga,rgay->rpy", part.members, truth.abundance)
-            born = np.sum(part.estimate * females, axis=1, keepdims=True)
-            recruits = truth.abundance[:, :, :1].sum(axis=1)
-            if term == _UNDATED:
-                born, recruits = (x.sum(axis=-1, keepdims=True) for x in (born, recruits))
-            variance = _log_variance(part.estimate, part.se)[:, None]
-            variance += _YEARLY_SD**2 * (term == _DATED)
-            right = np.maximum(recruits, 1) / np.maximum(born, 1) / survival
-            factor = draw_log_normal(rng, right, variance)
-            drawn[term] = replace(part, estimate=part.estimate * factor, se=part.se * factor)
-        return drawn
-
-    def arrange(self, rows: Columns, grid: Grid) -> Observed:
+    def arrange(self, rows: Columns, grid: Grid) -> ObservedBirths:
         if not mothers_among(grid.sexes).any():
             raise InputError("the harvest is of males alone, so it has no mothers.", self.name)
         early = ~pd.isna(rows["name"])
@@ -131,7 +115,7 @@ class Births(DataSource):
             raise InputError(cause, self.name)
         return Estimates(_mothers_by_age(grid.sexes, len(grid.ages)), estimate, se)
 
-    def pad(self, observed: Observed, frame: Frame) -> BirthRates:
+    def pad(self, observed: ObservedBirths, frame: Frame) -> BirthRates:
         data, years = frame.observations, frame.plan.years
         mothers = mothers_among(data.sexes)
         rates = np.ones((len(data), len(data.ages) - 1, years))
@@ -147,40 +131,77 @@ class Births(DataSource):
                 used, _YEARLY_SD**2 + copies * _log_variance(estimate, se), variance
             )
             present |= used
-        measures = None
+        older = mothers[None, :, None] * (np.arange(len(data.ages)) > 0)
+        births = Measures.of(older, np.where(present, 0.0, np.nan)[:, None], variance[:, None])
+        survival = None
         if early := observed.get(_EARLY):
-            given = ~np.isnan(early.estimate)
-            measures = Measures.of(early.members, given, early.estimate, early.se**2)
-        return BirthRates(rates, np.tile(mothers, (len(data), 1)), present, variance, measures)
+            survival = Measures.of(early.members, early.estimate, early.se**2)
+        return BirthRates(rates, np.tile(mothers, (len(data), 1)), births, survival)
+
+    def terms(self, arrays: BirthRates, state: State) -> dict[str, Term]:
+        recruits, females = _recruits_and_females(arrays, state)
+        births = jnp.sum(arrays.rates * females, axis=0) / females.sum(axis=0)
+        logit = state.fixed["early_survival"]
+        mean = jnp.log(recruits / females.sum(axis=0)) - jax.nn.log_sigmoid(logit)
+        terms = {_DATED: normal_term(arrays.measures._replace(value=jnp.log(births)[None]), mean)}
+        if arrays.early_survival is not None:
+            terms[_EARLY] = normal_term(arrays.early_survival, jax.nn.sigmoid(logit))
+        return terms
+
+    def simulate(
+        self, observed: ObservedBirths, truth: Truth, rng: np.random.Generator
+    ) -> ObservedBirths:
+        survival, drawn = truth.parameters["early_survival"], {}
+        for term, part in observed.items():
+            if term == _EARLY:
+                estimate = np.clip(survival + part.se * rng.standard_normal(part.se.shape), 0, 1)
+                drawn[term] = replace(part, estimate=like(part.estimate, estimate))
+                continue
+            females = np.einsum("pga,rgay->rpy", part.members, truth.abundance)
+            born = np.sum(part.estimate * females, axis=1, keepdims=True)
+            recruits = truth.abundance[:, :, :1].sum(axis=1)
+            if term == _UNDATED:
+                born, recruits = (x.sum(axis=-1, keepdims=True) for x in (born, recruits))
+            variance = _log_variance(part.estimate, part.se)[:, None]
+            variance += _YEARLY_SD**2 * (term == _DATED)
+            right = np.maximum(recruits, 1) / np.maximum(born, 1) / survival
+            factor = draw_log_normal(rng, right, variance)
+            drawn[term] = replace(part, estimate=part.estimate * factor, se=part.se * factor)
+        return drawn
+
+    def planned(
+        self, design: BirthDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> Planned[ObservedBirths]:
+        """One estimate for all years and ages."""
+        if design.births_cv is None:
+            return None
+        count, sexes, ages = truth.abundance.shape[:3]
+        members = _mothers_by_age(("female", "male") if sexes == 2 else (None,), ages)
+        blank = Estimates.undated(members, count, design.births_cv)
+        return {_UNDATED: blank}, {"early_survival": design.early_survival}
 
     def parameters(self, arrays: BirthRates, frame: Frame, guess: Guess) -> Iterator[Parameter]:
-        used = frame.anywhere(np.asarray(arrays.present)).any(axis=1, keepdims=True)
+        used = frame.anywhere(arrays.measures.present).any(axis=2)
         labels = ["logit_early_survival"]
         yield Parameter("early_survival", labels, free=used, prior=_EARLY_SURVIVAL)
 
-    def fixes_level(self, arrays: BirthRates) -> np.ndarray:
-        """Twice the females have twice the young, so births only tie the two together."""
-        return np.zeros(len(arrays.present), dtype=bool)
+    def fitted_parameters(self, observed: ObservedBirths, fitted: Values) -> Values:
+        return {"early_survival": expit(fitted["early_survival"])}
 
-    def pools(self, observed: Observed, term: str) -> np.ndarray | None:
-        return observed[term].members if term == _EARLY else None
+    def legend(self, observed: ObservedBirths, term: str) -> Legend:
+        return Legend(observed[term].members) if term == _EARLY else Legend(logged=True)
 
-    def in_own_units(self, observed: Observed, region: int, term: Term) -> Term:
-        if term.observed.shape[-1] == 1:  # Early survival is compared as it was given.
-            return term
-        with np.errstate(over="ignore"):
-            return term._replace(observed=np.exp(term.observed), expected=np.exp(term.expected))
-
-    def warnings(
-        self, observed: Observed, arrays: BirthRates, frame: Frame, region: int
-    ) -> Iterator[str]:
+    def caveats(
+        self, observed: ObservedBirths, arrays: BirthRates, frame: Frame, region: int
+    ) -> Iterator[Caveat]:
         if _DATED in observed:
             years = frame.observations.years
             given = ~np.isnan(observed[_DATED].estimate[region, 0])
-            if text := name_years(given & ~arrays.present[region, : len(years)], years):
-                yield f"The births of {text} are not used: no young or mothers to compare with."
-
-    def assumptions(self, observed: Observed, frame: Frame, region: int) -> Iterator[str]:
+            if text := name_years(given & ~arrays.measures.present[region, 0, : len(years)], years):
+                yield Caveat(
+                    "warning",
+                    f"The births of {text} are not used: no young or mothers to compare with.",
+                )
         if all(np.isnan(part.estimate[region]).all() for part in observed.values()):
             return
         known = _EARLY in observed and not np.isnan(observed[_EARLY].estimate[region]).all()
@@ -188,30 +209,19 @@ class Births(DataSource):
         sexes = frame.observations.sexes
         whose = "young" if sexes == ("female",) else "older animals"
         half = f" Half of the {whose} are female." * bool(mothers_among(sexes).max() < 1)
-        yield (
+        yield Caveat(
+            "assumption",
             "Recruits are the births, times the older females, times the share of the young that "
-            f"live to the hunt, {share}.{half}"
+            f"live to the hunt, {share}.{half}",
         )
 
-    def left_out(self, observed: Observed) -> Mapping[str, Observed]:
-        return {self.name: {term: part.blank() for term, part in observed.items()}}
 
-    def planned(
-        self, design: BirthDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
-    ) -> tuple[Observed, Mapping[str, Any]] | None:
-        """One estimate for all years and ages."""
-        if design.births_cv is None:
-            return None
-        count, sexes, ages = truth.abundance.shape[:3]
-        members = _mothers_by_age(("female", "male") if sexes == 2 else (None,), ages)
-        ones = np.ones((count, ages - 1, 1))
-        blank = Estimates(members, ones, design.births_cv * ones)
-        return {_UNDATED: blank}, {"early_survival": design.early_survival}
-
-    def fitted_parameters(
-        self, observed: Observed, fitted: Mapping[str, np.ndarray]
-    ) -> dict[str, Any]:
-        return {"early_survival": expit(fitted["early_survival"])}
+def _recruits_and_females(
+    arrays: BirthRates, state: State
+) -> tuple[Float[Array, " year"], Float[Array, "older_age year"]]:
+    """In a year without births every class has one animal, so that the logs are defined."""
+    animals = jnp.where(arrays.measures.present, state.population.abundance, 1.0)
+    return animals[:, 0].sum(axis=0), jnp.einsum("g,gay->ay", arrays.mothers, animals[:, 1:])
 
 
 def _mothers_by_age(sexes: Sequence[Label], ages: int) -> Float[np.ndarray, "pool sex age"]:
@@ -226,7 +236,7 @@ def _log_variance(
 
 
 def _comparable(
-    frame: Frame, births: Float[np.ndarray, "region age year"]
+    frame: Frame, births: Float[np.ndarray, "region age #year"]
 ) -> Bool[np.ndarray, "region year"]:
     """The years with births, and with a number for both the young and their mothers."""
     known = frame.countable.all(axis=(1, 2)) & (births.sum(axis=1) > 0)

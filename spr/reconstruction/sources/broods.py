@@ -1,8 +1,8 @@
 """A brood index, such as poults per hen in summer, as data on recruitment."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -10,11 +10,18 @@ from spr._core.errors import InputError
 from spr._core.settings import between
 from spr.reconstruction.data.grid import Columns, Grid, Label, rows_of
 from spr.reconstruction.data.padded import Frame
-from spr.reconstruction.sources.base import StudyArea, Truth
-from spr.reconstruction.sources.estimates.series import (
-    Estimates,
+from spr.reconstruction.sources.base import (
+    Caveat,
+    Planned,
+    StudyArea,
+    Truth,
 )
-from spr.reconstruction.sources.index import Index
+from spr.reconstruction.sources.counts import PaddedSurveys
+from spr.reconstruction.sources.index import IndexSource
+from spr.reconstruction.sources.pools import (
+    Estimates,
+    unused_years,
+)
 from spr.tables.estimates.classes import NamedClasses
 
 
@@ -24,7 +31,7 @@ class BroodDesign:
     broods_per_female: bool = True
 
 
-class Broods(Index):
+class Broods(IndexSource[BroodDesign]):
     """log index(t) ~ Normal(log scale + log recruits(t + lag), v + sd_broods²), v = log(1 + CV²).
 
     An index per female divides the recruits by the older females of the same year. Those are the
@@ -33,9 +40,9 @@ class Broods(Index):
     """
 
     name, label = "broods", "brood index"
-    needs_ages = True
     design = BroodDesign
-    other_years = True
+    needs_ages = True
+    catchability, sd = "log_broods_scale", "sd_broods"
 
     def arrange(self, rows: Columns, grid: Grid) -> Estimates:
         lag, measure = grid.model.brood_lag, grid.model.brood_measure
@@ -59,13 +66,22 @@ class Broods(Index):
             raise InputError(cause, self.name)
         return _of_recruits(Estimates.of(rows, grid), grid.sexes, measure != "recruits")
 
-    def warnings(self, observed: Any, arrays: Any, frame: Frame, region: int) -> Iterator[str]:
-        survey_years = frame.observations.years - (frame.model.brood_lag or 0)
-        by_survey = frame._replace(observations=replace(frame.observations, years=survey_years))
-        return super().warnings(observed, arrays, by_survey, region)
+    def planned(
+        self, design: BroodDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
+    ) -> Planned[Estimates]:
+        if design.brood_cv is None:
+            return None
+        made = np.any(truth.abundance, axis=(1, 2))
+        blank = replace(Estimates.yearly(truth, made, np.nan), names=(self.name,))
+        sexes = ("female", "male")[: truth.abundance.shape[1]]
+        index = _of_recruits(blank, sexes, design.broods_per_female)
+        return index, self.true_values(area, design.brood_cv)
 
-    def assumptions(self, observed: Estimates, frame: Frame, region: int) -> Iterator[str]:
+    def caveats(
+        self, observed: Estimates, arrays: PaddedSurveys, frame: Frame, region: int
+    ) -> Iterator[Caveat]:
         data, lag = frame.observations, frame.model.brood_lag or 0
+        yield from unused_years(self.label, observed, arrays.measures, data.years - lag, region)
         years = data.years[(observed.estimate[region] > 0).any(axis=0)]
         if not len(years):
             return
@@ -80,18 +96,7 @@ class Broods(Index):
         if observed.per is not None:
             text += f", divided by the {classes.describe(observed.per[0])}"
             text += ", which stand in for the females" * ("female" not in data.sexes)
-        yield text + "."
-
-    def planned(
-        self, design: BroodDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
-    ) -> tuple[Estimates, Mapping[str, Any]] | None:
-        if design.brood_cv is None:
-            return None
-        made = truth.abundance.any(axis=(1, 2))
-        blank = Estimates.for_everyone(truth, made, np.nan, names=(self.name,))
-        sexes = ("female", "male")[: truth.abundance.shape[1]]
-        index = _of_recruits(blank, sexes, design.broods_per_female)
-        return index, self._true_parameters(area, design.brood_cv)
+        yield Caveat("assumption", text + ".")
 
 
 def _of_recruits(index: Estimates, sexes: tuple[Label, ...], per_female: bool) -> Estimates:

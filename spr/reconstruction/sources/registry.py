@@ -7,13 +7,15 @@ import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from spr.reconstruction.sources.base import DataSource
-    from spr.tables import Table
     from spr.tables.inputs.auxiliary import Context
     from spr.tables.inputs.keys import Columns
+    from spr.tables.reading.table import Table
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,15 @@ class Entry:
     needs: str = ""  # another table, without which this one is refused
     # The function in `spr.tables` that checks the user's table and returns its tidy columns. It
     # stands apart from the source, so that `spr check` can read a study without importing JAX.
-    reader: str = ""
+    reader: str = ""  # none for the parts of the harvest, which are read with it
+    shareable: bool = False  # a row without a region is one estimate that serves every region
+    other_years: bool = False  # its rows from outside the harvest's years are kept
 
     @property
     def argument(self) -> str:
         return self.renamed or self.name
 
     def read(self, table: "Table", context: "Context") -> "Columns":
-        if not self.reader:
-            return all_sources()[self.name].read(table, context)
         module, function = self.reader.rsplit(".", 1)
         return getattr(import_module(f"spr.tables.{module}"), function)(table, context)
 
@@ -78,12 +80,14 @@ SOURCES = (
         "harvest_rate",
         "Outside estimates of the harvest rate: estimate, se.",
         reader="estimates.readers.read_harvest_rate",
+        shareable=True,
     ),
     Entry(
         "survival",
         "Outside estimates of survival: estimate, se.",
         "survival_estimates",
         reader="estimates.readers.read_survival",
+        shareable=True,
     ),
     Entry(
         "abundance",
@@ -96,11 +100,13 @@ SOURCES = (
         "broods",
         "A brood index, such as poults per hen: year, estimate.",
         reader="estimates.readers.read_broods",
+        other_years=True,
     ),
     Entry(
         "births",
         "Young born for each older female: estimate, se.",
         reader="estimates.births.read_births",
+        shareable=True,
     ),
     Entry(
         "ratios",
@@ -117,6 +123,7 @@ SOURCES = (
         "The share of bands reported: estimate, se.",
         needs="bands",
         reader="estimates.readers.read_band_reporting",
+        shareable=True,
     ),
     Entry(
         "aging_error",
@@ -132,7 +139,7 @@ def all_sources() -> dict[str, "DataSource"]:
     return {entry.name: import_module(f"{__package__}.{entry.name}").SOURCE for entry in SOURCES}
 
 
-def sources_in(values: Mapping[str, Any]) -> Iterator[tuple["DataSource", Any]]:
+def sources_in(values: Mapping[str, Value]) -> Iterator[tuple["DataSource", Value]]:
     """Each source that has a value under its name, with that value, in the registry's order."""
     for name, source in all_sources().items():
         if name in values:
@@ -141,4 +148,4 @@ def sources_in(values: Mapping[str, Any]) -> Iterator[tuple["DataSource", Any]]:
 
 def shareable() -> list[str]:
     """The tables in which a row without a region is one estimate that serves every region."""
-    return [name for name, source in all_sources().items() if source.shareable]
+    return [entry.name for entry in SOURCES if entry.shareable]

@@ -1,27 +1,37 @@
 """A survey of successful hunters, and how many of them had reported their kill."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from spr._core.settings import between
 from spr.reconstruction.data.grid import PLACE, Columns, Grid, rows_of
 from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
-from spr.reconstruction.sources.base import DataSource, State, StudyArea, Term, Truth
-from spr.reconstruction.sources.pools import Trials, binomial_term, draw_binomial
+from spr.reconstruction.sources.base import (
+    DataSource,
+    Planned,
+    RandomEffects,
+    State,
+    StudyArea,
+    Term,
+    Truth,
+    Values,
+)
+from spr.reconstruction.sources.pools import Trials, binomial_term, draw_binomial, everyone
 
 _ALL_REPORTED = 20.0  # a logit
 
 
 @dataclass(frozen=True)
 class Survey:
-    surveyed: np.ndarray  # (R, Y)
-    reported: np.ndarray  # (R, Y)
+    surveyed: Float[np.ndarray, "region year"]
+    reported: Float[np.ndarray, "region year"]
 
 
 @dataclass(frozen=True)
@@ -31,11 +41,7 @@ class ReportingDesign:
     reporting_survey: Annotated[int, between(1, 10**7)] = 200
 
 
-def rough_reporting_rate(arrays: Trials, frame: Frame) -> np.ndarray:
-    return (frame.in_each_fit(arrays.successes) + 0.5) / (frame.in_each_fit(arrays.trials) + 1)
-
-
-class Reporting(DataSource):
+class Reporting(DataSource[Survey, Trials, ReportingDesign]):
     """reported ~ Binomial(surveyed, r), with logit r constant or normal by year.
 
     The same r thins the harvest; `dynamics/rates.py` applies it.
@@ -43,16 +49,6 @@ class Reporting(DataSource):
 
     name = label = "reporting"
     design = ReportingDesign
-    # The survey is of the same hunters whose reports make up the harvest records.
-    stream = "harvest"
-
-    def terms(self, arrays: Trials, state: State) -> dict[str, Term]:
-        unreported = jax.nn.sigmoid(-state.rates.reporting_link)
-        return {"reporting": binomial_term(arrays, failure=unreported)}
-
-    def simulate(self, observed: Survey, truth: Truth, rng: np.random.Generator) -> Survey:
-        rate = truth.parameters["reporting"]
-        return replace(observed, reported=draw_binomial(rng, observed.surveyed, rate))
 
     def arrange(self, rows: Columns, grid: Grid) -> Survey:
         rows = rows_of(rows, ~np.isnan(rows["surveyed"] + rows["reported"]))
@@ -62,34 +58,22 @@ class Reporting(DataSource):
         return Survey(*counts)
 
     def pad(self, observed: Survey, frame: Frame) -> Trials:
-        counts = (observed.surveyed, observed.reported)
-        return Trials.of(None, *(pad_years(part, frame.plan.years) for part in counts))
+        plan, counts = frame.plan, (observed.surveyed, observed.reported)
+        padded = (pad_years(part[:, None], plan.years) for part in counts)
+        return Trials.of(everyone(plan.sexes, plan.ages), *padded)
 
-    def fixes_level(self, arrays: Trials) -> np.ndarray:
-        return np.zeros(len(arrays.trials), dtype=bool)
+    def terms(self, arrays: Trials, state: State) -> dict[str, Term]:
+        assert state.rates.reporting_link is not None
+        unreported = jax.nn.sigmoid(-state.rates.reporting_link)
+        return {self.name: binomial_term(arrays, failure=unreported[None])}
 
-    def pools(self, observed: Survey, term: str) -> None:
-        return None
-
-    def parameters(self, arrays: Trials, frame: Frame, guess: Guess) -> Iterator[Parameter]:
-        missed = frame.in_each_fit(arrays.trials > arrays.successes)[:, None] > 0
-        rate = rough_reporting_rate(arrays, frame)[:, None]
-        start = np.where(missed, np.log(rate / (1 - rate)), _ALL_REPORTED)
-        yield Parameter("reporting", ["logit_reporting"], start, free=missed)
-        if frame.model.reporting != "constant":
-            several = frame.in_each_fit(arrays.trials > 0)[:, None] > 1
-            varies = missed & (several | (frame.model.reporting == "random"))
-            yield standard_deviation("sd_reporting", ["sd_logit_reporting"], free=varies)
-
-    def yearly_effects(self, observed: Survey, frame: Frame) -> Mapping[str, int]:
-        return {"reporting": frame.model.reporting != "constant"}
-
-    def left_out(self, observed: Survey) -> Mapping[str, Survey]:
-        return {"reporting": Survey(0 * observed.surveyed, 0 * observed.reported)}
+    def simulate(self, observed: Survey, truth: Truth, rng: np.random.Generator) -> Survey:
+        rate = truth.parameters["reporting"]
+        return replace(observed, reported=draw_binomial(rng, observed.surveyed, rate))
 
     def planned(
         self, design: ReportingDesign, area: StudyArea, truth: Truth, rng: np.random.Generator
-    ) -> tuple[Survey, Mapping[str, Any]] | None:
+    ) -> Planned[Survey]:
         if design.reporting_rate == 1:
             return None
         hunters = truth.harvest.sum(axis=(1, 2))
@@ -98,10 +82,26 @@ class Reporting(DataSource):
         surveyed = np.minimum(design.reporting_survey, hunters).astype(float)
         return Survey(surveyed, surveyed), {"reporting": odds / (1 + odds)}
 
-    def fitted_parameters(
-        self, observed: Survey, fitted: Mapping[str, np.ndarray]
-    ) -> dict[str, Any]:
+    def parameters(
+        self, arrays: Trials, frame: Frame, guess: Guess
+    ) -> Iterator[Parameter | RandomEffects]:
+        missed = frame.in_each_fit(arrays.trials > arrays.successes)[:, None] > 0
+        rate = share_reported(arrays, frame)[:, None]
+        start = np.where(missed, np.log(rate / (1 - rate)), _ALL_REPORTED)
+        yield Parameter("reporting", ["logit_reporting"], start, free=missed)
+        if frame.model.reporting != "constant":
+            several = frame.in_each_fit(arrays.trials > 0)[:, None] > 1
+            varies = missed & (several | (frame.model.reporting == "random"))
+            yield standard_deviation("sd_reporting", ["sd_logit_reporting"], free=varies)
+            yield RandomEffects("reporting", 1, "year")
+
+    def fitted_parameters(self, observed: Survey, fitted: Values) -> Values:
         return {"reporting": fitted["reporting_rate"]}
+
+
+def share_reported(arrays: Trials, frame: Frame) -> Float[np.ndarray, " region"]:
+    """Over all the surveys of each fit, kept off 0 and 1."""
+    return (frame.in_each_fit(arrays.successes) + 0.5) / (frame.in_each_fit(arrays.trials) + 1)
 
 
 SOURCE = Reporting()

@@ -8,24 +8,52 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int, Real
 
 from spr.reconstruction.data.hunts import by_hunt, with_hunts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.sources.aging_error import misread
-from spr.reconstruction.sources.base import Truth
-from spr.reconstruction.sources.pools import draw_log_normal, like
-from spr.reconstruction.sources.registry import sources_in
+from spr.reconstruction.sources.base import StudyArea, Truth, Values
+from spr.reconstruction.sources.pools import EstimateYears, draw_log_normal, like
+from spr.reconstruction.sources.registry import all_sources, sources_in
 
 # Gives the generator of a name, the same one each time that it is asked.
 Streams = Callable[[str], np.random.Generator]
+# Each source has a stream of its own name, so that adding one to a study changes no other data.
+# The reporting survey is of the same hunters whose reports make up the harvest records.
+_STREAM_OF = {"reporting": "harvest"}
+# Several hunts have a row for each hunt and sex.
+Recorded = Real[np.ndarray, "region hunt_and_sex age year"]
 
 
 class Sampling(NamedTuple):
-    """How the reported harvest is recorded. Several hunts have a row for each hunt and sex."""
+    """How the reported harvest is recorded."""
 
-    aged_share: Any  # the chance that an animal is aged, or None if all are
-    total_cv: Any  # of totals that come from a survey
-    age_weights: Any  # (R, G, A, Y) by which clumped samples distort the ages, or None
+    # The chance that an animal is aged, or None if all are.
+    aged_share: Float[np.ndarray, "region hunt_and_sex 1 #year"] | float | None
+    total_cv: Float[np.ndarray, "region hunt_and_sex #year"] | float | None  # of surveyed totals
+    age_weights: Recorded | None  # by which clumped samples distort the ages
+
+
+def plan_sources(
+    design: EstimateYears, area: StudyArea, truth: Truth, streams: Streams
+) -> tuple[dict[str, Any], Truth]:
+    """Each source's pattern under the `design` of them all, and `truth` with their parameters."""
+    patterns = {}
+    for name, source in all_sources().items():
+        if found := source.planned(design, area, truth, streams(_STREAM_OF.get(name, name))):
+            patterns[name], stated = found
+            values = {key: np.asarray(value) for key, value in stated.items()}
+            truth = replace(truth, parameters={**truth.parameters, **values})
+    return patterns, truth
+
+
+def parameters_of_fit(data: Observations, fitted: Values) -> Values:
+    """`Truth.parameters`, from a fit's parameters and its `reporting_rate`."""
+    values = dict(fitted)
+    for source, observed in sources_in(data.sources):
+        values |= source.fitted_parameters(observed, fitted)
+    return values
 
 
 def simulate_observations(
@@ -37,7 +65,9 @@ def simulate_observations(
     if "reporting" in truth.parameters:
         reported = rng.binomial(reported, truth.parameters["reporting"][:, None, None])
     sources = {
-        source.name: source.simulate(observed, truth, streams(source.stream))
+        source.name: source.simulate(
+            observed, truth, streams(_STREAM_OF.get(source.name, source.name))
+        )
         for source, observed in sources_in(pattern.sources)
     }
     drawn = _recorded(replace(by_hunt(pattern), sources=sources), reported, truth, rng, sampling)
@@ -45,15 +75,19 @@ def simulate_observations(
 
 
 def split_among_hunts(
-    harvest: np.ndarray, rates: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """(R, H * G, A, Y), from the year's harvest and each hunt's harvest rates, (R, H, G, A, Y)."""
+    harvest: Int[np.ndarray, "region sex age year"],
+    rates: Float[np.ndarray, "region hunt sex age year"],
+    rng: np.random.Generator,
+) -> Recorded:
+    """The year's harvest, dealt out by each hunt's harvest rates."""
     rates = np.moveaxis(rates, 1, -1) + 1e-300
     drawn = rng.multinomial(harvest, rates / rates.sum(axis=-1, keepdims=True))
     return np.moveaxis(drawn, -1, 1).reshape(len(harvest), -1, *harvest.shape[2:])
 
 
-def clumping(sd_shares: Any, harvest: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+def clumping(
+    sd_shares: Float[np.ndarray, "1"] | float, harvest: Recorded, rng: np.random.Generator
+) -> Recorded | None:
     """Weights that turn the harvest's age shares into a Dirichlet draw about them."""
     if not np.any(sd_shares):
         return None
@@ -63,7 +97,7 @@ def clumping(sd_shares: Any, harvest: np.ndarray, rng: np.random.Generator) -> n
 
 def _recorded(
     pattern: Observations,
-    reported: np.ndarray,
+    reported: Recorded,
     truth: Truth,
     rng: np.random.Generator,
     sampling: Sampling,
@@ -83,13 +117,13 @@ def _recorded(
     if spans is not None:
         # Unsexed animals may be shared out to a sex beyond its true harvest.
         total = np.maximum(total, aged.sum(axis=2))
-    if pattern.total_se is None:
+    if pattern.total_se is None or total_cv is None:
         return replace(drawn, total=like(pattern.total, total))
     total = np.maximum(draw_log_normal(rng, total, np.log1p(total_cv**2)), aged.sum(axis=2))
     return replace(drawn, total=like(pattern.total, total), total_se=total_cv * total)
 
 
-def _distorted(aged: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _distorted(aged: Recorded, weights: Recorded) -> Recorded:
     """The same number of animals, with their ages in the weighted proportions."""
     running = np.cumsum(aged * weights, axis=2)
     running *= aged.sum(axis=2, keepdims=True) / np.maximum(running[:, :, -1:], 1e-300)

@@ -37,8 +37,8 @@ def test_abundance_moves_as_the_age_structure_implies(assumed):
     assert table["estimate"][2] == assumed.abundance["estimate"].iloc[-1]
     # The ages fix (1 - p) s, and abundance is the harvest over p.
     survival = assumed.params["annual_survival"]
-    lasting = (1 - assumed.params["harvest_rate"]) * survival
-    rate = 1 - lasting / (survival + table["assumed"] - 0.5)
+    total_survival = (1 - assumed.params["harvest_rate"]) * survival
+    rate = 1 - total_survival / (survival + table["assumed"] - 0.5)
     np.testing.assert_allclose(1 + table["change"], rate[2] / rate, rtol=0.05)
     assert np.ptp(table["growth"]) < 0.005
 

@@ -44,7 +44,9 @@ def scored(name, rows, **parameters):
         rates=SimpleNamespace(escape=np.array([[0.9], [0.5]])[..., None]),
     )
     arrays = jax.tree.map(lambda part: part[0], prepared.arrays.sources[name])
-    return lambda change=lambda same: same: all_sources()[name].terms(change(arrays), state)
+    # One small program compiles sooner than each of its operations would.
+    terms = jax.jit(lambda arrays: all_sources()[name].terms(arrays, state))
+    return lambda change=lambda same: same: terms(change(arrays))
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ from spr.reconstruction.fitting.assumptions import assumptions
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.horvitz_thompson import _second_stage_variance
 from spr.reconstruction.sources.base import Animals, State, Truth
-from spr.reconstruction.sources.estimates.counts import log_expected
+from spr.reconstruction.sources.counts import log_expected
 from spr.reconstruction.sources.registry import all_sources
 from spr.reconstruction.study.assemble import assemble
 

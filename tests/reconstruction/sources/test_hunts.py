@@ -31,11 +31,8 @@ def prepared(harvest, season, **tables):
     return prepare(assemble(job.read(), job.model, [None]), job.model)
 
 
-def said(data, name, kind):
-    source, observed = all_sources()[name], data.observations.sources[name]
-    if kind == "warnings":
-        return " ".join(source.warnings(observed, data.arrays.sources[name], data.frame, 0))
-    return " ".join(source.assumptions(observed, data.frame, 0))
+def said(data, kind):
+    return " ".join(data.caveats(kind, 0))
 
 
 def best_rates(data, name):
@@ -84,12 +81,12 @@ def test_collars_that_cover_one_hunt_give_the_rate_of_the_year(spring, fall, kep
     by_hunt, season = harvest(spring=spring, fall=in_fall), "04-20:05-20,10-01:10-31"
     data = prepared(by_hunt, season, telemetry=collars)
     assert best_rates(data, "telemetry")[0] == pytest.approx(spring + in_fall, abs=3e-3)
-    assert "spring on 04-20, fall on 10-01" in said(data, "telemetry", "assumptions")
-    assert not said(data, "telemetry", "warnings")
+    assert "spring on 04-20, fall on 10-01" in said(data, "assumption")
+    assert not said(data, "warning")
     swapped = prepared(by_hunt.sort_values("hunt"), season, telemetry=collars)
-    assert "'fall' was taken to open on 04-20" in said(swapped, "telemetry", "warnings")
+    assert "'fall' was taken to open on 04-20" in said(swapped, "warning")
     by_days = prepared(pooled(by_hunt), season, telemetry=collars)
-    assert "Give the harvest by hunt" in said(by_days, "telemetry", "warnings")
+    assert "Give the harvest by hunt" in said(by_days, "warning")
 
 
 FALL, SPRING, SURVIVAL = 0.1, 0.25, 0.65
@@ -116,7 +113,7 @@ def test_bands_put_on_between_hunts_give_the_rate_of_the_year(by_hunt):
     p, s = best_rates(data, "bands")
     assert p == pytest.approx(sum(shares.values()), rel=0.025)
     assert (1 - p) * s == pytest.approx((1 - FALL) * (1 - SPRING) * SURVIVAL, rel=0.01)
-    assert ("recoveries stood in" in said(data, "bands", "warnings")) != by_hunt
+    assert ("recoveries stood in" in said(data, "warning")) != by_hunt
 
     observed, ones = data.observations.sources["bands"], np.ones((1, 1, 2, len(YEARS)))
     taken = np.concatenate([ones * share for share in shares.values()], axis=1) * 1e6

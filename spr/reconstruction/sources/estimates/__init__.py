@@ -1,1 +1,1 @@
-"""What the sources share that are estimates with an error: of rates, numbers and ratios."""
+"""Rates that the user assumes."""

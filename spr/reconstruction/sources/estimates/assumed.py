@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.model import Model
-from spr.reconstruction.sources.estimates.series import Estimates
+from spr.reconstruction.sources.pools import Estimates
 from spr.tables.estimates.classes import NamedClasses
 
 _WORDS = {"survival": "yearly natural survival", "harvest_rate": "harvest rate at mean effort"}
@@ -24,10 +25,9 @@ def with_assumed_rates(data: Observations, model: Model) -> Observations:
     for rate, (estimate, se) in model.assumed_rates.items():
         given = data.sources.get(rate, {})
         if assumed_term(rate) not in given:
-            ones = np.ones((len(data), 1, 1))
             # In a joint fit, the regions' copies must together weigh as much as one.
             se *= len(data) ** 0.5 if model.joint else 1
-            assumed = Estimates(_members(data, model)[None], estimate * ones, se * ones)
+            assumed = Estimates.undated(_members(data, model)[None], len(data), se, estimate)
             data = data.with_source(rate, {**given, assumed_term(rate): assumed})
     return data
 
@@ -49,7 +49,7 @@ def without_assumed_rates(sources: Mapping[str, Any]) -> dict[str, Any]:
     return measured
 
 
-def statements(data: Observations, model: Model, alone: bool) -> Iterator[str]:
+def describe_assumed_rates(data: Observations, model: Model, alone: bool) -> Iterator[str]:
     """`alone` says that no data speak of the level."""
     for rate, (estimate, se) in model.assumed_rates.items():
         who = NamedClasses(data.sexes, data.ages, {}).describe(_members(data, model))
@@ -60,7 +60,7 @@ def statements(data: Observations, model: Model, alone: bool) -> Iterator[str]:
         )
 
 
-def _members(data: Observations, model: Model) -> np.ndarray:
+def _members(data: Observations, model: Model) -> Bool[np.ndarray, "sex age"]:
     if model.assumed_for is None:
         return np.ones((len(data.sexes), len(data.ages)), dtype=bool)
     try:

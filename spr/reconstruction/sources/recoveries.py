@@ -1,13 +1,19 @@
-"""The chance that a banded animal is harvested in each year."""
+"""Releases of banded animals, and the chance that one of them is harvested in each year.
+
+The axis `release` has the years in which any animals were banded.
+"""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from jaxtyping import Array, Float, Shaped
+from jaxtyping import Array, Bool, Float, Int, Real, Shaped
 
 from spr.reconstruction.data.observations import COMMON
-from spr.reconstruction.sources.marked.hunts import ByHunt, shares_so_far
+from spr.reconstruction.sources.between_hunts import ByHunt, shares_so_far
+from spr.reconstruction.sources.pools import (
+    ByPool,
+    Members,
+)
 
 Either = Array | np.ndarray
 
@@ -20,26 +26,44 @@ class Midyear:
     """Releases between two of the year's hunts."""
 
     openings: tuple[str, ...]  # the first day of each hunt, as "04-20"
-    missed: np.ndarray = field(metadata=COMMON)  # (P,) hunts that were over
-    recovered: np.ndarray = field(metadata=COMMON)  # (P,) those hunts' share of the recoveries
+    missed: Int[np.ndarray, " pool"] = field(metadata=COMMON)  # hunts that were over
+    recovered: Float[np.ndarray, " pool"] = field(metadata=COMMON)  # their share of the recoveries
 
     def share_missed(
         self, taken: ByHunt | None, shape: tuple[int, ...]
     ) -> Float[np.ndarray, "region pool sex age year"]:
         """The share of each class's harvest that came before each release.
 
-        Without `taken`, the harvest by hunt, the recoveries stand in. `shape` is (R, G, A, Y).
+        Without `taken`, the harvest by hunt, the recoveries stand in. `shape` is the harvest's.
         """
         if taken is not None:
             return shares_so_far(taken, axis=1)[:, self.missed]
         return self.recovered[:, None, None, None] * np.ones(shape)[:, None]
 
 
+@dataclass(frozen=True)
+class Releases:
+    """Recoveries go by their own year, so cutting the last axis cuts them as time would have."""
+
+    members: Members = field(metadata=COMMON)  # at the first hunt
+    reward: Bool[np.ndarray, " pool"] = field(metadata=COMMON)
+    released: Int[np.ndarray, " release"] = field(metadata=COMMON)  # places on the year axis
+    banded: ByPool
+    lead: ByPool  # years from banding to the first hunt; NaN if not given
+    recovered: Float[np.ndarray, "region pool release year"]
+    midyear: Midyear | None = None
+
+    def of_releases(self, by_year: ByPool) -> Float[np.ndarray, "region pool release"]:
+        """Zero stands for missing, and for a release beyond the last year."""
+        chosen = np.arange(by_year.shape[-1])[:, None] == self.released
+        return np.nan_to_num(by_year) @ chosen
+
+
 def harvest_chances(
-    members: Shaped[Either, "*region pool sex age"],
+    members: Shaped[Either, "pool sex age"],
     released: Shaped[Either, " release"],
     lead: Float[Either, "*region pool release"],
-    animals: Float[Either, "*region sex age year"],
+    animals: Real[Either, "*region sex age year"],
     escape: Float[Either, "*region #sex #age year"],
     survival: Float[Either, "*region #sex #age year"],
     missed: Float[Either, "*region pool sex age year"] | None = None,
@@ -57,18 +81,22 @@ def harvest_chances(
     ages, years = (np.arange(length) for length in animals.shape[-2:])
     lag = years - released[:, None]
     age = xp.minimum(ages[:, None, None] + lag, ages[-1])
-    path = (age[..., None] == ages) & (lag >= 0)[..., None]  # (A at release, I, Y, A)
+    path = (age[..., None] == ages) & (lag >= 0)[..., None]  # age at release, release, year, age
 
-    def along_path(rate: Any) -> Any:
+    def along_path(
+        rate: Float[Either, "*region #sex #age year"],
+    ) -> Float[Either, "... sex age release year"]:
         return xp.einsum("aiyb,...gby->...gaiy", 1.0 * path, xp.broadcast_to(rate, animals.shape))
 
-    def in_year(values: Any, chosen: Any) -> Any:
+    def in_year(
+        values: Float[Either, "*region #sex #age year"], chosen: Shaped[Either, " release"]
+    ) -> Float[Either, "... sex age release"]:
         return xp.broadcast_to(values, animals.shape) @ (1.0 * (years[:, None] == chosen))
 
     log_alive = along_path(xp.log(escape * survival + TRACE)) @ (1.0 * (years[:, None] < years))
     harvested = xp.exp(log_alive) * along_path(1 - escape)
     numbers = members[..., None] * in_year(animals + TRACE, released)[..., None, :, :, :]
-    shares = numbers / numbers.sum(axis=(-3, -2), keepdims=True)  # (..., P, G, A, I)
+    shares = numbers / numbers.sum(axis=(-3, -2), keepdims=True)
     log_survival = in_year(xp.log(survival + TRACE), xp.maximum(released - 1, 0))
     lead = lead[..., None, None, :]
     reach_hunt = xp.exp(xp.maximum(lead, 0) * log_survival[..., None, :, :, :])

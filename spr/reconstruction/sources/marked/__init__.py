@@ -1,1 +1,0 @@
-"""What the telemetry and band sources are built from."""
