@@ -75,7 +75,10 @@ class SimulatedRecords:
         self._data.aged[np.broadcast_to(closed[:, :, None], self._data.aged.shape)] = 0
         self._permits_per_animal = _permits_per_animal(data, past, control)
         self._pattern = map_arrays(np.copy, self._data)
-        self._truth = _in_years(past, held, known)
+        # Of the parameters only the reporting rate is by year, whatever the length of the others.
+        yearly = {name: value for name, value in past.parameters.items() if name == "reporting"}
+        truth = _in_years(replace(past, parameters=yearly), held, known)
+        self._truth = replace(truth, parameters={**past.parameters, **truth.parameters})
         self._units = {name: self._index_unit(name, data, past) for name in _INDICES}
 
     def _index_unit(
