@@ -42,11 +42,13 @@ def _joined(parts: list[str]) -> str:
 
 
 def estimates(result: Reconstruction, *, by_year: bool = True, parameters: bool = False) -> str:
-    """The answer in words, then the tables. `by_year` adds a table for each region."""
+    """The answer and whether to trust it, then the tables. `by_year` adds each region's."""
     sex, single = wording.only_sex(result), len(result.fits) == 1
-    level, *verdict = answer.verdict(result)
-    said = answer.sentences(result) + (verdict if level == "bad" and result.converged else [])
-    parts = [result.title, " ".join(said), "" if single else units.units_text(result)]
+    verdict = answer.verdict(result)
+    # A single fit that failed says why in place of its table.
+    judged = "" if single and not result.converged else f"{verdict.title} {verdict.reason}"
+    parts = [result.title, " ".join(answer.sentences(result)), judged]
+    parts.append("" if single else units.units_text(result))
     parts += update.describe(result)
     for fit in result.fits if by_year else ():
         parts += _fit(fit, with_parameters=parameters and single)
@@ -55,6 +57,11 @@ def estimates(result: Reconstruction, *, by_year: bool = True, parameters: bool 
     model = f"{sex.capitalize()}s only. " * bool(sex) + f"{wording.model_name(result.model)}."
     assumed = (f"Assumed: {text}" for text in answer.assumptions(result))
     return _joined([*parts, downing.pointer(result), "\n".join([model, *assumed])])
+
+
+def in_short(result: Reconstruction) -> str:
+    """The answer again, to end on where the tables and notes have pushed it off the screen."""
+    return " ".join(["In short:", *answer.sentences(result), answer.verdict(result).title])
 
 
 def faults(result: Reconstruction) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 from spr._core.errors import InputError
 from spr.reconstruction.views import page as report
 from spr.reconstruction.views.panels import distinct_classes, estimate_charts, fit_charts, flatten
+from spr.reconstruction.views.summary import estimates, in_short
 from spr.report.style import png
 from tests.reconstruction.views.made_up import make_fit, make_result
 from tests.report.parsed import HOSTILE, Parsed
@@ -170,8 +171,25 @@ def test_what_stands_beside_abundance():
 
 
 def test_a_fit_without_warnings_does_not_claim_a_diagnosis():
-    text = Parsed(make_result(make_fit()).report()).text
-    assert "run spr diagnose" in text and "passed" not in text
+    result = make_result(make_fit())
+    for text in (Parsed(result.report()).text, result.summary()):
+        assert "run spr diagnose" in text and "passed" not in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict"),
+    [
+        ({}, "The fit gave no warnings."),
+        ({"warnings": ("Few radios.",)}, "Use with care."),
+        ({"advice": "It misfits."}, "Not to be trusted."),
+    ],
+)
+def test_the_terminal_gives_number_trend_and_verdict_before_any_table(changes, verdict):
+    result = make_result(replace(with_trend(0.9, 0.02), **changes))
+    printed = estimates(result)
+    for text in (printed[: printed.index("Abundance before the hunt")], in_short(result)):
+        assert "about 20,000" in text and "down about 61%" in text and verdict in text
+    assert "beta" not in printed
 
 
 def test_each_hunt_has_its_own_charts():
