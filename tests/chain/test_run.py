@@ -14,12 +14,14 @@ from typer.testing import CliRunner
 import spr
 from spr.chain.steps import _KEYS
 from spr.cli.app import app
+from tests.report.figures import render_only
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "reconstruction" / "data" / "two-age"
 
 
 def test_the_tutorial(tmp_path, monkeypatch):
+    render_only(monkeypatch)
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "check_station", tmp_path / "work"))
     page = (ROOT / "docs/tutorials/next-season.md").read_text(encoding="utf-8")
     assert Path("season.toml").read_text() in page
@@ -53,7 +55,8 @@ def study(folder, steps, harvest=True):
     return folder / "study.toml"
 
 
-def test_later_steps_use_the_chosen_fit_and_one_that_stops_loses_nothing(tmp_path):
+def test_later_steps_use_the_chosen_fit_and_one_that_stops_loses_nothing(tmp_path, monkeypatch):
+    render_only(monkeypatch)
     file = study(
         tmp_path,
         "[select]\ntry_vulnerability = '1'\ntry_survival = '1'\n"

@@ -8,11 +8,12 @@ from typer.testing import CliRunner
 
 import spr
 from spr.cli.app import app
-from spr.reconstruction.diagnostics.refits import jitter
+from spr.reconstruction.diagnostics.refits import jitter, retrospective, shortened_fits
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.regions import estimate
 from spr.reconstruction.study.assemble import StudyTables, assemble
+from tests.report.figures import render_only
 
 QUICK = {"peels": 0, "jitters": 0, "replicates": 0}
 
@@ -45,6 +46,25 @@ def test_mohns_rho_is_that_of_separate_fits(diagnosis, harvest, telemetry):
     assert check(diagnosis, "retrospective").value == pytest.approx(
         np.mean(last / full[21:24] - 1), abs=1e-4
     )
+
+
+def test_mohns_rho_skips_a_gap_and_flags_estimates_that_later_data_overturn(harvest, telemetry):
+    """The last year's many collars show a far lower harvest rate, and one harvest is lost."""
+    harvest = harvest.astype({"juvenile": float, "adult": float})
+    late = pd.DataFrame({"year": [2025], "at_risk": [400], "harvested": [80]})
+    harvest.loc[22, ["juvenile", "adult"]] = np.nan
+    full = spr.reconstruct(harvest, telemetry=pd.concat([telemetry, late]))
+    with jax.enable_x64(True):
+        data = assemble(StudyTables(full.tables, full.ages), full.model, [None])
+        base = estimate(prepare(data, full.model))
+        _, found = retrospective(base, shortened_fits(base, 4))
+    shifts = [
+        spr.reconstruct(harvest[:n], telemetry=telemetry).abundance.estimate[n - 1]
+        / full.abundance.estimate[n - 1]
+        for n in (21, 22, 24)
+    ]
+    assert found.value == pytest.approx(np.mean(shifts) - 1, abs=1e-3)
+    assert found.verdict == "concern" and "over 3 of 4" in found.finding
 
 
 def test_the_only_auxiliary_source_cannot_be_left_out(diagnosis):
@@ -104,7 +124,8 @@ def test_simulated_data_have_the_fits_moments_and_gaps():
     )
 
 
-def test_the_command_reports_each_region(harvest, telemetry, tmp_path):
+def test_the_command_reports_each_region(harvest, telemetry, tmp_path, monkeypatch):
+    render_only(monkeypatch)
     names = ["<b>A", "B"]
     pd.concat([harvest.assign(region=name) for name in names]).to_csv(
         tmp_path / "h.csv", index=False

@@ -10,6 +10,7 @@ from spr import InputError
 from spr.cli.app import app
 from spr.reconstruction.selection import procedure
 from spr.reconstruction.selection.procedure import boundary_p_value
+from tests.report.figures import render_only
 
 
 def test_the_boundary_mixture():
@@ -40,6 +41,30 @@ def test_selection_follows_its_own_fits(two_age):
     np.testing.assert_allclose(selection.averaged.se**2, table.weight.to_numpy() @ spread)
 
 
+def test_the_average_of_models_that_disagree_spans_them_and_keeps_a_gap(harvest, telemetry):
+    """Hunters gain 1% a year, which the harvest can hardly tell from a growing population."""
+    harvest = harvest.astype({"juvenile": float, "adult": float})
+    harvest["effort"] *= 0.99 ** np.arange(len(harvest))
+    harvest.loc[4, ["juvenile", "adult"]] = np.nan
+    inputs, formulas = {"harvest": harvest, "telemetry": telemetry}, ["1", "trend"]
+    averaged = spr.select(**inputs, try_vulnerability=formulas, try_survival="1").averaged
+
+    aic = np.array(
+        [spr.reconstruct(**inputs, vulnerability=f, variance="ml").aic for f in formulas]
+    )
+    weights = np.exp((aic.min() - aic) / 2) / np.exp((aic.min() - aic) / 2).sum()
+    fits = [spr.reconstruct(**inputs, vulnerability=f).abundance for f in formulas]
+    estimates, se = (np.array([fit[name] for fit in fits]) for name in ("estimate", "se"))
+    mean, within = weights @ estimates, weights @ se**2
+    between = weights @ (estimates - mean) ** 2
+    np.testing.assert_allclose(averaged.estimate, mean)
+    np.testing.assert_allclose(averaged.se**2, within + between)
+    assert between[-1] > 0.1 * within[-1]
+    assert (averaged.lower.iloc[-1] < estimates[:, -1]).all()
+    assert (estimates[:, -1] < averaged.upper.iloc[-1]).all()
+    assert list(averaged.year[averaged.estimate.isna()]) == [2005] and "missing" in averaged.note[4]
+
+
 def test_a_model_left_out_of_the_average_is_named(two_age, monkeypatch):
     def fit_study(study, model, fit_study=procedure.fit_study):
         result = fit_study(study, model)
@@ -57,7 +82,8 @@ def test_a_model_left_out_of_the_average_is_named(two_age, monkeypatch):
     assert warning in selection.summary() and "Left out of the average" in selection.report()
 
 
-def test_missouri_gets_the_papers_formulas_from_among_others(tmp_path):
+def test_missouri_gets_the_papers_formulas_from_among_others(tmp_path, monkeypatch):
+    render_only(monkeypatch)
     study = str(spr.datasets.missouri().study)
     done = CliRunner().invoke(app, ["select", study, "--json", "--out", str(tmp_path)])
     assert done.exit_code == 0, done.output

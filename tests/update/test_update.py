@@ -16,6 +16,7 @@ from spr.datasets import missouri
 from spr.update import Earlier, update_since
 from spr.update.revisions import in_words, revisions, up_to
 from tests.released.surface import STORED
+from tests.report.figures import render_only
 from tests.report.parsed import Parsed
 
 DATA = missouri()
@@ -142,6 +143,7 @@ def test_regions_and_ages_that_differ(old):
 
 
 def test_the_earlier_fit_is_never_replaced_but_a_copy_of_it_is(old, tmp_path, monkeypatch):
+    render_only(monkeypatch, "since")
     monkeypatch.chdir(tmp_path)
     old.write("results")
     saved = (tmp_path / "results/fit.json").read_bytes()
