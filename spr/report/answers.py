@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 
 from spr.report.formats import MISSING, number
 
-Level = Literal["good", "doubtful", "bad"]
+Grade = Literal["good", "doubtful", "bad"]
 SIGNS = {"good": "\u2713", "doubtful": "!", "bad": "\u2715"}
 
 
 class Verdict(NamedTuple):
     """Whether to trust a result. Each grade has its own sign, so that colour is not needed."""
 
-    grade: Level
+    grade: Grade
     title: str
     reason: str = ""
 
