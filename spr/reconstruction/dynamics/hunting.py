@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from spr.reconstruction.dynamics.links import harvest_rate_from
 from spr.reconstruction.dynamics.yearly_step import ByClass, Number
 
-ByHunt = Float[Array | np.ndarray, "hunt sex age *rest"]
+ByHunt = Float[Array | np.ndarray, "hunt #sex #age *#rest"]
 # From a hunt's place, the share of the animals that it finds alive and its hazard, to the share
 # of those that it takes.
 Regulation = Callable[[int, ByClass | float, ByClass], ByClass]

@@ -21,14 +21,17 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Real
 
-ByClass = Float[Array | np.ndarray, "sex age *rest"]
-BySex = Float[Array | np.ndarray, "sex *rest"]
-ByWalk = Float[Array | np.ndarray, "walk *rest"]
-Number = Float[Array | np.ndarray, "*rest"]
+# They broadcast against each other, and simulated animals are whole numbers.
+ByClass = Real[Array | np.ndarray, "#sex #age *#rest"]
+Older = Real[Array | np.ndarray, "#sex #older *#rest"]  # every class but the youngest
+BySex = Real[Array | np.ndarray, "#sex *#rest"]
+ByContrast = Float[Array | np.ndarray, "contrast *#rest"]  # every sex but the first
+ByWalk = Float[Array | np.ndarray, "walk *#rest"]
+Number = Real[Array | np.ndarray, "*#rest"]
 # From the survivors, before and after they grow a year older, to those of them that breed.
-Breeders = Callable[[ByClass, ByClass], Number]
+Breeders = Callable[[ByClass, Older], Number]
 
 _TRACE = 1e-12  # of an animal, which keeps the shares of empty classes defined
 _FEWEST_RECRUITS = 0.01  # as a share of the females, where their survivors alone would be as many
@@ -38,7 +41,7 @@ class Stock(NamedTuple):
     """What one year hands on to the next."""
 
     animals: ByClass  # at the hunt
-    level: Number | float = 0.0  # of log recruitment
+    level: Number | float = 0.0  # the mean of log recruits, which wanders
     drift: ByWalk | None = None  # random walks in vulnerability, with standard normal steps
 
 
@@ -50,7 +53,7 @@ class Process(NamedTuple):
     breeder_power: Number | float = 1.0
     # With fewer breeders than these, recruits fall in proportion to them whatever the power.
     fewest_breeders: Number | None = None
-    log_sex_ratio: BySex | float = 0.0  # of each sex but the first
+    log_sex_ratio: ByContrast | float = 0.0
     sd_process: Number | float = 0.0
     sd_level: Number | float = 0.0
     sd_recruits: Number | float = 0.0
@@ -60,7 +63,7 @@ class Conditions(NamedTuple):
     """What befalls the animals between one hunt and the next."""
 
     survival: ByClass
-    recruitment: BySex | float = 0.0  # added to log recruits
+    recruitment: BySex | Number | float = 0.0  # added to log recruits
     after_fall: ByClass | None = None  # the part of survival that comes after the fall removals
     fall_removals: ByClass | None = None  # by age at the next hunt
     spring_removals: ByClass | None = None  # just before the next hunt
@@ -110,7 +113,7 @@ def next_year(
     return Stock(xp.concat([recruits[:, None], older], axis=1), level, drift)
 
 
-def one_year_older(animals: ByClass, pooled_oldest: bool) -> ByClass:
+def one_year_older(animals: ByClass, pooled_oldest: bool) -> Older:
     """Every class but the youngest, next year. A pooled oldest class keeps its own survivors."""
     if not pooled_oldest:
         return animals[:, :-1]
@@ -144,7 +147,7 @@ def _with_males(females: ByClass, survivors: ByClass, process: Process, chance: 
     return xp.concat([females, chance.vary(survivors[1:] + recruits, process.sd_process)])
 
 
-def _removed(escaped: ByClass, year: Conditions, pooled_oldest: bool) -> ByClass | float:
+def _removed(escaped: ByClass, year: Conditions, pooled_oldest: bool) -> Older | float:
     """What known removals cost each class but the youngest at the next hunt.
 
     Of those taken in the fall, only the ones that would have lived through the winter are missed.
@@ -158,7 +161,7 @@ def _removed(escaped: ByClass, year: Conditions, pooled_oldest: bool) -> ByClass
     return removed + year.fall_removals[:, 1:] * one_year_older(in_spring, pooled_oldest) / in_fall
 
 
-def _from_breeders(survivors: ByClass, older: ByClass, process: Process) -> Number | float:
+def _from_breeders(survivors: ByClass, older: Older, process: Process) -> Number | float:
     """What the number of breeders adds to log recruits."""
     if process.breeders is None:
         return 0.0

@@ -16,7 +16,7 @@ from spr.reconstruction.dynamics.hunting import ByHunt
 from spr.reconstruction.dynamics.links import Seasons, share_after_fall, survival_from
 from spr.reconstruction.dynamics.yearly_step import (
     ByClass,
-    BySex,
+    ByContrast,
     Conditions,
     Number,
     Process,
@@ -45,7 +45,7 @@ class Runs(NamedTuple):
     fewest_breeders: Number
     effort_power: Number | None = None
     drift_sizes: Float[Array | np.ndarray, "sex age walk case run"] | None = None
-    log_sex_ratio: BySex | None = None
+    log_sex_ratio: ByContrast | None = None
     sd_process: Number | None = None
     sd_level: Number | None = None
     sd_recruits: Number | None = None
@@ -54,10 +54,11 @@ class Runs(NamedTuple):
 class ProjectedYear(NamedTuple):
     """A hunt and the year that follows it, in each run. Several have the year as a first axis."""
 
-    vulnerability: ByClass  # what this year alone adds to its log
-    survival: ByClass
-    recruitment: BySex
-    errors: dict[str, Number]  # for `GivenErrors`
+    # What this year alone adds to log vulnerability.
+    vulnerability: Float[Array | np.ndarray, "*year sex age case run"]
+    survival: Float[Array | np.ndarray, "*year sex age case run"]
+    recruitment: Float[Array | np.ndarray, "*year sex case run"]
+    errors: dict[str, Float[Array | np.ndarray, "... run"]]  # for `GivenErrors`
 
     def of_year(self, year: int | slice) -> "ProjectedYear":
         errors = {name: values[year] for name, values in self.errors.items()}
@@ -142,7 +143,7 @@ def draw_runs(
     ) -> Float[np.ndarray, "year sex age 1 run"]:
         """Standard normal yearly effects, which the classes of a group share."""
         places = np.unique(groups, return_inverse=True)[1].reshape(groups.shape)
-        return numbers.normal(name, years, places.max() + 1, 1)[:, places]
+        return numbers.normal(name, years, int(places.max()) + 1, 1)[:, places]
 
     runs = Runs(
         abundance=by_run(draws.abundance),

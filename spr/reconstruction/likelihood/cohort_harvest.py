@@ -52,7 +52,7 @@ class Lifetimes(NamedTuple):
     def oldest_from_the_start(
         self,
         followed: Followed,
-        continues: Bool[Array | np.ndarray, "#sex year"],
+        continues: Bool[Array | np.ndarray, "*#sex year"],
         restart: Float[Array, "#sex #year"] | float,
         given: Adults | None = None,
     ) -> tuple[Adults, Adults | None]:
