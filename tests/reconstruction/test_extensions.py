@@ -76,8 +76,10 @@ def test_regions_that_share_everything_have_perfectly_correlated_errors(three_re
     own = dict.fromkeys(["sd_c", "sd_s", "sd_c_region", "sd_s_region"], 0)
     result = spr.reconstruct(**three_regions, held=own)
     one, p = result["B"].abundance, result["B"].harvest_rate.estimate[::2].to_numpy()
-    luck = one.estimate * (1 - p) / p
-    np.testing.assert_allclose(result.total.se**2, 9 * (one.se**2 - luck) + 3 * luck, rtol=1e-6)
+    binomial = one.estimate * (1 - p) / p
+    np.testing.assert_allclose(
+        result.total.se**2, 9 * (one.se**2 - binomial) + 3 * binomial, rtol=1e-6
+    )
 
 
 def test_one_estimate_for_all_regions_counts_once(harvest):

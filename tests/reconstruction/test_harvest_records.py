@@ -8,6 +8,7 @@ from scipy.stats import dirichlet_multinomial
 
 import spr
 from spr.api import resolve
+from spr.laplace.batch.programs import quick_jit
 from spr.reconstruction.data.harvest import sort_harvest
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.spans import Spans
@@ -39,7 +40,7 @@ def test_a_coarse_count_factors_out_of_the_dirichlet_multinomial():
     data = Observations(np.array([1]), tuple("abcd"), spans.shared_out())
     arrays = jax.tree.map(lambda part: part[0], pad_spans(spans, sort_harvest(data, 1)))
     with jax.enable_x64(True):
-        term = jax.jit(spanning_ages)(np.array([40.0, 30, 20, 10]).reshape(1, 4, 1), 25.0, arrays)
+        term = quick_jit(spanning_ages)(np.array([40.0, 30, 20, 10]).reshape(1, 4, 1), 25.0, arrays)
     among_coarsest = dirichlet_multinomial.logpmf([7, 18], [10, 15], 25)
     among_adults = dirichlet_multinomial.logpmf([5, 2], [12.5, 2.5], 7)
     assert float(term.log_density) == pytest.approx(among_coarsest + among_adults)

@@ -8,6 +8,7 @@ from scipy.special import expit, gammaln, polygamma
 from scipy.stats import norm
 
 from spr.api import resolve
+from spr.laplace.batch.programs import quick_jit
 from spr.laplace.solution import take
 from spr.reconstruction.data.cohorts import by_cohort, by_year
 from spr.reconstruction.densities import log_gamma
@@ -43,7 +44,7 @@ class Point:
         self.theta = prepared.setup.fixed[0] + rng.uniform(0, 0.1, len(prepared.names))
         self.u = 0.5 * rng.standard_normal(plan.structure.size)
         self.function = lambda u: JointNll(plan)(self.theta, u, take(prepared.given, 0))
-        self.nll = float(jax.jit(self.function)(self.u))
+        self.nll = float(quick_jit(self.function)(self.u))
         self.prior = norm.logpdf(self.u).sum()
         in_users_units = prepared.units.estimates(self.theta[None])[0]
         self.params = dict(zip(prepared.names, in_users_units, strict=True))
@@ -59,7 +60,7 @@ class Point:
     def assert_structure_holds(self):
         """The declared band, or the blocks, hold every entry of the Hessian that is not zero."""
         structure = self.prepared.plan.structure
-        hessian = np.asarray(jax.jit(jax.hessian(self.function))(self.u))
+        hessian = np.asarray(quick_jit(jax.hessian(self.function))(self.u))
         place = np.arange(structure.size)
         if hasattr(structure, "bandwidth"):
             apart = np.abs(place - place[:, None])
@@ -184,14 +185,14 @@ def test_sexes_samples_covariates_and_outside_estimates():
         carry = np.tile((1 - p[sex]) * s, (2, 1))
         density += oracle.harvest_density(x, d, carry, 0 * carry, pooled=True)[0]
     n = {sex: totals[sex] / (p[sex] * r) for sex in sexes}
-    luck = {sex: n[sex] * (1 - p[sex] * r) / (p[sex] * r) for sex in sexes}
+    binomial = {sex: n[sex] * (1 - p[sex] * r) / (p[sex] * r) for sex in sexes}
     everyone = sum(n.values())
     density += norm.logpdf(0.3, (sum(n[sex] * p[sex] for sex in sexes) / everyone)[1], 0.05)
     usual = np.exp(params["c_male"] + params["c_mast"] * mast.mean()) * sexes["male"].effort.mean()
     density += norm.logpdf(0.3, 1 - np.exp(-usual), 0.05)
     density += norm.logpdf([0.7, 0.4], [s[2], s[4] * (1 - p["male"][4])], 0.1).sum()
-    density += oracle.log_normal(9000, 0.2, everyone[7], (sum(luck.values()) / everyone**2)[7])
-    extra = params["sd_index"] ** 2 + (luck["female"] / n["female"] ** 2)[:3]
+    density += oracle.log_normal(9000, 0.2, everyone[7], (sum(binomial.values()) / everyone**2)[7])
+    extra = params["sd_index"] ** 2 + (binomial["female"] / n["female"] ** 2)[:3]
     density += oracle.log_normal(
         count, 0, np.exp(params["log_catchability"]) * n["female"][:3], extra
     ).sum()
@@ -229,9 +230,11 @@ def test_joint_regions():
 def test_log_gamma_and_its_derivatives(order):
     x = np.array([0.01, 0.5, 1, 7.3, 250, 4e7])
     expected = polygamma(order - 1, x) if order else gammaln(x)
-    np.testing.assert_allclose(log_gamma(x, order), expected, rtol=1e-9, atol=1e-11)
-    assert jax.grad(log_gamma)(2.5, order) == pytest.approx(polygamma(order, 2.5), rel=1e-8)
-    assert np.isnan(log_gamma(np.array(-1.5), order))
+    function = quick_jit(lambda x: log_gamma(x, order))
+    np.testing.assert_allclose(function(x), expected, rtol=1e-9, atol=1e-11)
+    slope = quick_jit(jax.grad(lambda x: log_gamma(x, order)))
+    assert slope(2.5) == pytest.approx(polygamma(order, 2.5), rel=1e-8)
+    assert np.isnan(function(np.array(-1.5)))
 
 
 @pytest.mark.parametrize(("ages", "years"), [(1, 4), (2, 5), (6, 3)])

@@ -8,6 +8,7 @@ import pytest
 import spr
 from spr import InputError
 from spr.api import resolve
+from spr.laplace.batch.programs import quick_jit
 from spr.laplace.solution import take
 from spr.reconstruction.data.managed import named_classes
 from spr.reconstruction.fitting import management
@@ -66,6 +67,7 @@ def test_each_sex_keeps_its_drift_until_the_females_are_named(harvest, settings)
     assert "moved apart" in next(management.warnings(ready, 0))
 
 
+@pytest.mark.long
 def test_the_warning_is_rare_in_steady_herds_and_usual_where_permits_rise():
     cells = {cell.scenario: cell for cell in plan_study("herds", {}).cells}
 
@@ -102,7 +104,7 @@ def log_hazard(ready):
         return each_region(ready.plan, lambda s, _: s.rates.log_hazard, theta, u, given.regions)
 
     with jax.enable_x64(True):
-        return np.asarray(jax.jit(found)(theta, u))[0]
+        return np.asarray(quick_jit(found)(theta, u))[0]
 
 
 def test_the_hazard_of_the_managed_classes_alone_follows_their_permits(harvest):

@@ -1,4 +1,4 @@
-"""Against TMB, on the same equations."""
+"""Against TMB on the same equations, and against a population that is known."""
 
 import runpy
 from pathlib import Path
@@ -46,6 +46,39 @@ def test_two_age(name, harvest, telemetry, data):
     misfits = "fe" in name.split("-")
     assert ("one with random effects" in result.fits[0].advice) == misfits != result.trusted
     assert ("Estimated as zero: sd_c" in warnings) == (name == "aa-re-catch-effort")
+
+
+@pytest.fixture(scope="module")
+def collapse():
+    """A fall from 9,000 animals to 170, with a closed season, a lost year and a failed brood.
+
+    The harvests are the expected ones, in whole animals. The tables have the shapes of `two-age`.
+    """
+    years, effort = np.arange(2001, 2026), 1 + 0.4 * np.sin(np.arange(25))
+    effort[4] = 0
+    rate = -np.expm1(-0.5 * effort)
+    juveniles, adults = 6000 * 0.84 ** np.arange(25), np.full(25, 3000.0)
+    juveniles[17] = 0
+    for year in range(24):
+        adults[year + 1] = (juveniles + adults)[year] * (1 - rate[year]) * 0.6
+    counts = {"juvenile": np.rint(juveniles * rate), "adult": np.rint(adults * rate)}
+    harvest = pd.DataFrame({"year": years, **counts, "effort": effort})
+    harvest.loc[15, ["juvenile", "adult"]] = np.nan
+    radios = pd.DataFrame({"year": years, "at_risk": 100, "harvested": np.rint(100 * rate)})[8:14]
+    return harvest, radios, juveniles + adults
+
+
+@pytest.mark.parametrize("name", [*MODELS, "state-space"])
+def test_a_collapse_with_gaps_and_zeros_is_recovered(name, collapse):
+    harvest, radios, truth = collapse
+    result = spr.reconstruct(harvest, telemetry=radios, **MODELS.get(name, {"model": name}))
+    table = result.abundance.assign(truth=truth).dropna()
+    # Only the state-space model is sure to reach the closed season and the lost year.
+    assert result.converged and len(table) >= (25 if name == "state-space" else 23)
+    assert table.truth.between(table.lower, table.upper).all()
+    if name == "state-space":  # Log-normal recruits cannot be none, so that year is 10% too high.
+        table = table[table.year != 2018]
+    np.testing.assert_allclose(table.estimate, table.truth, rtol=0.05)
 
 
 def test_missouri(data):

@@ -10,6 +10,7 @@ from scipy.special import expit
 import spr
 from spr import InputError
 from spr.api import resolve
+from spr.laplace.batch.programs import quick_jit
 from spr.laplace.solution import take
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.objective import JointNll
@@ -65,9 +66,9 @@ def test_the_joint_density_cell_by_cell():
     u = prepared.setup.random[0] + 0.1 * rng.standard_normal(plan.structure.size)
     given = take(prepared.given, 0)._replace(priors=None)
     with jax.enable_x64(True):
-        nll = jax.jit(lambda u: JointNll(plan)(theta, u, given))
+        nll = quick_jit(lambda u: JointNll(plan)(theta, u, given))
         found = float(nll(u))
-        hessian = np.asarray(jax.jit(jax.hessian(nll))(u))
+        hessian = np.asarray(quick_jit(jax.hessian(nll))(u))
     rows, columns = np.nonzero(np.abs(hessian) > 1e-9)
     assert np.abs(rows - columns).max() == len(plan.yearly.labels)
 
