@@ -5,7 +5,7 @@ A command goes like this. It need not catch InputError, OSError or Ctrl-C: the a
     def weather(table: Path, out: Out = None, as_json: AsJson = False) -> None:
         folder = output_folder(out, "weather", tables=["models"], inputs=[table])
         enable_cache()
-        with working("Fitting"):
+        with task("Fitting"):
             result = ...
         print_json(result.to_dict()) if as_json else print_table(result.models)
         write_results(result, folder)
@@ -23,10 +23,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spr._core.errors import InputError, WorkerError
+from spr._core.progress import task
 from spr.cli.flags import OTHER, option
 from spr.report.folder import OutputFolder, json_text
 from spr.report.result import AnalysisResult
-from spr.report.terminal import emit, note, warn, working
+from spr.report.terminal import emit, note, warn
 
 if TYPE_CHECKING:
     from spr.reconstruction.results.result import Reconstruction
@@ -86,7 +87,7 @@ def print_warnings(result: "Reconstruction") -> None:
 def write_results(result: AnalysisResult, folder: OutputFolder | None) -> None:
     """Fill `--out`, if it was given. Print first, so that a full disk does not lose the answer."""
     if folder:
-        with working("Writing the report"):
+        with task("Writing the report"):
             result.write(folder.path)
 
 

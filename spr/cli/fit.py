@@ -1,5 +1,6 @@
 """The commands that fit a reconstruction, choose among its models, or test it."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spr._core.errors import InputError
+from spr._core.progress import task
 from spr._core.runtime import enable_cache
 from spr.cli.common import (
     AsJson,
@@ -22,7 +24,7 @@ from spr.cli.common import (
 )
 from spr.cli.flags import OTHER, option
 from spr.cli.inputs import with_inputs
-from spr.report.terminal import note, print_table, say, warn, working
+from spr.report.terminal import note, print_table, say, warn
 
 if TYPE_CHECKING:
     from spr.api import Job
@@ -47,14 +49,14 @@ def demo(
     """
     from spr.api import resolve
     from spr.datasets import missouri
-    from spr.reconstruction.views.answer import sentences
+    from spr.reconstruction.views.summary import in_short
 
     data = missouri()
     job = resolve(data.study, variance=variance)
     out = DEMO_FOLDER if out is None and not as_json else out
     result = _fit_and_show(job, out, as_json, caveats=(*data.caveats, data.citation))
     if not as_json:  # By now the answer has scrolled off a small screen.
-        note(f"\nIn short: {' '.join(sentences(result)[:2])}")
+        note("\n" + in_short(result))
         note("For your own data, begin with: spr check --help")
     finish(trusted=result.trusted)
 
@@ -81,9 +83,13 @@ def fit(
 
     A study file can say all that the flags can, and more; `spr init` writes one. Flags override it.
     """
+    from spr.reconstruction.views.summary import in_short
+
     if since and out:
         _keep_earlier(since, out)
     result = _fit_and_show(replace(job.with_map(map_file), since=since), out, as_json)
+    if not as_json and sys.stderr.isatty():
+        note("\n" + in_short(result))
     finish(trusted=result.trusted)
 
 
@@ -109,7 +115,7 @@ def _fit_and_show(
 
     folder = output_folder(out, "fit", tables=report.TABLE_NAMES, inputs=job.paths)
     study = job.read()
-    with working("Reconstructing"):
+    with task("Reconstructing"):
         enable_cache()
         result = job.fit(study)
 
@@ -148,7 +154,7 @@ def diagnose(
 
     folder = output_folder(out, "diagnose", tables=report.TABLE_NAMES, inputs=job.paths)
     study = job.read()
-    with working(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
+    with task(f"Fitting, then refitting about {replicates + jitters + peels + 40} times each"):
         from spr.reconstruction.diagnostics import diagnose_study
 
         enable_cache()
@@ -203,7 +209,7 @@ def select(
 
     folder = output_folder(out, "select", tables=report.TABLE_NAMES, inputs=job.paths)
     study = job.read()
-    with working("Fitting the candidates (each new structure is compiled once)"):
+    with task("Fitting the candidates (each new structure is compiled once)"):
         from spr.reconstruction.selection.procedure import select_model
 
         enable_cache()

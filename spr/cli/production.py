@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spr._core.progress import task
 from spr._core.runtime import enable_cache
 from spr.cli.common import (
     AsJson,
@@ -17,7 +18,7 @@ from spr.cli.common import (
 )
 from spr.cli.flags import OTHER, option
 from spr.cli.reading import split, with_reading, year_span
-from spr.report.terminal import print_table, say, warn, working
+from spr.report.terminal import print_table, say, warn
 
 if TYPE_CHECKING:
     from spr.production import DensityResult, WeatherResult
@@ -114,7 +115,7 @@ def weather(
 
     files = [table, *(weather_files or []), stations, mast]
     folder = output_folder(out, "weather", tables=[*COLUMNS, *_BUILT], inputs=files)
-    with working("Fitting"):
+    with task("Fitting"):
         result = production.weather(
             table,
             response=response,
@@ -209,7 +210,7 @@ def density(
     folder = output_folder(out, "density", tables=[*COLUMNS, "combined"], inputs=[series])
     if state_space:
         enable_cache()
-    with working("Fitting (the first state-space fit also compiles it)"):
+    with task("Fitting (the first state-space fit also compiles it)"):
         result = production.density(
             series,
             index=split(index),

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from spr._core.errors import InputError
+from spr._core.progress import task
 from spr._core.runtime import enable_cache
 from spr.cli.common import (
     BAD_INPUT,
@@ -21,7 +22,7 @@ from spr.cli.common import (
     write_results,
 )
 from spr.cli.flags import OTHER, option
-from spr.report.terminal import note, say, warn, working
+from spr.report.terminal import note, say, warn
 
 
 def run(
@@ -44,7 +45,7 @@ def run(
     job = job.with_map(map_file)
     folder = output_folder(out, "run", inputs=[*job.paths, *files_of(steps)])
     enable_cache()
-    chain = run_steps(job, steps, working)
+    chain = run_steps(job, steps, task)
     print_json(chain.to_dict()) if as_json else say(chain.summary())
     for result in (chain.tally, chain.fit, chain.weather, chain.density):
         print_notes(result.notes if result else ())

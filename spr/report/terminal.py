@@ -10,10 +10,8 @@ import sys
 import textwrap
 import unicodedata
 from collections.abc import Collection
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, TextIO
 
-from spr._core.progress import Task, task
 from spr.report.formats import Formats, format_table, printable
 
 if TYPE_CHECKING:
@@ -84,11 +82,6 @@ def note(text: str) -> None:
 def warn(text: str) -> None:
     """Print a warning on standard error."""
     note(f"Warning: {text}")
-
-
-def working(text: str) -> AbstractContextManager[Task]:
-    """Show a progress bar on standard error if the block takes long and someone is watching."""
-    return task(text)
 
 
 def print_table(frame: "pd.DataFrame", *, title: str = "", formats: Formats | None = None) -> None:
