@@ -74,7 +74,7 @@ def main(references):
             gap = abs(float(ours.output) - float(theirs["tmb"].output))
             row |= {"spr's memory": f"{ours.megabytes:,.0f} MB", "Objectives differ": f"{gap:.0e}"}
             rows.append(row)
-    fill(DOCS / "validation/tmb.md", mixed=pd.DataFrame(rows))
+    fill(DOCS / "validation/performance.md", mixed=pd.DataFrame(rows))
 
 
 if __name__ == "__main__":
