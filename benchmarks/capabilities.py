@@ -11,14 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from pages import DOCS, checkpoint, fill, keep
+from pages import DOCS, bias_and_coverage, checkpoint, fill, keep
 
 from spr._core.runtime import enable_cache
 from spr.reconstruction.model import STATE_SPACE, Model
 from spr.simulation.design import matching_settings, method_name
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
-from spr.simulation.views.tables import overview
 
 STUDY = Path(__file__).with_suffix(".toml")
 RESULTS = DOCS / "validation/capabilities.csv"
@@ -85,27 +84,44 @@ def write_page(scenarios):
     lacking = [name.removesuffix(SUFFIX) for name in scenarios if name not in set(rows["scenario"])]
     fill(
         DOCS / "validation/capabilities.md",
-        state_space=table_of(rows[state_space & ~no_ages]),
-        no_ages=table_of(rows[no_ages], with_trend=True),
-        capabilities=table_of(rows[~state_space]),
+        with_ages=side_by_side(rows[state_space & ~no_ages], rows[~state_space]),
+        no_ages=without_ages(rows[no_ages]),
     )
     print("Not measured:", *dict.fromkeys(lacking), sep="\n")
 
 
-def table_of(rows, with_trend=False):
-    rows = rows.reset_index(drop=True)
+def by_data(rows):
     names = rows["scenario"].str.removesuffix(SUFFIX).str.removeprefix(NO_AGES)
     names = names.str[0].str.upper() + names.str[1:]
-    table = overview(rows)[["Failed", "Bias", "Coverage", "RMSE", "CV"]]
-    table.insert(0, "Data", names.where(rows["scope"] == "population", "Joint: " + rows["scope"]))
-    if with_trend:
-        table["Last year's bias"] = [f"{100 * bias:+.1f}" for bias in rows["last_year_bias"]]
-        for name in ("last_year", "trend"):
-            heading = f"{name.replace('_', ' ').capitalize()}'s coverage"
-            table[heading] = [f"{100 * share:.1f}" for share in rows[f"{name}_coverage"]]
-    elif rows["unscored_years"].any():
-        table["Years not scored"] = [f"{s:.1%}" if s else "" for s in rows["unscored_years"]]
-    return table
+    names = names.where(rows["scope"] == "population", "Joint: " + rows["scope"])
+    return rows.set_index(names.rename("Data"))
+
+
+def scores(rows):
+    """Bias, coverage and CV, and the failed fits where there are any."""
+    failed = "; " + rows["failed"].astype(str) + "/" + rows["replicates"].astype(str) + " failed"
+    shown = bias_and_coverage(rows, "median_relative_bias", "coverage")
+    return shown + rows["cv"].map(", {:.0%}".format) + failed.where(rows["failed"] > 0, "")
+
+
+def side_by_side(state_space, cohort):
+    columns = {
+        "State-space: bias, coverage, CV": scores(by_data(state_space)),
+        "Cohort: the same": scores(by_data(cohort)),
+    }
+    return pd.concat(columns, axis=1, sort=False).fillna("").reset_index()
+
+
+def without_ages(rows):
+    rows = by_data(rows)
+    columns = {
+        "Bias, coverage, CV": scores(rows),
+        "Last year's bias, coverage": bias_and_coverage(
+            rows, "last_year_bias", "last_year_coverage"
+        ),
+        "Trend's coverage": rows["trend_coverage"].map("{:.1%}".format),
+    }
+    return pd.DataFrame(columns).reset_index()
 
 
 if __name__ == "__main__":
