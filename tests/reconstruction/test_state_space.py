@@ -66,9 +66,9 @@ def test_the_joint_density_cell_by_cell():
     u = prepared.setup.random[0] + 0.1 * rng.standard_normal(plan.structure.size)
     given = take(prepared.given, 0)._replace(priors=None)
     with jax.enable_x64(True):
-        nll = quick_jit(lambda u: JointNll(plan)(theta, u, given))
-        found = float(nll(u))
-        hessian = np.asarray(quick_jit(jax.hessian(nll))(u))
+        nll = JointNll(plan)
+        found = float(quick_jit(nll)(theta, u, given))
+        hessian = np.asarray(quick_jit(jax.hessian(nll, argnums=1))(theta, u, given))
     rows, columns = np.nonzero(np.abs(hessian) > 1e-9)
     assert np.abs(rows - columns).max() == len(plan.yearly.labels)
 
