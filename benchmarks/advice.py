@@ -30,7 +30,7 @@ from spr.advice.rule import Rule
 from spr.advice.truth import Hunted
 from spr.policy.models.reconstructed.groups import Group
 from spr.reconstruction.dynamics.hunting import effort_for_quota
-from spr.simulation import herds
+from spr.simulation import presets
 from spr.simulation.monitoring import observe, truth_of
 from spr.simulation.population import Life, history
 from spr.simulation.study_file import plan_study
@@ -49,7 +49,7 @@ def cells():
         return replace(cell, population=replace(cell.population, **settings))
 
     found = {f"Deer: {name.lower()}": cell for (name, told), cell in deer.items() if told}
-    lighter = {"harvest_rate": herds.harvest_rates(0.11)}
+    lighter = {"harvest_rate": presets.herd_harvest_rates(0.11)}
     found["Deer: a lighter doe harvest"] = changed(deer["Permits swing", True], **lighter)
     found["Deer: permits swing, and nothing is stated"] = deer["Permits swing, unrecorded", False]
     crowded = changed(birds["The published design"], crowding=0.5)

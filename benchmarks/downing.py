@@ -6,7 +6,7 @@ from pages import DOCS, checkpoint, fill
 
 import spr
 from spr._core.runtime import enable_cache
-from spr.simulation.views.tables import overview, percent
+from spr.simulation.findings import overview, percent
 
 
 def main():

@@ -13,7 +13,7 @@ from pages import DOCS, fill
 
 from spr import Model, enable_cache
 from spr.reconstruction.fitting.batch import fit_batch
-from spr.simulation import herds
+from spr.simulation import presets
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
@@ -41,8 +41,8 @@ def seconds_per_fit(regions):
 
 def score_state(index):
     """A row for the total and for each kind of unit; none if the fit did not converge."""
-    population = Population(**herds.POPULATION, regions=UNITS)
-    monitoring = Monitoring(**herds.MONITORING, telemetry_regions=COLLARED)
+    population = Population(**presets.HERD, regions=UNITS)
+    monitoring = Monitoring(**presets.HERD_MONITORING, telemetry_regions=COLLARED)
     records, (truth,) = draw_replicates(population, monitoring, 1, range(index, index + 1))
     fit = fit_batch(records, Model("state-space", joint=True))
     print(f"State {index}: {set(fit.status.tolist())}, {time.process_time():.0f} CPU s", flush=True)

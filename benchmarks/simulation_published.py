@@ -16,11 +16,11 @@ from pages import DOCS, checkpoint, fill, keep
 
 from spr._core.runtime import enable_cache
 from spr.report.style import png
+from spr.simulation.findings import overview
 from spr.simulation.plots import plot_methods
-from spr.simulation.published import STABLE
+from spr.simulation.presets import STABLE
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
-from spr.simulation.views.tables import overview
 from spr.tables import write_bytes
 
 RESULTS = {

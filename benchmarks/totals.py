@@ -16,7 +16,7 @@ from spr.reconstruction.regions import estimate
 from spr.reconstruction.results.tabulate import fits_of
 from spr.reconstruction.results.totals import correlation_through_priors, total_like, total_table
 from spr.reconstruction.results.trend import parts_of, summed_series
-from spr.simulation import herds
+from spr.simulation import presets
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population
 from spr.simulation.replicates import draw_replicates
@@ -80,10 +80,10 @@ def score_state(fits, parts, true, harvest):
 @float64
 def measure_herds(scenario, count):
     """Each state is drawn, with replacement, from herds that were fitted one by one."""
-    population, monitoring = herds.SCENARIOS[scenario]
+    population, monitoring = presets.HERD_SCENARIOS[scenario]
     records, truth = draw_replicates(
-        Population(**herds.POPULATION | population),
-        Monitoring(**herds.MONITORING | monitoring),
+        Population(**presets.HERD | population),
+        Monitoring(**presets.HERD_MONITORING | monitoring),
         SEED,
         range(count),
     )

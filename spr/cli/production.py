@@ -146,7 +146,7 @@ def weather(
 
 
 def _print_weather(result: "WeatherResult") -> None:
-    from spr.production._weather.views import page as report
+    from spr.production._weather import views as report
 
     if len(result.regions) > MOST_TABLES:
         print_table(report.overview(result), title="Best models", formats=report.FORMATS)
@@ -230,8 +230,8 @@ def density(
 
 
 def _print_density(result: "DensityResult") -> None:
+    from spr.production._density import views as report
     from spr.production._density.result import describe_combined
-    from spr.production._density.views import page as report
 
     for name, verdict in zip(result.indices["index"], result.indices["verdict"], strict=True):
         say(f"{name}: {verdict}\n")

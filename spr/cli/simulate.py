@@ -123,7 +123,7 @@ def simulate(
     if as_json:
         print_json(result.to_dict())
     else:
-        from spr.simulation.views.tables import describe
+        from spr.simulation.findings import describe
 
         say(describe(result))
     for text in result.notes:

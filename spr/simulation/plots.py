@@ -15,8 +15,8 @@ from spr.report.answers import plural
 from spr.report.formats import printable
 from spr.report.palette import COLORS, GRID, INK, MUTED
 from spr.report.style import PANEL_WIDTH, Panel, legend_below, look, new_figure, styled
+from spr.simulation.findings import radios_words, setting_title
 from spr.simulation.summary import often_fail
-from spr.simulation.views.tables import radios_words, setting_title
 
 # A method that is far off would flatten all the others, so it is marked at the edge instead.
 _MOST_BIAS = 0.25

@@ -69,7 +69,7 @@ class Simulation(AnalysisResult):
         return self._views().plot(self, name)
 
     _command = "simulate"
-    _shown_by = "spr.simulation.views.page"
+    _shown_by = "spr.simulation.views"
 
     def __repr__(self) -> str:
         fits = sum(cell["replicates"] for cell in self.settings["cells"])

@@ -16,11 +16,11 @@ from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.reconstruction.results.storage import fit_file, load
-from spr.simulation import departures, herds, published
 from spr.simulation.design import Cell, Downing, SimulationStudy, matching_settings, method_name
 from spr.simulation.from_fit import FittedDefaults, start_from
 from spr.simulation.monitoring import Monitoring, observe
 from spr.simulation.population import Population, grow
+from spr.simulation.presets import PRESETS
 from spr.simulation.settings import check_together, read_part
 
 FORMAT = 1
@@ -29,11 +29,6 @@ MOST_REPLICATES, MOST_CELLS = 10_000_000, 5000
 _GRID = {"variation": "population", "telemetry_years": "monitoring", "radios": "monitoring"}
 _METHOD_KEYS = ("label", "replicates", "knows_ages")
 _SCENARIO_KEYS = ("population", "monitoring", *_GRID)
-PRESETS = {
-    published.NAME: published.published_design,
-    departures.NAME: departures.departures_design,
-    herds.NAME: herds.herds_design,
-}
 _KEYS = ("title", "replicates", "seed", "target_cv", "fit", "region", "model", "scenario")
 
 

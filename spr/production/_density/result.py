@@ -94,7 +94,7 @@ class DensityResult(AnalysisResult):
         return self._views().plot(self, index)
 
     _command = "density"
-    _shown_by = "spr.production._density.views.page"
+    _shown_by = "spr.production._density.views"
 
     def __repr__(self) -> str:
         return f"DensityResult(indices={self.indices['index'].tolist()!r})"

@@ -146,7 +146,7 @@ class WeatherResult(AnalysisResult):
         return self._views().plot(self, region)
 
     _command = "weather"
-    _shown_by = "spr.production._weather.views.page"
+    _shown_by = "spr.production._weather.views"
 
     def __repr__(self) -> str:
         count = int((self.regions["overlap"] == "").sum())

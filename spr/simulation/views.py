@@ -12,6 +12,7 @@ from spr.report.page import Page
 from spr.report.palette import COLORS
 from spr.report.result import choose
 from spr.report.style import apart, together
+from spr.simulation import findings
 from spr.simulation.plots import (
     SETTING,
     methods_apart,
@@ -20,7 +21,6 @@ from spr.simulation.plots import (
     telemetry_panels,
 )
 from spr.simulation.result import TABLES, Simulation
-from spr.simulation.views import tables as findings
 
 _MOST_FIGURES, _MOST_PANEL_ROWS, _MOST_DESIGNS_A_PANEL = 12, 6, 3
 _BARS = "Bars are 95% Monte Carlo intervals."

@@ -18,7 +18,7 @@ from spr.production._density.result import (
 )
 from spr.production._weather.findings import headed, index_name
 from spr.production._weather.selection import SIGNIFICANT
-from spr.production._weather.views.page import FORMATS, as_text
+from spr.production._weather.views import FORMATS, as_text
 from spr.report.answers import Verdict, with_care
 from spr.report.charts import Chart, Series
 from spr.report.formats import MISSING

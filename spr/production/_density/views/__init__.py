@@ -1,1 +1,0 @@
-"""Density dependence as tables, plots and a page."""

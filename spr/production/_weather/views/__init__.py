@@ -1,1 +1,0 @@
-"""Weather models as tables, plots and a page."""

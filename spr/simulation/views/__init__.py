@@ -1,1 +1,0 @@
-"""A simulation study as tables, plots and a page."""
