@@ -142,7 +142,7 @@ def summary(chain: Chain) -> str:
     if len(chain.fit.fits) > 1 and not (chain.advise and len(chain.advise.advice) > 1):
         parts.append(units.units_text(chain.fit, (), _region_verdicts(chain)))
     if chain.outlook:
-        from spr.policy.views.summary import describe as describe_outlook
+        from spr.policy.views.page import describe as describe_outlook
 
         parts.append(describe_outlook(chain.outlook))
     return "\n\n".join(filter(None, [chain.fit.title, *parts]))

@@ -233,7 +233,7 @@ def policy(
     if as_json:
         print_json(result.to_dict())
     else:
-        from spr.policy.views.summary import describe
+        from spr.policy.views.page import describe
 
         say(describe(result))
     for warning in result.warnings:
