@@ -76,6 +76,8 @@ def quick_jit(function: Callable, *, light: bool = True) -> Callable:
         xla_cpu_use_fusion_emitters=False,
         # Higher levels take twice as long to compile, and run no faster.
         xla_backend_optimization_level=0 if light else 1,
+        # This gains little, but it decides the rounding, and so what a seeded closed loop draws.
+        xla_cpu_prefer_vector_width=512,
         # Compiling in pieces uses more cores, but each piece costs time.
         xla_cpu_parallel_codegen_split_count=1 if light else 4,
         **KEEP_BARRIERS,
