@@ -16,7 +16,6 @@ from pages import DOCS, bias_and_coverage, checkpoint, fill, keep
 from spr._core.runtime import enable_cache
 from spr.reconstruction.model import STATE_SPACE, Model
 from spr.simulation.design import matching_settings, method_name
-from spr.simulation.findings import overview
 from spr.simulation.study import run_study
 from spr.simulation.study_file import plan_study
 
