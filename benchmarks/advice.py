@@ -29,7 +29,7 @@ from spr.advice.refits import Assessor
 from spr.advice.rule import Rule
 from spr.advice.truth import Hunted
 from spr.policy.models.reconstructed.groups import Group
-from spr.reconstruction.dynamics.hunting import effort_for_quota
+from spr.reconstruction.dynamics.links import effort_for_quota
 from spr.simulation import presets
 from spr.simulation.monitoring import observe, truth_of
 from spr.simulation.population import Life, history

@@ -16,7 +16,7 @@ import pandas as pd
 from pages import DOCS, fill, keep
 
 import spr
-from spr.reconstruction.dynamics.hunting import effort_for_quota
+from spr.reconstruction.dynamics.links import effort_for_quota
 from spr.reconstruction.fitting.batch import batch_size_for
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.optimizing import optimize

@@ -21,7 +21,7 @@ from platformdirs import user_cache_path
 
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.model import Model
-from spr.reconstruction.sources.telemetry import Fates
+from spr.reconstruction.sources.fates import Fates
 
 SOURCES = Path(__file__).parent / "tmb"
 KEPT = user_cache_path("wildlife-spr-benchmarks")

@@ -1,16 +1,13 @@
-"""How long the state-space model takes, beside TMB and beside an earlier release of spr.
+"""How long the state-space model takes, beside TMB.
 
     python benchmarks/state_space_speed.py                  batches, first and joint
     python benchmarks/state_space_speed.py batches large    some of those, or large
-    python benchmarks/state_space_speed.py --against COMMIT
 
-It writes its page's tables, and prints the comparison with the release. Contenders take turns on
-the same synthetic data. The first run also compiles TMB's model and the batches, which is not
-timed. This needs Linux, git, R and TMB (Debian: r-cran-tmb).
+It writes its page's tables. Both programs fit the same synthetic data. The first run also compiles
+TMB's model and the batches, which is not timed. This needs Linux, R and TMB (Debian: r-cran-tmb).
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 from dataclasses import replace
@@ -19,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from pages import DOCS, fill, markdown
-from peer import KEPT, compiled, timed
+from peer import compiled, timed
 from timed_batch import save
 
 import spr
@@ -28,7 +25,6 @@ from spr.simulation.replicates import draw_replicates
 from spr.simulation.study_file import plan_study
 
 PAGE, HERE = DOCS / "validation/performance.md", Path(__file__).resolve().parent
-RELEASE = "7c66b93"
 MODEL = spr.Model(name="state-space")
 BASE = plan_study("departures", {}).cells[0]
 DEER = {"sexes": 2, "ages": 3, "harvest_rate": ((0.15,), (0.35,)), "survival": 0.8}
@@ -41,28 +37,13 @@ def simulated(count, **changes):
     return draw_replicates(replace(BASE.population, **changes), monitoring, 1, range(count))[0]
 
 
-def checked_out(commit):
-    folder = KEPT / commit
-    if not (folder / "spr").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", commit, "spr"], cwd=HERE.parent)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-    return folder
-
-
-def compare(label, ours, theirs, unit="s"):
-    print(
-        f"{label}: {ours:.3g} {unit}, the release {theirs:.3g}: {theirs / ours:.2f} times as fast"
-    )
-
-
-def fit_with_spr(records, kind, source=HERE.parent):
+def fit_with_spr(records, kind):
     """The arrays that timed_batch.py saves, and its peak memory."""
     with tempfile.TemporaryDirectory() as scratch:
         given, found = Path(scratch, "records.npz"), Path(scratch, "fits.npz")
         save(records, given)
         command = [sys.executable, HERE / "timed_batch.py", given, kind, found]
-        run = timed(command, env={"PYTHONPATH": source})
+        run = timed(command, env={"PYTHONPATH": HERE.parent})
         return {**np.load(found), "gigabytes": run.megabytes / 1024}
 
 
@@ -98,7 +79,7 @@ def fit_with_tmb(records):
         return pd.read_csv(Path(folder, "fits.csv"))
 
 
-def batches(release):
+def batches():
     rows = []
     for label, changes, count, shared in (
         ("One sex, two ages", {}, 250, 20),
@@ -106,12 +87,9 @@ def batches(release):
     ):
         records = simulated(count, **changes)
         ours, tmb = fit_with_spr(records, "batch"), fit_with_tmb(records.take(range(shared)))
-        earlier = fit_with_spr(records, "batch", release)
         each, theirs = 1000 * ours["seconds"] / count, 1000 * tmb["seconds"][0] / shared
-        compare(label, each, 1000 * earlier["seconds"] / count, "ms a fit")
         gap = tmb.groupby("replicate")["objective"].first() - ours["objective"][:shared]
-        print(f"  The objectives are within {gap.abs().max():.0e} of TMB's.")
-        print(f"  The release fails in {earlier['failed']} fits.")
+        print(f"{label}: the objectives are within {gap.abs().max():.0e} of TMB's.")
         estimate, se = (
             np.abs(ours[name][:shared].ravel() / tmb[name] - 1).max() for name in ("estimate", "se")
         )
@@ -144,12 +122,12 @@ def write_study(records, folder):
     return [folder / "harvest.csv", "--telemetry", folder / "telemetry.csv", "--model", MODEL.name]
 
 
-def fit_twice(arguments, source=HERE.parent):
+def fit_twice(arguments):
     """`spr fit` on two cores with an empty cache, and then again."""
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "spr", "fit", *arguments, "--json"]
-        settings = {"PYTHONPATH": source, "SPR_CACHE_DIR": cache}
-        return [timed(command, cores=2, cwd=source, env=settings) for _ in range(2)]
+        settings = {"PYTHONPATH": HERE.parent, "SPR_CACHE_DIR": cache}
+        return [timed(command, cores=2, cwd=HERE.parent, env=settings) for _ in range(2)]
 
 
 def waits(label, cold, warm):
@@ -161,31 +139,22 @@ def waits(label, cold, warm):
     }
 
 
-def first(release):
+def first():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for label, arguments in (
             ("Two sexes, three ages, 20 years", write_study(simulated(1, **DEER), Path(folder))),
             ("`examples/deer`, with two hunts", [HERE.parent / "examples/deer/study.toml"]),
         ):
-            ours, earlier = fit_twice(arguments), fit_twice(arguments, release)
-            for when, now, then in zip(("first", "again"), ours, earlier, strict=True):
-                compare(
-                    f"{label}, {when}, processor", now.processor_seconds, then.processor_seconds
-                )
-                compare(f"{label}, {when}, elapsed", now.seconds, then.seconds)
-            rows.append(waits(label, *ours))
+            rows.append(waits(label, *fit_twice(arguments)))
     return rows
 
 
-def joint(release):
+def joint():
     rows = []
     for regions in (8, 100):
         records = simulated(1, regions=regions, **DEER)
         ours = fit_with_spr(records, "joint")
-        if not rows:  # The release would take many minutes over the larger one.
-            earlier = fit_with_spr(records, "joint", release)
-            compare(f"{regions} regions jointly", ours["seconds"], earlier["seconds"])
         rows.append(
             {
                 "Regions": regions,
@@ -198,7 +167,7 @@ def joint(release):
     return rows
 
 
-def large(_):
+def large():
     rates = {"harvest_rate": ((0.1,), (0.2,)), "survival": 0.9}
     with tempfile.TemporaryDirectory() as folder:
         arguments = write_study(simulated(1, years=40, ages=17, sexes=2, **rates), Path(folder))
@@ -209,8 +178,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (batches, first, joint, large)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
-    parser.add_argument("--against", default=RELEASE, metavar="COMMIT")
     chosen = parser.parse_args()
     for name in chosen.parts or ("batches", "first", "joint"):
-        table = pd.DataFrame(parts[name](checked_out(chosen.against)))
+        table = pd.DataFrame(parts[name]())
         print(markdown(table)) if name == "large" else fill(PAGE, **{name: table})

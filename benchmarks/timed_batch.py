@@ -1,4 +1,4 @@
-"""One timing for state_space_speed.py, in a process of its own and with any release of spr.
+"""One timing for state_space_speed.py, in a process of its own.
 
     python benchmarks/timed_batch.py RECORDS.npz batch|joint RESULTS.npz
 
@@ -19,7 +19,7 @@ from spr.reconstruction.fitting.batch import batch_size_for, fit_batch
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.objective import problem_for
-from spr.reconstruction.sources.telemetry import Fates
+from spr.reconstruction.sources.fates import Fates
 
 
 def save(records, path):

@@ -14,8 +14,13 @@ from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.fitting.trend import slope_weights, trend_of
 from spr.reconstruction.regions import estimate
 from spr.reconstruction.results.tabulate import fits_of
-from spr.reconstruction.results.totals import correlation_through_priors, total_like, total_table
-from spr.reconstruction.results.trend import parts_of, summed_series
+from spr.reconstruction.results.totals import (
+    correlation_through_priors,
+    parts_of,
+    summed_series,
+    total_like,
+    total_table,
+)
 from spr.simulation import presets
 from spr.simulation.monitoring import Monitoring
 from spr.simulation.population import Population

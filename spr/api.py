@@ -13,10 +13,10 @@ from spr._core.writing import sha256
 from spr.datasets import caveats_of
 from spr.reconstruction.model import Model, renamed
 from spr.reconstruction.sources.registry import TABLES
+from spr.reconstruction.study.accounts import tables_in
 from spr.reconstruction.study.boundaries import MapLike, read_map
 from spr.reconstruction.study.reading import HarvestLike, harvest_sources, read_inputs
 from spr.reconstruction.study.study_file import read_study
-from spr.reconstruction.study.workbook import tables_in
 from spr.report.result import AnalysisResult
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 

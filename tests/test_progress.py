@@ -10,7 +10,7 @@ import pytest
 
 from spr._core import progress
 from spr._core.progress import counted, listening, shown_if, task
-from spr.laplace.batch.programs import compile_program
+from spr.laplace.compiling import compile_program
 
 
 class Terminal(io.StringIO):

@@ -9,7 +9,7 @@ from spr.advice.goals import Objectives
 from spr.advice.rule import Outcomes, Recommendation, Rule
 from spr.policy.models.reconstructed.notes import carried_notes, fit_cautions, recruitment_note
 from spr.reconstruction.data.managed import sets_females_apart
-from spr.reconstruction.data.one_class import known_removals
+from spr.reconstruction.data.suitability import known_removals
 from spr.reconstruction.results.result import Reconstruction
 
 _TRIED_YEARS = 10
@@ -164,11 +164,7 @@ def assumptions(unit: Unit, rule: Rule, objectives: Objectives) -> Iterator[str]
         )
     if draws.spring_removals.any() or draws.fall_removals.any():
         yield f"Known removals go on as in {draws.year}, and are no part of the quota."
-    if any(
-        target and target.year == draws.year and str(draws.year) not in written.text
-        for target, written in ((rule.goal, objectives.goal), (rule.floor, objectives.floor))
-        if written
-    ):
+    if any(written.lacks_year for written in (objectives.goal, objectives.floor) if written):
         yield (
             f"A share without a year is one of {draws.year}. Next year, name that year, as in "
             f"'100% of {draws.year}'. Otherwise the goal and floor move with the herd, and follow "

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 
 from spr._core.errors import InputError
 from spr.policy.models.reconstructed.groups import Group, open_classes
-from spr.reconstruction.data.hunts import sort_hunts
+from spr.reconstruction.data.harvest import sort_hunts
 from spr.reconstruction.data.managed import managed_groups, named_classes
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.forecast.random_numbers import RandomNumbers

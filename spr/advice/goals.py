@@ -63,6 +63,11 @@ class WrittenTarget(NamedTuple):
         _parse(self)
         return self
 
+    @property
+    def lacks_year(self) -> bool:
+        """Whether it is a share of the last year, whichever that may be."""
+        return _parse(self)[1] == "last"
+
     def error(self, cause: str) -> InputError:
         column = self.name if self.file else None
         return InputError(f"the {self.name} '{self.text}' {cause}", self.file, self.row, column)

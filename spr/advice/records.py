@@ -14,8 +14,7 @@ from jaxtyping import Float, Int
 from spr.advice.control import Controlled, past_harvest
 from spr.advice.rule import ByRun
 from spr.advice.truth import Hunted
-from spr.reconstruction.data.harvest import masked_mean
-from spr.reconstruction.data.hunts import by_hunt, sort_hunts, with_hunts
+from spr.reconstruction.data.harvest import by_hunt, masked_mean, sort_hunts, with_hunts
 from spr.reconstruction.data.observations import Observations, map_arrays
 from spr.reconstruction.sources.abundance import PartialCounts
 from spr.reconstruction.sources.base import Truth

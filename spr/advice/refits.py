@@ -132,8 +132,8 @@ class Assessor:
             for name in ("animals", "log_hazard", "survival_link")
         )
         animals = np.nan_to_num(animals).clip(1e-3)
-        level = forecast.total_in(forecast.draws.year) / animals[0, ..., -1].sum()
-        abundance = np.rint(animals * level[:, None, None, None]).astype(np.int64)
+        scale = forecast.total_in(forecast.draws.year) / animals[0, ..., -1].sum()
+        abundance = np.rint(animals * scale[:, None, None, None]).astype(np.int64)
         rate = harvest_rate_from(np.exp(log_hazard)) * by_run(
             prepared.harvest.is_open[place, :, None]
         )

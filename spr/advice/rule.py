@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from spr.advice.goals import Target
 from spr.policy.models.reconstructed.groups import QUOTA, Control, Group, count, planned_rates
-from spr.reconstruction.dynamics.hunting import ByHunt
+from spr.reconstruction.dynamics.links import ByHunt
 from spr.reconstruction.dynamics.yearly_step import ByClass, Stock
 from spr.reconstruction.forecast.runs import Forecast, Runs, at_hunt
 

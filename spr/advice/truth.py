@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from spr.advice.goals import Target
 from spr.advice.rule import ByRun, Outcomes, Rule, rates_for, within_change
 from spr.policy.models.reconstructed.groups import Group, count
-from spr.reconstruction.dynamics.hunting import successive_hunts
+from spr.reconstruction.dynamics.links import successive_hunts
 from spr.reconstruction.dynamics.yearly_step import ByClass
 from spr.reconstruction.forecast.runs import Forecast, ProjectedYear, at_hunt, hazards
 from spr.reconstruction.sources.simulating import split_among_hunts

@@ -145,7 +145,7 @@ def _add_regions(page: Page, advice: Advice) -> None:
     page.section("Where each quota leads")
     page.paragraph(
         "Black is the estimate, and blue is where the quota leads, each with its 95% band. The "
-        "dashed orange line keeps the recent harvest. The level lines are the goal and any floor."
+        "dashed orange line keeps the recent harvest. The flat lines are the goal and any floor."
     )
     page.cards(
         (
@@ -158,8 +158,8 @@ def _add_regions(page: Page, advice: Advice) -> None:
     page.section("Each region in detail")
     own = answer.said_of_one(advice._shown(), lambda fit: all_warnings(advice, fit.region))
     for place, row in enumerate(rows):
-        level, title, _ = judged[row["region"]]
-        remark = f"{SIGNS[level]} {title}" * (level != "good")
+        grade, title, _ = judged[row["region"]]
+        remark = f"{SIGNS[grade]} {title}" * (grade != "good")
         with page.fold(row["region"], remark=remark, anchor=units.anchor(place)):
             page.paragraph(" ".join(wording.sentences(row)))
             reconstruction.add_warnings(page, own[row["region"]])

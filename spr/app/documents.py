@@ -7,7 +7,7 @@ from typing import Any
 
 from spr.reconstruction.sources.registry import TABLES
 from spr.tables.reading.questions import toml_lines
-from spr.tables.words.sheets import table_named
+from spr.tables.words.names import table_named
 
 Document = dict[str, Any]
 

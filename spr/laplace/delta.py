@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.batch.running import map_rows
-from spr.laplace.graphs.flattening import traced_once
+from spr.laplace.batches import map_rows
+from spr.laplace.graphs import traced_once
 from spr.laplace.optimize.derivatives import determinant_slopes, inner_hessian, map_seeds
 from spr.laplace.optimize.marginal import Marginal, Point
 from spr.laplace.problem import Function, Problem

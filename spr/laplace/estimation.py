@@ -9,9 +9,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from spr._core.errors import InputError
-from spr.laplace.batch.packing import put, take
-from spr.laplace.batch.running import map_rows
-from spr.laplace.checks.flatness import NOTICEABLE, FlatDirections
+from spr.laplace.batches import map_rows, put, take
+from spr.laplace.flatness import NOTICEABLE, FlatDirections
 from spr.laplace.hessian.choosing import bandwidth_of, structure_for, structure_of
 from spr.laplace.hessian.sparse import Sparse
 from spr.laplace.optimize.marginal import Marginal

@@ -10,10 +10,9 @@ import pandas as pd
 from spr._core.errors import InputError, suggest
 from spr._core.progress import shown_if, task
 from spr._core.runtime import float64
-from spr.laplace.batch.packing import take
-from spr.laplace.checks.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
-from spr.laplace.checks.tracing import check_indices, first_missing, trace
+from spr.laplace.batches import take
 from spr.laplace.estimation import Estimation, LongFitLog, estimate
+from spr.laplace.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
 from spr.laplace.named import Flattened, Layout
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.optimize.optimizer import Limits
@@ -21,6 +20,7 @@ from spr.laplace.problem import Setup
 from spr.laplace.result import FittedProblem, Result
 from spr.laplace.solution import OPTIMIZERS
 from spr.laplace.status import Findings, describe, names_of, zero_scales
+from spr.laplace.tracing import check_indices, first_missing, trace
 
 Values = Mapping[str, Any]
 Names = Iterable[str] | Values

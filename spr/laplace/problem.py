@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from spr.laplace.hessian.choosing import structure_for
 from spr.laplace.hessian.structure import Structure
-
-__all__ = ["Function", "Problem", "Setup", "Stages", "Structure", "structure_for"]
 
 # Takes (fixed, random, data). The data are a tree of arrays that only the model looks into.
 Function = Callable[[Float[Array, "fixed"], Float[Array, "random"], Any], Any]

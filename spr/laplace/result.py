@@ -13,15 +13,15 @@ import pandas as pd
 from spr._core.errors import InputError, suggest
 from spr._core.jsonable import plain
 from spr._core.runtime import float64
-from spr.laplace.batch.packing import pack_rows, take
-from spr.laplace.checks.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
-from spr.laplace.checks.tracing import check_indices, trace
+from spr.laplace.batches import pack_rows, take
 from spr.laplace.delta import Loadings, mode_bias, propagate
+from spr.laplace.importance import FEWEST_DRAWS, ImportanceSampler, measure_errors
 from spr.laplace.named import Flattened, StackedQuantities
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.profile import profile_limit, profiler
 from spr.laplace.solution import Solution
+from spr.laplace.tracing import check_indices, trace
 
 _NO_SHARE = 1e-6  # of a quantity's standard error: a change this small is no dependence
 

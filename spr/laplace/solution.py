@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from spr.laplace.batch.packing import put, take
+from spr.laplace.batches import put, take
 from spr.laplace.optimize.marginal import Point
 from spr.laplace.optimize.optimizer import Limits, minimize
 from spr.laplace.optimize.trust_region import spectrum

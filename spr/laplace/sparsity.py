@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from spr.laplace.batch.packing import take
-from spr.laplace.batch.programs import quick_jit
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 from spr.laplace.optimize.derivatives import hessian_products, inner_hessian
 from spr.laplace.problem import Function, Problem, Setup
 

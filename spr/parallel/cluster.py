@@ -8,9 +8,9 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from spr._core.errors import InputError
+from spr._core.errors import InputError, WorkerError
 from spr._version import __version__
-from spr.parallel.workers import Pool, WorkerError
+from spr.parallel.workers import Pool
 
 CONNECT_SECONDS = 10.0
 _POLL_SECONDS = 0.5

@@ -10,14 +10,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, TypeVar
 
-from spr._core.errors import InputError
+from spr._core.errors import InputError, WorkerError
 from spr._core.progress import on_terminal, shown_if
 from spr._core.progress import task as progress_task
 from spr._core.runtime import enable_cache
 from spr._version import __version__
 from spr.parallel.checkpoint import Checkpoint
 from spr.parallel.cluster import dask_pool
-from spr.parallel.workers import Pool, WorkerError, local_pool
+from spr.parallel.workers import Pool, local_pool
 
 T = TypeVar("T")
 Arrays = dict[str, Any]

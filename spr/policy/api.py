@@ -78,7 +78,7 @@ def project(
         region: One region of `fit`. By default each is projected.
         rates: Harvest rates to compare, as fractions, in place of the policy's.
         efforts: The same for hunting effort, in the units of the reconstruction.
-        below: Report the chance that the population falls to this level or lower. For an outlook
+        below: Report the chance that the population falls to this floor or lower. For an outlook
             it may also be a share of the last year's number, as "80%", or a dict by region.
         risk: Find the largest harvest of each region that keeps that chance this low.
         largest: What to find: `quota` (the default), `female_quota`, `effort` or another control.

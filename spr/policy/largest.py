@@ -44,7 +44,7 @@ def read_search(file: Settings, start: Start) -> Policy:
         settings.get("rule", {}).pop(key, None)
     policy = read_policy(Settings(settings, file.file), start)
     if "risk" not in policy.measures:
-        raise table.error("risk", "needs a level to stay above: --below, or 'quasi_extinction'.")
+        raise table.error("risk", "needs a floor to stay above: --below, or 'quasi_extinction'.")
     return policy
 
 
@@ -138,7 +138,7 @@ def _note(
 ) -> str:
     (control,), first = policy.alternatives, model.first_year
     name, last = control.replace("_", " "), first + policy.years
-    chance = f"the chance of falling to the level in {first}-{last}"
+    chance = f"the chance of falling to the floor in {first}-{last}"
     recent = f"The harvest of {first - 1} was about {found['last_harvest']:,.0f}."
     if status == "none":
         return (
@@ -151,7 +151,7 @@ def _note(
     if status == "unlimited":
         return (
             f"The risk does not limit the {name}. Even at {value}, the most that was tried, "
-            f"{chance} is {found['risk']:.1%}. Check the level, and what is assumed of recruitment."
+            f"{chance} is {found['risk']:.1%}. Check the floor, and what is assumed of recruitment."
         )
     note = f"The {name} can be up to {value} in each year. Then {chance} is {found['risk']:.1%}"
     note += f", and {found['unavoidable_risk']:.1%} even at 0. {recent}"

@@ -132,7 +132,7 @@ def _total_by_year(policy: Policy, past: pd.DataFrame) -> tuple[pd.DataFrame, st
         parts.append(pd.DataFrame(history, index=places))
     table = grid({**axes, "year": tuple(range(first_year, first_year + policy.years))})
     note = (
-        "In the total, each alternative applies in every region, and the level is the sum of "
+        "In the total, each alternative applies in every region, and the floor is the sum of "
         f"theirs. The regions' yearly changes have a correlation of {years:.2f}, as in the past, "
         f"and the errors of their estimates one of {estimates:.2f}."
     )

@@ -38,8 +38,8 @@ class Projection(AnalysisResult):
         history: For an outlook, the abundance in the fit, by `year` and perhaps `region`.
         largest: For each region, the largest `value` of a `control` that keeps to a stated risk.
         total: As `by_year`, for the sum of an outlook's regions; `total_history` is its past.
-        levels: For each region of an outlook, the `level` that `risk` refers to, and the `share`
-            of the abundance in `year` if it was given as one.
+        levels: For each region of an outlook, the floor that `risk` refers to, as `level`, and the
+            `share` of the abundance in `year` if it was given as one.
         next_recruits: The coming year's recruits, where a forecast or a brood count gave them.
         labels: Headings for those columns whose names could mislead.
         largest_by_year: As `by_year`, under the value in `largest`, or 0 where none is safe.

@@ -13,7 +13,8 @@ from spr._core.errors import InputError, suggest
 from spr._core.writing import sha256
 from spr.tables.inputs.keys import MAX_REGIONS, combine, drop_whole_area, group_rows, year_column
 from spr.tables.reading.options import ReadOptions, Source, TableLike
-from spr.tables.reading.reader import find_year, read_beside, read_table, refuse_absent
+from spr.tables.reading.raw_table import find_year
+from spr.tables.reading.reader import read_beside, read_table, refuse_absent
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
 

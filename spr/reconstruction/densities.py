@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Real, Shaped
 from scipy.special import gammaln
 
-from spr.laplace.graphs.flattening import traced_once
+from spr.laplace.graphs import traced_once
 
 # The arguments of a density broadcast against each other.
 Values = Float[Array | np.ndarray, "*#shape"]

@@ -9,6 +9,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.progress import task
 from spr._core.runtime import float64
+from spr.reconstruction.data.grid import Label
 from spr.reconstruction.fitting.batch import batch_size_for
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.optimizing import optimize
@@ -20,21 +21,17 @@ from spr.reconstruction.results.downing import downing_counts, downing_table
 from spr.reconstruction.results.result import Fit, Reconstruction, no_trend, shares_estimates
 from spr.reconstruction.results.tabulate import empty, fits_of, no_estimates, trend_table
 from spr.reconstruction.results.totals import (
+    Part,
     correlation_through_priors,
     density_table,
+    parts_of,
+    summed_series,
     total_like,
     total_table,
 )
-from spr.reconstruction.results.trend import Part, parts_of, summed_series
 from spr.reconstruction.results.without_ages import trends_without_level
-from spr.reconstruction.sources.estimates.assumed import assuming
-from spr.reconstruction.study.assemble import (
-    Label,
-    StudyTables,
-    assemble,
-    region_names,
-    similar_regions,
-)
+from spr.reconstruction.sources.rates import assuming
+from spr.reconstruction.study.assemble import StudyTables, assemble, region_names, similar_regions
 
 # Fewer regions than this do not repay the compilation of a wider program.
 _FEWEST_FOR_A_BATCH = 24

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from spr._core.settings import Settings, between, described
-from spr.reconstruction.data.spans import Spans
+from spr.reconstruction.data.observations import Spans
 from spr.reconstruction.data.years import YearList, in_years
 from spr.simulation.population import SEXES, Population
 from spr.tables.inputs.nesting import Span

@@ -7,9 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from spr._core.settings import between
-from spr.reconstruction.data.hunts import with_hunts
-from spr.reconstruction.data.managed import Permits
-from spr.reconstruction.data.observations import Observations
+from spr.reconstruction.data.harvest import with_hunts
+from spr.reconstruction.data.observations import Observations, Permits
 from spr.reconstruction.data.years import YearList, in_years
 from spr.reconstruction.sources.base import Truth
 from spr.reconstruction.sources.pools import draw_log_normal

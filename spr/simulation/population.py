@@ -12,11 +12,16 @@ from jaxtyping import Float, Int
 
 from spr._core.settings import between
 from spr.reconstruction.data.years import MOST_YEARS, YearList, in_years
-from spr.reconstruction.dynamics.chance import WholeAnimals
-from spr.reconstruction.dynamics.hunting import successive_hunts
-from spr.reconstruction.dynamics.links import harvest_rate_from
+from spr.reconstruction.dynamics.links import harvest_rate_from, successive_hunts
 from spr.reconstruction.dynamics.yearly_step import ByClass as ByClassArray
-from spr.reconstruction.dynamics.yearly_step import Conditions, Number, Process, Stock, next_year
+from spr.reconstruction.dynamics.yearly_step import (
+    Conditions,
+    Number,
+    Process,
+    Stock,
+    WholeAnimals,
+    next_year,
+)
 from spr.reconstruction.sources.base import StudyArea
 
 BURN_IN = 50

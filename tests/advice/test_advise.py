@@ -191,6 +191,15 @@ def test_males_alone_in_a_cohort_model_are_warned_of():
     assert "The fit is ht-re" in warned and "no harvest can ever look unsafe" in warned
 
 
+@pytest.mark.parametrize(
+    ("goal", "floor", "said"),
+    [("hold", None, True), ("100% of 2025", "70%", True), ("100% of 2025", "70% of goal", False)],
+)
+def test_only_a_share_without_a_year_is_said_to_move(stable, goal, floor, said):
+    notes = spr.advise(stable, goal=goal, floor=floor, runs=500).notes
+    assert any("A share without a year" in note for note in notes) == said
+
+
 def test_a_quota_for_short_lived_animals_is_warned_of(stable):
     birds = spr.load(STORED.parents[1] / "reconstruction/data/fit-format-1.json")
     assert "The youngest class is" in " ".join(spr.advise(birds, runs=200).warnings[None])

@@ -3,7 +3,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from spr.advice.records import Hunted, SimulatedRecords
+from spr.advice.records import SimulatedRecords
+from spr.advice.truth import Hunted
 from spr.simulation.monitoring import Monitoring, observe, truth_of
 from spr.simulation.population import Population, grow
 

@@ -9,7 +9,7 @@ from jax.scipy.stats import norm, poisson
 from scipy import optimize, special
 
 from spr import InputError, laplace
-from spr.laplace.checks.tracing import check_indices, trace
+from spr.laplace.tracing import check_indices, trace
 
 YEAR = np.arange(2000.0, 2020)
 

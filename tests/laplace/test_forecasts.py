@@ -5,9 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import norm
 
-from spr.laplace.batch.packing import take
-from spr.laplace.checks.forecasts import one_step_residuals
-from spr.laplace.problem import Problem, structure_for
+from spr.laplace.batches import take
+from spr.laplace.hessian.choosing import structure_for
+from spr.laplace.one_step import one_step_residuals
+from spr.laplace.problem import Problem
 
 Y = np.array([-0.9, -0.52, -0.61, -0.05, 0.21, 0.02, -0.33, 0.11, 0.38, -0.07])
 TMB = [-0.8955, 0.5688, -0.9959, 1.4726, 1.2182, -0.295, -1.5154, 1.216, 1.5143, -1.0314]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from spr import laplace
-from spr.laplace.batch.programs import quick_jit
-from spr.laplace.graphs.flattening import traced_once, without_repeated_work
+from spr.laplace.compiling import quick_jit
+from spr.laplace.graphs import traced_once, without_repeated_work
 
 X, WEIGHTS = np.linspace(0.5, 2, 4), np.arange(12.0).reshape(3, 4)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import spr
 from spr._core.runtime import enable_cache
-from spr.laplace.batch import programs
-from spr.laplace.batch.programs import compile_program
+from spr.laplace import compiling
+from spr.laplace.compiling import compile_program
 
 
 def test_a_traced_program_is_kept_and_a_damaged_one_replaced(tmp_path, monkeypatch):
@@ -65,7 +65,7 @@ def test_an_unwritable_cache_is_tried_once_and_left_alone(tmp_path, monkeypatch)
         for opener in ("builtins.open", "io.open", "os.open"):
             patch.setattr(opener, refuse)
         folder = enable_cache()
-        programs._write(tmp_path / "traced", b"program")
+        compiling._write(tmp_path / "traced", b"program")
     assert (folder, len(tries), list(tmp_path.iterdir())) == (None, 2, [])
 
 

@@ -11,11 +11,11 @@ from jax.scipy.stats import norm
 from scipy import integrate, sparse, stats
 
 from spr import InputError, laplace
-from spr.laplace.batch.programs import quick_jit
+from spr.laplace.compiling import quick_jit
 from spr.laplace.hessian.banded import Banded, BlockTridiagonal, Reordered
 from spr.laplace.hessian.bordered import Bordered
-from spr.laplace.hessian.dense import Dense
 from spr.laplace.hessian.sparse import Sparse
+from spr.laplace.hessian.structure import Dense
 
 PLACE = np.arange(23)
 APART, ORDER = np.abs(PLACE - PLACE[:, None]), np.random.default_rng(0).permutation(23)
@@ -129,7 +129,7 @@ def test_batched_factorizations_do_not_hang():
     """jax 0.10 never returns from this, so it runs where it can be stopped."""
     script = """
 import jax, numpy as np
-from spr.laplace.hessian.dense import Dense
+from spr.laplace.hessian.structure import Dense
 jax.config.update("jax_enable_x64", True)
 dense = Dense(50)
 def solve(matrix):

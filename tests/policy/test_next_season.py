@@ -93,7 +93,7 @@ def test_permits_for_one_sex_only_limit_its_harvest():
         (policy({"quota": [1]}, model={"groups": {"young": ["fawns"]}}), "Did you mean 'fawn'"),
         (policy({"quota": [1]}, model={"relative_recruitment": [0.5, 1]}), "use 'next_recruits'"),
         (policy({"quota": [1]}, model={"lag": 1}), "no effect without 'next_recruits'"),
-        (policy({"quota": [1]}, largest={"risk": 0.1}), "needs a level"),
+        (policy({"quota": [1]}, largest={"risk": 0.1}), "needs a floor"),
         (policy({"quota": [1]}, largest={"risk": 10}), "It is a fraction"),
         (policy({"quota": [1]}, largest={"risk": 0.1, "control": "tags"}), "cannot be 'tags'"),
         (policy({"quota": [1]}, measures={"quasi_extinction": "most"}), "a share, as '80%'"),

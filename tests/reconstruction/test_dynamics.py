@@ -5,11 +5,16 @@ import numpy as np
 import pytest
 
 import spr
-from spr.laplace.solution import take
+from spr.laplace.batches import take
 from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.dynamics.chance import GivenErrors
 from spr.reconstruction.dynamics.rates import Rates
-from spr.reconstruction.dynamics.yearly_step import Conditions, Process, Stock, next_year
+from spr.reconstruction.dynamics.yearly_step import (
+    Conditions,
+    GivenErrors,
+    Process,
+    Stock,
+    next_year,
+)
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.cohort_harvest import lifetimes
 

@@ -9,12 +9,12 @@ import pytest
 from spr.policy.models.reconstructed.next_recruits import NextRecruits
 from spr.policy.models.reconstructed.sampler import FitSampler
 from spr.reconstruction.diagnostics.result import with_failed_checks
-from spr.reconstruction.dynamics.hunting import effort_for_quota, successive_hunts
+from spr.reconstruction.dynamics.links import effort_for_quota, successive_hunts
 from spr.reconstruction.dynamics.local_level import level_and_noise, level_weights
 from spr.reconstruction.forecast.hindcast import given_harvest
 from spr.reconstruction.forecast.random_numbers import RandomNumbers
 from spr.reconstruction.forecast.recruitment import Recruitment, past_abundance
-from spr.reconstruction.results.covariates import carried_on
+from spr.reconstruction.results.last_state import carried_on
 from tests.policy.synthetic import STEADY, herd, state_space, synthetic
 
 

@@ -8,10 +8,9 @@ from scipy.stats import dirichlet_multinomial
 
 import spr
 from spr.api import resolve
-from spr.laplace.batch.programs import quick_jit
+from spr.laplace.compiling import quick_jit
 from spr.reconstruction.data.harvest import sort_harvest
-from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.data.spans import Spans
+from spr.reconstruction.data.observations import Observations, Spans
 from spr.reconstruction.diagnostics.resample import resample
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.harvest_counts import pad_spans, spanning_ages

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from spr import Model
-from spr.laplace.batch.packing import take
-from spr.laplace.batch.programs import quick_jit
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.objective import JointNll
 from spr.simulation.monitoring import Monitoring

@@ -8,8 +8,8 @@ from scipy.special import expit, gammaln, polygamma
 from scipy.stats import norm
 
 from spr.api import resolve
-from spr.laplace.batch.programs import quick_jit
-from spr.laplace.solution import take
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 from spr.reconstruction.data.cohorts import by_cohort, by_year
 from spr.reconstruction.densities import log_gamma
 from spr.reconstruction.fitting.prepare import prepare

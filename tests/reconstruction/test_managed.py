@@ -8,8 +8,8 @@ import pytest
 import spr
 from spr import InputError
 from spr.api import resolve
-from spr.laplace.batch.programs import quick_jit
-from spr.laplace.solution import take
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 from spr.reconstruction.data.managed import named_classes
 from spr.reconstruction.fitting import management
 from spr.reconstruction.fitting.prepare import prepare

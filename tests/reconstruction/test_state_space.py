@@ -10,8 +10,8 @@ from scipy.special import expit
 import spr
 from spr import InputError
 from spr.api import resolve
-from spr.laplace.batch.programs import quick_jit
-from spr.laplace.solution import take
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.objective import JointNll
 from spr.reconstruction.model import renamed

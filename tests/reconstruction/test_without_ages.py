@@ -9,9 +9,9 @@ import pytest
 
 import spr
 from spr._core.errors import InputError
-from spr.reconstruction.dynamics.chance import GivenErrors
 from spr.reconstruction.dynamics.yearly_step import (
     Conditions,
+    GivenErrors,
     Process,
     Stock,
     next_year,

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from spr.laplace.graphs.flattening import fused_scan
+from spr.laplace.graphs import fused_scan
 from spr.laplace.hessian.structure import Arrays, Structure
 
 

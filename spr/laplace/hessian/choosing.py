@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spr.laplace.hessian.banded import WIDEST, Banded, BlockTridiagonal, Reordered
-from spr.laplace.hessian.dense import Dense
-from spr.laplace.hessian.structure import Block, Structure
+from spr.laplace.hessian.structure import Block, Dense, Structure
 
 if TYPE_CHECKING:
     from scipy import sparse

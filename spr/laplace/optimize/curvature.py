@@ -6,7 +6,7 @@ While the optimizer descends, it is learnt from the steps. At an optimum, probes
 import numpy as np
 
 from spr._core.progress import counted
-from spr.laplace.batch.packing import take
+from spr.laplace.batches import take
 from spr.laplace.optimize.marginal import Marginal, Point
 from spr.laplace.optimize.trust_region import diagonal_matrices, spectrum
 from spr.laplace.problem import Problem, Setup

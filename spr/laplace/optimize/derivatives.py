@@ -13,8 +13,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from spr.laplace.graphs.flattening import is_from_user, traced_once
-from spr.laplace.problem import Function, Problem, Structure
+from spr.laplace.graphs import is_from_user, traced_once
+from spr.laplace.hessian.structure import Structure
+from spr.laplace.problem import Function, Problem
 
 # An indefinite Hessian gets this share of its mean diagonal added, then five times more at each
 # try (Nocedal and Wright 2006, algorithm 3.3). The last try adds 1e13 times the diagonal.

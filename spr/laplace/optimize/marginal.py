@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from spr.laplace.batch.packing import put, take
-from spr.laplace.batch.running import Runner
+from spr.laplace.batches import Runner, put, take
 from spr.laplace.optimize.stagewise import pieces_for
 from spr.laplace.problem import Problem
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spr._core.progress import task
-from spr.laplace.batch.packing import put, take
+from spr.laplace.batches import put, take
 from spr.laplace.optimize.curvature import learn, measure_curvature
 from spr.laplace.optimize.logarithms import MarginalInLogs, from_logs, point_in_logs, setup_in_logs
 from spr.laplace.optimize.marginal import ROUNDING_DECREMENT, Marginal, Point, Search, advance

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.graphs.flattening import fused_scan, traced_once
+from spr.laplace.graphs import fused_scan, traced_once
 from spr.laplace.hessian.banded import Banded
 from spr.laplace.hessian.structure import Arrays
 from spr.laplace.optimize import derivatives

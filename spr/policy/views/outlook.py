@@ -11,9 +11,9 @@ from spr.policy.views.words import (
     YIELDS,
     Groups,
     exact,
+    floor,
     groups_of,
     heading,
-    level,
     level_words,
     varied,
 )
@@ -32,7 +32,7 @@ class Case(NamedTuple):
     name: str
     rows: pd.DataFrame
     past: pd.DataFrame
-    level: float | None
+    floor: float | None
 
 
 def is_outlook(result: Projection) -> bool:
@@ -43,7 +43,7 @@ def cases(result: Projection) -> list[Case]:
     table = result.by_year
     groups = groups_of(result, table, varied(table, result.scenarios))
     return [
-        Case(name, rows, history_of(result, rows), level(result, rows)) for name, rows in groups
+        Case(name, rows, history_of(result, rows), floor(result, rows)) for name, rows in groups
     ]
 
 
@@ -117,9 +117,9 @@ def chart(result: Projection, case: Case) -> Chart:
         else:
             series.append(Series(year, median, next(others), name))
     title = case.name or "Population before the hunt"
-    if not case.level:
+    if not case.floor:
         return Chart(title, series)
-    return Chart(f"{title}; level {case.level:,.0f}", series, guides=[case.level])
+    return Chart(f"{title}; floor {case.floor:,.0f}", series, guides=[case.floor])
 
 
 def _about(row: pd.Series) -> str:
@@ -149,7 +149,7 @@ def _sentences(result: Projection, case: Case, subject: str) -> list[str]:
     rest += " (95% of runs)."
     if others := [other for other in dict.fromkeys([fewest, most]) if other != name]:
         rest += f" It is about {listed(f'{_about(known[o])} with {o}' for o in others)}."
-    return [first, rest, _risk(case.level, known, end)]
+    return [first, rest, _risk(case.floor, known, end)]
 
 
 def _only_harvest(result: Projection, row: pd.Series) -> str:
@@ -161,7 +161,7 @@ def _only_harvest(result: Projection, row: pd.Series) -> str:
 def _risk(low: float | None, ends: dict[str, pd.Series], shown: pd.Series) -> str:
     if "risk" not in shown:
         return ""
-    text = f"The chance of falling to {'the level' if low is None else f'{low:,.0f}'} by then is "
+    text = f"The chance of falling to {'the floor' if low is None else f'{low:,.0f}'} by then is "
     worst = max(ends, key=lambda name: ends[name]["risk"])
     text += chance(shown["risk"])
     if chance(ends[worst]["risk"]) != chance(shown["risk"]):

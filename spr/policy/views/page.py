@@ -67,8 +67,8 @@ if TYPE_CHECKING:
 _OPEN_ROWS, _MOST_ROWS = 60, 600
 _CAPTIONS = {
     "course": "Population: the median run and the middle 95% of runs, after any reconstructed "
-    "years in black. A dashed line marks the risk level.",
-    "risk_by_year": "Risk: the share of runs that have fallen to the level by each year.",
+    "years in black. A dashed line marks the floor.",
+    "risk_by_year": "Risk: the share of runs that have fallen to the floor by each year.",
     "yield": "The harvest that each alternative gives.",
     "risk_and_yield": "In risk against harvest, lower and further right is better.",
     "decision_map": "The best alternative in each scenario. A blank has none.",
@@ -211,7 +211,7 @@ def page(result: Projection) -> Page:
         report.section("Year by year")
         if outlook.is_outlook(result) and len(cases := outlook.cases(result)) > 1:
             report.pictures(outlook.chart(result, case) for case in cases[:_MOST_ROWS])
-        table(result.levels.dropna(axis=1), "The level that risk refers to", "levels")
+        table(result.levels.dropna(axis=1), "The floor that risk refers to", "levels")
         table(result.next_recruits, "Next year's recruits, with 95% interval", "next_recruits")
         table(result.total, "Total of all regions by year", "total", folded=True)
         show("course", "risk_by_year")

@@ -18,10 +18,10 @@ from spr.policy.views import outlook
 from spr.policy.views.words import (
     Groups,
     exact,
+    floor,
     groups_of,
     heading,
     label,
-    level,
     level_words,
     objectives,
     varied,
@@ -299,7 +299,7 @@ def _population(result: Projection, canvas: _Canvas) -> None:
             axes.plot(past["year"], past["estimate"], "-", color=INK, label="Reconstructed")
         axes.fill_between(year, band[0], band[1], color=COLORS[0], alpha=BAND_ALPHA, linewidth=0)
         axes.plot(year, median, "-o" if len(year) < 12 else "-", color=COLORS[0], label="Projected")
-        if (low := level(result, panel)) is not None:
+        if (low := floor(result, panel)) is not None:
             axes.axhline(low, color=COLORS[1], linewidth=1, linestyle="--", label="Level")
         _year_axis(axes, 4 if len(panels) > 1 else 6)
     for axes, _ in panels:

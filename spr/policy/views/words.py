@@ -19,10 +19,10 @@ MEANINGS = {
     "mean_final_population": "Population at the start of the last year, averaged over the runs.",
     "equilibrium_yield": "Harvest in the last year; blank if the population had not settled.",
     "median_share_above_goal": "Share of the counted years above the goal: the median run.",
-    "persistence": "Share of runs that never fell to the quasi-extinction level.",
-    "risk": "Share of runs that fell to the chosen level (quasi-extinction) at some time.",
+    "persistence": "Share of runs that never fell to the floor (quasi-extinction).",
+    "risk": "Share of runs that fell to the chosen floor (quasi-extinction) at some time.",
     "years_to_quasi_extinction": "Mean time to quasi-extinction, among the runs that reached it.",
-    "poor_years": "Years in a run with no more animals before the hunt than the poor-year level.",
+    "poor_years": "Years in a run with no more animals before the hunt than the poor-year limit.",
     "closed_years": "Years in a run in which the rule allowed no harvest.",
     "step_utility": "Total harvest, less each ruled hunt that left too few animals next year.",
     "linear_utility": "Total harvest, a ruled hunt counting less the fewer animals it left.",
@@ -127,8 +127,8 @@ def headline(result: Projection) -> pd.DataFrame:
     return rows[[*result.scenarios, *result.alternatives, *shown]]
 
 
-def level(result: Projection, rows: pd.DataFrame | None = None) -> float | None:
-    """The level that `risk` refers to, if it is the same in all these rows."""
+def floor(result: Projection, rows: pd.DataFrame | None = None) -> float | None:
+    """The floor that `risk` refers to, if it is the same in all these rows."""
     if "quasi_extinction" in result.scenarios:
         return None
     if result.levels.empty:
@@ -141,17 +141,17 @@ def level(result: Projection, rows: pd.DataFrame | None = None) -> float | None:
 
 
 def level_words(result: Projection) -> str:
-    """That level, to follow "falling to"."""
-    levels, low = result.levels, level(result)
+    """That floor, to follow "falling to"."""
+    levels, low = result.levels, floor(result)
     if len(levels) and levels["share"].nunique(dropna=False) == 1 and levels["share"].notna().all():
         return f"{100 * levels['share'].iloc[0]:g}% of the {levels['year'].max()} number"
-    return "the level" if low is None else exact(low)
+    return "the floor" if low is None else exact(low)
 
 
 def extent(result: Projection) -> str:
     """One line on how much was projected, and on what `risk` means."""
     runs = "one run" if result.runs == 1 else f"{result.runs:,} runs"
     text = f"{result.years:,} year{'s' * (result.years > 1)}, {runs} of each alternative."
-    if level(result) is not None or len(result.levels):
+    if floor(result) is not None or len(result.levels):
         text += f" Risk is the chance of falling to {level_words(result)} or fewer at any time."
     return text

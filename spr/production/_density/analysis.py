@@ -45,7 +45,7 @@ from spr.production.reading import (
     number_columns,
 )
 from spr.tables.reading.options import ReadOptions, TableLike
-from spr.tables.reading.reader import find_year
+from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
 from spr.tables.reading.text import listing
 

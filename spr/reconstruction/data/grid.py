@@ -9,7 +9,6 @@ from jaxtyping import Bool, Float, Int
 from spr._core.errors import InputError
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.model import Model
-from spr.tables.inputs.keys import rows_of as rows_of
 
 Columns = dict[str, np.ndarray]
 Label = str | None

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 
 from spr._core.errors import InputError
 from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label
-from spr.reconstruction.data.hunts import by_hunt, with_hunts
+from spr.reconstruction.data.harvest import by_hunt, with_hunts
 from spr.reconstruction.data.observations import Observations, Permits
 from spr.reconstruction.model import Model
 from spr.tables.estimates.classes import NamedClasses

@@ -9,10 +9,9 @@ from jaxtyping import Bool, Float, Int
 from spr._core.errors import InputError, suggest
 from spr.laplace.hessian.banded import WIDEST
 from spr.laplace.hessian.bordered import Bordered
-from spr.laplace.hessian.dense import Dense
-from spr.laplace.hessian.structure import Block
+from spr.laplace.hessian.choosing import structure_for
+from spr.laplace.hessian.structure import Block, Dense, Structure
 from spr.laplace.named import Layout
-from spr.laplace.problem import Structure, structure_for
 from spr.reconstruction.model import Model
 
 _NOTHING = Layout((), ())

@@ -17,8 +17,8 @@ from jaxtyping import Array, Float, Int
 from scipy.special import expit, ndtr
 
 from spr._core.errors import InputError
-from spr.laplace.batch.packing import take
-from spr.laplace.checks.forecasts import one_step_residuals
+from spr.laplace.batches import take
+from spr.laplace.one_step import one_step_residuals
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated
@@ -138,14 +138,15 @@ class _Errors:
 
     def _of_region(self, state: State, terms: Terms) -> ErrorsAndVariances:
         totals, ages = (terms["harvest"][name] for name in _TERMS)
-        sample = _sample_sizes(ages.observed, state.data.own.counts)
+        aged = jnp.asarray(ages.observed)
+        sample = _sample_sizes(aged, state.data.own.counts)
 
         def logit(count: Float[Array, "sex age year"]) -> Float[Array, "sex age year"]:
             return jnp.log((count + _HALF) / (sample - count + _HALF))
 
         mean, by_age = totals.expected + _HALF, jnp.where(ages.present, ages.expected, 0.0)
         logit_slope = 1 / (by_age + _HALF) + 1 / (sample - by_age + _HALF)
-        errors = jnp.log((totals.observed + _HALF) / mean), logit(ages.observed) - logit(by_age)
+        errors = jnp.log((totals.observed + _HALF) / mean), logit(aged) - logit(by_age)
         variances = totals.variance / mean**2, ages.variance * logit_slope**2
         return tuple(
             jnp.vstack([part.reshape(-1, self.plan.years) for part in parts])

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from spr._core.progress import task
-from spr.laplace.checks.importance import ImportanceSampler, measure_errors
+from spr.laplace.importance import ImportanceSampler, measure_errors
 from spr.laplace.optimize.marginal import Marginal
 from spr.reconstruction.diagnostics.refits import Finding
 from spr.reconstruction.fitting.estimates import Estimated

@@ -9,15 +9,14 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int
 
-from spr.laplace.batch.running import map_rows
-from spr.reconstruction.data.harvest import masked_mean
-from spr.reconstruction.data.hunts import by_hunt, sort_hunts, with_hunts
+from spr.laplace.batches import map_rows
+from spr.reconstruction.data.harvest import by_hunt, masked_mean, sort_hunts, with_hunts
 from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.dynamics.chance import WholeAnimals
 from spr.reconstruction.dynamics.yearly_step import (
     Conditions,
     Process,
     Stock,
+    WholeAnimals,
     next_year,
     of_breeding_age,
     older_animals,

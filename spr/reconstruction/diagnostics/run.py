@@ -8,6 +8,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr._core.progress import counted
 from spr._core.runtime import float64
+from spr.reconstruction.data.grid import Label
 from spr.reconstruction.diagnostics.bootstrap import all_effects, self_test
 from spr.reconstruction.diagnostics.forecasts import one_step_ahead, past_forecasts
 from spr.reconstruction.diagnostics.likelihood import laplace_error, profile
@@ -28,13 +29,7 @@ from spr.reconstruction.model import STATE_SPACE, Model, renamed
 from spr.reconstruction.regions import estimate, fit_study
 from spr.reconstruction.results.result import stack_regions
 from spr.reconstruction.results.tabulate import frame, no_estimates
-from spr.reconstruction.study.assemble import (
-    Label,
-    StudyTables,
-    assemble,
-    fitting_units,
-    region_names,
-)
+from spr.reconstruction.study.assemble import StudyTables, assemble, fitting_units, region_names
 
 _MOST = 100_000
 _COMPARISON = "state-space comparison"

@@ -12,12 +12,15 @@ its level is the log of their growth. With sexes it gives the females, and the m
 
     log males     ~ Normal(log(surviving males + females - surviving females), sd_process)
 
-A `Chance` says what "~" does: the likelihood scores it, and simulators and forecasts draw it.
+A `Chance` says what "~" does: `likelihood/state_space.py` has the one that scores it, simulators
+draw it with `WholeAnimals`, and forecasts with `GivenErrors`.
+
 Arrays are NumPy's or JAX's. After sex and age come the years of a fit or the runs of a forecast.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -35,6 +38,8 @@ Breeders = Callable[[ByClass, Older], Number]
 
 _TRACE = 1e-12  # of an animal, which keeps the shares of empty classes defined
 _FEWEST_RECRUITS = 0.01  # as a share of the females, where their survivors alone would be as many
+# NumPy cannot draw larger counts; only a population that explodes comes near.
+_MOST_RECRUITS = 1e15
 
 
 class Stock(NamedTuple):
@@ -172,3 +177,59 @@ def _from_breeders(survivors: ByClass, older: Older, process: Process) -> Number
             return power * xp.log(breeders)
         enough = xp.maximum(breeders, process.fewest_breeders)
         return power * xp.log(enough) + xp.log(breeders / enough)
+
+
+@dataclass(frozen=True)
+class WholeAnimals:
+    """Binomial survival and Poisson recruits, for simulated populations."""
+
+    rng: np.random.Generator
+
+    def survive(self, animals: ByClass, survival: ByClass) -> ByClass:
+        # Seeded studies rely on the numbers being drawn one population after another.
+        animals, survival = (
+            np.moveaxis(np.asarray(x), (0, 1), (-2, -1)) for x in (animals, survival)
+        )
+        return np.moveaxis(self.rng.binomial(animals, survival), (-2, -1), (0, 1))
+
+    def vary(self, expected: ByClass, sd: Number | float) -> ByClass:
+        if np.any(sd):
+            expected = expected * np.exp(sd * self.rng.standard_normal(expected.shape))
+        return np.rint(np.maximum(expected, 0)).astype(np.int64)
+
+    def normal(self, name: str, mean: Number | float, sd: Number | float) -> Number:
+        return self.rng.normal(mean, sd) if np.any(sd) else np.asarray(mean)
+
+    def born(self, log_expected: BySex) -> BySex:
+        expected = np.minimum(np.moveaxis(np.exp(log_expected), 0, -1), _MOST_RECRUITS)
+        return np.moveaxis(self.rng.poisson(expected), -1, 0)
+
+
+@dataclass(frozen=True)
+class GivenErrors:
+    """Standard normal errors that were drawn beforehand, so that every harvest meets the same.
+
+    What has no error here is as expected. Counts vary as a normal distribution with the binomial's
+    or the Poisson's variance does, which keeps a forecast a smooth function of the harvest.
+    """
+
+    errors: Mapping[str, Number]
+
+    def survive(self, animals: ByClass, survival: ByClass) -> ByClass:
+        xp, expected = animals.__array_namespace__(), animals * survival
+        if "deaths" not in self.errors:
+            return expected
+        spread = xp.sqrt(expected * (1 - survival))
+        return xp.clip(expected + spread * self.errors["deaths"], 0, animals)
+
+    def vary(self, expected: ByClass, sd: Number | float) -> ByClass:
+        xp = expected.__array_namespace__()
+        return xp.maximum(expected, 0) * xp.exp(sd * self.errors.get("process", 0.0))
+
+    def normal(self, name: str, mean: Number | float, sd: Number | float) -> Number:
+        return mean + sd * self.errors.get(name, 0.0)  # type: ignore[return-value]
+
+    def born(self, log_expected: BySex) -> BySex:
+        xp = log_expected.__array_namespace__()
+        expected = xp.exp(log_expected)
+        return xp.maximum(expected + xp.sqrt(expected) * self.errors.get("births", 0.0), 0)

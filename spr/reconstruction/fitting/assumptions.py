@@ -8,7 +8,7 @@ from jaxtyping import Float
 from spr.reconstruction.fitting.prepare import Prepared
 from spr.reconstruction.fitting.start import evidence_of
 from spr.reconstruction.model import STATE_SPACE, is_automatic
-from spr.reconstruction.sources.estimates.assumed import (
+from spr.reconstruction.sources.rates import (
     describe_assumed_rates,
     without_assumed_rates,
 )
@@ -41,8 +41,8 @@ def assumptions(prepared: Prepared, region: int) -> Iterator[str]:
         yield from _without_ages(prepared, region)
     elif model.state_space:
         yield (
-            "Hunters' efficiency may drift slowly. A sudden lasting change, such as a new rule, is "
-            "only partly detected unless it is a covariate of vulnerability."
+            "Hunters' efficiency may drift slowly. A sudden, permanent change, such as a new rule, "
+            "is only partly detected unless it is a covariate of vulnerability."
         )
     else:
         years = "returns to one long-run mean" if model.random else "is the same in every year"

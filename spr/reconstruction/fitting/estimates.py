@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from spr.laplace.batches import take
 from spr.laplace.delta import propagate
 from spr.laplace.named import Layout
-from spr.laplace.solution import Solution, take
+from spr.laplace.solution import Solution
 from spr.reconstruction.fitting.intervals import Interval, Z, for_count, multiplier, with_room_for
 from spr.reconstruction.fitting.optimizing import has_level
 from spr.reconstruction.fitting.prepare import Prepared

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from spr.laplace.batch.packing import put
+from spr.laplace.batches import put, take
 from spr.laplace.optimize.logarithms import curvature_in_logs
 from spr.laplace.optimize.optimizer import Limits
 from spr.laplace.problem import Setup
-from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve, take
+from spr.laplace.solution import Solution, ask_jaxopt, overwrite, solve
 from spr.laplace.status import zero_scales
 from spr.reconstruction.data.plan import Plan
 from spr.reconstruction.fitting.prepare import Prepared, prepare

@@ -12,16 +12,15 @@ from jaxtyping import Bool, Float, Shaped
 from numpy.typing import ArrayLike
 
 from spr._core.errors import InputError, suggest
+from spr.laplace.batches import take
 from spr.laplace.problem import Setup
-from spr.laplace.solution import take
 from spr.reconstruction.data.design import Design, build_design
 from spr.reconstruction.data.harvest import Lineage, PaddedHarvest, sort_harvest, trace_cohorts
 from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.data.one_class import check_one_class
 from spr.reconstruction.data.padded import Frame, PaddedData, pad_data
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
 from spr.reconstruction.data.plan import Plan, age_labels, grouping, layout, padded_years
-from spr.reconstruction.data.simplified import as_modelled
+from spr.reconstruction.data.suitability import as_modelled, check_one_class
 from spr.reconstruction.dynamics.links import survival_link
 from spr.reconstruction.fitting.scaling import Units, rescale
 from spr.reconstruction.fitting.start import (
@@ -40,8 +39,8 @@ from spr.reconstruction.likelihood.state_space_parameters import (
 )
 from spr.reconstruction.model import Model, stated_terms
 from spr.reconstruction.sources.base import CatchCurve, Evidence, RandomEffects
-from spr.reconstruction.sources.estimates.assumed import with_assumed_rates
 from spr.reconstruction.sources.index import IndexSource, with_catchability
+from spr.reconstruction.sources.rates import with_assumed_rates
 from spr.reconstruction.sources.registry import sources_in
 
 FEWEST_YEARS = 3

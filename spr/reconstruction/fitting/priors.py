@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import logit
 
-from spr.laplace.solution import take
+from spr.laplace.batches import take
 from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.fitting.estimates import Estimated

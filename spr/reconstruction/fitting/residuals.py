@@ -7,9 +7,8 @@ from scipy.special import chdtrc
 
 from spr.reconstruction.data.cohorts import by_cohort
 from spr.reconstruction.data.harvest import pad_years
-from spr.reconstruction.data.observations import Observations
+from spr.reconstruction.data.observations import Observations, age_name
 from spr.reconstruction.data.plan import age_labels
-from spr.reconstruction.data.spans import age_name
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.sources.base import DataSource, Legend, Term
 from spr.reconstruction.sources.registry import all_sources

@@ -107,8 +107,8 @@ def _without_effort(plan: Plan) -> str:
         return "There is no effort series, so a change in hunting is hard to tell from a trend."
     how = "vary at random" if plan.vulnerability.count else "are constant"
     return (
-        f"There is no effort series, so harvest rates {how} over the years, and any lasting change "
-        "in hunting is read as a trend. Give --effort, or use --model state-space."
+        f"There is no effort series, so harvest rates {how} over the years, and any long-term "
+        "change in hunting is read as a trend. Give --effort, or use --model state-space."
     )
 
 

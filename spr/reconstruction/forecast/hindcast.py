@@ -3,8 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from spr.reconstruction.dynamics.hunting import effort_for_quota
-from spr.reconstruction.dynamics.links import harvest_rate_from
+from spr.reconstruction.dynamics.links import effort_for_quota, harvest_rate_from
 from spr.reconstruction.dynamics.yearly_step import ByClass
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.forecast.random_numbers import RandomNumbers

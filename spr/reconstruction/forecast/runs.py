@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float, Int, Real
 
-from spr.reconstruction.dynamics.chance import GivenErrors
-from spr.reconstruction.dynamics.hunting import ByHunt
-from spr.reconstruction.dynamics.links import Seasons, share_after_fall, survival_from
+from spr.reconstruction.dynamics.links import ByHunt, Seasons, share_after_fall, survival_from
 from spr.reconstruction.dynamics.yearly_step import (
     ByClass,
     ByContrast,
     Conditions,
+    GivenErrors,
     Number,
     Process,
     Stock,

@@ -14,10 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from spr.reconstruction.data.harvest import PaddedHarvest, pad_years
-from spr.reconstruction.data.hunts import sort_hunts
+from spr.reconstruction.data.harvest import PaddedHarvest, pad_years, sort_hunts
+from spr.reconstruction.data.observations import Spans
 from spr.reconstruction.data.padded import Frame, PaddedData
-from spr.reconstruction.data.spans import Spans
 from spr.reconstruction.densities import Values, dirichlet_multinomial, log_urn_ways, poisson
 from spr.reconstruction.dynamics.rates import Named, Rates
 from spr.reconstruction.likelihood.hunts import HuntData, harvest_rates, pad_hunts
@@ -127,7 +126,7 @@ def _totals(expected: Float[Array, "row age year"], counts: HarvestCounts) -> Te
     """Where the counts of some ages are missing, the total is that of the others."""
     total = counts.total
     counted = counts.in_total.reshape(len(total), -1, total.shape[-1])
-    present = counted.any(axis=1)
+    present = jnp.any(counted, axis=1)
     mean = jnp.where(present, jnp.sum(expected.reshape(counted.shape) * counted, axis=1), 1.0)
     log_density = jnp.where(present, poisson(total, mean), 0.0).sum()
     return Term(log_density, present, total, mean, mean)

@@ -19,12 +19,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean
-from spr.reconstruction.data.hunts import sort_hunts
+from spr.reconstruction.data.harvest import PaddedHarvest, masked_mean, sort_hunts
 from spr.reconstruction.data.observations import Hunts
 from spr.reconstruction.data.padded import Frame, PaddedData
 from spr.reconstruction.data.parameters import Parameter, Prior, standard_deviation
-from spr.reconstruction.dynamics.hunting import successive_hunts
+from spr.reconstruction.dynamics.links import successive_hunts
 from spr.reconstruction.dynamics.rates import Named, Rates
 from spr.reconstruction.dynamics.yearly_step import sex_contrasts
 

@@ -14,10 +14,10 @@ from spr._core.errors import InputError
 from spr.reconstruction.data.design import build_design
 from spr.reconstruction.data.harvest import masked_mean
 from spr.reconstruction.data.managed import drifting_groups
-from spr.reconstruction.data.one_class import known_removals
 from spr.reconstruction.data.padded import Frame, pad_design
 from spr.reconstruction.data.parameters import Guess, Parameter, Prior, standard_deviation
 from spr.reconstruction.data.plan import age_labels
+from spr.reconstruction.data.suitability import known_removals
 from spr.reconstruction.dynamics.yearly_step import sex_contrasts
 from spr.reconstruction.likelihood.harvest_counts import HarvestCounts, pad_counts
 from spr.reconstruction.likelihood.hunts import hunt_effects, hunt_parameters

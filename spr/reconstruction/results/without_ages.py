@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spr.laplace.solution import take
+from spr.laplace.batches import take
 from spr.reconstruction.fitting.estimates import Estimated
 from spr.reconstruction.fitting.prepare import Prepared, prepare
 from spr.reconstruction.fitting.status import lacks_trend

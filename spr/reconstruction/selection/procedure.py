@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from spr._core.errors import InputError
+from spr.reconstruction.data.grid import Label
 from spr.reconstruction.data.plan import age_labels
 from spr.reconstruction.fitting.intervals import Z, for_count
 from spr.reconstruction.model import Model
@@ -19,7 +20,7 @@ from spr.reconstruction.results.result import TOTALS, Reconstruction, stack_regi
 from spr.reconstruction.results.tabulate import frame
 from spr.reconstruction.results.totals import total_like
 from spr.reconstruction.selection.result import LEFT_OUT, Selection, describe_formulas, ranked
-from spr.reconstruction.study.assemble import Label, StudyTables, fitting_units
+from spr.reconstruction.study.assemble import StudyTables, fitting_units
 
 # With more age groups than this, a rate for each is not tried unless asked for.
 _MOST_GROUPS = 3

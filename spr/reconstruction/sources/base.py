@@ -8,7 +8,7 @@ arrays are annotated as the NumPy arrays that they are built as, though JAX trac
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple, TypeVar, final
+from typing import Generic, Literal, NamedTuple, TypeVar, final
 
 import jax.numpy as jnp
 import numpy as np
@@ -36,8 +36,8 @@ class Term(NamedTuple):
     """A log density and, for the residuals, what it compares where `present`."""
 
     log_density: Float[Array | np.ndarray, ""] | float
-    present: Any  # true or false, with the axes of `expected`
-    observed: Any  # like `expected`
+    present: Bool[Array | np.ndarray, "*#series year"]
+    observed: Float[Array | np.ndarray, "*#series year"]
     expected: Float[Array | np.ndarray, "*#series year"]
     variance: Float[Array | np.ndarray, "*#series year"]
 

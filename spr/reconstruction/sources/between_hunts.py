@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Real
 
-from spr.reconstruction.data.harvest import masked_mean
-from spr.reconstruction.data.hunts import sort_hunts
+from spr.reconstruction.data.harvest import masked_mean, sort_hunts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.sources.base import Caveat
 

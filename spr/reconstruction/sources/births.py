@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from spr._core.errors import InputError
 from spr._core.settings import between
-from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label, rows_of
+from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label
 from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, Prior
@@ -36,6 +36,7 @@ from spr.reconstruction.sources.pools import (
     like,
     normal_term,
 )
+from spr.tables.inputs.keys import rows_of
 
 # How far the log of early survival may vary between years. It is wide, so that births speak for
 # the usual number of recruits and leave each year's to the harvest.

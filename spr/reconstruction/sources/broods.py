@@ -8,7 +8,7 @@ import numpy as np
 
 from spr._core.errors import InputError
 from spr._core.settings import between
-from spr.reconstruction.data.grid import Columns, Grid, Label, rows_of
+from spr.reconstruction.data.grid import Columns, Grid, Label
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.sources.base import (
     Caveat,
@@ -23,6 +23,7 @@ from spr.reconstruction.sources.pools import (
     unused_years,
 )
 from spr.tables.estimates.classes import NamedClasses
+from spr.tables.inputs.keys import rows_of
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,26 @@
-"""What outside estimates of the harvest rate and of survival share."""
+"""What outside estimates of the harvest rate and of survival share.
+
+A rate that the user assumes enters as one more such estimate, for an average year.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Real
 
+from spr._core.errors import InputError
 from spr._core.settings import between
-from spr.reconstruction.data.grid import Columns, Grid, rows_of
+from spr.reconstruction.data.grid import Columns, Grid
 from spr.reconstruction.data.harvest import pad_years
+from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.dynamics.links import survival_from
 from spr.reconstruction.dynamics.rates import average_links
+from spr.reconstruction.model import Model
 from spr.reconstruction.sources.base import (
     Caveat,
     DataSource,
@@ -35,6 +41,8 @@ from spr.reconstruction.sources.pools import (
     normal_term,
     unused_years,
 )
+from spr.tables.estimates.classes import NamedClasses
+from spr.tables.inputs.keys import rows_of
 
 RateError = Annotated[float, between(0.0001, 0.5)]
 # The least and the most that a simulated field study reports.
@@ -168,3 +176,59 @@ def _average_year(state: State) -> FittedYears:
     escape = jnp.exp(-jnp.exp(log_hazard))
     animals = jnp.sum(data.weights * data.real, axis=-1, keepdims=True) / (1 - escape)
     return FittedYears(escape, survival_from(link, state.plan.seasons), animals)
+
+
+_WORDS = {"survival": "yearly natural survival", "harvest_rate": "harvest rate at mean effort"}
+
+
+def assumed_term(rate: str) -> str:
+    return f"mean_assumed_{rate}"
+
+
+def with_assumed_rates(data: Observations, model: Model) -> Observations:
+    """Data that hold the term already keep it, as a refit may have changed or blanked it."""
+    for rate, (estimate, se) in model.assumed_rates.items():
+        given = data.sources.get(rate, {})
+        if assumed_term(rate) not in given:
+            # In a joint fit, the regions' copies must together weigh as much as one.
+            se *= len(data) ** 0.5 if model.joint else 1
+            assumed = Estimates.undated(_members(data, model)[None], len(data), se, estimate)
+            data = data.with_source(rate, {**given, assumed_term(rate): assumed})
+    return data
+
+
+def assuming(data: Observations, rate: str, value: float) -> Observations:
+    """The same data with another value for an assumed rate."""
+    given, term = data.sources[rate], assumed_term(rate)
+    changed = replace(given[term], estimate=np.full_like(given[term].estimate, value))
+    return data.with_source(rate, {**given, term: changed})
+
+
+def without_assumed_rates(sources: Mapping[str, Any]) -> dict[str, Any]:
+    """The sources, observed or padded, with only what was measured."""
+    measured = dict(sources)
+    for rate in _WORDS.keys() & sources.keys():
+        measured[rate] = {t: part for t, part in sources[rate].items() if t != assumed_term(rate)}
+        if not measured[rate]:
+            del measured[rate]
+    return measured
+
+
+def describe_assumed_rates(data: Observations, model: Model, alone: bool) -> Iterator[str]:
+    """`alone` says that no data speak of the level."""
+    for rate, (estimate, se) in model.assumed_rates.items():
+        who = NamedClasses(data.sexes, data.ages, {}).describe(_members(data, model))
+        yield (
+            f"The level of abundance {'rests' if alone else 'also rests'} on an assumed "
+            f"{_WORDS[rate]} of {estimate:g} (SE {se:g}) for {who}. It was not measured, and the "
+            "intervals hold only if that SE is honest."
+        )
+
+
+def _members(data: Observations, model: Model) -> Bool[np.ndarray, "sex age"]:
+    if model.assumed_for is None:
+        return np.ones((len(data.sexes), len(data.ages)), dtype=bool)
+    try:
+        return NamedClasses(data.sexes, data.ages, model.age_groups).named(model.assumed_for)
+    except InputError as error:
+        raise InputError(f"assumed_for: {error.cause}") from None

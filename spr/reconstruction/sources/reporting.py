@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from spr._core.settings import between
-from spr.reconstruction.data.grid import PLACE, Columns, Grid, rows_of
+from spr.reconstruction.data.grid import PLACE, Columns, Grid
 from spr.reconstruction.data.harvest import pad_years
 from spr.reconstruction.data.padded import Frame
 from spr.reconstruction.data.parameters import Guess, Parameter, standard_deviation
@@ -24,6 +24,7 @@ from spr.reconstruction.sources.base import (
     Values,
 )
 from spr.reconstruction.sources.pools import Trials, binomial_term, draw_binomial, everyone
+from spr.tables.inputs.keys import rows_of
 
 _ALL_REPORTED = 20.0  # a logit
 

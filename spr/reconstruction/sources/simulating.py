@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, Real
 
-from spr.reconstruction.data.hunts import by_hunt, with_hunts
+from spr.reconstruction.data.harvest import by_hunt, with_hunts
 from spr.reconstruction.data.observations import Observations
 from spr.reconstruction.sources.aging_error import misread
 from spr.reconstruction.sources.base import StudyArea, Truth, Values

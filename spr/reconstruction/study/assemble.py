@@ -9,14 +9,13 @@ import pandas as pd
 from jaxtyping import Bool, Float, Shaped
 
 from spr._core.errors import InputError
-from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label, rows_of
-from spr.reconstruction.data.hunts import with_hunts
+from spr.reconstruction.data.grid import PLACE, Columns, Grid, Label
+from spr.reconstruction.data.harvest import with_hunts
 from spr.reconstruction.data.managed import with_permits
-from spr.reconstruction.data.observations import Observations
-from spr.reconstruction.data.spans import Spans
+from spr.reconstruction.data.observations import Observations, Spans
 from spr.reconstruction.model import STATE_SPACE, Model
 from spr.reconstruction.sources.registry import SOURCES, shareable, sources_in
-from spr.tables.inputs.keys import group_rows
+from spr.tables.inputs.keys import group_rows, rows_of
 from spr.tables.inputs.nesting import Span
 from spr.tables.inputs.whole_harvest import AS_RECORDED
 

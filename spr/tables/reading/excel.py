@@ -16,8 +16,7 @@ from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.raw_table import Ledger
 from spr.tables.reading.text import Stored, column_key, label_key, listing
-from spr.tables.words.names import known_as
-from spr.tables.words.sheets import is_about, table_named
+from spr.tables.words.names import is_about, known_as, table_named
 
 MAX_UNPACKED_BYTES = 600_000_000
 MAX_SHEET_CELLS = 20_000_000

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import spr
 from spr.api import resolve
-from spr.laplace.solution import take
+from spr.laplace.batches import take
 from spr.reconstruction.fitting.assumptions import assumptions
 from spr.reconstruction.fitting.prepare import prepare
 from spr.reconstruction.likelihood.horvitz_thompson import _second_stage_variance

@@ -15,8 +15,12 @@ from jaxtyping import Bool
 from spr._core.errors import InputError, suggest
 from spr._core.settings import Settings
 from spr.policy.models.base import LARGEST, PolicyParameter
-from spr.reconstruction.dynamics.hunting import ByHunt, effort_for_quota, successive_hunts
-from spr.reconstruction.dynamics.links import harvest_rate_from
+from spr.reconstruction.dynamics.links import (
+    ByHunt,
+    effort_for_quota,
+    harvest_rate_from,
+    successive_hunts,
+)
 from spr.reconstruction.dynamics.yearly_step import ByClass, Number
 from spr.reconstruction.forecast.runs import Runs
 from spr.reconstruction.results.outlook import Draws

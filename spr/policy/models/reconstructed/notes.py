@@ -71,11 +71,11 @@ def carried_notes(fit: Fit, draws: Draws) -> Iterator[str]:
 def recruitment_note(draws: Draws, recruitment: Recruitment) -> str:
     if len(draws.ages) == 1:
         return (
-            f"Growth wanders on from its level in {draws.year}, as much as in the fit. It slows in "
+            f"Growth wanders on from its rate in {draws.year}, as much as in the fit. It slows in "
             "a larger population as far as the fit found that it does, and rises no further once "
             "there are fewer animals than in any of its years."
         )
-    source = f"wander on from their level in {draws.year}, as much as in the fit"
+    source = f"wander on from their baseline in {draws.year}, as much as in the fit"
     if recruitment.kind != "fitted":
         source = f"are drawn from those of {_span(recruitment)}"
     adult = "adult female" if "female" in draws.sexes else "adult"

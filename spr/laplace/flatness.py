@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spr.laplace.batch.packing import take
+from spr.laplace.batches import take
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.problem import Setup
 from spr.laplace.solution import INVOLVED, Solution, curvature_of

@@ -20,7 +20,7 @@ from spr._core.fingerprint import source_digest
 from spr._core.progress import task
 from spr._core.runtime import xla_options
 from spr._core.writing import write_bytes
-from spr.laplace.graphs.flattening import KEEP_BARRIERS
+from spr.laplace.graphs import KEEP_BARRIERS
 
 
 def compile_program(

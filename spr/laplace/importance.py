@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.batch.packing import take
+from spr.laplace.batches import take
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.problem import Problem, Setup
 from spr.laplace.solution import Solution

@@ -13,8 +13,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import mlir
 
 from spr._core.errors import InputError
-from spr.laplace.batch.packing import take
-from spr.laplace.batch.programs import quick_jit
+from spr.laplace.batches import take
+from spr.laplace.compiling import quick_jit
 
 
 class Traced(NamedTuple):

@@ -12,8 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from spr.laplace.batch.packing import take
-from spr.laplace.batch.running import map_rows
+from spr.laplace.batches import map_rows, take
 from spr.laplace.optimize.derivatives import inner_hessian
 from spr.laplace.optimize.marginal import Marginal
 from spr.laplace.problem import Problem

@@ -1,1 +1,0 @@
-"""Compiles a model once and runs it over many data sets."""

@@ -1,1 +1,0 @@
-"""What the engine checks about a model, its optimum and the approximation itself."""

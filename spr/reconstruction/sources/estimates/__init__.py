@@ -1,1 +1,0 @@
-"""Rates that the user assumes."""
