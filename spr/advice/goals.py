@@ -15,7 +15,7 @@ from spr.tables.inputs.areas import unit_named
 from spr.tables.inputs.keys import Coverage, refuse_repeats
 from spr.tables.reading.options import TableLike
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 
 GoalsLike: TypeAlias = TableLike | Mapping[str, float | str]
 _NUMBER = r"(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?|\.\d+)"

@@ -17,7 +17,7 @@ from spr.reconstruction.study.study_file import STUDY_FORMAT, path_in, read_stud
 from spr.tables import ReadOptions, Source, Table
 from spr.tables.reading.leftovers import HARMLESS_BY_NATURE
 from spr.tables.reading.questions import Question, toml_lines
-from spr.tables.reading.text import column_key
+from spr.tables.words.text import column_key
 
 Tables = dict[str, Source | tuple[Source, ...]]
 # The options that must be the same for every file of a harvest.

@@ -1,7 +1,6 @@
 """`spr simulate`: Monte Carlo studies of bias, coverage and precision."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -15,12 +14,10 @@ from spr.report.terminal import note, say, warn
 
 T = TypeVar("T")
 
-_LONG_STUDY = 5000  # replicates
 _PLANNING = "Planning your own telemetry"
 
 
 def simulate(
-    context: typer.Context,
     study: Annotated[
         str | None,
         typer.Argument(
@@ -81,14 +78,9 @@ def simulate(
     Options override the study file. Those that take a list give a cell for each combination.
     With --out, finished work is kept, and the same command resumes an interrupted run.
     """
-    from spr.parallel import Pool, WorkerError, default_workers, limit_threads, warm_pool
+    from spr.parallel import WorkerError, limit_threads
 
     limit_threads()
-    # Workers take seconds to start, so a long study starts them before this process's own imports.
-    pool: Pool | int = default_workers() if workers is None else workers
-    early = context.with_resource(ExitStack())
-    if isinstance(pool, int) and pool > 1 and not scheduler and (replicates or 0) >= _LONG_STUDY:
-        pool = early.enter_context(warm_pool(pool, "spr.simulation.scoring"))
     from spr.simulation.result import TABLES
     from spr.simulation.study import run_study
     from spr.simulation.study_file import plan_study
@@ -112,10 +104,7 @@ def simulate(
     kept = folder.path / CHECKPOINT if folder else None
     enable_cache()
     try:
-        with early:
-            result = run_study(
-                plan, workers=pool, scheduler=scheduler, checkpoint=kept, progress=True
-            )
+        result = run_study(plan, workers=workers, scheduler=scheduler, checkpoint=kept)
     except (WorkerError, KeyboardInterrupt):
         note("The same command resumes." if kept else "With --out, a run can be resumed.")
         raise

@@ -38,7 +38,7 @@ def run_chunks(
     chunks: Sequence[T],
     *,
     sizes: Sequence[int] | None = None,
-    workers: int | Pool = 1,
+    workers: int = 1,
     scheduler: str | None = None,
     checkpoint: Checkpoint | None = None,
     progress: str | None = None,
@@ -52,15 +52,14 @@ def run_chunks(
         task: A module-level function, or a `functools.partial` of one, that returns named arrays.
         chunks: Small, picklable descriptions of the work.
         sizes: The units of work in each chunk, for the progress bar; one each by default.
-        workers: Local processes. One means this process. A pool is used as it is.
+        workers: Local processes. One means this process.
         scheduler: The address of a Dask scheduler, in place of local workers.
         checkpoint: Keeps each result as it finishes, and supplies those of an earlier run.
         progress: The label of a progress bar; None shows none.
     """
-    if not isinstance(workers, Pool):
-        if isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1:
-            raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
-        workers = min(workers, len(chunks))
+    if isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1:
+        raise InputError(f"workers must be a whole number from 1, not {workers!r}.")
+    workers = min(workers, len(chunks))
     units = [1] * len(chunks) if sizes is None else list(sizes)
     if checkpoint is not None:
         checkpoint.claim(units)
@@ -71,7 +70,7 @@ def _results(
     task: Callable[[T], Mapping[str, Any]],
     chunks: Sequence[T],
     sizes: list[int],
-    workers: int | Pool,
+    workers: int,
     scheduler: str | None,
     checkpoint: Checkpoint | None,
     progress: str | None,
@@ -114,12 +113,10 @@ def _results(
 
 
 def _open_pool(
-    task: Callable, chunks: Sequence, workers: int | Pool, scheduler: str | None
+    task: Callable, chunks: Sequence, workers: int, scheduler: str | None
 ) -> AbstractContextManager[Pool]:
     if scheduler is not None:
         return dask_pool(scheduler)
-    if isinstance(workers, Pool):
-        return nullcontext(workers)
     try:
         message = pickle.dumps((task, chunks))
     except (pickle.PicklingError, AttributeError, TypeError) as error:

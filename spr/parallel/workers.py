@@ -1,6 +1,5 @@
 """Local worker processes: spawned, one thread each, and gone when their parent is."""
 
-import importlib
 import multiprocessing
 import os
 import signal
@@ -85,19 +84,6 @@ def local_pool(workers: int, *, needs_script: bool) -> Iterator[Pool]:
         held_by_parent.close()  # ends the workers at once, even in the middle of a chunk
         executor.shutdown(cancel_futures=True)
         lifeline.close()
-
-
-@contextmanager
-def warm_pool(workers: int, module: str) -> Iterator[Pool]:
-    """Workers that start importing `module` now, while the caller is still importing its own."""
-    with local_pool(workers, needs_script=False) as pool:
-        for _ in range(pool.size()):
-            pool.submit(_import, module)
-        yield pool
-
-
-def _import(module: str) -> None:
-    importlib.import_module(module)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from spr.parallel import Pool, default_workers, run_chunks
+from spr.parallel import default_workers, run_chunks
 from spr.reconstruction.model import Model
 from spr.reconstruction.results.result import Reconstruction
 from spr.simulation.design import Cell, Downing, SimulationStudy
@@ -81,7 +81,7 @@ def simulate(
 def run_study(
     study: SimulationStudy,
     *,
-    workers: int | Pool | None = None,
+    workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     progress: bool = True,

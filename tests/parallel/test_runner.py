@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from spr._core.errors import InputError
-from spr.parallel import Checkpoint, WorkerError, run_chunks, split, warm_pool
+from spr.parallel import Checkpoint, WorkerError, run_chunks, split
 from spr.parallel import workers as workers_module
 from tests.parallel import tasks
 
@@ -37,19 +37,12 @@ def test_results_come_in_order(workers):
     assert tasks.same(run_chunks(tasks.draw, range(20), workers=workers), 20)
 
 
-def test_workers_that_were_started_early_do_the_work():
-    before = set(psutil.Process().children())
-    with warm_pool(2, "numpy") as pool:
-        early = {child.pid for child in set(psutil.Process().children()) - before}
-        found = {int(r["pid"]) for r in run_chunks(tasks.whereabouts, range(4), workers=pool)}
-    assert found <= early and not any(map(psutil.pid_exists, found))
-
-
 def test_one_worker_is_this_process_and_others_have_one_thread():
     before = dict(os.environ)
     assert next(run_chunks(tasks.whereabouts, [0, 1]))["pid"] == os.getpid()
-    for result in run_chunks(tasks.whereabouts, [0, 1], workers=2):
+    for result in list(run_chunks(tasks.whereabouts, [0, 1], workers=2)):
         assert result["pid"] != os.getpid() and result["threads"] == "1"
+        assert not psutil.pid_exists(int(result["pid"]))
     assert dict(os.environ) == before
 
 

@@ -15,7 +15,7 @@ from spr._core.formula import check_formula
 from spr.production import brood_index, density, weather, weather_variables
 from spr.tables import ReadOptions, read_inputs, read_table, tally
 from spr.tables.reading.dates import readings
-from spr.tables.reading.text import to_number
+from spr.tables.words.text import to_number
 from tests.tables.fuzzing import EDITS, damaged, seeded
 
 

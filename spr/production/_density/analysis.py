@@ -47,7 +47,7 @@ from spr.production.reading import (
 from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 
 if TYPE_CHECKING:
     from spr.production._density.state_space import StateSpaceFit

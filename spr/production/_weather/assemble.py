@@ -27,7 +27,7 @@ from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import is_code, label_key, listing, show
+from spr.tables.words.text import is_code, label_key, listing, show
 
 _USUAL_CODE = -99
 # Words that mark an index as a count or a ratio of counts, and words that undo that.

@@ -20,7 +20,7 @@ from spr.production.reading import (
 )
 from spr.tables.noaa.reader import read_weather
 from spr.tables.reading.options import ReadOptions, TableLike
-from spr.tables.reading.text import listing, show, to_cell
+from spr.tables.words.text import listing, show, to_cell
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "June", "July", "Aug", "Sep", "Oct", "Nov", "Dec")
 # A variable is a month and one of these, as in AprHD. DP is a departure from normal.

@@ -13,7 +13,7 @@ from spr.reconstruction.data.harvest import by_hunt, with_hunts
 from spr.reconstruction.data.observations import Observations, Permits
 from spr.reconstruction.model import Model
 from spr.tables.estimates.classes import NamedClasses
-from spr.tables.reading.text import label_key, nearest
+from spr.tables.words.text import label_key, nearest
 from spr.tables.words.vocabulary import POOLED, YOUNG, meaning
 
 Members = Bool[np.ndarray, "sex age"]

@@ -9,8 +9,8 @@ from spr.tables.reading.excel import sheets_with_tables
 from spr.tables.reading.options import ReadOptions, Source
 from spr.tables.reading.questions import Choice, Question
 from spr.tables.reading.table import Table, ignored_columns
-from spr.tables.reading.text import label_key, listing
 from spr.tables.words.names import table_named
+from spr.tables.words.text import label_key, listing
 
 
 def settle(

@@ -9,7 +9,7 @@ from spr.tables.inputs.keys import Columns, objects, refuse_repeats
 from spr.tables.inputs.uncertainty import doubt_size, find_errors, refuse_unsigned, standard_errors
 from spr.tables.reading.questions import Choice, naming
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key
+from spr.tables.words.text import bare_key
 
 # No hunted bird or mammal has this many young a year.
 _MOST_YOUNG = 30

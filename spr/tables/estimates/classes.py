@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from spr._core.errors import InputError
-from spr.tables.reading.text import column_key, listing
+from spr.tables.words.text import column_key, listing
 from spr.tables.words.vocabulary import ADULT, YOUNG, match_age, meaning, sex_in, without_sex
 
 

@@ -18,7 +18,7 @@ from spr.tables.inputs.keys import Columns, combine, objects, refuse_repeats, ro
 from spr.tables.inputs.uncertainty import LARGEST_CV, find_errors, standard_errors
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, show
+from spr.tables.words.text import column_key, show
 from spr.tables.words.vocabulary import YOUNG, Meaning, meaning, sex_in
 
 # The most that there can be for each adult female: of any class, and of a brood or litter. For each

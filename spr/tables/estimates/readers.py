@@ -19,7 +19,7 @@ from spr.tables.inputs.keys import (
 )
 from spr.tables.inputs.uncertainty import find_errors, refuse_unsigned, standard_errors
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key
+from spr.tables.words.text import bare_key
 
 LEAST_RATE = 0.01
 _ESTIMATE = ("estimate", "est", "value", "mean")

@@ -11,7 +11,7 @@ from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice
 from spr.tables.reading.raw_table import find_year, keep_chosen_years, rename
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key
+from spr.tables.words.text import column_key
 
 _TIMINGS = {
     word + event: timing

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, listing, nearest
+from spr.tables.words.text import column_key, listing, nearest
 from spr.tables.words.vocabulary import (
     ADULT,
     SUBADULT,

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, objects
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 from spr.tables.words.vocabulary import class_of
 
 _TRUE = ("true", "known age", "actual age", "cementum age", "cementum", "lab age", "tooth age")

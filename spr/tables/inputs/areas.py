@@ -8,9 +8,9 @@ from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import Columns, drop_whole_area, objects, refuse_repeats
 from spr.tables.reading.questions import which_column
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
 from spr.tables.reading.units import parts_of, scale_in, unit_of
 from spr.tables.words.names import words_of
+from spr.tables.words.text import listing
 
 # A heading's words, and the unit that they name.
 _UNITS = {

@@ -24,7 +24,7 @@ from spr.tables.reading.questions import BLANK_IS_ZERO, offering
 from spr.tables.reading.raw_table import is_filled, leave_out
 from spr.tables.reading.reader import read_table
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, listing
+from spr.tables.words.text import column_key, listing
 from spr.tables.words.vocabulary import POOLED, match_age, sex_in
 
 _HEADINGS = ("effort", "at_risk", "harvested", "estimate", "se", "total_harvest")

@@ -37,7 +37,7 @@ from spr.tables.inputs.stacking import SAY_WHAT_EACH_HOLDS
 from spr.tables.reading.questions import BLANK_IS_ZERO, ignoring, naming, offering
 from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 from spr.tables.words.vocabulary import UNKNOWN, is_unknown
 
 

@@ -19,8 +19,8 @@ from spr.tables.inputs.keys import Columns, objects, relabelling, year_column
 from spr.tables.reading.questions import ignoring, offering
 from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
 from spr.tables.reading.totals import ask_about_summed_columns
+from spr.tables.words.text import listing
 from spr.tables.words.vocabulary import AGE_WORDS, sex_in
 
 # The columns that may stand beside the counts, each with its other names.

@@ -12,9 +12,9 @@ from spr._core.errors import suggest
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.raw_table import find_year, leave_out, rename
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, column_key, label_key, listing, natural_order, nearest
 from spr.tables.reading.totals import ask_about_sum, check_totals, find_sums
 from spr.tables.words.names import HUNT_HEADINGS, known_as
+from spr.tables.words.text import bare_key, column_key, label_key, listing, natural_order, nearest
 from spr.tables.words.vocabulary import POOLED, WHOLE_AREA, sex_of
 
 MAX_YEARS, MAX_REGIONS, MAX_HUNTS = 150, 2_000, 6

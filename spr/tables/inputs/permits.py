@@ -18,8 +18,8 @@ from spr.tables.inputs.keys import (
 )
 from spr.tables.reading.raw_table import leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, listing, show
 from spr.tables.words.names import known_as, words_of
+from spr.tables.words.text import bare_key, listing, show
 from spr.tables.words.vocabulary import meaning
 
 _HEADINGS = ("permits issued", "permits sold", "tags", "tags issued", "tags sold", "licenses")

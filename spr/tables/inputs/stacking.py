@@ -15,7 +15,7 @@ from spr.tables.inputs.keys import hunt_columns, objects
 from spr.tables.reading.raw_table import ROW_FILTER, find_year
 from spr.tables.reading.reshape import years_across
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, label_key
+from spr.tables.words.text import column_key, label_key
 from spr.tables.words.vocabulary import SEX_ALONE, Meaning, match_age, meaning
 
 # These options act on the joined table, so its files cannot differ in them.

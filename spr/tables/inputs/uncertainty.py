@@ -10,7 +10,7 @@ import numpy as np
 from spr.tables.reading.questions import Choice
 from spr.tables.reading.raw_table import is_filled
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, column_key, listing, show
+from spr.tables.words.text import bare_key, column_key, listing, show
 
 _SE = ("standard error", "std error", "std err", "stderr", "sd")
 _NUMBER = re.compile(r"\d*\.?\d+")

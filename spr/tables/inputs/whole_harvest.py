@@ -29,7 +29,7 @@ from spr.tables.inputs.uncertainty import find_errors, standard_errors
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.reshape import stack_years
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 
 # The table of the counts under their own labels, which a study has if some of them span classes.
 AS_RECORDED = "recorded_harvest"

@@ -11,7 +11,7 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.report.answers import plural
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing, show
+from spr.tables.words.text import listing, show
 
 # The file's units in an inch, its degrees in a Fahrenheit degree, and its zero in Fahrenheit.
 UNITS = {

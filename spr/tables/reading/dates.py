@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from spr.tables.reading.text import Cell, to_number
+from spr.tables.words.text import Cell, to_number
 
 FIRST_YEAR, LAST_YEAR = 1600, 2200
 _MONTHS = (

@@ -15,8 +15,8 @@ from spr.tables.reading.files import read_bytes
 from spr.tables.reading.options import ReadOptions
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.raw_table import Ledger
-from spr.tables.reading.text import Stored, column_key, label_key, listing
 from spr.tables.words.names import is_about, known_as, table_named
+from spr.tables.words.text import Stored, column_key, label_key, listing
 
 MAX_UNPACKED_BYTES = 600_000_000
 MAX_SHEET_CELLS = 20_000_000

@@ -13,8 +13,8 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.report.answers import plural
 from spr.tables.reading.dates import is_date, without_times
-from spr.tables.reading.text import Cell, Stored, column_key, is_number, listing, show, to_cell
 from spr.tables.words.names import known_as
+from spr.tables.words.text import Cell, Stored, column_key, is_number, listing, show, to_cell
 from spr.tables.words.vocabulary import TOTAL
 
 MAX_ROWS, MAX_COLUMNS = 5_000_000, 2_000

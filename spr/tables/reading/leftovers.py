@@ -11,7 +11,9 @@ from spr.tables.reading.dates import is_date
 from spr.tables.reading.layout import FEW_LABELS
 from spr.tables.reading.questions import Choice, ignoring, naming
 from spr.tables.reading.raw_table import RawTable, sought_as
-from spr.tables.reading.text import (
+from spr.tables.reading.units import changes_size, is_error
+from spr.tables.words.names import is_key, known_as, mentions, words_of
+from spr.tables.words.text import (
     MISSING_WORDS,
     any_number,
     bare_key,
@@ -20,8 +22,6 @@ from spr.tables.reading.text import (
     listing,
     show,
 )
-from spr.tables.reading.units import changes_size, is_error
-from spr.tables.words.names import is_key, known_as, mentions, words_of
 from spr.tables.words.vocabulary import meaning
 
 _REMARKS = {"note", "comment", "remark", "source", "citation", "reference", "description", "url"}

@@ -13,7 +13,7 @@ from spr._core.errors import InputError
 from spr._core.settings import Settings, between, checked, described, rules_of
 from spr._core.writing import PathLike
 from spr.tables.reading.dates import FIRST_YEAR, LAST_YEAR, Season
-from spr.tables.reading.text import show, to_cell
+from spr.tables.words.text import show, to_cell
 
 _Words = Annotated[Sequence[str], described("a word or a list of words")]
 _WordsByColumn = Annotated[

@@ -11,9 +11,9 @@ import pandas as pd
 
 from spr.tables.reading.questions import Choice
 from spr.tables.reading.raw_table import RawTable, sought_as
-from spr.tables.reading.text import bare_key, label_key, quoted, show
 from spr.tables.reading.units import changes_size, without_brackets
 from spr.tables.words.names import known_as, words_of
+from spr.tables.words.text import bare_key, label_key, quoted, show
 from spr.tables.words.vocabulary import meaning, sex_in
 
 # The tables that are of all the animals unless their rows say otherwise.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spr._core.errors import InputError
-from spr.tables.reading.text import Cell, show
+from spr.tables.words.text import Cell, show
 
 _MOST_SPELLED_OUT = 3
 

@@ -23,7 +23,8 @@ from spr.tables.reading.questions import (
     offering,
     which_column,
 )
-from spr.tables.reading.text import (
+from spr.tables.words.names import SYNONYMS, is_key
+from spr.tables.words.text import (
     MISSING_WORDS,
     Cell,
     any_number,
@@ -36,7 +37,6 @@ from spr.tables.reading.text import (
     quoted,
     show,
 )
-from spr.tables.words.names import SYNONYMS, is_key
 
 # What a column was sought as, if only the options 'keep' and 'drop' have used it.
 ROW_FILTER = "choice of rows"

@@ -16,7 +16,10 @@ from spr.tables.reading.layout import CellColumns, find_grid, frame_grid
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.raw_table import ROW_FILTER, Ledger, find_year, keep_chosen_years, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import (
+from spr.tables.reading.totals import drop_summed_rows, drop_total_rows
+from spr.tables.reading.units import ask_about_titles
+from spr.tables.words.names import SYNONYMS, known_as
+from spr.tables.words.text import (
     Stored,
     column_key,
     label_key,
@@ -25,9 +28,6 @@ from spr.tables.reading.text import (
     nearest,
     show,
 )
-from spr.tables.reading.totals import drop_summed_rows, drop_total_rows
-from spr.tables.reading.units import ask_about_titles
-from spr.tables.words.names import SYNONYMS, known_as
 from spr.tables.words.vocabulary import TOTAL
 
 

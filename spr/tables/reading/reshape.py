@@ -9,8 +9,8 @@ from spr.tables.reading import dates
 from spr.tables.reading.leftovers import account_for
 from spr.tables.reading.raw_table import find_year
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, listing, show
 from spr.tables.words.names import known_as
+from spr.tables.words.text import column_key, listing, show
 
 
 def year_headings(table: Table) -> dict[str, int]:

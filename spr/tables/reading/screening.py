@@ -12,8 +12,8 @@ import pandas as pd
 from spr._core.errors import InputError
 from spr.tables.reading.questions import MISSING_HINT, as_missing, offering
 from spr.tables.reading.raw_table import RawTable
-from spr.tables.reading.text import bare_key, is_code, show
 from spr.tables.words.names import known_as
+from spr.tables.words.text import bare_key, is_code, show
 
 _FEWEST_OTHERS = 5
 # The distances beyond which a code is named, a negative code such as -99 is refused, and any is.

@@ -22,7 +22,8 @@ from spr.tables.reading.questions import (
     offering,
 )
 from spr.tables.reading.raw_table import RawTable
-from spr.tables.reading.text import (
+from spr.tables.words.names import known_as
+from spr.tables.words.text import (
     DASHES,
     YES_OR_NO,
     Cell,
@@ -34,7 +35,6 @@ from spr.tables.reading.text import (
     show,
     to_number,
 )
-from spr.tables.words.names import known_as
 
 _LARGEST = 1e15
 _DATE_ORDERS = {"mdy": "month first", "dmy": "day first"}

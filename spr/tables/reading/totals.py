@@ -19,8 +19,8 @@ from spr.report.answers import plural
 from spr.tables.reading.questions import Choice, ignoring
 from spr.tables.reading.raw_table import Ledger, drop_rows
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import bare_key, column_key, label_key, listing, show
 from spr.tables.words.names import HUNT_HEADINGS, is_key, known_as
+from spr.tables.words.text import bare_key, column_key, label_key, listing, show
 from spr.tables.words.vocabulary import POOLED, TOTAL, WHOLE_AREA
 
 _WHEN = known_as("year", "date", "season")

@@ -6,8 +6,8 @@ import numpy as np
 
 from spr.tables.reading.questions import Choice, naming, offering
 from spr.tables.reading.raw_table import ROW_FILTER, RawTable, sought_as
-from spr.tables.reading.text import column_key, quoted
 from spr.tables.words.names import is_key, words_of
+from spr.tables.words.text import column_key, quoted
 
 _BRACKETS = re.compile(r"[(\[]([^(\[]*)[)\]]$")
 _SCALES = {

@@ -16,8 +16,8 @@ from spr.tables.reading.questions import Choice, ignoring, naming, offering
 from spr.tables.reading.raw_table import find_year, leave_out
 from spr.tables.reading.reshape import year_headings
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import DASHES, YES_OR_NO, column_key, label_key, listing, show
 from spr.tables.records import fates, marked
+from spr.tables.words.text import DASHES, YES_OR_NO, column_key, label_key, listing, show
 
 MONTHS = "months_before_hunt"  # negative for a release between two hunts of the year
 # For such a release: how many hunts were over, and their share of the recoveries.

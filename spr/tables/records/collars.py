@@ -17,7 +17,6 @@ from spr.tables.reading.dates import Season
 from spr.tables.reading.questions import Choice, offering
 from spr.tables.reading.raw_table import find_year, leave_out
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
 from spr.tables.records import marked
 from spr.tables.records.fates import (
     ALIVE,
@@ -28,6 +27,7 @@ from spr.tables.records.fates import (
     UNKNOWN_DEATH,
     read_fates,
 )
+from spr.tables.words.text import listing
 
 _START = (
     *("start date", "entry", "entry date", "capture", "capture date", "date captured"),

@@ -10,8 +10,8 @@ from spr.report.answers import plural
 from spr.tables.inputs.keys import group_rows
 from spr.tables.reading.leftovers import account_for_records
 from spr.tables.reading.table import Table, ignored_columns
-from spr.tables.reading.text import bare_key, column_key, listing
 from spr.tables.words.names import known_as, mentions
+from spr.tables.words.text import bare_key, column_key, listing
 
 SEX_AGE = ("age sex", "sex and age", "age and sex", "sex age class", "age sex class")
 FILTER_HEADINGS = {

@@ -15,9 +15,9 @@ from spr.tables.inputs.keys import group_rows, year_column
 from spr.tables.reading.dates import readings
 from spr.tables.reading.raw_table import drop_rows
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, label_key, listing, natural_order, quoted
 from spr.tables.records import columns
 from spr.tables.words.names import known_as
+from spr.tables.words.text import column_key, label_key, listing, natural_order, quoted
 from spr.tables.words.vocabulary import UNKNOWN, Meaning, is_unknown, match_age, meaning, sex_in
 
 WORD_SCOPES = ("age", "sex", "region", "season", "species")

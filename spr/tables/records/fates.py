@@ -12,7 +12,7 @@ import pandas as pd
 from spr.report.answers import plural
 from spr.tables.reading.questions import Choice, ignoring, offering
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import YES_OR_NO, column_key, label_key, listing, quoted, show
+from spr.tables.words.text import YES_OR_NO, column_key, label_key, listing, quoted, show
 
 HARVEST, OTHER_DEATH, UNKNOWN_DEATH, LOST, ALIVE = range(5)
 FATES = ("harvest", "natural", "unknown", "lost", "alive")

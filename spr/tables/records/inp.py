@@ -20,7 +20,7 @@ from spr.tables.reading import files
 from spr.tables.reading.options import ReadOptions, Source
 from spr.tables.reading.reader import apply_options
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing, quoted
+from spr.tables.words.text import listing, quoted
 from spr.tables.words.vocabulary import POOLED, YOUNG, Meaning, meaning
 
 _MOST_OCCASIONS = 150

@@ -10,7 +10,7 @@ from spr.tables.inputs.auxiliary import Context
 from spr.tables.inputs.keys import objects
 from spr.tables.reading.dates import Season
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import listing
+from spr.tables.words.text import listing
 from spr.tables.words.vocabulary import YOUNG, meaning
 
 ANIMAL_IDS = ("animal", "animal id", "individual", "individual local identifier", "bird", "bird id")

@@ -17,9 +17,9 @@ from spr.tables.inputs.keys import MAX_REGIONS, MAX_YEARS, Key
 from spr.tables.reading.options import ReadOptions, Source, TableLike
 from spr.tables.reading.reader import read_beside, read_table, refuse_absent
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, label_key, listing, natural_order, nearest
 from spr.tables.records.columns import NEEDED, is_wanted
 from spr.tables.records.counting import WORD_SCOPES, Animal, Records, RegionMap, Rules, parse_dates
+from spr.tables.words.text import column_key, label_key, listing, natural_order, nearest
 from spr.tables.words.vocabulary import (
     ADULT,
     STANDARD_NAMES,

@@ -11,10 +11,10 @@ from spr.tables.inputs.keys import Columns, combine
 from spr.tables.reading.raw_table import leave_out
 from spr.tables.reading.reshape import year_headings
 from spr.tables.reading.table import Table
-from spr.tables.reading.text import column_key, listing
 from spr.tables.records.collars import read_collars
 from spr.tables.records.fates import FATE_HEADINGS
 from spr.tables.records.known_fate import YEARS_MARKED, yearly_counts
+from spr.tables.words.text import column_key, listing
 from spr.tables.words.vocabulary import SEX_ALONE, YOUNG, match_age, meaning, sex_in
 
 _AT_RISK = ("n", "tagged", "marked", "collared", "radioed", "monitored", "n at risk")

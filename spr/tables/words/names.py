@@ -2,7 +2,7 @@
 
 import re
 
-from spr.tables.reading.text import bare_key, column_key
+from spr.tables.words.text import bare_key, column_key
 
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "year": (

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from spr._core.errors import InputError
-from spr.tables.reading.text import column_key, listing
+from spr.tables.words.text import column_key, listing
 
 # An age's rank is its completed years; the two open-ended words sort after every number.
 YOUNG, YEARLING, SUBADULT, ADULT = 0.0, 1.0, 1000.0, 2000.0
