@@ -1,6 +1,5 @@
 """Each unit's goal or quota, kept where `spr run` finds it: in [advise] and its file of goals."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
@@ -136,9 +135,13 @@ class Quotas:
 
     def _doubtful_quotas(self, new_season: list[str]) -> list[str]:
         """A user's own file may already hold the new season's quotas, so they are not dropped."""
-        wishes = {}
-        with suppress(spr.InputError):  # Step 5 will say what is wrong with the goals.
+        try:
             wishes = self.wishes() if new_season else {}
+        except spr.InputError:  # Step 5 will say what is wrong with the goals.
+            return [
+                "This fit is for another season, and your file of goals could not be read. If it "
+                "sets a quota, check that this is the new season's."
+            ]
         return [
             f"This fit is for another season, but your file of goals set a quota of {quota} for "
             f"{region or 'the whole study'}. It was kept. If it was for the earlier season, go "

@@ -156,7 +156,7 @@ def policy(
         ),
     ] = None,
     risk: Annotated[
-        float | None, option("0.1", "Find the largest harvest with this chance.")
+        float | None, option("0.1", "Find the largest harvest with at most this risk.")
     ] = None,
     largest: Annotated[
         str | None,

@@ -73,7 +73,7 @@ _MODEL = {
         "Natural survival, as 0.85,0.03.", "RATE,SE", parse=_numbers, group=ASSUMED
     ),
     "assumed_harvest_rate": _Setting(
-        "Or the harvest rate at mean effort.", "RATE,SE", parse=_numbers, group=ASSUMED
+        "The harvest rate at mean effort.", "RATE,SE", parse=_numbers, group=ASSUMED
     ),
     "assumed_for": _Setting("Whose rate that is, as adult. Default: all.", "CLASS", group=ASSUMED),
     "vulnerability": _Setting("What the harvest rate depends on: 'age + mast'.", "FORMULA"),

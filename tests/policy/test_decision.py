@@ -59,6 +59,12 @@ def test_a_surface_is_bilinear():
 BOBWHITE = {"years": 100, "model": {"name": "bobwhite"}, "decision": {"maximize": ["mean_yield"]}}
 
 
+def test_a_long_table_is_counted_and_not_printed():
+    rates = [step / 100 for step in range(61)]
+    summary = project("sands2022", rates=rates, runs=20, workers=1).summary()
+    assert "rows. Use --out or --json" in summary and len(summary.splitlines()) < 60
+
+
 def test_a_best_rate_at_the_edge_is_flagged():
     assert "edge" in project(BOBWHITE, rates=[0.05, 0.1]).warnings[0]
     assert project(BOBWHITE, rates=[0.05, 0.25, 0.6]).warnings == ()

@@ -172,6 +172,25 @@ def test_the_usual_shares_give_way_to_the_animals_that_were_aged(read):
     assert "2,female,,,20" in tidy and "2,male,40,30,70" in tidy
 
 
+def test_a_blank_cell_leaves_a_region_its_own_shares(read):
+    harvest = "region,year,sex,hy,ahy A,1,m,,100 A,1,f,40,60 B,1,m,50,50 B,1,f,0,0"
+    tidy, _ = read(harvest, totals="region,year,total A,1,2000 B,1,500")
+    assert "1,A,female,40,60,1000" in tidy and "1,A,male,,100,1000" in tidy
+
+
+def test_each_sex_keeps_the_cv_of_the_total(read):
+    harvest = "year,sex,hy,ahy 1,m,1,1 1,f,9,9 2,m,400,300 2,f,,"
+    tidy, _ = read(harvest, totals="year,total,se 1,900,90 2,900,90")
+    assert "2,female,,,200,20" in tidy and "2,male,400,300,700,70" in tidy
+
+
+@pytest.mark.parametrize(("females", "asked"), [(",", True), ("0,0", False)])
+def test_a_sex_that_was_never_aged_gets_no_harvest_without_a_question(read, females, asked):
+    harvest = f"year,sex,hy,ahy 1,m,5,5 1,f,{females} 2,m,5,5 2,f,{females}"
+    _, notes = read(harvest, totals="year,total 1,90 2,90")
+    assert ("no female was ever aged" in notes) == asked
+
+
 def test_years_across_the_top_obey_the_years_option(read):
     assert read("class,2019,2020 hy,1,2 ahy,3,4", years=(2020, 2030))[0] == "year,hy,ahy 2020,2,4"
 

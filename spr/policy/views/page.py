@@ -25,14 +25,28 @@ from spr.report.page import Page
 from spr.report.result import choose
 from spr.report.terminal import table_text
 
-_MOST_ROWS = 60
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PRINTED_ROWS = 60
+_OPEN_ROWS, _MOST_ROWS = 60, 600  # in the report
+_CAPTIONS = {
+    "course": "Population: the median run and the middle 95% of runs, after any reconstructed "
+    "years in black. A dashed line marks the floor.",
+    "risk_by_year": "Risk: the share of runs that have fallen to the floor by each year.",
+    "yield": "The harvest that each alternative gives.",
+    "risk_and_yield": "In risk against harvest, lower and further right is better.",
+    "decision_map": "The best alternative in each scenario. A blank has none.",
+    "near_optimal": "How often each alternative gives at least a given share of the best result.",
+    "sensitivity": "The effect of lowering and raising one parameter at a time.",
+}
 
 
 def describe(result: Projection) -> str:
     lines = [result.title, extent(result), ""]
 
     def show(frame: pd.DataFrame, title: str) -> None:
-        if len(frame) > _MOST_ROWS:
+        if len(frame) > _MOST_PRINTED_ROWS:
             lines.append(f"{title}: {len(frame):,} rows. Use --out or --json to get them.\n")
         elif len(frame):
             shown = headed(result, frame)
@@ -47,7 +61,9 @@ def describe(result: Projection) -> str:
         show(robust, "Near the best in the most scenarios")
     show(result.ranks, "Ranks")
     show(result.sensitivity, "Sensitivity")
-    if ("risk" in result.by_year or result.years <= 10) and len(result.by_year) <= _MOST_ROWS:
+    if ("risk" in result.by_year or result.years <= 10) and len(
+        result.by_year
+    ) <= _MOST_PRINTED_ROWS:
         wanted = ["year", "population_median", "population_lower", "population_upper"]
         wanted = [*result.scenarios, *result.alternatives, *wanted, "mean_yield", "chance_below"]
         show(result.by_year.filter(wanted), "By year (lower to upper holds 95% of runs)")
@@ -59,22 +75,6 @@ def describe(result: Projection) -> str:
     if outlook.is_outlook(result):
         lines += ["", " ".join(filter(None, outlook.answer(result)[0]))]
     return "\n".join(lines)
-
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_OPEN_ROWS, _MOST_ROWS = 60, 600
-_CAPTIONS = {
-    "course": "Population: the median run and the middle 95% of runs, after any reconstructed "
-    "years in black. A dashed line marks the floor.",
-    "risk_by_year": "Risk: the share of runs that have fallen to the floor by each year.",
-    "yield": "The harvest that each alternative gives.",
-    "risk_and_yield": "In risk against harvest, lower and further right is better.",
-    "decision_map": "The best alternative in each scenario. A blank has none.",
-    "near_optimal": "How often each alternative gives at least a given share of the best result.",
-    "sensitivity": "The effect of lowering and raising one parameter at a time.",
-}
 
 
 def tables(result: Projection) -> dict[str, pd.DataFrame]:

@@ -64,7 +64,6 @@ class Reporting(DataSource[Survey, Trials, ReportingDesign]):
         return Trials.of(everyone(plan.sexes, plan.ages), *padded)
 
     def terms(self, arrays: Trials, state: State) -> dict[str, Term]:
-        assert state.rates.reporting_link is not None
         unreported = jax.nn.sigmoid(-state.rates.reporting_link)
         return {self.name: binomial_term(arrays, failure=unreported[None])}
 

@@ -223,12 +223,13 @@ def _align(series: YearlyTotals, keys: list[Key]) -> tuple[np.ndarray, np.ndarra
 def _shares(harvest: Harvest, seen: np.ndarray) -> np.ndarray:
     """Each sex's share of its region's sample that year, or its usual share if that has blanks."""
     region, sex, year = key_columns(harvest.keys)
-    together = group_rows([region, year])[0]
-    incomplete = np.bincount(together, np.isnan(harvest.aged).any(axis=1))[together] > 0
-    complete = np.where(incomplete, 0, seen)
-    weights, pools = complete.copy(), (group_rows([region, sex])[0], group_rows([sex])[0])
+    together, blank = group_rows([region, year])[0], np.isnan(harvest.aged)
+    incomplete = np.bincount(together, blank.any(axis=1))[together] > 0
+    one_sided = np.bincount(together, blank.all(axis=1))[together] > 0
+    weights = np.where(incomplete, 0, seen)
+    pools = group_rows([region, sex])[0], group_rows([sex])[0]
     # A year in which only one sex was aged overstates its share, so such years are a last resort.
-    for sample, pool in product((complete, seen), pools):
+    for sample, pool in product((np.where(one_sided, 0, seen), seen), pools):
         unsampled = np.bincount(together, weights)[together] == 0
         weights[unsampled] = np.bincount(pool, sample)[pool][unsampled]
     with np.errstate(invalid="ignore"):
@@ -311,12 +312,23 @@ def _stated_totals(harvest: Harvest, seen: np.ndarray) -> Columns:
     if pooled.any():
         share[pooled] = _shares(harvest, seen)[pooled]
         table.note("shared the total harvest between the sexes in proportion to the aged sample.")
+        if (unknown := pooled & (share == 0) & np.isnan(harvest.aged).all(axis=1)).any():
+            place = int(unknown.argmax())
+            doubt = table.error(
+                f"no {harvest.keys[place][1]} was ever aged, so none of the total went to "
+                f"{describe_key(harvest.keys[place])}. Give a total for each sex, or write 0 for "
+                "their harvest if there was none.",
+                series.index[source[place]],
+                series.column,
+            )
+            table.warn(doubt)
     if harvest.unaged is not None or harvest.unsexed:
         harvest.table.note("took the total harvest to include those of unknown age or sex.")
     # Whatever its usual share, each sex has at least the animals that were aged.
     own = np.minimum(total * share, total - (sample - seen))
     columns = {"total_harvest": np.maximum(own, seen)}
     if "total_harvest_se" in harvest.series:
+        share = np.divide(columns["total_harvest"], total, out=share, where=total > 0)
         se = _align(harvest.series["total_harvest_se"], harvest.keys)[0] * share
         columns["total_harvest_se"] = np.where(np.isnan(total), np.nan, se)
     return columns
