@@ -1,4 +1,6 @@
+import functools
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +18,15 @@ def _compilation_cache():
     from spr._core.runtime import enable_cache
 
     enable_cache()
+
+
+@pytest.fixture(autouse=True)
+def _quick_projections(request, monkeypatch):
+    """Optimizing a small projection takes far longer than running it. Long tests still do."""
+    engine = sys.modules.get("spr.policy.engine")
+    if engine and not request.node.get_closest_marker("long"):
+        quick = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+        monkeypatch.setattr(engine, "xla_options", functools.partial(engine.xla_options, **quick))
 
 
 @pytest.fixture(scope="session")

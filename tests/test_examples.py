@@ -19,6 +19,7 @@ def test_state_space():
     assert found["fit"].converged and found["lower"] < 0.15 < found["upper"]
 
 
+@pytest.mark.long
 def test_check_missouri(capsys):
     runpy.run_path(str(EXAMPLES / "check_missouri.py"))
     printed = capsys.readouterr().out

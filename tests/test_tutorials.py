@@ -94,6 +94,7 @@ def with_truth(**names):
     )
 
 
+@pytest.mark.long
 def test_deer():
     page = Page("tutorials/deer.md")
     assert Path("study.toml").read_text() in page.text
@@ -122,7 +123,15 @@ def test_deer():
     assert table.loc["River", "goal"] == pytest.approx(40 * 45)
     assert Path("season/figures/advise/map-tags.png").exists()
 
+    # The run's folder can be advised on, and a run may count the records itself.
+    again = spr.advise("season", goals="goals.csv", floor="70% of goal").advice
+    study = re.sub(r"^harvest = .*\n", "", Path("study.toml").read_text(), flags=re.M)
+    Path("records.toml").write_text(study + '[tally]\nrecords = "synthetic_records.csv"\n')
+    for advice in (again, spr.run("records.toml").advise.advice):
+        assert list(advice["quota"]) == list(table.loc[advice["region"], "quota"])
 
+
+@pytest.mark.long
 def test_moose():
     page = Page("tutorials/moose.md")
     assert Path("study.toml").read_text() in page.text

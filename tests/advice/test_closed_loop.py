@@ -109,6 +109,7 @@ def test_the_records_go_on_with_every_kind_of_data_and_keep_their_past():
     assert prepare(later, spr.Model(name="state-space")).plan.years == 20
 
 
+@pytest.mark.long
 def test_the_advice_beats_the_recent_harvest_and_resumes(overharvested, tmp_path):
     options = {"test": True, "replicates": 5, "workers": 1, "checkpoint": tmp_path, "runs": 200}
     advice = spr.advise(overharvested, **options)

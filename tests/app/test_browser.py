@@ -19,7 +19,10 @@ from tests.app.conftest import running  # noqa: E402
 from tests.released.surface import STORED  # noqa: E402
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed"),
+]
 expect = playwright.expect
 
 # With its females managed, other tests compile this model too.

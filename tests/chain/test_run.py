@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "reconstruction" / "data" / "two-age"
 
 
+@pytest.mark.long
 def test_the_tutorial(tmp_path, monkeypatch):
     render_only(monkeypatch)
     monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "check_station", tmp_path / "work"))
@@ -55,6 +56,7 @@ def study(folder, steps, harvest=True):
     return folder / "study.toml"
 
 
+@pytest.mark.long
 def test_later_steps_use_the_chosen_fit_and_one_that_stops_loses_nothing(tmp_path, monkeypatch):
     render_only(monkeypatch)
     file = study(

@@ -111,6 +111,7 @@ def test_pure_noise_is_not_mistaken_for_strong_density_dependence(tmp_path):
     assert (ours["status"], ours["theta_lower"], ours["peak_yield"]) == ("unidentified", None, None)
 
 
+@pytest.mark.long
 def test_random_walks_say_nothing_about_theta():
     rng = np.random.default_rng(0)
     series = rng.normal(0.03, 0.15, (8, 30)).cumsum(axis=1)
@@ -121,6 +122,7 @@ def test_random_walks_say_nothing_about_theta():
     assert row.status == "unidentified" and "random walks" in row.note
 
 
+@pytest.mark.long
 def test_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = runpy.run_path(str(EXAMPLES / "density.py"))["result"]

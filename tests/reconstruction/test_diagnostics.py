@@ -27,6 +27,7 @@ def check(diagnosis, name):
     return diagnosis.checks.set_index("check").loc[name]
 
 
+@pytest.mark.long
 def test_data_from_the_model_pass(diagnosis):
     assert diagnosis.trusted and set(diagnosis.checks.verdict) == {"ok"}
     assert 0.85 < check(diagnosis, "self-test").value <= 1

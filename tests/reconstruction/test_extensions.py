@@ -61,6 +61,7 @@ def three_regions(harvest, telemetry):
     return {"harvest": regions, "telemetry": telemetry.assign(region="A"), "joint": True}
 
 
+@pytest.mark.long
 def test_regions_without_telemetry_borrow(three_regions):
     result = spr.reconstruct(**three_regions, held={"sd_c": 0.05, "sd_s": 0.1})
     assert result.converged and "no auxiliary data of its own" in " ".join(result["B"].warnings)

@@ -11,6 +11,7 @@ from spr import InputError
 from spr.cli.app import app
 
 
+@pytest.mark.long
 def test_a_barely_hunted_class_widens_the_total(data):
     folder = data / "cases" / "rare-young-class"
     (fit,) = spr.reconstruct(folder / "study.toml").fits

@@ -16,6 +16,7 @@ def forecasts(records_fit):
         return one_step_ahead(records_fit)
 
 
+@pytest.mark.long
 def test_data_from_the_model_leave_standard_normal_residuals(forecasts):
     table, check = forecasts
     assert check.verdict == "ok" and len(table) > 80

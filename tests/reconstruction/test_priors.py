@@ -80,6 +80,7 @@ def test_a_total_keeps_the_error_of_the_priors(seals):
     assert (result.total_trend["se"] / one.trend["se"]).between(0.55, 0.99).all()
 
 
+@pytest.mark.long
 def test_survival_fixes_the_level_though_the_young_are_spared(data):
     folder = data / "cases" / "unidentified-despite-survival"
     fit = spr.reconstruct(

@@ -82,6 +82,7 @@ def test_a_model_left_out_of_the_average_is_named(two_age, monkeypatch):
     assert warning in selection.summary() and "Left out of the average" in selection.report()
 
 
+@pytest.mark.long
 def test_missouri_gets_the_papers_formulas_from_among_others(tmp_path, monkeypatch):
     render_only(monkeypatch)
     study = str(spr.datasets.missouri().study)

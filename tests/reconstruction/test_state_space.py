@@ -156,6 +156,7 @@ def test_years_without_data_get_estimates(harvest, telemetry, data):
     assert table.se[18] / table.estimate[18] > table.se[17] / table.estimate[17]
 
 
+@pytest.mark.long
 def test_surveys_in_closed_seasons_set_the_level(data):
     folder = data / "cases" / "closed-years-survey"
     tables = {"harvest": folder / "harvest.csv", "abundance_estimates": folder / "survey.csv"}
@@ -184,6 +185,7 @@ def test_a_formula_overrides_the_automatic_part():
             spr.Model(**settings)
 
 
+@pytest.mark.long
 def test_select_tests_the_variances_but_keeps_them(state_space):
     selection = spr.select(state_space)
     assert selection.converged and set(selection.tests.decision) == {"kept"}
@@ -191,6 +193,7 @@ def test_select_tests_the_variances_but_keeps_them(state_space):
     assert selection.chosen[None].objective == pytest.approx(state_space.objective)
 
 
+@pytest.mark.long
 def test_diagnose_passes_data_that_suit_the_model(state_space):
     diagnosis = spr.diagnose(state_space, peels=2, jitters=3, replicates=25)
     checks, forecasts = diagnosis.checks, diagnosis.forecasts

@@ -15,7 +15,10 @@ from tests.report.parsed import HOSTILE
 from tests.report.results import RESULTS
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed"),
+]
 
 # What a phone 390 pixels wide shows between the browser's own bars.
 PHONE = {"width": 390, "height": 664}

@@ -84,6 +84,7 @@ def test_workers_and_chunks_change_nothing(whole, small_chunks):
     assert simulate(workers=2, **SMALL).to_dict() == whole.to_dict()
 
 
+@pytest.mark.long
 def test_dask_with_a_killed_worker_changes_nothing(whole, small_chunks, tmp_path):
     kept = tmp_path / "kept"
     with dask_cluster(tmp_path) as cluster, ThreadPoolExecutor(1) as background:
@@ -116,6 +117,7 @@ def test_the_same_command_resumes_after_ctrl_c(
     assert json.loads((tmp_path / "simulate.json").read_text())["seed"] == 5
 
 
+@pytest.mark.long
 def test_the_example_finds_a_design(tmp_path):
     run = spr(EXAMPLE, "--replicates", 16, "--out", tmp_path)
     assert run.exit_code in (0, 3) and "Least telemetry in the grid for a CV of 15%" in run.stdout
@@ -154,6 +156,7 @@ def test_a_joint_fit_is_scored_for_the_total_and_each_kind_of_region(guesses):
     assert rmse.tolist() == pytest.approx([binomial / np.sqrt(3), binomial, binomial], rel=0.15)
 
 
+@pytest.mark.long
 def test_the_published_design_draws_both_figures(guesses, tmp_path):
     run = spr("published", "--replicates", 3, "--model", "ht-re,aa-fe", "--out", tmp_path)
     assert run.exit_code == 3 and len(pd.read_csv(tmp_path / "cells.csv")) == 28

@@ -56,11 +56,13 @@ def test_no_deer_has_so_many_fawns(harvest, telemetry):
     assert fit.converged and not fit.trusted and "twins" in fit.advice
 
 
+@pytest.mark.long
 def test_pup_counts_alone_are_not_trusted():
     fit = seals(model="state-space")
     assert fit.converged and not fit.trusted and "--births" in fit.advice
 
 
+@pytest.mark.long
 def test_births_that_the_model_cannot_meet_are_not_trusted():
     """With one harvest rate for both ages, the harvest fixes the pups for each female."""
     fit = seals(births=births(0.5))
@@ -79,6 +81,7 @@ def test_the_term_is_the_stated_density():
     assert fit.components["births"] == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_births_bring_the_mothers_back():
     truth = pd.read_csv(SEALS / "truth.csv")
     rate = (2 * truth["pups"] / truth["older"]).mean()

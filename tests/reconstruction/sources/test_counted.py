@@ -98,6 +98,7 @@ def test_a_minimum_count_has_a_density_that_ends_at_the_population():
     assert terms()["mean_detection"].expected.item() == pytest.approx(mean, abs=0.005)
 
 
+@pytest.mark.long
 def test_a_shared_detection_rate_does_not_average_out():
     years = np.arange(2008, 2022)
     harvest = pd.DataFrame({"year": years, "harvest": 1000})
