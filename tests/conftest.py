@@ -1,6 +1,5 @@
-import functools
+import gc
 import os
-import sys
 import tempfile
 from pathlib import Path
 
@@ -20,13 +19,10 @@ def _compilation_cache():
     enable_cache()
 
 
-@pytest.fixture(autouse=True)
-def _quick_projections(request, monkeypatch):
-    """Optimizing a small projection takes far longer than running it. Long tests still do."""
-    engine = sys.modules.get("spr.policy.engine")
-    if engine and not request.node.get_closest_marker("long"):
-        quick = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
-        monkeypatch.setattr(engine, "xla_options", functools.partial(engine.xla_options, **quick))
+def pytest_runtest_logfinish():
+    """Traced models stay in memory, and every full collection would search them all again."""
+    gc.collect(1)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,8 @@ from typer.testing import CliRunner
 import spr
 from spr.cli.app import app
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$|^\|.*?\n\|-.*?\n((?:\|[^\n]*\n)+)", re.M | re.S)
 
@@ -94,7 +96,6 @@ def with_truth(**names):
     )
 
 
-@pytest.mark.long
 def test_deer():
     page = Page("tutorials/deer.md")
     assert Path("study.toml").read_text() in page.text
@@ -131,7 +132,6 @@ def test_deer():
         assert list(advice["quota"]) == list(table.loc[advice["region"], "quota"])
 
 
-@pytest.mark.long
 def test_moose():
     page = Page("tutorials/moose.md")
     assert Path("study.toml").read_text() in page.text

@@ -135,6 +135,7 @@ def test_a_share_is_of_each_run_s_own_number():
     assert result.levels["level"][0] == pytest.approx(0.95 * 4000 / 3)
 
 
+@pytest.mark.long
 def test_the_largest_quota_matches_its_closed_form():
     fit = synthetic(*STEADY, sd=0.2)
     result = project("outlook", fit=fit, below=900, risk=0.1, years=1, runs=20_000)
@@ -161,6 +162,7 @@ def test_the_largest_quota_matches_its_closed_form():
         assert row["status"] == status and np.isnan(row["value"])
 
 
+@pytest.mark.long
 def test_risk_and_the_largest_quota_of_a_small_uneven_herd_match_a_loop():
     quotas, measures = [10, 30, 60], {"quasi_extinction": 120}
     settings = policy({"female_quota": quotas}, measures=measures, runs=20_000)
