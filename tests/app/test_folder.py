@@ -201,6 +201,14 @@ def test_a_quota_in_a_users_own_file_is_questioned_in_a_new_season(folder, herd)
     assert (folder.path / "mine.csv").read_text() == "Target,given_quota\nhold,123\n"
 
 
+def test_a_new_season_is_announced_though_the_goals_cannot_be_read(folder, herd):
+    drop(folder, "mine.csv", "Target,given_quota\n90% of 1900,123\n")
+    folder.adopt(STUDY + '[advise]\ngoals = "mine.csv"\nruns = 100')
+    assert finish(folder, shifted(herd, -1)) == []
+    (notice,) = finish(folder, herd)
+    assert "check that this is the new season's" in notice
+
+
 def test_the_editor_cannot_give_a_moved_quota_to_another_group(folder, herd):
     folder.adopt(STUDY + "[advise]\nruns = 100")
     quotas = Quotas(folder, herd)
